@@ -147,6 +147,7 @@ def _settings(given: Settings, ensemble: Ensemble, periods: int) -> Settings:
         "name": given.name or f"{ensemble.name}, forecast of {ensemble.start:%Y-%m-%d %H} UTC",
         "start": ensemble.start.astimezone(ZoneInfo(given.timezone)),
     }
+    raw["traffic"] = {"link_model": "queue"} | raw.get("traffic", {})  # BPR clears the roads far too soon
     horizon = raw["horizon"] = raw.get("horizon", {}) | {"periods": periods}
     if horizon.get("order_periods"):
         horizon["order_periods"] = min(horizon["order_periods"], periods)

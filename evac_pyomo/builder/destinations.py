@@ -6,37 +6,53 @@ from pathlib import Path
 import numpy as np
 
 from evac_pyomo.arrays import Floats, Ints
-from evac_pyomo.builder.recipe_tables import Recipe, ShelterSource
+from evac_pyomo.builder.exits import Exits
+from evac_pyomo.builder.recipe_tables import Area, Recipe, ShelterSource
 from evac_pyomo.builder.roads import RoadMap
 from evac_pyomo.builder.sources import read_source, require
 from evac_pyomo.errors import Findings
-from evac_pyomo.instance.data import Destinations
+from evac_pyomo.instance.data import Destinations, Zones
+from evac_pyomo.instance.geography import distance_km, nearest
 
+UNKNOWN_CAPACITY = 1  # lists of shelters hold 0 or 1 where nobody entered a capacity
 Shelters = tuple[list[str], list[str], Ints, Floats]  # ids, names, nodes and capacities
 
 
-def read_destinations(recipe: Recipe, roads: RoadMap, data: Path, findings: Findings) -> Destinations:
+def read_destinations(
+    recipe: Recipe, zones: Zones, roads: RoadMap, exits: Exits, data: Path, findings: Findings
+) -> Destinations:
     none: Shelters = [], [], np.zeros(0, dtype=int), np.zeros(0)
     ids, names, node, capacity = (
-        _shelters(recipe.shelters, roads, data, findings) if recipe.shelters else none
+        _shelters(recipe.shelters, recipe.region, zones, roads, data, findings) if recipe.shelters else none
     )
     if not ids:
         findings.notes.append("The region has no shelters, so everyone who leaves goes to an exit.")
-    share = np.array([exit_.share for exit_ in recipe.exits])
+    share = exits.weight
     return Destinations(
         ids=(*(f"shelter-{id_}" for id_ in ids), *(f"exit-{number + 1}" for number in range(len(share)))),
-        names=(*names, *(exit_.name for exit_ in recipe.exits)),
+        names=(*names, *exits.names),
         is_shelter=np.arange(len(ids) + len(share)) < len(ids),
-        node=np.append(node, roads.exits),
+        node=np.append(node, exits.node),
         share=np.append(np.zeros(len(ids)), share / share.sum()),
         capacity=np.append(capacity, np.full(len(share), np.nan)),
     )
 
 
-def _shelters(source: ShelterSource, roads: RoadMap, data: Path, findings: Findings) -> Shelters:
+def _shelters(
+    source: ShelterSource, area: Area | None, zones: Zones, roads: RoadMap, data: Path, findings: Findings
+) -> Shelters:
     rows = read_source(source, data, findings)
+    if area:
+        lon, lat = rows.table["lon"], rows.table["lat"]
+        near = np.minimum(_km_from(zones, lon, lat), _km_from(zones, lat, lon)) <= area.shelters_km
+        rows.table.note(
+            f"{(~near).sum():,} of {len(near):,} shelters are left out, for having no position or lying "
+            f"over {area.shelters_km:g} km from every zone"
+        )
+        rows = rows.only(near)
     table, lon, lat = rows.table, rows.table["lon"], rows.table["lat"]
     capacity = require(table, "capacity", 0, blank=True)
+    capacity = np.where(capacity > UNKNOWN_CAPACITY, capacity, np.nan)
     placed = ~np.isnan(lon + lat) & ((lon != 0) | (lat != 0))
     node, km = roads.closest(np.nan_to_num(lon), np.nan_to_num(lat))
     swapped_node, swapped_km = roads.closest(np.nan_to_num(lat), np.nan_to_num(lon))
@@ -50,7 +66,16 @@ def _shelters(source: ShelterSource, roads: RoadMap, data: Path, findings: Findi
         placed & ~kept, f"shelters left out as outside the region, over {source.within_km:g} km from a road"
     )
     if source.capacity:
-        rows.report(kept & np.isnan(capacity), "shelters kept with no capacity")
+        rows.report(
+            kept & np.isnan(capacity),
+            "shelters kept with no capacity, or one of 0 or 1, which is taken as unknown",
+        )
     names = [name or id_ for name, id_ in zip(table.values.get("name", rows.ids), rows.ids, strict=True)]
     node = np.where(swapped, swapped_node, node)
     return [*compress(rows.ids, kept)], [*compress(names, kept)], node[kept], capacity[kept]
+
+
+def _km_from(zones: Zones, lon: Floats, lat: Floats) -> Floats:
+    lon, lat = np.nan_to_num(lon), np.nan_to_num(lat)
+    zone = nearest(lon, lat, zones.lon, zones.lat)
+    return distance_km(lon, lat, zones.lon[zone], zones.lat[zone])

@@ -7,17 +7,19 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from evac_pyomo.arrays import Bools, Floats
+from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.builder.outlines import read_polygons
 from evac_pyomo.builder.recipe_tables import Land
-from evac_pyomo.builder.roads import RoadMap
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.instance.data import Zones
+from evac_pyomo.instance.geography import distance_km, nearest
+from evac_pyomo.instance.network import Network
 from evac_pyomo.storm.coast import Plane
 
 MAP_TOLERANCE_DEGREES = 0.003
 SEAM_DEGREES = 0.0002  # neighbouring polygons seldom meet exactly; a gap this thin is not water
 MAP_MARGIN_DEGREES = 2.5
+SHORE_SPACING_DEGREES = 0.02
 GAP_KM, SHORE_KM, HINTERLAND_KM = 15.0, 1.0, 300.0
 
 
@@ -32,14 +34,30 @@ class Outline:
         east = np.mod(lon, 360)
         return np.logical_or.reduce([shapely.contains_xy(self.whole, east - turn, lat) for turn in (0, 360)])
 
+    def shore_km(self, lon: Floats, lat: Floats) -> Floats:
+        """The distance to the shore. A straight edge at the land's very bounds is where its file was cut."""
+        points = shapely.get_coordinates(shapely.segmentize(self.whole, SHORE_SPACING_DEGREES))
+        on_bounds = np.isclose(np.tile(points, 2), self.whole.bounds, rtol=0, atol=2 * SEAM_DEGREES)
+        shore = points[~on_bounds.any(axis=1)]
+        if not len(shore):  # the land is a plain box, and its coast is the side nearest the points
+            sides = [points[side] for side in on_bounds.T]
+            shore = min(sides, key=lambda side: np.median(_km_to(side, lon, lat)))
+        return _km_to(shore, lon, lat)
+
+
+def _km_to(points: Floats, lon: Floats, lat: Floats) -> Floats:
+    return distance_km(lon, lat, *points[nearest(lon, lat, *points.T)].T)
+
 
 def read_land(land: Land, data: Path, lon: Floats, lat: Floats, notes: list[str]) -> Outline:
     """The union of a file's polygons, which must lie under the zones at `lon` and `lat`."""
     path = data / land.file
-    merged = shapely.union_all([shape for _, shape in read_polygons(path)])
-    merged = merged.buffer(SEAM_DEGREES, join_style="mitre").buffer(-SEAM_DEGREES, join_style="mitre")
+    merged, *others = (shape for _, shape in read_polygons(path))
+    if others or not isinstance(merged, shapely.Polygon | shapely.MultiPolygon):
+        merged = shapely.union_all([merged, *others])
+        merged = merged.buffer(SEAM_DEGREES, join_style="mitre").buffer(-SEAM_DEGREES, join_style="mitre")
     beyond = [shapely.make_valid(shapely.Polygon(ring)) for ring in land.beyond]
-    outline = Outline(_for_map(merged, lon, lat), shapely.union_all([merged, *beyond]))
+    outline = Outline(_for_map(merged, lon, lat), shapely.union_all([merged, *beyond]) if beyond else merged)
     if not outline.covers(lon, lat).any():
         cure = "Give polygons of the land, not the water, with longitude before latitude"
         raise InputError(Fault(path.name, "no zone lies on its polygons", cure))
@@ -51,9 +69,9 @@ def read_land(land: Land, data: Path, lon: Floats, lat: Floats, notes: list[str]
     return outline
 
 
-def guess_land(zones: Zones, roads: RoadMap, notes: list[str]) -> Outline:
+def guess_land(zones: Zones, network: Network, exits: Ints, notes: list[str]) -> Outline:
     """Land around the zones and roads with the gaps closed, carried on in the direction of the exits."""
-    network, plane = roads.network, Plane.around(zones.lon, zones.lat)
+    plane = Plane.around(zones.lon, zones.lat)
     homes, nodes = plane.km(zones.lon, zones.lat), plane.km(network.lon, network.lat)
     links = shapely.linestrings(np.stack([nodes[network.tail], nodes[network.head]], axis=1))
     along_roads = shapely.get_coordinates(shapely.segmentize(links, GAP_KM / 3))
@@ -62,7 +80,7 @@ def guess_land(zones: Zones, roads: RoadMap, notes: list[str]) -> Outline:
     solid = shapely.union_all(shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(grown))))
     settled = solid.buffer(SHORE_KM - GAP_KM).union(shapely.multipoints(homes).buffer(SHORE_KM, quad_segs=4))
     lowest = homes[zones.elevation_m <= np.quantile(zones.elevation_m, 0.25)]
-    inland = nodes[roads.exits].mean(axis=0) - lowest.mean(axis=0)
+    inland = nodes[exits].mean(axis=0) - lowest.mean(axis=0)
     whole = _swept(settled, inland * HINTERLAND_KM / max(float(np.hypot(*inland)), GAP_KM))
     notes.append(
         f"The recipe has no [land], so the coast is drawn {SHORE_KM:g} km outside the outermost zones and "

@@ -8,6 +8,7 @@ from evac_pyomo.errors import Fault, Findings, InputError
 from evac_pyomo.instance.settings_file import read_toml, validate
 
 FILE = "recipe.toml"
+BASES = Path(__file__).parent / "recipes"  # which any recipe may extend by name
 
 
 def load_recipe(path: str | Path) -> Recipe:
@@ -35,14 +36,28 @@ def _read_with_parents(path: Path, files: list[Path]) -> dict[str, Any]:
         return raw
     if not isinstance(parent, str):
         raise InputError(Fault(file.name, "extends is not a path", 'Write extends = "../other/recipe.toml"'))
-    inherited = _read_with_parents(file.parent / parent, files)
+    inherited = _read_with_parents(_parent_path(parent, file), files)
     if all(isinstance(recipe.get("notes"), list) for recipe in (inherited, raw)):
         raw["notes"] = inherited["notes"] + raw["notes"]
     if all(isinstance(recipe.get("roads"), dict) for recipe in (inherited, raw)) and "gmns" in raw["roads"]:
         inherited["roads"] = {
             "classes": inherited["roads"].get("classes", {})
         }  # the two forms exclude each other
+    if all(isinstance(recipe.get("region"), dict) for recipe in (inherited, raw)):
+        for key in ("counties", "box") if raw["region"].keys() & {"counties", "box"} else ():
+            inherited["region"].pop(key, None)
     return _merged(inherited, raw)
+
+
+def _parent_path(name: str, file: Path) -> Path:
+    """A recipe of the user's own comes before a base of the same name, but a data folder does not."""
+    own, bases = file.parent / name, {base.stem: base for base in BASES.glob("*.toml")}
+    if own.is_file() or ((own / FILE).is_file() and not (name in bases and (own / FILE).samefile(file))):
+        return own
+    if name not in bases:
+        cure = f"Give a path from this recipe's folder, or a base recipe: {', '.join(sorted(bases))}"
+        raise InputError(Fault(file.name, f"it extends {name!r}, which does not exist", cure))
+    return bases[name]
 
 
 def _merged(base: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:

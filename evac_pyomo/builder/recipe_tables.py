@@ -2,12 +2,14 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from evac_pyomo.builder.road_classes import RoadClass
-from evac_pyomo.instance.section import Section
+from evac_pyomo.instance.section import Section, setting
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.storm.hazards import HazardSettings
+
+COUNTY_DIGITS = 5  # of a FIPS code: two for the state, and three
 
 
 def _as_text(value: Any) -> Any:
@@ -81,6 +83,7 @@ class File(Section):
 class Join(File):
     key: Text  # in the joined file
     on: Text | None = None  # in the source's own file; by default its id
+    optional: bool = False  # its values are missing where the file is absent, or has none of the rows
 
 
 class Source(File):
@@ -105,6 +108,7 @@ class ZoneSource(Points):
     elevation_m: Number
     number: Number | None = None  # follows the nearest town in a zone's name
     county: Text | None = None
+    state: Text | None = None  # tells apart counties of one name
     order_group: Text | None = None
     visitors: Number | None = None
     low_income_share: Number | None = None
@@ -115,6 +119,7 @@ class ZoneSource(Points):
 
 class TownSource(Points):
     name: Text
+    timezone: Text | None = None
 
 
 class NodeSource(Points):
@@ -160,6 +165,33 @@ class Exit(Section):
         return self
 
 
+class Area(Section):
+    """The `[region]` table. With it, the roads and shelters are cut to the zones' surroundings."""
+
+    counties: Words = ()
+    box: tuple[Longitude, Latitude, Longitude, Latitude] | None = None
+    roads_km: float = setting(60.0, "Roads are kept for this far from the zones, by road", "assumed", gt=0)
+    inland_km: float = setting(40.0, "An exit is at least this far from the sea", "assumed", ge=0)
+    shelters_km: float = setting(40.0, "Shelters further from every zone are left out", "assumed", gt=0)
+    main_road_capacity: float = setting(2000.0, "Vehicles an hour, each way, of a main road", "assumed", ge=0)
+
+    @field_validator("counties")
+    @classmethod
+    def _codes(cls, counties: tuple[str, ...]) -> tuple[str, ...]:
+        codes = tuple(code.strip() for code in counties)
+        if not all(code.isdecimal() and len(code) in (COUNTY_DIGITS - 1, COUNTY_DIGITS) for code in codes):
+            raise ValueError('each must be a five-digit FIPS code, such as "12071" for Lee County, Florida')
+        return tuple(code.zfill(COUNTY_DIGITS) for code in codes)
+
+    @model_validator(mode="after")
+    def _one_choice(self) -> Self:
+        if self.counties and self.box:
+            raise ValueError("give either counties or box")
+        if self.box and not (self.box[0] < self.box[2] and self.box[1] < self.box[3]):
+            raise ValueError("box must be [west, south, east, north]")
+        return self
+
+
 class Land(Section):
     file: str
     beyond: tuple[Ring, ...] = ()  # rough outlines of the land past the file's edge
@@ -176,9 +208,10 @@ class Storm(Section):
 
 
 class Recipe(Section):
+    region: Area | None = None
     zones: ZoneSource
     roads: Roads
-    exits: tuple[Exit, ...] = Field(min_length=1)
+    exits: tuple[Exit, ...] = ()  # by default they are found
     shelters: ShelterSource | None = None
     towns: TownSource | None = None
     land: Land | None = None
@@ -186,3 +219,9 @@ class Recipe(Section):
     hazards: HazardSettings = HazardSettings()
     instance: Settings = Settings()
     notes: tuple[str, ...] = ()
+
+    @model_validator(mode="after")
+    def _a_way_out(self) -> Self:
+        if not (self.exits or self.land):
+            raise ValueError("name the [[exits]], or give [land] so that they can be found")
+        return self

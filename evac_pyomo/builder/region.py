@@ -5,17 +5,24 @@ from pathlib import Path
 
 import numpy as np
 
+from evac_pyomo.arrays import Bools, Ints
+from evac_pyomo.builder.cutting import cut, gathered, roads_in_reach
 from evac_pyomo.builder.destinations import read_destinations
+from evac_pyomo.builder.exits import find_exits, named_exits
 from evac_pyomo.builder.land import Outline, guess_land, read_land
-from evac_pyomo.builder.recipe_tables import Recipe
+from evac_pyomo.builder.recipe_tables import Area, Recipe
 from evac_pyomo.builder.roads import RoadMap, read_roads
-from evac_pyomo.builder.zones import Towns, read_towns, read_zones
+from evac_pyomo.builder.zones import Towns, make_zones, read_towns, read_zone_rows
 from evac_pyomo.errors import Findings, InputError
 from evac_pyomo.instance.data import Destinations, Zones
 from evac_pyomo.instance.network import Network
 from evac_pyomo.instance.section import describe
+from evac_pyomo.instance.settings import Settings
+from evac_pyomo.instance.settings_file import validate
 from evac_pyomo.instance.text import listing
 from evac_pyomo.storm.hazards import Terrain
+
+LOW_M, FAR_FROM_WATER_KM = 2.0, 15.0  # assumed: ground this low is seldom this far from tidal water
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,40 +39,97 @@ class Region:
 def build_region(recipe: Recipe, data: str | Path) -> Region:
     """Read the recipe's files, whose paths start at `data`."""
     data, findings = Path(data), Findings(notes=list(recipe.notes))
+    notes = findings.notes
     if not data.is_dir():
         raise InputError(
             f"The data folder {data} does not exist. Give the folder where the recipe's paths start."
         )
-    roads = read_roads(recipe.roads, recipe.exits, data, findings)
+    rows = read_zone_rows(recipe.zones, recipe.region, data, findings)
     towns = read_towns(recipe.towns, data, findings) if recipe.towns else None
-    _note_detached_roads(roads, towns, findings.notes)
-    zones = read_zones(recipe.zones, towns, roads, data, findings)
-    destinations = read_destinations(recipe, roads, data, findings)
+    roads, joined = read_roads(recipe.roads, data, findings).joining(rows.table["lon"], rows.table["lat"])
+    _note_pieces("Scraps of road are joined to the rest by an assumed link", joined, roads, towns, notes)
+    zones = make_zones(recipe.zones, rows, towns, roads, data)
     findings.raise_faults()
 
+    if recipe.exits:
+        exits = named_exits(recipe.exits, roads, findings)
     if recipe.land:
-        land = read_land(recipe.land, data, zones.lon, zones.lat, findings.notes)
+        land = read_land(recipe.land, data, zones.lon, zones.lat, notes)
     else:
-        land = guess_land(zones, roads, findings.notes)
-    if len(afloat := np.flatnonzero(~land.covers(zones.lon, zones.lat))):
-        named = listing([f"{zones.names[zone]} ({zones.ids[zone]})" for zone in afloat], 10)
-        findings.notes.append(
-            f"Zones centred in water are taken to be on the shore ({len(afloat):,}): {named}."
+        land = guess_land(zones, roads.network, exits.node, notes)
+    if not recipe.exits:
+        exits = find_exits(recipe.region or Area(), roads.network, zones.node, land, towns)
+        shares = (
+            f"{name} ({weight / exits.weight.sum():.0%})"
+            for name, weight in zip(exits.names, exits.weight, strict=True)
         )
+        notes.append(
+            f"The exits are the main roads that lead inland, shared by capacity: {'; '.join(shares)}."
+        )
+
+    network = roads.network
+    if recipe.region:
+        kept = roads_in_reach(network, zones.node, exits.node, recipe.region.roads_km)
+        roads = roads.within(kept, zones.node)
+    else:
+        _note_pieces(
+            "Roads cut off from the rest carry no traffic", roads.detached_pieces(), roads, towns, notes
+        )
+    destinations = read_destinations(recipe, zones, roads, exits, data, findings)
+    findings.raise_faults()
+    if recipe.region:
+        network, zones, destinations = _cut(network, kept, zones, destinations)
+
     if changed := [f"{one.key} = {one.value:g}" for one in describe(recipe.hazards) if not one.is_default]:
-        findings.notes.append(f"The recipe changes these hazard settings: {', '.join(changed)}.")
+        notes.append(f"The recipe changes these hazard settings: {', '.join(changed)}.")
     terrain = Terrain.survey(land.whole, zones.lon, zones.lat, zones.elevation_m, recipe.hazards)
     zones = replace(zones, coast_km=terrain.shores.coast_km.round(1))
-    return Region(
-        recipe, zones, roads.network, destinations, land, terrain, tuple(dict.fromkeys(findings.notes))
-    )
+    _note_doubtful_shore(zones, land, notes)
+    recipe = _with_timezone(recipe, towns.timezone_of(zones) if towns else "")
+    return Region(recipe, zones, network, destinations, land, terrain, tuple(dict.fromkeys(notes)))
 
 
-def _note_detached_roads(roads: RoadMap, towns: Towns | None, notes: list[str]) -> None:
+def _cut(
+    network: Network, kept: Bools, zones: Zones, places: Destinations
+) -> tuple[Network, Zones, Destinations]:
+    moved = gathered(network, kept, np.append(zones.node, places.node[places.is_shelter]))
+    homes, ends = moved[: len(zones.node)], places.node.copy()
+    ends[places.is_shelter] = moved[len(homes) :]
+    network, number = cut(network, kept, np.append(homes, ends))
+    return network, replace(zones, node=number[homes]), replace(places, node=number[ends])
+
+
+def _with_timezone(recipe: Recipe, timezone: str) -> Recipe:
+    if not timezone or "timezone" in recipe.instance.model_fields_set:
+        return recipe
+    findings, given = Findings(), recipe.instance.model_dump(exclude_unset=True)
+    settings = validate(Settings, given | {"timezone": timezone}, "[towns]", findings)
+    findings.raise_faults()
+    return recipe.model_copy(update={"instance": settings})
+
+
+def _note_pieces(
+    what: str, pieces: list[Ints], roads: RoadMap, towns: Towns | None, notes: list[str]
+) -> None:
     places = []
-    for piece in sorted(roads.detached_pieces(), key=len, reverse=True):
+    for piece in sorted(pieces, key=len, reverse=True):
         lon, lat = roads.network.lon[piece], roads.network.lat[piece]
         town = f" near {towns.near(lon, lat)[len(piece) // 2]}" if towns else ""
         places.append(f"{len(piece):,} nodes{town} at ({np.median(lon):.2f}, {np.median(lat):.2f})")
     if places:
-        notes.append(f"Roads cut off from the rest carry no traffic ({len(places):,}): {listing(places)}.")
+        notes.append(f"{what} ({len(places):,}): {listing(places)}.")
+
+
+def _note_doubtful_shore(zones: Zones, land: Outline, notes: list[str]) -> None:
+    def named(where: Bools) -> str:
+        names = [f"{zones.names[zone]} ({zones.ids[zone]})" for zone in np.flatnonzero(where)]
+        return f"({len(names):,}): {listing(names, 10)}"
+
+    if (afloat := ~land.covers(zones.lon, zones.lat)).any():
+        notes.append(f"Zones centred in water are taken to be on the shore {named(afloat)}.")
+    if (stranded := (zones.elevation_m < LOW_M) & (zones.coast_km > FAR_FROM_WATER_KM)).any():
+        notes.append(
+            f"Warning: zones under {LOW_M:g} m lie over {FAR_FROM_WATER_KM:g} km from any water "
+            f"{named(stranded)}. If the outline of the land covers a bay, lake or marsh beside them, "
+            "their surge is too low."
+        )

@@ -1,8 +1,8 @@
-"""A recipe's roads and exits, and the part of the network that leads out."""
+"""A recipe's roads, and the part of them that is connected."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -11,17 +11,17 @@ from scipy.sparse.csgraph import connected_components
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.builder.gmns_roads import read_gmns_roads
 from evac_pyomo.builder.links import two_way_network
-from evac_pyomo.builder.recipe_tables import Exit, Roads
+from evac_pyomo.builder.recipe_tables import Roads
 from evac_pyomo.builder.road_classes import class_values
 from evac_pyomo.builder.sources import read_source, require, require_position
 from evac_pyomo.errors import Fault, Findings
 from evac_pyomo.instance.geography import distance_km, nearest
-from evac_pyomo.instance.ids import UNKNOWN, find_ids, match_ids
+from evac_pyomo.instance.ids import find_ids, match_ids
 from evac_pyomo.instance.lengths import median_detour
 from evac_pyomo.instance.network import Network
-from evac_pyomo.instance.reach import reaches
 
-EXIT_WITHIN_KM = 10.0
+JOIN_KM = 10.0  # assumed: a scrap of road this near the rest is joined to it by streets that the file lacks
+JOIN_KMH = 40.0  # assumed, in a straight line
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,6 @@ class RoadMap:
 
     network: Network
     core: Bools  # the largest set of nodes that all reach one another: where zones and shelters attach
-    exits: Ints  # [exit] node
 
     def closest(self, lon: Floats, lat: Floats, among: Bools | None = None) -> tuple[Ints, Floats]:
         """For each point the nearest node, by default of the core, and its distance in km."""
@@ -38,31 +37,51 @@ class RoadMap:
         node = nodes[nearest(lon, lat, network.lon[nodes], network.lat[nodes])]
         return node, distance_km(lon, lat, network.lon[node], network.lat[node])
 
+    def within(self, kept: Bools, homes: Ints) -> "RoadMap":
+        """The same roads, with the core cut to the `kept` nodes that are connected to most of the `homes`."""
+        component = _components(self.network, kept & self.core, "strong")
+        return replace(self, core=component == np.bincount(component[homes]).argmax())
+
     def detached_pieces(self) -> list[Ints]:
         """The nodes of each piece of road that no link joins to the core."""
         piece = _components(self.network, np.ones(len(self.core), dtype=bool), "weak")
         labels = np.flatnonzero(np.bincount(piece) > 1)
         return [np.flatnonzero(piece == label) for label in labels if label != piece[self.core][0]]
 
+    def joining(self, lon: Floats, lat: Floats) -> tuple["RoadMap", list[Ints]]:
+        """The roads with each piece joined on that is the nearest road to a point, and those pieces."""
+        network, pieces = self.network, self.detached_pieces()
+        on_a_road = self.core.copy()
+        for piece in pieces:
+            on_a_road[piece] = True
+        beside = self.closest(lon, lat, among=on_a_road)[0]
+        joined, gaps = [], []
+        for piece in (piece for piece in pieces if np.isin(piece, beside).any()):
+            node, km = self.closest(network.lon[piece], network.lat[piece])
+            if km.min() <= JOIN_KM:
+                capacity = network.capacity[np.isin(network.tail, piece)].min()
+                joined.append(piece)
+                gaps.append((piece[km.argmin()], node[km.argmin()], km.min().round(4), capacity))
+        return (_road_map(_with_connectors(network, gaps)) if gaps else self), joined
 
-def read_roads(roads: Roads, exits: Sequence[Exit], data: Path, findings: Findings) -> RoadMap:
+
+def read_roads(roads: Roads, data: Path, findings: Findings) -> RoadMap:
     if roads.gmns:
         network = read_gmns_roads(data / roads.gmns, roads.classes, findings)
     else:
         network = _from_tables(roads, data, findings)
     findings.raise_faults()
-    component = _components(network, network.through, "strong")
-    core = component == np.bincount(component).argmax()
-    if core.sum() < 2:
+    road_map = _road_map(network)
+    if road_map.core.sum() < 2:
         cure = "Check that links which meet share a node, and that two-way roads are not read as one-way"
         findings.faults.append(Fault("[roads]", "no two nodes can reach each other", cure))
         findings.raise_faults()
-    road_map = RoadMap(network, core, np.zeros(0, dtype=int))
-    # A freeway's last node leads nowhere, so an exit need only be reachable.
-    reachable = reaches(replace(network, tail=network.head, head=network.tail), np.flatnonzero(core))
-    nodes = [_exit_node(exit_, road_map, reachable, findings) for exit_ in exits]
-    findings.raise_faults()
-    return replace(road_map, exits=np.array(nodes))
+    return road_map
+
+
+def _road_map(network: Network) -> RoadMap:
+    component = _components(network, network.through, "strong")
+    return RoadMap(network, component == np.bincount(component).argmax())
 
 
 def _components(network: Network, among: Bools, connection: str) -> Ints:
@@ -71,26 +90,39 @@ def _components(network: Network, among: Bools, connection: str) -> Ints:
     return connected_components(graph, connection=connection)[1]
 
 
-def _exit_node(exit_: Exit, roads: RoadMap, reachable: Bools, findings: Findings) -> int:
-    if exit_.at:
-        (node,), (km,) = roads.closest(np.array(exit_.at[:1]), np.array(exit_.at[1:]), among=reachable)
-        problem = f"is {km:,.0f} km from the nearest road" if km > EXIT_WITHIN_KM else ""
-    else:
-        (node,), _ = find_ids([exit_.node or ""], roads.network.node_ids)
-        trouble = (
-            "is not in the network" if node == UNKNOWN else "" if reachable[node] else "cannot be reached"
-        )
-        problem = trouble and f"is at node {exit_.node}, which {trouble}"
-    if problem:
-        cure = "Give the node, or at = [lon, lat], where an outbound road leaves the region"
-        findings.faults.append(Fault("[[exits]]", f"{exit_.name!r} {problem}", cure))
-    return int(node)
+def _with_connectors(network: Network, gaps: list[tuple[int, int, float, float]]) -> Network:
+    """A two-way road across each gap: its two nodes, its kilometres and its capacity."""
+    start, end, km, capacity = map(np.array, zip(*gaps, strict=True))
+    added = two_way_network(
+        node_ids=network.node_ids,
+        lon=network.lon,
+        lat=network.lat,
+        road_ids=[f"connector-{network.node_ids[node]}" for node in start],
+        names=["assumed connector"] * len(gaps),
+        ends=np.column_stack([start, end]),
+        length_km=km,
+        speed_kmh=np.full(len(gaps), JOIN_KMH),
+        capacity=capacity,
+    )
+    numbers = ("tail", "head", "length_km", "free_hours", "capacity", "alpha", "beta", "toll_hours")
+    longer: dict[str, Any] = {
+        name: np.append(getattr(network, name), getattr(added, name)) for name in numbers
+    }
+    longer |= {name: getattr(network, name) + getattr(added, name) for name in ("link_ids", "link_names")}
+    return replace(network, **longer)
 
 
 def _from_tables(roads: Roads, data: Path, findings: Findings) -> Network:
     assert roads.nodes and roads.links
     nodes, links = read_source(roads.nodes, data, findings), read_source(roads.links, data, findings)
+    if nodes.filtered_out:
+        known = (*nodes.ids, *nodes.filtered_out)
+        ends = [find_ids(links.table[key].tolist(), known)[0] for key in ("from_node", "to_node")]
+        links = links.only(np.maximum(*ends) < len(nodes.ids))
     table = links.table
+    if not len(table):
+        table.fault("no link joins two of the nodes that are kept", "Check the `where` of [roads.nodes]")
+        findings.raise_faults()
     lon, lat = require_position(nodes.table)
     for key in ("from_node", "to_node"):
         table.refuse(table[key] == "", key, "the node is missing", "Fill it in, or filter the row out")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from evac_pyomo.arrays import Bools
+from evac_pyomo.arrays import Bools, Ints
 from evac_pyomo.builder.recipe_tables import Columns, File, Filter, Number, Text
 from evac_pyomo.errors import Fault, Findings, InputError
 from evac_pyomo.instance.columns import Column, plain_heading
@@ -85,17 +85,18 @@ class Sheet:
                 passed &= (find_ids(texts, [word.casefold() for word in words])[0] != UNKNOWN) == wanted
         return passed
 
-    def values(self, value: Columns | None) -> NDArray[Any]:
-        """[kept row]"""
+    def values(self, value: Columns | None, rows: Ints | None = None) -> NDArray[Any]:
+        """Those of some rows, by default the kept ones."""
+        rows = self.kept if rows is None else rows
         if isinstance(value, Number):
-            total = sum(self.cells[heading, True][self.kept] for heading in value.column)
-            per = self.cells[value.per, True][self.kept] if value.per else 1.0
+            total = sum(self.cells[heading, True][rows] for heading in value.column)
+            per = self.cells[value.per, True][rows] if value.per else 1.0
             return np.round(value.offset + value.scale * total / np.where(per == 0, np.nan, per), 10)
         assert isinstance(value, Text)
         widths = value.width or (0,) * len(value.column)
-        rows = zip(*(self.cells[heading, False][self.kept] for heading in value.column), strict=True)
+        cells = zip(*(self.cells[heading, False][rows] for heading in value.column), strict=True)
         return np.array(
-            ["".join(map(_padded, row, widths)) if all(row) else "" for row in rows], dtype=object
+            ["".join(map(_padded, row, widths)) if all(row) else "" for row in cells], dtype=object
         )
 
     def _note_untestable(self, where: tuple[Filter, ...]) -> None:

@@ -1,6 +1,6 @@
 """The values that a recipe draws from a public table, and from those joined to it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from pathlib import Path
 
@@ -26,6 +26,12 @@ class Rows:
 
     table: Table
     ids: tuple[str, ...]
+    filtered_out: tuple[str, ...] = ()  # the ids of the file's other rows
+
+    def only(self, wanted: Bools) -> "Rows":
+        values = {key: values[wanted] for key, values in self.table.values.items()}
+        table = replace(self.table, rows=self.table.rows[wanted], values=values)
+        return Rows(table, tuple(compress(self.ids, wanted)))
 
     def labels(self) -> list[str]:
         """How to speak of each row in a note."""
@@ -53,6 +59,13 @@ def read_source(source: Source, data: Path, findings: Findings) -> Rows:
     own = Sheet.read(source, data, [*own_values, *flags.values()], findings)
     sheets: dict[str, tuple[Sheet, Ints]] = {"": (own, np.arange(len(own.kept)))}
     for name, join in source.join.items():
+        if join.optional and not (data / join.file).exists():
+            lacking = [key for key, value in wanted.items() if value.table == name]
+            findings.notes.append(
+                f"The optional {join.file} is absent, so these are unknown: {listing(lacking)}."
+            )
+            wanted = {key: value for key, value in wanted.items() if key not in lacking}
+            continue
         sheet = Sheet.read(join, data, [join.key, *(v for v in wanted.values() if v.table == name)], findings)
         sheets[name] = sheet, _matches(own.values(keys[name]), sheet, join)
 
@@ -72,7 +85,8 @@ def read_source(source: Source, data: Path, findings: Findings) -> Rows:
         table.refuse(table["id"] == "", "id", "the id is missing", "Fill it in, or filter the row out")
     ids = define_ids(table, "id") or tuple(map(str, table.rows))
     findings.raise_faults()
-    return Rows(table, ids)
+    others = np.setdiff1d(np.arange(len(own.table)), own.kept)
+    return Rows(table, ids, tuple(own.values(source.id, others)) if source.id and not source.id.table else ())
 
 
 def require(table: Table, key: str, least: float, most: float = np.inf, *, blank: bool = False) -> Floats:
@@ -114,7 +128,7 @@ def _matches(wanted: Texts, sheet: Sheet, join: Join) -> Ints:
     keyed.values["key"] = keys
     define_ids(keyed, "key")
     found, _ = find_ids(wanted.tolist(), keys.tolist())
-    if (found == UNKNOWN).all():
+    if (found == UNKNOWN).all() and not join.optional:
         problem = f"none of its keys ({listing(keys.tolist(), 2)}) matches ({listing(wanted.tolist(), 2)})"
         keyed.fault(problem, "Check the join's `key` and `on`, and their widths")
     return found

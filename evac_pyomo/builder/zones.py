@@ -1,5 +1,7 @@
 """A recipe's zones: their values, names, outlines and nodes."""
 
+import math
+import re
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,8 +11,9 @@ import numpy as np
 import shapely
 
 from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.builder.area import county_codes, zones_within
 from evac_pyomo.builder.outlines import as_geojson, read_polygons
-from evac_pyomo.builder.recipe_tables import Outlines, TownSource, ZoneSource
+from evac_pyomo.builder.recipe_tables import Area, Number, Outlines, Text, TownSource, ZoneSource
 from evac_pyomo.builder.roads import RoadMap
 from evac_pyomo.builder.sources import Rows, read_source, require, require_position
 from evac_pyomo.errors import Findings
@@ -30,25 +33,48 @@ class Towns:
     names: tuple[str, ...]
     lon: Floats
     lat: Floats
+    timezones: tuple[str, ...] = ()
 
     def near(self, lon: Floats, lat: Floats) -> list[str]:
         return [self.names[town] for town in nearest(lon, lat, self.lon, self.lat)]
 
+    def timezone_of(self, zones: Zones) -> str:
+        """That of most of the people, by their nearest towns; "" if none is known."""
+        people: Counter[str] = Counter()
+        for town, count in zip(nearest(zones.lon, zones.lat, self.lon, self.lat), zones.people, strict=True):
+            if self.timezones and self.timezones[town]:
+                people[self.timezones[town]] += count
+        return people.most_common(1)[0][0] if people else ""
+
 
 def read_towns(source: TownSource, data: Path, findings: Findings) -> Towns:
     table = read_source(source, data, findings).table
-    towns = Towns(tuple(table["name"]), *require_position(table))
+    towns = Towns(tuple(table["name"]), *require_position(table), tuple(table.values.get("timezone", ())))
     findings.raise_faults()
     return towns
 
 
-def read_zones(
-    source: ZoneSource, towns: Towns | None, roads: RoadMap, data: Path, findings: Findings
-) -> Zones:
-    """The zones, with `coast_km` still unknown."""
+def read_zone_rows(source: ZoneSource, area: Area | None, data: Path, findings: Findings) -> Rows:
+    """The rows of the region's zones, whose `lon` and `lat` are sound and whose `number` is text."""
+    number = source.number
+    as_written = number and len(number.column) == 1 and number.model_fields_set <= {"column", "table"}
+    if number and as_written:
+        source = source.model_copy(update={"number": Text(column=number.column, table=number.table)})
     rows = read_source(source, data, findings)
+    if area:
+        rows = rows.only(zones_within(area, rows))
+    values = rows.table.values
+    values["lon"], values["lat"] = require_position(rows.table)
+    findings.raise_faults()
+    if number and "number" in values:
+        values["number"] = np.array([_number(value, number) for value in values["number"]], dtype=object)
+    return rows
+
+
+def make_zones(source: ZoneSource, rows: Rows, towns: Towns | None, roads: RoadMap, data: Path) -> Zones:
+    """The zones, with `coast_km` still unknown."""
     table = rows.table
-    lon, lat = require_position(table)
+    lon, lat = table["lon"], table["lat"]
     population, visitors = require(table, "population", 0), require(table, "visitors", 0, blank=True)
     require(table, "elevation_m", -500, 9000, blank=True)
     shares = {key: require(table, key, 0, 1, blank=True).round(4) for key in SHARES}
@@ -56,7 +82,7 @@ def read_zones(
         table.fault(
             "no zone has an elevation", "Check the recipe's column, or give it a default", "elevation_m"
         )
-    findings.raise_faults()
+    table.findings.raise_faults()
 
     table.values["name"] = np.array(_names(rows, towns, lon, lat), dtype=object)
     for key in ("visitors", *SHARES):
@@ -67,6 +93,8 @@ def read_zones(
         if key in table.present:
             rows.report(table[key] == "", f"zones with no {key}")
             _spell_alike(rows, key)
+    if {"county", "state"} <= table.present:
+        _tell_counties_apart(rows)
     blank = np.full(len(table), "", dtype=object)
     return Zones(
         ids=rows.ids,
@@ -95,12 +123,33 @@ def _spell_alike(rows: Rows, key: str) -> None:
     rows.report(rows.table[key] != given, f"zones whose {key} is given the capitals of the others in it")
 
 
+def _tell_counties_apart(rows: Rows) -> None:
+    """Namesakes get their state's name, or their code if they share that too, as a city and a county may."""
+    codes, names = county_codes(rows), rows.table["county"].tolist()
+    counties = set(zip(codes, names, rows.table["state"], strict=True))
+    by_name, by_state = Counter(name for _, name, _ in counties), Counter(own[1:] for own in counties)
+    for row, (code, name, state) in enumerate(zip(codes, names, rows.table["state"], strict=True)):
+        if name and by_name[name] > 1:
+            suffix = f" ({code})" if by_state[name, state] > 1 else f", {state}"
+            if rows.table.values.get("order_group", {row: None})[row] == name:
+                rows.table["order_group"][row] += suffix
+            rows.table["county"][row] += suffix
+
+
+def _number(value: str | float, source: Number) -> str:
+    """With every decimal that its code has: tracts 19.10 and 19.01 are neighbours, and there is no 19.1."""
+    if isinstance(value, str):
+        return re.sub(r"^0+(?=\d)|\.0+$", "", value)
+    if not value >= 0:
+        return ""
+    decimals = -math.log10(abs(source.scale) or 1)
+    return f"{value:.{decimals:.0f}f}" if value % 1 and decimals >= 1 else f"{value:.10g}"
+
+
 def _names(rows: Rows, towns: Towns | None, lon: Floats, lat: Floats) -> list[str]:
     """A zone's own name, else its nearest town and its number; with its id where that is not enough."""
     values, blank = rows.table.values, [""] * len(lon)
-    numbers = [
-        f"{number:.10g}" if number >= 0 else "" for number in values.get("number", np.full(len(lon), -1))
-    ]
+    numbers = values.get("number", blank)
     parts = zip(
         values.get("name", blank), towns.near(lon, lat) if towns else blank, numbers, rows.ids, strict=True
     )

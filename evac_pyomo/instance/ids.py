@@ -60,6 +60,8 @@ def match_ids(table: Table, column: str, known: Sequence[str] | None, source: st
 
 def find_ids(texts: Sequence[str], known: Sequence[str]) -> tuple[Ints, dict[str, str]]:
     """Each text's position in `known` or UNKNOWN, and the id of each that matched only once undamaged."""
+    if not len(known):
+        return np.full(len(texts), UNKNOWN), {}
     position = {text: index for index, text in reversed(list(enumerate(known))) if text}
     repaired = {}
     if strangers := [text for text in texts if text and text not in position]:

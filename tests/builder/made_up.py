@@ -12,7 +12,7 @@ from evac_pyomo.builder.build import build
 from evac_pyomo.instance.geography import distance_km
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "recipes.md").read_text(encoding="utf-8")
-RECIPE, BY_COUNTY = re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)
+SHORT_RECIPE, RECIPE, BY_COUNTY = re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)
 
 SHORE_LAT = 30.24
 LONS, LATS, ELEVATIONS = (-88.55, -88.25, -87.9, -87.6), (30.25, 30.45, 30.75, 31.05), (1.5, 12, 40, 70)

@@ -1,0 +1,187 @@
+"""The `us-coast` recipe: on a made-up country with its files and columns, and on the real one."""
+
+import gzip
+import json
+from itertools import pairwise
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from evac_pyomo import InputError, read_instance
+from evac_pyomo.builder.build import build
+from evac_pyomo.builder.cutting import cut
+from evac_pyomo.builder.recipe import load_recipe
+from evac_pyomo.builder.region import build_region
+from evac_pyomo.instance.geography import distance_km
+from evac_pyomo.instance.write import write_instance
+from tests.builder.made_up import SHORT_RECIPE
+from tests.traffic.cases import network_of
+
+INSTANCES = Path(__file__).parents[2] / "instances"
+# The sea is south of 30°. Roads run north at these longitudes, and one follows the coast.
+NORTHWARD = {-88.2: "interstate", -88.0: "state", -87.8: "us"}
+TRACTS = (
+    "01,097,001910,3000,30.06,-88.2",
+    "01,097,001901,2000,30.06,-88.05",
+    "12,033,000300,1000,30.06,-87.8",
+    "12,033,000400,500,30.01,-87.7",  # beside the scrap
+    "12,005,000100,9000,30.06,-86.0",
+)
+
+
+@pytest.fixture
+def country(tmp_path):
+    folder = tmp_path / "us-coast"
+    folder.mkdir()
+
+    def write(name, *lines):
+        text = ("\n".join(lines) + "\n").encode()
+        (folder / name).write_bytes(gzip.compress(text) if name.endswith(".gz") else text)
+
+    roads = [([(lon, 30.05 + k / 20) for k in range(50)], kind) for lon, kind in NORTHWARD.items()]
+    roads += [([(-90 + k / 20, 30.05) for k in range(90)], "interstate")]
+    roads += [([(-87.7, 30.01), (-87.72, 30.01)], "state")]
+    nodes, links = {}, []
+    for points, kind in roads:
+        points = [(round(lon, 2), round(lat, 2)) for lon, lat in points]
+        for start, end in pairwise(points):
+            ends = ",".join(str(nodes.setdefault(point, len(nodes))) for point in (start, end))
+            links.append(f"{len(links)},{ends},{1000 * distance_km(*start, *end):.0f},{kind},{kind} road")
+    write("highway_links.csv.gz", "link_id,from_node_id,to_node_id,length_m,class,routes", *links)
+    write("highway_nodes.csv.gz", "node_id,x_coord,y_coord", *(f"{n},{x},{y}" for (x, y), n in nodes.items()))
+    write("CenPop2020_Mean_TR.csv", "STATEFP,COUNTYFP,TRACTCE,POPULATION,LATITUDE,LONGITUDE", *TRACTS)
+    counties = "01,097,Shore,Alabama", "12,033,Shore,Florida", "12,005,Bay,Florida"
+    write("CenPop2020_Mean_CO.csv", "STATEFP,COUNTYFP,COUNAME,STNAME", *counties)
+    heights = (f"{tract[:13].replace(',', '')},1.5" for tract in TRACTS)
+    write("tract2020_mean_elevation.csv", "Tract ID,Average Elevation", *heights)
+    towns = "Westport,30.1,-88.1,America/Chicago", "Eastport,30.1,-87.7,America/New_York"
+    write("geonames_places.csv", "name,latitude,longitude,timezone", *towns)
+    shelters = "1,Near,-88.0,30.2,300", "2,Blank,-88.2,30.2,1", "3,Far,-88.0,32.0,400"
+    write(
+        "shelters_fema_nss.csv", "SHELTER_ID,SHELTER_NAME,LONGITUDE,LATITUDE,EVACUATION_CAPACITY", *shelters
+    )
+    ring = [[-94, 30], [-90, 29.9], [-89, 30], [-83, 30], [-83, 36], [-94, 36], [-94, 30]]
+    write("land_gshhg.geojson", json.dumps({"type": "Polygon", "coordinates": [ring]}))
+
+    def region(*lines):
+        text = "\n".join(['extends = "us-coast"', "[hazards.sea]", "cell_km = 5", "[region]", *lines])
+        (tmp_path / "recipe.toml").write_text(text)
+        return build_region(load_recipe(tmp_path), tmp_path)
+
+    region.write = write
+    return region
+
+
+BOTH = 'counties = [1097, "12033"]'
+
+
+@pytest.mark.parametrize("choice", [BOTH, "box = [-88.3, 29.9, -87.6, 30.2]"])
+def test_all_follows_from_counties_or_a_box(country, choice):
+    region = country(choice)
+    assert region.zones.names == ("Westport 19.10", "Westport 19.01", "Eastport 3", "Eastport 4")
+    assert set(region.zones.counties) == {"Shore, Alabama", "Shore, Florida"}
+    assert region.recipe.instance.timezone == "America/Chicago"
+    places, network = region.destinations, region.network
+    assert places.names[:2] == ("Near", "Blank")
+    assert places.capacity[:2] == pytest.approx([300, np.nan], nan_ok=True)
+    # The two main roads north, and neither the state road nor the interstate along the coast.
+    assert network.lon[places.node[2:]].tolist() == [-88.2, -87.8]
+    assert places.share[2:] == pytest.approx(np.array([4000, 2100]) / 6100)
+    assert (network.lat[places.node[2:]] > 30.55).all()
+    assert network.lat.max() < 30.7
+
+
+def test_a_zone_beside_a_scrap_of_road_drives_out_along_it(country):
+    region = country(BOTH)
+    assert not any("cut off" in note for note in region.notes)
+    roads = nx.DiGraph(zip(region.network.tail, region.network.head, strict=True))
+    assert all(
+        nx.has_path(roads, home, end) for home in region.zones.node for end in region.destinations.node
+    )
+    assert region.network.lat[region.zones.node[3]] == 30.01
+
+
+def test_named_exits_replace_those_found_and_keep_their_roads(country):
+    region = country(BOTH, "[[exits]]", 'name = "Far north"', "at = [-88.0, 32.0]")
+    assert region.destinations.names[-1:] == ("Far north",)
+    assert region.destinations.share[-1] == 1
+    assert region.network.lat.max() == 32
+
+
+def test_a_filter_on_nodes_drops_their_links(country):
+    region = country(BOTH, "[roads.nodes]", 'where = [{ column = "x_coord", above = -88.1 }]')
+    assert region.network.lon[region.destinations.node[~region.destinations.is_shelter]].tolist() == [-87.8]
+
+
+def test_demographics_are_used_where_there_are_any(country):
+    assert np.isnan(country(BOTH).zones.low_income_share).all()
+    country.write(
+        "SVI_2020_US.csv", "FIPS,EP_POV150,E_AGE17,E_AGE65,E_TOTPOP,EP_MINRTY", "1097001910,25,1,1,4,10"
+    )
+    assert country(BOTH).zones.low_income_share == pytest.approx([0.25, *[np.nan] * 3], nan_ok=True)
+    assert np.isnan(country('counties = ["12005"]').zones.low_income_share).all()
+
+
+def test_low_zones_far_from_water_get_a_warning(country):
+    assert not any("from any water" in note for note in country(BOTH).notes)
+    ring = [[-94, 29.7], [-90, 29.6], [-83, 29.7], [-83, 36], [-94, 36], [-94, 29.7]]
+    country.write("land_gshhg.geojson", json.dumps({"type": "Polygon", "coordinates": [ring]}))
+    assert any("from any water (4)" in note for note in country(BOTH).notes)
+
+
+@pytest.mark.parametrize(
+    ("choice", "message"),
+    [
+        ('counties = ["12033", "06037"]', "no zone in county 06037"),
+        ('counties = ["Lee"]', "five-digit FIPS"),
+        ("box = [88, 29, 89, 31]", "longitudes in the United States are negative"),
+        ("box = [-87, 29, -89, 31]", "west, south, east, north"),
+        (f"{BOTH}\nbox = [-89, 29, -87, 31]", "either counties or box"),
+    ],
+)
+def test_a_bad_region_is_refused_with_its_cure(country, choice, message):
+    with pytest.raises(InputError, match=message):
+        country(choice)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_cutting_keeps_the_times_between_the_nodes_that_matter(seed):
+    random = np.random.default_rng(seed)
+    pairs = [(node, max(node - random.geometric(0.6), 0)) for node in range(1, 60)]
+    pairs += [tuple(random.choice(60, 2, replace=False)) for _ in range(5)]
+    one_way = [(*random.choice(60, 2, replace=False), 3.0) for _ in range(3)]
+    network = network_of(
+        *((*ends, random.uniform(1, 6)) for pair in pairs for ends in (pair, pair[::-1])), *one_way
+    )
+    needed = random.choice(60, 6, replace=False)
+    smaller, number = cut(network, np.ones(60, dtype=bool), needed)
+
+    def hours(roads, nodes):
+        graph = nx.MultiDiGraph()
+        graph.add_weighted_edges_from(zip(roads.tail, roads.head, roads.free_hours, strict=True))
+        return [nx.dijkstra_path_length(graph, start, end) for start in nodes for end in nodes]
+
+    assert len(smaller.tail) < 0.8 * len(network.tail)
+    assert hours(smaller, number[needed]) == pytest.approx(hours(network, needed))
+
+
+def test_the_manuals_recipe_builds_south_west_florida(data, tmp_path):
+    (tmp_path / "recipe.toml").write_text(SHORT_RECIPE + "[storm]\nmembers = 2\n")
+    write_instance(
+        build(tmp_path, data, "archive/forecasts/aal092022.dat.gz", "2022092606"), tmp_path / "ian"
+    )
+    instance = read_instance(tmp_path / "ian")
+    assert instance.zones.population.sum() == 760_822 + 375_752  # the 2020 census
+    assert (instance.settings.timezone, instance.settings.traffic.link_model) == ("America/New_York", "queue")
+    assert {name.split()[0] for name in instance.destinations.names[-4:]} == {"I-75", "US17", "US27"}
+    assert not any("cut off" in note for note in instance.notes)
+    assert any(name.endswith(" 19.10") for name in instance.zones.names)
+
+
+@pytest.mark.parametrize("name", ["houston-ike", "new-orleans-katrina", "south-west-florida-ian"])
+def test_the_shipped_recipes_extend_us_coast(name):
+    recipe = load_recipe(INSTANCES / name)
+    assert recipe.region.counties
+    assert recipe.land.file == "us-coast/land_gshhg.geojson"
