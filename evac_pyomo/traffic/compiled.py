@@ -45,7 +45,8 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Mark a function that kernels call. It compiles sooner than a kernel, having no entry from Python."""
-    return register_jitable(**OPTIONS)(function)
+    # Called, not inlined, it could be another kernel's copy, whose sums round differently once it is cached.
+    return register_jitable(forceinline=True, **OPTIONS)(function)
 
 
 @inner

@@ -17,6 +17,8 @@ from evac_pyomo.traffic.safest import least_harm
 from evac_pyomo.traffic.skims import Skims, skim
 from evac_pyomo.traffic.state import Demand
 
+QUICK_CELLS = 100_000  # links × steps
+
 
 class DynamicEquilibrium:
     """Every driver takes a quickest route, given all the others. Set by `[traffic]`."""
@@ -49,11 +51,16 @@ class DynamicEquilibrium:
         with self._assigned(vehicles, node_risk) as (equilibrium, skims):
             return self._costs(equilibrium, skims, node_risk)
 
-    def inspect(self, vehicles: Floats, node_risk: Floats) -> tuple[PathCosts, RoadUse]:
-        """`run`, and what happened on the roads."""
+    def inspect(
+        self, vehicles: Floats, node_risk: Floats, always: bool = True
+    ) -> tuple[PathCosts, RoadUse | None]:
+        """`run`, and what happened on the roads: `always`, or only if it would be slow to run again."""
         with self._assigned(vehicles, node_risk) as (equilibrium, skims):
-            trip_steps = (self.graph.free_time[:, self._origins, None] + skims.extra)[:, self._origin_of_zone]
-            use = road_use(self.instance, equilibrium, np.moveaxis(vehicles @ self._split, 2, 0), trip_steps)
+            use, is_slow = None, equilibrium.iterations > 1 and equilibrium.load.inflow.size > QUICK_CELLS
+            if always or is_slow:
+                free = self.graph.free_time[:, self._origins, None].astype(np.float32)
+                trip_steps = (free + skims.extra)[:, self._origin_of_zone]
+                use = road_use(self.instance, equilibrium, vehicles, self._split, trip_steps)
             return self._costs(equilibrium, skims, node_risk), use
 
     def least_costs(self, node_risk: Floats) -> PathCosts:

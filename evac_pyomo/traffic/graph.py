@@ -38,6 +38,7 @@ class Roads(NamedTuple):
 class Graph(NamedTuple):
     roads: Roads
     queueing: bool
+    step_hours: float
     tail: Ints  # [link] as in `roads.links`
     head: Ints
     free: Floats
@@ -73,6 +74,7 @@ def lay_out(network: Network, targets: Sequence[Ints], step_hours: float, queuei
     return Graph(
         roads,
         bool(queueing),
+        step_hours,
         tail,
         head,
         free,

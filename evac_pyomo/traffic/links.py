@@ -47,12 +47,16 @@ def _queue_delay(inflow: Floats, capacity: float, delay: Floats) -> None:
     wait = 0.0
     for step in range(len(inflow)):
         growth = inflow[step] / capacity - 1
-        if wait + growth > NO_QUEUE:
-            delay[step] = wait + growth / 2
-            wait += growth
-        elif wait > 0:  # the queue ends within the step
-            delay[step] = wait * wait / (2 * max(-growth, wait))
-            wait = 0.0
+        delay[step] = mean_wait(wait, growth)
+        wait = wait + growth if wait + growth > NO_QUEUE else 0.0
+
+
+@inner
+def mean_wait(wait: float, growth: float) -> float:
+    """Over a step that starts with a queue of `wait` steps, which would change by `growth`."""
+    if wait + growth > NO_QUEUE:
+        return wait + growth / 2
+    return wait * wait / (2 * max(-growth, wait)) if wait > 0 else 0.0  # it ends within the step
 
 
 @inner
@@ -116,8 +120,8 @@ def discharge(entering: Floats, inflow: Floats, capacity: float, free: float, le
         if entering[step] > 0:
             left = float(entering[step])
             rate = left / max(end - begin, 1e-12)
-            final = min(int(end), last)
-            for during in range(int(begin), final):
+            final = int(min(end, last))
+            for during in range(int(min(begin, last)), final):
                 part = min(rate * (during + 1 - max(begin, during)), left)
                 leaving[during] += part
                 left -= part

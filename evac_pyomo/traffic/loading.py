@@ -5,6 +5,7 @@ import numpy as np
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.traffic.compiled import ZERO, add, fill, inner, kernel, overwrite
 from evac_pyomo.traffic.graph import Graph, Roads
+from evac_pyomo.traffic.hurry import check_time
 from evac_pyomo.traffic.links import STABLE, discharge, platoon_delay, traverse, update_delay
 from evac_pyomo.traffic.ordering import downstream_first
 from evac_pyomo.traffic.state import Demand, Load, Routes
@@ -15,8 +16,11 @@ MOST_SWEEPS = 300
 TRACE = np.float32(1e-12)  # vehicles; smaller numbers would decay into slow subnormals
 
 
-def load_network(graph: Graph, demand: Demand, routes: Routes, load: Load, afresh: bool) -> bool:
-    """Pass flow down the links until none changes. Returns whether flows and delays came to agree.
+def load_network(
+    graph: Graph, demand: Demand, routes: Routes, load: Load, afresh: bool
+) -> tuple[bool, float]:
+    """Pass flow down the links until none changes. Returns whether flows and delays came to agree, and
+    the work, in sweeps over all the links in use.
 
     Unless `afresh`, the load was settled before, and only shares have changed since.
     """
@@ -28,12 +32,14 @@ def load_network(graph: Graph, demand: Demand, routes: Routes, load: Load, afres
     stale = (routes.choices.max(axis=0, initial=0) > 1)[graph.tail] | afresh
     scratch = np.empty((len(routes.row) + 2, load.inflow.shape[1]), dtype=np.float32)
     # Should delays keep chasing flows round a loop, they are held still so that no vehicle is lost.
+    visits = 0
     for hold_delays in (False, True):
         for _ in range(MOST_SWEEPS):
-            _sweep(graph.roads, demand, routes, load, order, stale, hold_delays, scratch)
+            check_time()
+            visits += _sweep(graph.roads, demand, routes, load, order, stale, hold_delays, scratch)
             if not stale[used].any():
-                return not hold_delays and _all_arrive(graph, demand, routes)
-    return False
+                return not hold_delays and _all_arrive(graph, demand, routes), visits / max(len(used), 1)
+    return False, visits / len(used)
 
 
 def _all_arrive(graph: Graph, demand: Demand, routes: Routes) -> bool:
@@ -72,13 +78,14 @@ def _sweep(
     stale: Bools,
     hold_delays: bool,
     scratch: Floats,
-) -> None:
-    targets = len(routes.row)
+) -> int:
+    targets, visits = len(routes.row), 0
     leaving = scratch[targets]
     for number in order:
         if not stale[number]:
             continue
         stale[number] = False
+        visits += 1
         link, inflow, lag = roads.links[number], load.inflow[number], load.delay[number]
         feeding = roads.in_links[roads.in_start[link.tail] : roads.in_start[link.tail + 1]]
         fill(inflow, ZERO)
@@ -111,3 +118,4 @@ def _sweep(
                         roads.out_start[link.head] : roads.out_start[link.head + 1]
                     ]:
                         stale[onward] |= routes.row[target, onward] >= 0
+    return visits

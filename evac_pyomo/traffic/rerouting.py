@@ -5,6 +5,7 @@ import numpy as np
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.traffic.compiled import ZERO, fill, inner, kernel
 from evac_pyomo.traffic.graph import Graph, Roads
+from evac_pyomo.traffic.hurry import check_time
 from evac_pyomo.traffic.loading import add_arrivals, departures
 from evac_pyomo.traffic.memory import Memory
 from evac_pyomo.traffic.opening import with_best_links
@@ -33,6 +34,7 @@ def propose_routes(
     """
     totals, scratch = np.zeros(2), np.empty((4, len(window)), dtype=np.float32)
     for target in range(len(routes.row) if window else 0):
+        check_time()
         labels = shortest_paths(graph, load, target, window, memory)
         routes = with_best_links(graph, routes, target, labels)
         _propose(graph.roads, demand, routes, load, target, labels, graph.free_cost[target], scratch, totals)

@@ -17,13 +17,30 @@ class RoadUse:
     delay_hours: Floats  # [link] vehicle-hours lost
     longest_delay_hours: Floats  # [link] of one vehicle
     backlog_hours: Floats  # [link] the longest queue that its inflow would form, were capacity a hard limit
-    arrivals: Floats  # [zone, step] vehicles that reach their destination
     sheltered: Floats  # [destination] vehicles; 0 at an exit
     cleared: bool  # False if the run had to stop with vehicles on the road
+    trip_steps: Floats  # [target, zone, step of departure]
+    split: Floats  # [kind, target] where each kind of trip goes
+    steps_per_period: int
+
+    def arrivals_of(self, leaving: Floats) -> Floats:
+        """[zone, step] when any who leave in [zone, period, kind] reach their destination."""
+        (_, zones, steps), width = self.trip_steps.shape, self.steps_per_period
+        zone, period = np.nonzero(leaving.any(axis=2))
+        start = period[:, None] * width + np.arange(width)
+        arrivals = np.zeros(zones * steps)
+        for trips, each in zip(self.trip_steps, (leaving[zone, period] @ self.split / width).T, strict=True):
+            step = np.minimum(start + 0.5 + trips[zone[:, None], start], steps - 1).astype(np.int64)
+            arrivals += np.bincount(
+                (step + steps * zone[:, None]).ravel(), np.repeat(each, width), len(arrivals)
+            )
+        return arrivals.reshape(zones, steps)
 
 
-def road_use(instance: Instance, equilibrium: Equilibrium, vehicles: Floats, trip_steps: Floats) -> RoadUse:
-    """`vehicles` is [target, zone, period]; `trip_steps` is [target, zone, step of departure]."""
+def road_use(
+    instance: Instance, equilibrium: Equilibrium, vehicles: Floats, split: Floats, trip_steps: Floats
+) -> RoadUse:
+    """`vehicles` is [zone, period, kind]."""
     graph, (inflow, delay, longest) = equilibrium.graph, equilibrium.load
     horizon = instance.settings.horizon
     step_hours, width = horizon.step_minutes / 60, horizon.steps_per_period
@@ -33,9 +50,11 @@ def road_use(instance: Instance, equilibrium: Equilibrium, vehicles: Floats, tri
         delay_hours=np.einsum("lk,lk->l", inflow, delay) * step_hours,
         longest_delay_hours=longest * step_hours,
         backlog_hours=backlog_steps(equilibrium) * step_hours,
-        arrivals=_arrivals(vehicles, trip_steps, width),
-        sheltered=_sheltered(instance, equilibrium, vehicles[-1]),
+        sheltered=_sheltered(instance, equilibrium, vehicles @ split[:, -1]),
         cleared=equilibrium.cleared,
+        trip_steps=trip_steps,
+        split=split,
+        steps_per_period=width,
     )
 
 
@@ -47,19 +66,6 @@ def backlog_steps(equilibrium: Equilibrium) -> Floats:
     backlog = np.zeros(len(capacity))
     backlog[over] = (excess - np.minimum.accumulate(np.minimum(excess, 0), axis=1)).max(axis=1, initial=0)
     return backlog
-
-
-def _arrivals(vehicles: Floats, trip_steps: Floats, width: int) -> Floats:
-    zones, steps = trip_steps[0].shape
-    span = vehicles.shape[2] * width
-    arrivals = np.zeros(zones * steps)
-    for leaving, trip in zip(vehicles, trip_steps, strict=True):
-        step = np.minimum(np.arange(span) + 0.5 + trip[:, :span], steps - 1).astype(np.int64)
-        cell = step + steps * np.arange(zones)[:, None]
-        arrivals += np.bincount(
-            cell.ravel(), np.repeat(leaving / width, width, axis=1).ravel(), len(arrivals)
-        )
-    return arrivals.reshape(zones, steps)
 
 
 def _sheltered(instance: Instance, equilibrium: Equilibrium, leaving: Floats) -> Floats:

@@ -1,12 +1,25 @@
 """What must hold of every equilibrium, on random streets and on jammed synthetic coasts."""
 
+from itertools import count
+
 import numpy as np
 import pytest
 
 from evac_pyomo.traffic.assignment import steady_equilibrium
+from evac_pyomo.traffic.hurry import hurrying
 from tests.traffic import oracle
-from tests.traffic.cases import coast, equilibrium_of, random_grid, random_trips, rush, with_traffic
+from tests.traffic.cases import (
+    coast,
+    equilibrium_of,
+    network_of,
+    random_grid,
+    random_trips,
+    rush,
+    trips_of,
+    with_traffic,
+)
 
+WEEK = 7 * 24
 both_models = pytest.mark.parametrize("link_model", ["bpr", "queue"])
 
 
@@ -35,8 +48,36 @@ def test_streets_reach_the_gap_and_lose_no_vehicle(seed, link_model):
 def test_jammed_coasts_reach_the_gap_and_lose_no_vehicle(seed, share, zones, link_model):
     network, equilibrium = on_coast(seed, link_model, share, zones)
     assert (equilibrium.load.inflow.max(axis=1) / equilibrium.graph.capacity).max() > 3
-    assert equilibrium.cleared
+    assert equilibrium.cleared or equilibrium.load.longest_delay.max() / 4 > WEEK  # as BPR's can be
     assert equilibrium.gap <= 0.01
+    assert oracle.imbalance(network, equilibrium) < 1e-4
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_queues_on_any_streets_converge_with_room_to_spare(seed):
+    _, equilibrium = on_streets(seed, "queue")
+    assert equilibrium.gap <= 0.005
+    assert equilibrium.iterations <= 100
+
+
+@both_models
+def test_an_absurd_demand_is_followed_for_a_week_and_loses_no_vehicle(link_model):
+    instance = with_traffic(coast(), link_model=link_model)
+    equilibrium = equilibrium_of(instance, rush(instance, 1000))
+    assert not equilibrium.cleared
+    assert equilibrium.load.inflow.shape[1] / 4 == instance.settings.horizon.hours + WEEK
+    assert oracle.imbalance(instance.network, equilibrium) < 1e-4
+
+
+@both_models
+@pytest.mark.parametrize("checks", [0, 3, 12])
+def test_a_hurried_run_ends_at_once_and_owns_up_to_its_gap(link_model, checks):
+    asked = count()
+    with hurrying(lambda: next(asked) >= checks):
+        network, equilibrium = on_streets(3, link_model)
+    assert next(asked) == checks + 1
+    best, driven, _ = oracle.totals(network, equilibrium)
+    assert equilibrium.gap >= driven / best - 1 > 0.01
     assert oracle.imbalance(network, equilibrium) < 1e-4
 
 
@@ -78,3 +119,12 @@ def test_queues_keep_to_capacity_and_to_their_order(case):
     for link in np.flatnonzero(inflow.any(axis=1)):
         rows = routes.row[:, link]
         assert routes.outflow[rows[rows >= 0]].sum(axis=0).max() <= graph.capacity[link] * (1 + 1e-4)
+
+
+def test_two_queues_in_parallel_keep_equal_times():
+    """3,000 an hour, on roads of 1,000 that take 10 and 40 minutes. The second is used from minute 15."""
+    network = network_of((0, 1, 10, 1000), (0, 1, 40, 1000))
+    equilibrium = steady_equilibrium(network, trips_of((0, 1, 3000)), 6, "queue", 15, 0.001, 300)
+    minutes = 15 * (equilibrium.graph.free[:, None] + equilibrium.load.delay[:, 4:24])
+    leaving = 15 * (np.arange(4, 24) + 0.5)
+    assert minutes == pytest.approx(np.tile(40 + (leaving - 15) / 2, (2, 1)), abs=1)

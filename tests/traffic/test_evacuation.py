@@ -35,7 +35,7 @@ def test_exits_split_evenly_and_the_quickest_shelter_takes_all():
     )
     assert costs.hours[0] == pytest.approx(np.tile([0.2, 1.0], (4, 1)))
     assert use.sheltered == pytest.approx([0, 0, 40, 0])
-    assert use.arrivals.sum() == pytest.approx(140)
+    assert use.arrivals_of(leaving(100) + leaving(40, kind=SHELTER)).sum() == pytest.approx(140)
 
 
 def test_a_bottleneck_and_what_it_shows():
@@ -46,7 +46,7 @@ def test_a_bottleneck_and_what_it_shows():
     assert costs.hours_to_others[0, 0, EXIT] == pytest.approx(6, rel=1e-4)
     assert use.load[0] == pytest.approx([2, 0, 0, 0])
     assert (use.delay_hours[0], use.backlog_hours[0]) == pytest.approx((36_000, 6), rel=1e-4)
-    assert np.flatnonzero(use.arrivals[0])[-1] / 4 == pytest.approx(12.5, abs=0.26)
+    assert np.flatnonzero(use.arrivals_of(leaving(12_000))[0])[-1] / 4 == pytest.approx(12.5, abs=0.26)
 
 
 @both_models

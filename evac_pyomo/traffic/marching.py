@@ -1,0 +1,374 @@
+"""One pass forwards through a jam: each step's drivers choose, and then the queues move on.
+
+A queue remembers every step before, so routes that are shifted in all steps at once overshoot. Here a step
+is settled knowing the queues that it really meets. Only the queues still to come are a forecast.
+
+Within a step, a target's nodes are kept in an order in which every link in use leads to an earlier node. So
+no route has a loop, and one pass loads them all.
+"""
+
+from typing import NamedTuple
+
+from evac_pyomo.arrays import Bools, Floats, Ints
+from evac_pyomo.traffic.compiled import inner, kernel
+from evac_pyomo.traffic.links import NO_QUEUE, mean_wait
+from evac_pyomo.traffic.state import Demand
+
+FAR = 1e30
+NOBODY, NO_SHARE = 1e-3, 1e-5  # vehicles; a share
+MOST_LOADINGS, OVERRUN = 30, 2e-3  # of one step, until no link lets out this much more than it should
+LONGEST_DETOUR = 30  # links, on either side of a choice, whose queues a shift allows for
+
+
+class Streets(NamedTuple):
+    """A graph whose links are sorted by their tails, so that a node's lie side by side."""
+
+    start: Ints  # [node + 1]
+    tail: Ints  # [link]
+    head: Ints
+    free: Floats
+    toll: Floats
+    capacity: Floats
+    in_start: Ints  # [node + 1] into in_links
+    in_links: Ints
+    usable: Bools  # [target, link]
+    routed: Ints  # [target] how many nodes have a route to it, and are not its own
+    free_cost: Floats  # [target, node]
+    free_share: Floats  # [target, link] 1 on the routes of empty roads
+    free_order: Ints  # [target, place] the routed nodes, in an order that suits those routes
+
+
+class Course(NamedTuple):
+    """All steps of one pass. Before a step is reached, it holds the last pass's."""
+
+    share: Floats  # [step, target, link], where `chosen`
+    order: Ints  # [step, target, place], where `chosen`
+    chosen: Bools  # [step] False if all kept to the routes of empty roads
+    present: Floats  # [step, target, node] vehicles that start from it or pass it
+    inflow: Floats  # [step, link]
+    delay: Floats  # [step, link]
+    forecast: Floats  # [step, target, node] the cost to go beyond `free_cost`, where `foreseen`
+    foreseen: Bools  # [step]
+
+
+class Now(NamedTuple):
+    """The step in hand."""
+
+    queue: Floats  # [link] the wait at the step's start
+    inflow: Floats  # [link]
+    entering: Floats  # [target, link]
+    passing: Floats  # [target, link] those of them who come out within the step
+    share: Floats  # [target, link]
+    order: Ints  # [target, place]
+    place: Ints  # [target, node] in `order`; -1 for the target's own nodes
+    present: Floats  # [target, node]
+    latest: Ints  # [1] the last step in which anyone is known to be on the road
+
+
+class Choices(NamedTuple):
+    """Scratch for one target's route choice."""
+
+    via: Floats  # [link] the cost of taking it
+    wait: Floats  # [link] the wait in that cost
+    surprise: Floats  # [node] its cost to go, less the forecast
+    key: Floats  # [node] what the next order is sorted by
+    best: Ints  # [node] its cheapest link
+    main: Ints  # [node] its busiest link
+    sides: Ints  # [2, LONGEST_DETOUR] the links that a shift empties and fills
+
+
+class Pace(NamedTuple):
+    """How boldly a pass moves drivers."""
+
+    rounds: int  # of shifting, in each step
+    enough: float  # the gap within a step at which they end sooner
+    caution: float  # steps that a shift is taken to last, in sizing it
+    largest_move: float  # of a share, in one round
+    doubt: float  # a surprise beyond a wait of 1 / doubt steps counts half
+    recall: int  # steps of the last pass, whose routes are each step's first guess; else the step before's
+
+
+@kernel
+def march(
+    streets: Streets,
+    demand: Demand,
+    course: Course,
+    now: Now,
+    choices: Choices,
+    pace: Pace,
+    first: int,
+    stop: int,
+) -> int:
+    """Settle the steps from `first`, until `stop` or the roads are empty. Returns the next step."""
+    targets, span = len(streets.routed), demand.rate.shape[1] * demand.steps_per_period
+    for step in range(first, stop):
+        if step >= span and step > now.latest[0]:
+            return step
+        for target in range(targets):
+            _add_departures(demand, step, target, course.present[step, target])
+        chosen = course.foreseen[step] or now.queue.any()
+        if not chosen:
+            _load_routes_of(streets, course, now, step, -1)
+            chosen = _is_queueing(streets, now)
+        if chosen:
+            recalled = step < pace.recall and course.chosen[step]
+            _load_routes_of(streets, course, now, step, step if recalled else step - 1)
+        for _ in range(pace.rounds if chosen else 0):
+            lost = 0.0
+            for target in range(targets):
+                lost += _choose(streets, course, now, choices, pace, step, target)
+                _load(streets, now, target, course.present[step, target])
+            if lost <= pace.enough * _time_spent(streets, now):
+                break
+        for _ in range(MOST_LOADINGS if chosen else 0):
+            if _keeps_to_capacity(streets, now):
+                break
+            for target in range(targets):
+                _load(streets, now, target, course.present[step, target])
+        course.chosen[step] = chosen
+        _move_on(streets, course, now, step)
+    return stop
+
+
+@inner
+def _load_routes_of(streets: Streets, course: Course, now: Now, step: int, source: int) -> None:
+    """Load a step on the routes of the step `source`, or if that is -1 on those of empty roads."""
+    chosen = source >= 0 and course.chosen[source]
+    for target in range(len(streets.routed)):
+        share = course.share[source, target] if chosen else streets.free_share[target]
+        order = course.order[source, target] if chosen else streets.free_order[target]
+        for link in range(len(share)):
+            now.share[target, link] = share[link]
+        for place in range(streets.routed[target]):
+            now.order[target, place] = order[place]
+            now.place[target, order[place]] = place
+        _load(streets, now, target, course.present[step, target])
+
+
+@inner
+def _add_departures(demand: Demand, step: int, target: int, arriving: Floats) -> None:
+    period, pair = step // demand.steps_per_period, demand.pair[target]
+    for node in range(len(pair) if period < demand.rate.shape[1] else 0):
+        if pair[node] >= 0:
+            arriving[node] += demand.rate[pair[node], period]
+
+
+@inner
+def _load(streets: Streets, now: Now, target: int, arriving: Floats) -> None:
+    """Send one target's vehicles down its routes, as far as they get within the step."""
+    present, share, entering = now.present[target], now.share[target], now.entering[target]
+    passing, order = now.passing[target], now.order[target]
+    for node in range(len(present)):
+        present[node] = arriving[node]
+    for place in range(streets.routed[target] - 1, -1, -1):
+        node = order[place]
+        for link in range(streets.start[node], streets.start[node + 1]):
+            taking = present[node] * share[link]
+            now.inflow[link] += taking - entering[link]
+            entering[link] = taking
+            passing[link] = taking * _share_passing(streets, now, link) if taking > 0 else 0.0
+            present[streets.head[link]] += passing[link]
+
+
+@inner
+def _share_passing(streets: Streets, now: Now, link: int) -> float:
+    """Of those who enter in the step. They come out evenly, behind the queue and no faster than capacity."""
+    open_for = 1 - now.queue[link]
+    spread = max(open_for, now.inflow[link] / streets.capacity[link], NO_QUEUE)
+    return max(open_for - streets.free[link], 0.0) / spread
+
+
+@inner
+def _is_jammed(streets: Streets, now: Now, link: int) -> bool:
+    return now.queue[link] > 0 or now.inflow[link] > streets.capacity[link]
+
+
+@inner
+def _wait(streets: Streets, now: Now, link: int) -> float:
+    if not _is_jammed(streets, now, link):
+        return 0.0
+    return mean_wait(now.queue[link], now.inflow[link] / streets.capacity[link] - 1)
+
+
+@inner
+def _is_queueing(streets: Streets, now: Now) -> bool:
+    jammed = False
+    for link in range(len(now.queue)):
+        jammed |= _is_jammed(streets, now, link)
+    return jammed
+
+
+@inner
+def _time_spent(streets: Streets, now: Now) -> float:
+    total = 0.0
+    for link in range(len(now.queue)):
+        total += now.inflow[link] * (streets.free[link] + now.queue[link])
+    return total
+
+
+@inner
+def _keeps_to_capacity(streets: Streets, now: Now) -> bool:
+    for link in range(len(now.queue)):
+        error = now.inflow[link] * _share_passing(streets, now, link)
+        for target in range(len(now.passing)):
+            error -= now.passing[target, link]
+        if abs(error) > OVERRUN * streets.capacity[link]:
+            return False
+    return True
+
+
+@inner
+def _choose(
+    streets: Streets, course: Course, now: Now, choices: Choices, pace: Pace, step: int, target: int
+) -> float:
+    """Shift each node's drivers towards its best link, and put the nodes in order. Returns what they lost."""
+    share, order, places = now.share[target], now.order[target], now.place[target]
+    free_cost, usable, lost = streets.free_cost[target], streets.usable[target], 0.0
+    for node in range(len(places)):
+        choices.key[node] = choices.surprise[node] = 0.0
+    for place in range(streets.routed[target]):
+        node = order[place]
+        first, stop = streets.start[node], streets.start[node + 1]
+        cost, best = FAR, -1
+        for link in range(first, stop):
+            head = streets.head[link]
+            if usable[link] and places[head] < place:
+                choices.wait[link] = wait = _wait(streets, now, link)
+                time = streets.free[link] + wait
+                ahead = free_cost[head] + _forecast(course, step, time, target, head)
+                surprise = choices.surprise[head] / (1 + pace.doubt * wait)
+                choices.via[link] = via = time + streets.toll[link] + ahead + surprise
+                if via < cost:
+                    cost, best = via, link
+        choices.best[node] = choices.main[node] = best
+        choices.surprise[node] = cost - free_cost[node] - _forecast(course, step, 0.0, target, node)
+        key = max(cost, choices.key[streets.head[best]] + NO_QUEUE)
+        for link in range(first, stop if share[best] < 1 else first):
+            if share[link] > 0 and link != best:
+                vehicles, moved = now.present[target, node], share[link]
+                if vehicles > NOBODY:
+                    lost += vehicles * moved * (choices.via[link] - cost)
+                    most = vehicles * min(moved, pace.largest_move)
+                    moved = _shift(streets, now, choices, pace, target, link, best, most) / vehicles
+                    moved = share[link] if share[link] - moved < NO_SHARE else moved
+                share[link] -= moved
+                share[best] += moved
+                if share[link] > 0:
+                    key = max(key, choices.key[streets.head[link]] + NO_QUEUE)
+                if share[link] > share[choices.main[node]]:
+                    choices.main[node] = link
+        choices.key[node] = key
+    _sort(order[: streets.routed[target]], choices.key, places)
+    return lost
+
+
+@inner
+def _forecast(course: Course, step: int, later: float, target: int, node: int) -> float:
+    last = len(course.foreseen) - 1
+    moment = min(step + later, last)
+    early = int(moment)
+    late = min(early + 1, last)
+    sooner = course.forecast[early, target, node] if course.foreseen[early] else 0.0
+    after = course.forecast[late, target, node] if course.foreseen[late] else 0.0
+    return sooner + (moment - early) * (after - sooner)
+
+
+@inner
+def _shift(
+    streets: Streets,
+    now: Now,
+    choices: Choices,
+    pace: Pace,
+    target: int,
+    worse: int,
+    better: int,
+    most: float,
+) -> float:
+    """Move as many vehicles from one link to another as would make them equal, and return how many.
+
+    Each side is followed to its first queue, past which it lets out the same flow whatever comes in.
+    """
+    places, head, capacity = now.place[target], streets.head, streets.capacity
+    emptied, filled = choices.sides[0], choices.sides[1]
+    excess = choices.via[worse] - choices.via[better]
+    emptied[0], filled[0], emptied_links, filled_links = worse, better, 1, 1
+    while head[worse] != head[better] and max(emptied_links, filled_links) < LONGEST_DETOUR:
+        # The side that is further from the target goes on, so that they stop where they meet.
+        worse_at = -1 if _is_jammed(streets, now, worse) else places[head[worse]]
+        better_at = -1 if _is_jammed(streets, now, better) else places[head[better]]
+        if worse_at > better_at:
+            emptied[emptied_links] = worse = choices.main[head[worse]]
+            emptied_links += 1
+        elif better_at >= 0:
+            filled[filled_links] = better = choices.best[head[better]]
+            filled_links += 1
+        else:
+            break
+    # Allow for the shifts made since these costs were found.
+    excess += _wait(streets, now, worse) - choices.wait[worse]
+    excess -= _wait(streets, now, better) - choices.wait[better]
+    if excess <= 0:
+        return 0.0
+
+    relief = pace.caution / capacity[worse] if worse != better and _is_jammed(streets, now, worse) else 0.0
+    spare, strain = FAR, 0.0  # the vehicles that cause no wait, and the wait that each further one causes
+    for link in filled[: filled_links - (worse == better)]:
+        room = 0.0 if _is_jammed(streets, now, link) else capacity[link] - now.inflow[link]
+        if room < spare:
+            spare, strain = room, pace.caution / capacity[link]
+    moved = (
+        excess / relief if relief * spare > excess else spare + (excess - relief * spare) / (relief + strain)
+    )
+    moved = min(moved, most)
+    for side, links, change in ((emptied, emptied_links, -moved), (filled, filled_links, moved)):
+        for link in side[:links]:
+            now.inflow[link] += change
+            now.entering[target, link] += change
+    return moved
+
+
+@inner
+def _sort(order: Ints, key: Floats, places: Ints) -> None:
+    """By insertion, since few nodes change places."""
+    for place in range(1, len(order)):
+        node = order[place]
+        while place > 0 and key[order[place - 1]] > key[node]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = node
+    for place in range(len(order)):
+        places[order[place]] = place
+
+
+@inner
+def _move_on(streets: Streets, course: Course, now: Now, step: int) -> None:
+    """Keep the step, send those still on a link to the steps in which they come out, and grow the queues."""
+    last = len(course.present) - 1
+    for target in range(len(streets.routed)):
+        for node in range(now.present.shape[1]):
+            course.present[step, target, node] = now.present[target, node]
+        for place in range(streets.routed[target] if course.chosen[step] else 0):
+            course.order[step, target, place] = now.order[target, place]
+        for link in range(len(now.queue) if course.chosen[step] else 0):
+            course.share[step, target, link] = now.share[target, link]
+    for link in range(len(now.queue)):
+        queue, growth = now.queue[link], now.inflow[link] / streets.capacity[link] - 1
+        course.inflow[step, link], course.delay[step, link] = (
+            max(now.inflow[link], 0.0),
+            mean_wait(queue, growth),
+        )
+        now.queue[link] = queue + growth if queue + growth > NO_QUEUE else 0.0
+        begin = min(step + max(streets.free[link] + queue, 1.0), last)
+        end = step + 1 + streets.free[link] + now.queue[link]
+        final, head = int(min(end, last)), streets.head[link]
+        if now.inflow[link] > NOBODY:
+            now.latest[0] = max(now.latest[0], final)
+        for target in range(len(streets.routed)):
+            left = now.entering[target, link] - now.passing[target, link]
+            if left > 1e-12:
+                rate = left / max(end - begin, 1e-12)
+                for during in range(int(begin), final):
+                    part = min(rate * (during + 1 - max(begin, during)), left)
+                    course.present[during, target, head] += part
+                    left -= part
+                course.present[final, target, head] += left
