@@ -3,11 +3,12 @@
 import argparse
 import os
 import platform
+from importlib import import_module
 from pathlib import Path
 
 from benchmarks import solving
 
-PARTS = ("traffic", "methods", "plain", "cores", "scaling", "changed", "start")
+PARTS = ("traffic", "jam", "regions", "coasts", "methods", "plain", "cores", "scaling", "changed", "start")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("--data", type=Path, required=True, help="the folder of public data")
@@ -24,5 +25,7 @@ with solving.Bench(arguments.data.resolve()) as bench:
             from benchmarks import traffic_speed
 
             traffic_speed.main(arguments.data)
+        elif part in ("jam", "regions"):
+            import_module(f"benchmarks.{part}").main(bench)
         else:
             getattr(solving, part)(bench)

@@ -4,8 +4,11 @@ import json
 import os
 import subprocess
 import sys
+import tarfile
 import time
 from dataclasses import dataclass
+from functools import cached_property
+from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Self
@@ -15,6 +18,11 @@ import pyomo.environ as pyo
 ROOT = Path(__file__).parent.parent
 TIMED_ITERATIONS, PLAIN_ITERATIONS = 3, 20
 CAP = 40_000
+RELEASED = "a13fdda"  # the commit that speed is compared with
+US_COASTS = ("houston-ike", "new-orleans-katrina", "south-west-florida-ian")
+JAM = (  # compiles what only long queues need
+    "from tests.traffic.test_equilibrium import on_streets; on_streets(0, 'queue')"
+)
 
 
 @dataclass(frozen=True)
@@ -33,22 +41,35 @@ class Measured:
 class Bench:
     """Makes each instance once, in a folder that lasts as long as the run."""
 
-    def __init__(self, data: Path) -> None:
-        self._data, self._scratch = data, TemporaryDirectory()
+    def __init__(self, data: Path, code: Path = ROOT) -> None:
+        self.data, self.code, self._scratch = data, code, TemporaryDirectory()
         self.folder = Path(self._scratch.name)
 
     def __enter__(self) -> Self:
         self.solve("demo", "--no-baselines")  # so that nothing below includes compiling
+        subprocess.run([sys.executable, "-c", JAM], cwd=self.code, check=True)
         return self
 
     def __exit__(self, *_: object) -> None:
         self._scratch.cleanup()
 
+    @cached_property
+    def released(self) -> "Bench":
+        """The same, with the code of the commit `RELEASED`."""
+        code = self.folder / RELEASED
+        archive = subprocess.run(["git", "archive", RELEASED], cwd=ROOT, stdout=subprocess.PIPE, check=True)
+        with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
+            files.extractall(code, filter="data")
+        return Bench(self.data, code).__enter__()
+
     def instance(self, name: str, *flags: object) -> Path:
         folder = self.folder / "-".join(map(str, (name, *flags)))
         if not folder.exists():
-            recipe = ("build", ROOT / "instances/north-carolina-irene", "--data", self._data)
-            self.run(*(recipe if name == "irene" else ("generate", "--size", name, *flags)), "--out", folder)
+            recipe = self.code / "instances" / name.replace("irene", "north-carolina-irene")
+            making = (
+                ("build", recipe, "--data", self.data) if recipe.exists() else ("generate", "--size", name)
+            )
+            self.run(*making, *flags, "--out", folder)
         return folder
 
     def solve(self, instance: object, *flags: object, **how: Any) -> Measured:
@@ -61,7 +82,7 @@ class Bench:
         began = time.perf_counter()
         process = subprocess.Popen(
             command,
-            cwd=ROOT,
+            cwd=self.code,
             env=os.environ | (env or {}),
             stdout=subprocess.DEVNULL,
             stderr=subprocess.PIPE,
@@ -98,6 +119,16 @@ def methods(bench: Bench) -> None:
                 f"{own['gap']:.1%} | {own['traffic_gap']:.2%}"
             )
             row(case, method, quality, run.cost)
+
+
+def coasts(bench: Bench) -> None:
+    """Whole solves with baselines."""
+    before = bench.released.solve(bench.released.instance("irene"))
+    header("Case", "Seconds", "CPU seconds", "MB", f"Times {RELEASED}'s Irene", "Traffic gap")
+    row(f"irene, by {RELEASED}", before.cost, "1.0", f"{before.summary['traffic_gap']:.2%}")
+    for case in US_COASTS:
+        run = bench.solve(bench.instance(case))
+        row(case, run.cost, f"{run.seconds / before.seconds:.1f}", f"{run.summary['traffic_gap']:.2%}")
 
 
 def plain(bench: Bench) -> None:

@@ -43,7 +43,7 @@ def _ours(instance: Instance, vehicles: Floats, link_model: str) -> list[float]:
     settings = instance.settings.model_copy(update={"traffic": Traffic(link_model=link_model)})
     no_risk = np.zeros((len(instance.network.node_ids), vehicles.shape[1]))
     costs, use = DynamicEquilibrium(replace(instance, settings=settings)).inspect(vehicles, no_risk)
-    arrived = np.cumsum(use.arrivals.sum(axis=0)) / vehicles.sum()
+    arrived = np.cumsum(use.arrivals_of(vehicles).sum(axis=0)) / vehicles.sum()
     steps = np.searchsorted(arrived, CLEAR) + 1
     return [(vehicles * costs.hours).sum() / vehicles.sum(), *steps * settings.horizon.step_minutes / 60]
 

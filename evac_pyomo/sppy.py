@@ -19,6 +19,7 @@ from evac_pyomo.launcher import is_leader
 from evac_pyomo.model.sppy_parts import EFExtension
 from evac_pyomo.model.stages import scenario_number
 from evac_pyomo.report.store import write_result
+from evac_pyomo.report.warnings import why_no_advice
 from evac_pyomo.solve import cylinders
 from evac_pyomo.solve.planner import Planner
 from evac_pyomo.solve.result import Result
@@ -97,6 +98,8 @@ def custom_writer(solved: Any, cfg: Any) -> None:
 def _tell(result: Result, cfg: Any, preface: str) -> None:
     if not is_leader():
         return
+    if not result.has_advice:
+        print(f"\nNo advice. {why_no_advice(result)}")
     print(f"\n{preface}\nObjective F, from fresh traffic: {result.objective:.6f}")
     if result.record:
         print(f"Lower bound on F: {result.lower_bound:.6f} (gap {result.gap:.2%})")

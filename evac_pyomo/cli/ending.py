@@ -8,7 +8,7 @@ from evac_pyomo.instance.data import NO_ORDER
 from evac_pyomo.instance.text import counted
 from evac_pyomo.launcher import is_leader
 from evac_pyomo.report.store import write_result
-from evac_pyomo.report.warnings import warnings_of
+from evac_pyomo.report.warnings import warnings_of, why_no_advice
 from evac_pyomo.report.words import OBJECTIVE_NAMES, OBJECTIVE_UNITS, start_hour
 from evac_pyomo.solve.result import Result
 
@@ -19,12 +19,15 @@ def write_and_tell(result: Result, folder: Path) -> None:
     if not is_leader():
         return
     write_result(result, folder)
-    parts = [_orders(result), _objectives(result), [f"Warning: {text}" for text in warnings_of(result)]]
+    warnings = warnings_of(result)[not result.has_advice :]  # that one leads
+    parts = [_orders(result), _objectives(result), [f"Warning: {text}" for text in warnings]]
     parts.append([f"Open {folder / 'report.html'}. Beside it are policy.csv, orders.csv and summary.json."])
     print("\n\n".join("\n".join(lines) for lines in parts if lines))
 
 
 def _orders(result: Result) -> list[str]:
+    if not result.has_advice:
+        return [f"No advice. {why_no_advice(result)}"]
     instance, standing = result.instance, result.zone_details.standing != NO_ORDER
     zones, probability = instance.zones, instance.scenarios.probability
     periods = np.where(standing, NO_ORDER, result.outcome.order_period)
@@ -35,6 +38,8 @@ def _orders(result: Result) -> list[str]:
         names = "; ".join(zones.names[zone] for zone in now[:NAMED])
         who = f"{counted(len(now), 'zone')}, {zones.people[now].sum():,.0f} people"
         lines = [f"Order now ({_when(result, 1)}): {who}.", f"  {names}{more}"]
+    elif result.record and result.record.status != "complete":
+        lines = ["The search was cut short before it found any order that is due now. There may be some."]
     else:
         lines = [f"Order now ({_when(result, 1)}): nothing."]
     if standing.any():

@@ -59,11 +59,18 @@ class ScenarioCosts:
                 )
         return paths
 
-    def inspect(self, leaving: Floats) -> tuple[PathCosts, RoadUse | None]:
+    def inspect(self, leaving: Floats, always: bool = True) -> tuple[PathCosts, RoadUse | None]:
         """Run the traffic, and keep what happened on the roads if it is the built-in model's."""
-        if isinstance(self.evaluator, DynamicEquilibrium) and self._offered("inspect"):
-            return self.evaluator.inspect(self.vehicles(leaving), self.problem.node_risk(self.scenario))
+        if self.shows_roads:
+            assert isinstance(self.evaluator, DynamicEquilibrium)
+            return self.evaluator.inspect(
+                self.vehicles(leaving), self.problem.node_risk(self.scenario), always
+            )
         return self.paths(leaving), None
+
+    @property
+    def shows_roads(self) -> bool:
+        return isinstance(self.evaluator, DynamicEquilibrium) and bool(self._offered("inspect"))
 
     def least_paths(self, weighted: bool = False) -> PathCosts:
         """Costs that no traffic can beat: in each objective, or if `weighted` only in their weighted sum."""

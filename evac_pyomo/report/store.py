@@ -20,7 +20,8 @@ from evac_pyomo.launcher import is_leader
 from evac_pyomo.report.summary import FORMAT, summarise
 from evac_pyomo.report.views import write_views
 from evac_pyomo.solve.consensus import Iteration
-from evac_pyomo.solve.result import Outcome, Result, RoadDetails, SolveRecord, ZoneDetails
+from evac_pyomo.solve.result import Outcome, Result, SolveRecord, ZoneDetails
+from evac_pyomo.solve.road_details import RoadDetails
 
 SUMMARY, DETAILS, INSTANCE = "summary.json", "details.npz", "instance"
 
@@ -71,13 +72,18 @@ def _arrays(result: Result) -> dict[str, Any]:
     arrays = {"tree": result.tree.node, "traffic_gaps": result.traffic_gaps}
     for prefix, part in (parts | dict(result.baseline_outcomes)).items():
         if part is not None:
-            arrays |= {f"{prefix}.{own.name}": getattr(part, own.name) for own in fields(part)}
+            arrays |= {
+                f"{prefix}.{own.name}": getattr(part, own.name)
+                for own in fields(part)
+                if getattr(part, own.name) is not None
+            }
     return arrays
 
 
 def _assembled(folder: Path, summary: dict[str, Any], arrays: dict[str, np.ndarray]) -> Result:
     def part(kind: Any, prefix: str) -> Any:
-        return kind(*(arrays[f"{prefix}.{own.name}"] for own in fields(kind)))
+        names = {own.name: f"{prefix}.{own.name}" for own in fields(kind)}
+        return kind(**{name: arrays[key] for name, key in names.items() if key in arrays})
 
     instance = read_instance(folder / INSTANCE)
     roads = part(RoadDetails, "roads") if "roads.load" in arrays else None
@@ -100,7 +106,7 @@ def _assembled(folder: Path, summary: dict[str, Any], arrays: dict[str, np.ndarr
 
 
 def _record(summary: dict[str, Any]) -> SolveRecord:
-    stored = {own.name: summary[own.name] for own in fields(SolveRecord)}
+    stored = {own.name: summary[own.name] for own in fields(SolveRecord) if own.name in summary}
     stored["history"] = tuple(Iteration(**iteration) for iteration in stored["history"])
     stored["lower_bound"] = -math.inf if stored["lower_bound"] is None else stored["lower_bound"]
     return SolveRecord(**stored)

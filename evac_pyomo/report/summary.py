@@ -76,6 +76,9 @@ def _scenarios(result: Result) -> list[dict[str, Any]]:
             row["clearance_hours"] = hours.pop("")
             row["clear_at_hour"] = float(clearance[scenario_id].loc["", "to_hour"])
             row["county_clearance_hours"] = hours
+            for name in ("order_clearance_hours", "people_caught"):
+                by_county = clearance[scenario_id][name].to_dict()
+                row[name], row[f"county_{name}"] = by_county.pop(""), by_county
         scenarios.append(row)
     return scenarios
 

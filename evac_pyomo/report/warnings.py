@@ -1,34 +1,72 @@
 """What a reader must be told before trusting a result."""
 
 import numpy as np
+import pandas as pd
 
 from evac_pyomo.instance.data import Instance
-from evac_pyomo.solve.result import Result, RoadDetails
+from evac_pyomo.instance.text import listing
+from evac_pyomo.solve.result import Result
+from evac_pyomo.solve.road_details import RoadDetails
 from evac_pyomo.traffic.road_use import MATERIAL_BACKLOG_HOURS
 
 ENDINGS = {"time_limit": "reached its time limit", "interrupted": "was interrupted"}
+MANY_CAUGHT = 0.05  # assumed: of a scenario's leavers. A few always set off too late
 
 
 def warnings_of(result: Result) -> list[str]:
     record, wanted, warnings = result.record, result.instance.settings.traffic.gap, []
-    if record and record.status != "complete":
+    if not result.has_advice:
+        warnings.append(f"No advice. {why_no_advice(result)}")
+    elif record and record.status != "complete":
         warnings.append(f"The solve {ENDINGS[record.status]}. This is the best policy it had found so far.")
     if record and record.customised:
         warnings.append("The model was changed. The policy obeys the changes; the baselines ignore them.")
     if result.traffic_gap > wanted:
+        is_whole = record is None or record.status == "complete"
         warnings.append(
             f"The traffic stopped at a gap of {result.traffic_gap:.2%}, above the {wanted:.2%} asked for. "
-            "Raise max_iterations under [traffic]."
+            + ("Raise max_iterations under [traffic]." if is_whole else "Allow the solve more time.")
         )
-    return warnings + (_road_warnings(result.instance, result.road_details) if result.road_details else [])
+    if result.road_details:
+        warnings += _caught_warning(result, result.road_details) + _road_warnings(
+            result.instance, result.road_details
+        )
+    return warnings
+
+
+def why_no_advice(result: Result) -> str:
+    assert result.record
+    return (
+        f"The solve {ENDINGS[result.record.status]} before it had found out which orders would help. That "
+        "does not mean that none is needed: solve again, with more time."
+    )
+
+
+def _caught_warning(result: Result, roads: RoadDetails) -> list[str]:
+    caught, zones = roads.caught, result.instance.zones
+    if caught is None:
+        return []
+    totals = caught.sum(axis=1)
+    many = totals >= np.maximum(MANY_CAUGHT * result.outcome.departures.sum(axis=1), 1)
+    if not many.any():
+        return []
+    worst = int(np.where(many, totals, 0).argmax())
+    homes = [county or name for county, name in zip(zones.counties, zones.names, strict=True)]
+    by_home = pd.Series(caught[worst]).groupby(homes).sum().sort_values(ascending=False, kind="stable")
+    named = listing([f"{home} ({people:,.0f})" for home, people in by_home[by_home >= 0.5].items()], 5)
+    return [
+        f"In {many.sum()} of the scenarios many people cannot get out in time: they are still on the road "
+        f"when the storm comes, and bear its risk there. The most are {totals[worst]:,.0f}, in scenario "
+        f"{result.instance.scenarios.ids[worst]}, from {named}."
+    ]
 
 
 def _road_warnings(instance: Instance, roads: RoadDetails) -> list[str]:
     warnings = []
     if unfinished := (~roads.cleared).sum():
         warnings.append(
-            f"In {unfinished} of the scenarios the traffic run ended with vehicles still on the road, so its "
-            "times are too short. Check the roads' capacities."
+            f"In {unfinished} of the scenarios vehicles were still on the road a week after the horizon, "
+            "so their times are too short. Check the roads' capacities."
         )
     backlog = roads.backlog_hours.max(axis=0)
     overloaded = (backlog > MATERIAL_BACKLOG_HOURS).sum()

@@ -7,6 +7,7 @@ from evac_pyomo.solve.scoring import Score
 from evac_pyomo.solve.search import Search
 from evac_pyomo.solve.workspace import Workspace
 
+FEWEST_MOVES = 6  # half the policy's: a baseline is not acted on
 CLOSE = 1e-3  # as a share of F
 
 
@@ -33,7 +34,7 @@ def _best_on(space: Workspace, tree: Tree, starts: list[Score]) -> Score:
     """In the unchanged model, so the starts lose any terms that the user added."""
     scorer, induction = space.scorer, Induction(space.problem, tree)
     first, *others = (scorer.combine(start.choice, start.runs) for start in starts)
-    search = Search(scorer, induction, first)
+    search = Search(scorer, induction, first, FEWEST_MOVES)
     for start in others:
         search.keep_if_better(start)
     search.descend()

@@ -6,6 +6,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+GRACE_SECONDS = 2.0
+
 
 class Stopped(Exception):
     """The search must end now, with the best policy so far."""
@@ -27,6 +29,12 @@ class Clock:
     @property
     def is_up(self) -> bool:
         return self.interrupted or (self._limit is not None and self.seconds >= self._limit)
+
+    @property
+    def is_overdue(self) -> bool:
+        """Up for so long that even the traffic which a result needs must be cut short."""
+        since = [self._interrupted_at] * self.interrupted + [self._limit] * (self._limit is not None)
+        return any(self.seconds >= (moment or 0.0) + GRACE_SECONDS for moment in since)
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

@@ -56,13 +56,15 @@ class Planner:
         space.progress("Running the traffic with no orders")
         self.baselines = {"no_orders": space.scorer.score(problem.no_orders())}
         self.search = Search(space.scorer, self.optimiser, self.baselines["no_orders"])
+        self._has_searched = not problem.unit_ids
+        space.scorer.may_stop = True
         if options.method == "dissertation":
             self.hedging = self._dissertation()
         else:
-            self._first_candidates()
+            with suppress(Stopped):
+                self._first_candidates()
             self.hedging = Hedging(space, Guided(self.search, options.penalty), self._affordable_rules())
-        space.scorer.may_stop = True
-        if options.method == "default" and self.optimiser.separable:
+        if options.method == "default" and self.optimiser.separable and not space.team.any(space.clock.is_up):
             self.search.next_move()  # its traffic then runs while the models are built
 
     def run(self) -> Result:
@@ -84,6 +86,7 @@ class Planner:
             space.scorer.check_clock()
             if self.options.method == "default":
                 self._improve()
+            self._has_searched = True
             if self.options.baselines:
                 self._other_baselines()
         except Stopped:
@@ -97,9 +100,9 @@ class Planner:
                 "No policy was found that satisfies the added constraints once its own traffic is run. "
                 "Relax those on travel time or travel risk."
             )
-        space.progress("Running the traffic of the final policy")
+        space.progress("Inspecting the traffic of the final policy")
         baselines = {name: outcome_of(space, score) for name, score in self.baselines.items()}
-        result = inspect(space, space.problem.orders(best.choice), baselines)
+        result = inspect(space, space.problem.orders(best.choice), baselines, best.runs)
         if space.team.any(space.clock.interrupted):  # also during that run, so that a calling loop can stop
             status = "interrupted"
         record = SolveRecord(
@@ -113,6 +116,7 @@ class Planner:
             customised=self.customised,
             added_terms=best.value - space.scorer.combine(best.choice, best.runs).value,
             rule_threshold=self._threshold,
+            has_advice=self._has_searched or bool((best.choice < space.problem.order_periods).any()),
         )
         objective = result.objective + record.added_terms
         if math.isclose(record.lower_bound, objective, rel_tol=1e-9):  # equal, but for the order of the sums

@@ -7,11 +7,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from evac_pyomo.arrays import Bools, Floats, Ints
+from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.instance.data import NO_ORDER, Instance
 from evac_pyomo.instance.tree import Tree
 from evac_pyomo.model.problem import OBJECTIVES, weights_of
 from evac_pyomo.solve.consensus import Iteration
+from evac_pyomo.solve.road_details import RoadDetails, counties
 
 Status = Literal["complete", "time_limit", "interrupted"]
 BOTTLENECKS = 10
@@ -38,19 +39,6 @@ class ZoneDetails:
     without_order: Floats  # [scenario, zone, objective]
 
 
-@dataclass(frozen=True, eq=False)
-class RoadDetails:
-    load: Floats  # [scenario, link, period] the highest inflow over capacity; 0 if under 0.05
-    delay_hours: Floats  # [scenario, link] vehicle-hours lost
-    longest_delay_hours: Floats  # [scenario, link] of one vehicle
-    backlog_hours: Floats  # [scenario, link] the longest queue, were capacity a hard limit
-    # [scenario, area, 2] the hours by which 1% have set off and 99% have arrived; NaN if nobody leaves.
-    # The areas are the whole region and then `counties(instance)`.
-    clearance: Floats
-    sheltered: Floats  # [scenario, destination] people
-    cleared: Bools  # [scenario] False if the run had to stop with vehicles on the road
-
-
 @dataclass(frozen=True)
 class SolveRecord:
     method: str
@@ -63,6 +51,7 @@ class SolveRecord:
     customised: bool = False  # the user changed the model; the baselines ignore that
     added_terms: float = 0.0  # what the user's terms add to F
     rule_threshold: float | None = None  # the expected home risk at which the practitioners' rule orders
+    has_advice: bool = True  # False if it was stopped before it had found any order, or that none is needed
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +78,11 @@ class Result:
     def objective(self) -> float:
         """F, with any terms that were added to the model."""
         return self.value_of(self.outcome) + (self.record.added_terms if self.record else 0.0)
+
+    @property
+    def has_advice(self) -> bool:
+        """False if the solve was stopped so soon that its lack of orders means nothing."""
+        return self.record is None or self.record.has_advice
 
     @property
     def lower_bound(self) -> float | None:
@@ -123,15 +117,26 @@ class Result:
 
     @property
     def clearance(self) -> pd.DataFrame:
-        """From when 1% of the leavers have set off until 99% have arrived. County "" is the whole region."""
-        rows = [
-            (scenario, county, *span, span[1] - span[0])
-            for scenario, spans in zip(self.instance.scenarios.ids, self._roads("clearance"), strict=False)
-            for county, span in zip(("", *counties(self.instance)), spans.tolist(), strict=True)
-        ]
-        return pd.DataFrame(
-            rows, columns=["scenario_id", "county", "from_hour", "to_hour", "clearance_hours"]
+        """By scenario and county, where county "" is the whole region.
+
+        `order_clearance_hours` is the time from an order until 99% of those who answer it have arrived.
+        `clearance_hours` counts all who leave: from when 1% have set off until 99% have arrived.
+        `people_caught` set off before the storm, and are still on the road when it comes.
+        """
+        roads, names = self.road_details, ["", *counties(self.instance)]
+        index = pd.MultiIndex.from_product(
+            [self.instance.scenarios.ids if roads else [], names], names=["scenario_id", "county"]
         )
+        start, end = self._roads("clearance").reshape(-1, 2).T
+        table = pd.DataFrame({"from_hour": start, "to_hour": end, "clearance_hours": end - start}, index)
+        table["order_clearance_hours"] = table["people_caught"] = np.nan
+        if roads and roads.order_clearance is not None and roads.caught is not None:
+            within = np.array(
+                [[name in ("", county) for county in self.instance.zones.counties] for name in names]
+            )
+            table["order_clearance_hours"] = roads.order_clearance.ravel()
+            table["people_caught"] = (roads.caught.astype(float) @ within.T).ravel().round(1)
+        return table.reset_index()
 
     @property
     def bottlenecks(self) -> pd.DataFrame:
@@ -165,7 +170,3 @@ def policy_table(scenario_ids: Sequence[str], instance: Instance, order_period: 
     index = pd.MultiIndex.from_product([scenario_ids, instance.zones.ids], names=["scenario_id", "zone_id"])
     periods = pd.Series(order_period.ravel(), index, dtype="Int64", name="order_period")
     return periods.mask(periods == NO_ORDER).reset_index()
-
-
-def counties(instance: Instance) -> list[str]:
-    return sorted(set(instance.zones.counties) - {""})

@@ -10,8 +10,10 @@ from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.model.costs import OrderCosts, ScenarioCosts
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.solve.clock import Clock, Stopped
+from evac_pyomo.solve.road_details import RoadDetails, road_details
 from evac_pyomo.solve.team import Team
-from evac_pyomo.traffic.protocol import Evaluator
+from evac_pyomo.traffic.hurry import hurrying
+from evac_pyomo.traffic.protocol import Evaluator, PathCosts
 
 KEPT_CELLS = 5_000_000  # scenarios × units × options of earlier runs that are kept, to spare running again
 RUN_EFFORT = 200_000  # a run's fixed cost, in the units of `Scorer.effort`
@@ -24,6 +26,8 @@ class Run:
     objectives: Floats  # [objective]
     departures: Floats  # [period] people
     costs: OrderCosts  # of every option, on this run's roads
+    paths: PathCosts
+    roads: RoadDetails | None  # kept if the run would be slow to repeat
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,9 +89,11 @@ class Scorer:
             own, values = self.scenarios[scenario], []
             for plan in plans[scenario]:
                 if (key := (scenario, _key(plan))) not in self._values:
+                    with hurrying(lambda: self.clock.is_up):
+                        value = own.score(self.problem.orders(plan)) @ self.problem.weights
                     if self.clock.is_up:
                         break
-                    self._values[key] = float(own.score(self.problem.orders(plan)) @ self.problem.weights)
+                    self._values[key] = float(value)
                 values.append(self._values[key])
             return values
 
@@ -109,10 +115,15 @@ class Scorer:
     def _run(self, scenario: int, plan: Ints, may_stop: bool) -> Run | None:
         if may_stop and self.clock.is_up:
             return None
-        own = self.scenarios[scenario]
-        leaving = own.departures(self.problem.orders(plan))
-        paths = own.paths(leaving)
-        return Run(own.by_zone(leaving, paths).sum(axis=0), leaving.sum(axis=(0, 2)), own.price(paths))
+        own, order_period = self.scenarios[scenario], self.problem.orders(plan)
+        leaving = own.departures(order_period)
+        with hurrying(lambda: self.clock.is_up if may_stop else self.clock.is_overdue):
+            paths, use = own.inspect(leaving, always=False)
+        if may_stop and self.clock.is_up:
+            return None
+        objectives = own.by_zone(leaving, paths).sum(axis=0)
+        roads = road_details(own, order_period, leaving, use) if use else None
+        return Run(objectives, leaving.sum(axis=(0, 2)), own.price(paths), paths, roads)
 
 
 def effort(problem: Problem) -> int:
@@ -120,7 +131,7 @@ def effort(problem: Problem) -> int:
     instance = problem.instance
     horizon, targets = instance.settings.horizon, int((instance.destinations.share > 0).sum()) + 1
     cells = len(instance.network.tail) * targets * horizon.periods * horizon.steps_per_period
-    return (cells + RUN_EFFORT) * (3 if instance.settings.traffic.link_model == "queue" else 1)
+    return (cells + RUN_EFFORT) * (6 if instance.settings.traffic.link_model == "queue" else 1)
 
 
 def _key(plan: Ints) -> bytes:

@@ -21,13 +21,15 @@ DEAR_MOVES = 2  # where each takes a large MIP
 
 
 class Search:
-    def __init__(self, scorer: Scorer, optimiser: Optimiser, start: Score) -> None:
+    def __init__(
+        self, scorer: Scorer, optimiser: Optimiser, start: Score, fewest: int = FEWEST_MOVES
+    ) -> None:
         self.scorer, self.optimiser = scorer, optimiser
         self.best = self._judged(start)
         self._reach = math.inf  # how many units the next move may change
         self._failed = np.zeros(start.choice.shape[1], dtype=bool)  # units whose lone move did not help
         affordable = BUDGET // (scorer.effort * len(start.choice))
-        self._moves_left = DEAR_MOVES if optimiser.is_dear else min(max(affordable, FEWEST_MOVES), MOST_MOVES)
+        self._moves_left = DEAR_MOVES if optimiser.is_dear else min(max(affordable, fewest), MOST_MOVES)
         self._worth = min(
             max(WORTH_A_DEAR_RUN * FEWEST_MOVES / (affordable + 1), WORTH_A_RUN), WORTH_A_DEAR_RUN
         )

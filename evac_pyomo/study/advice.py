@@ -12,6 +12,7 @@ from evac_pyomo.arrays import Bools, Ints
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.instance.data import NO_ORDER, Issued
 from evac_pyomo.instance.orders import write_issued
+from evac_pyomo.report.warnings import why_no_advice
 from evac_pyomo.solve.result import Result
 from evac_pyomo.storm.follow import Followed
 from evac_pyomo.storm.observed import read_observed
@@ -83,6 +84,8 @@ def advise(
     result: Result, track: str | Path, *, storm: str | None = None, now: Moment | None = None
 ) -> Advice:
     """Follow the observed `track` down the result's tree, up to `now` or else to its last fix."""
+    if not result.has_advice:
+        raise InputError(f"The result holds no advice. {why_no_advice(result)}")
     settings, observed = result.instance.settings, read_observed(track, storm)
     if observed.times and settings.start is None:
         cure = "Give the track an `hour` column in place of its times, or solve with `start` in instance.toml"

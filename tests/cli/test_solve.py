@@ -4,6 +4,7 @@ import signal
 import pytest
 
 import evac_pyomo as ev
+from evac_pyomo.cli.ending import write_and_tell
 from evac_pyomo.cli.main import main
 from tests.small import random_case
 
@@ -77,6 +78,19 @@ def test_an_interrupt_leaves_the_best_policy_so_far(tmp_path):
     assert (stopped["status"], stopped["iterations"]) == ("interrupted", 1)
     assert "interrupted" in stopped["warnings"][0]
     assert stopped["objective"] <= stopped["baselines"]["no_orders"]
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_solve_stopped_before_any_order_says_that_it_has_no_advice(stop, two_zones, tmp_path, capsys):
+    def interrupt(text):
+        if "no orders" in text:
+            signal.raise_signal(stop)
+
+    write_and_tell(ev.solve_policy(two_zones, progress=interrupt), tmp_path / "out")
+    printed, page = capsys.readouterr().out, (tmp_path / "out/report.html").read_text()
+    assert printed.startswith("No advice.") and "Order now" not in printed
+    assert "No advice: the solve was stopped" in page and "No order is planned" not in page
+    assert summary(tmp_path / "out")["has_advice"] is ev.read_result(tmp_path / "out").has_advice is False
 
 
 def test_help_loads_none_of_the_heavy_libraries(python):

@@ -70,6 +70,25 @@ def test_clearance_behind_a_queue_has_its_closed_form(tmp_path):
     assert worst["link_id"] == "bridge" and worst["vehicle_hours_lost"] == pytest.approx(6000 * 3, rel=0.02)
 
 
+@pytest.mark.parametrize(("order_period", "hours", "caught"), [(2, 2 + 0.99 * 12, 2000), (None, np.nan, 0)])
+def test_clearance_counts_from_the_order_and_those_still_queuing_are_caught(
+    tmp_path, order_period, hours, caught
+):
+    """An order at hour 6 puts 12,000 people behind a bridge for 1,000 an hour. The storm comes at hour 18."""
+    storm, demand = np.array([[[0.0, 0, 0, 1]]]), np.zeros((1, 1, 3, 4))
+    demand[0, 0, :, 0], demand[0, 0, 1, 1] = 300, 12000
+    tree = np.zeros((1, 4), int)
+    Case(np.array([12300.0]), np.ones(1), tree, storm, 50 * storm, demand, 500, "queue").write(
+        tmp_path / "in"
+    )
+    ev.write_result(ev.evaluate_policy(tmp_path / "in", table(("s0", "z0", order_period))), tmp_path / "out")
+    result = ev.read_result(tmp_path / "out")
+    assert result.clearance["order_clearance_hours"].item() == pytest.approx(hours, abs=0.25, nan_ok=True)
+    assert result.clearance["people_caught"].item() == pytest.approx(caught, rel=0.07)
+    assert result.objectives["travel_risk"].item() == pytest.approx(0.5 * caught, rel=0.07)
+    assert ("cannot get out in time" in (tmp_path / "out/report.html").read_text()) == bool(caught)
+
+
 def test_people_are_conserved_from_zones_to_shelters(two_zones):
     result = ev.solve_policy(two_zones)
     demand = pd.read_csv(two_zones / "demand.csv").merge(result.policy.astype({"order_period": float}))

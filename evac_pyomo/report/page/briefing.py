@@ -10,6 +10,7 @@ from evac_pyomo.instance.data import NO_ORDER
 from evac_pyomo.report import signs, words
 from evac_pyomo.report.branches import Branch
 from evac_pyomo.report.plan import Plan
+from evac_pyomo.report.warnings import why_no_advice
 
 MOST_FORKS = 6
 MOST_NAMES = 20  # more zones than this are listed below the first screen
@@ -39,6 +40,8 @@ class Briefing:
 
     @property
     def headline(self) -> str:
+        if not self.plan.result.has_advice:
+            return "No advice: the solve was stopped too soon"
         more = "more " if self.plan.standing.any() else ""
         if self.plan.now.any():
             least = "at least " if self.depends_now else ""
@@ -51,6 +54,8 @@ class Briefing:
     def lead(self) -> list[str]:
         """Sentences that follow the headline."""
         plan, said = self.plan, []
+        if not plan.result.has_advice:
+            return [why_no_advice(plan.result)]
         if plan.now.any():
             places = f", in {self._places(plan.now)}" if self.has_long_list else ""
             said.append(f"That is {words.people(self.zones.people[plan.now].sum())}{places}.")

@@ -10,9 +10,9 @@ from evac_pyomo.instance.section import Described, describe
 from evac_pyomo.report import words
 from evac_pyomo.report.comparison import COMPARED, objective_changes
 from evac_pyomo.report.plan import Plan
-from evac_pyomo.solve.result import Outcome, counties
+from evac_pyomo.solve.result import Outcome
 
-MOST_SHELTERS = 10
+MOST_ROWS = 10
 Row = dict[str, Any]
 
 
@@ -65,15 +65,31 @@ def clearance_by_scenario(plan: Plan) -> list[Row]:
     ]
 
 
-def clearance_by_county(plan: Plan) -> list[Row]:
-    """Over the scenarios in which anyone leaves; the slowest first."""
-    roads, rows = plan.result.road_details, []
-    for area, name in enumerate(counties(plan.result.instance) if roads else (), start=1):
-        assert roads is not None
-        hours = np.diff(roads.clearance[:, area])[:, 0]
-        if len(known := np.flatnonzero(np.isfinite(hours))):
-            rows.append({"name": name, "mean": plan.given(known) @ hours[known], "most": hours[known].max()})
-    return sorted(rows, key=lambda row: -row["mean"])
+def county_rows(plan: Plan) -> list[Row]:
+    """Each figure's mean over the scenarios that have it, and its highest. The slowest county is first."""
+    table, rows = plan.result.clearance, []
+    for name, own in table.groupby("county", sort=False):
+        row: Row = {"name": name}
+        for column in ("order_clearance_hours", "clearance_hours", "people_caught"):
+            values = own[column].to_numpy()
+            known = np.flatnonzero(np.isfinite(values))
+            row[column] = (plan.given(known) @ values[known], values[known].max()) if len(known) else None
+        if row["clearance_hours"]:
+            rows.append(row)
+    return sorted(rows, key=lambda row: (row["name"] != "", -(row["order_clearance_hours"] or (0,))[0]))
+
+
+def caught_rows(plan: Plan) -> list[Row]:
+    """The zones with most people on the road when the storm comes."""
+    roads, instance = plan.result.road_details, plan.result.instance
+    if roads is None or roads.caught is None:
+        return []
+    expected, most = instance.scenarios.probability @ roads.caught, roads.caught.max(axis=0)
+    return [
+        {"name": instance.zones.names[zone], "expected": expected[zone], "most": float(most[zone])}
+        for zone in np.argsort(-expected, kind="stable")[:MOST_ROWS]
+        if most[zone] >= 1
+    ]
 
 
 def shelter_rows(plan: Plan) -> list[Row]:
@@ -94,7 +110,7 @@ def shelter_rows(plan: Plan) -> list[Row]:
         }
         for place in np.lexsort((-most, -over))
         if places.is_shelter[place]
-    ][:MOST_SHELTERS]
+    ][:MOST_ROWS]
 
 
 def setting_rows(plan: Plan) -> Iterator[tuple[Described, str]]:
