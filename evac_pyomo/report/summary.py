@@ -76,7 +76,8 @@ def _scenarios(result: Result) -> list[dict[str, Any]]:
             row["clearance_hours"] = hours.pop("")
             row["clear_at_hour"] = float(clearance[scenario_id].loc["", "to_hour"])
             row["county_clearance_hours"] = hours
-            for name in ("order_clearance_hours", "people_caught"):
+            was_kept = result.road_details and result.road_details.caught is not None
+            for name in ("order_clearance_hours", "people_caught") if was_kept else ():
                 by_county = clearance[scenario_id][name].to_dict()
                 row[name], row[f"county_{name}"] = by_county.pop(""), by_county
         scenarios.append(row)

@@ -36,7 +36,7 @@ def said(result, section):
         (cases.evaluated, "compare", ["compared only with no orders"]),
         (cases.evaluated, "trust", ["no bound was found"]),
         (cases.no_baselines, "compare", ["The other baselines were skipped"]),
-        (cases.cut_short, "now", ["a better policy may exist", "reached its time limit"]),
+        (cases.cut_short, "now", ["No advice: the solve was stopped too soon", "reached its time limit"]),
         (cases.cut_short, "compare", ["The other baselines were not reached"]),
         (cases.dissertation, "trust", ["rounded to a policy that obeys the tree"]),
         (cases.own_evaluator, "traffic", ["FreeFlow, reports nothing about single roads"]),
