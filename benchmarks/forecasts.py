@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from evac_pyomo.instance.geography import distance_km
+from evac_pyomo.geography import distance_km
 from evac_pyomo.storm.ensemble import Ensemble, list_cycles, load_ensemble
 from evac_pyomo.storm.fixes import KNOT_MS
 from evac_pyomo.storm.landfall import resampled

@@ -16,14 +16,14 @@ from evac_pyomo.arrays import Floats
 from evac_pyomo.builder.build import region_ensemble
 from evac_pyomo.builder.recipe import load_recipe
 from evac_pyomo.builder.region import Region, build_region
+from evac_pyomo.hazard.adcirc import read_maxele
+from evac_pyomo.hazard.coast import Plane
+from evac_pyomo.hazard.peaks import Terrain, track_hazards
+from evac_pyomo.hazard.wind import Wind, wind_field
 from evac_pyomo.instance.data import Track
 from evac_pyomo.instance.settings import Horizon, Settings
-from evac_pyomo.storm.adcirc import read_maxele
-from evac_pyomo.storm.coast import Plane
 from evac_pyomo.storm.fixes import KNOT_MS, RADII_KT
-from evac_pyomo.storm.hazards import Terrain, track_hazards
 from evac_pyomo.storm.observed import Observed, read_observed
-from evac_pyomo.storm.wind import Wind, wind_field
 
 INSTANCES = Path(__file__).parent.parent / "instances"
 STORMS = {

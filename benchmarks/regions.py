@@ -5,7 +5,7 @@ import pandas as pd
 
 import evac_pyomo as ev
 from benchmarks.solving import Bench, header, row
-from evac_pyomo.instance.geography import distance_km
+from evac_pyomo.geography import distance_km
 
 REGIONS, SEED = 20, 0
 LOW_M, BOX_DEGREES, MOST_COUNTIES = 3.0, 0.35, 4

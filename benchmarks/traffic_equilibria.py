@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from evac_pyomo.arrays import Floats
-from evac_pyomo.instance.network import Network
-from evac_pyomo.instance.traffic_files import read_network, read_trips
+from evac_pyomo.network.graph import Network
+from evac_pyomo.network.traffic_files import read_network, read_trips
 from evac_pyomo.traffic.assignment import assign
 
 DISTANCE_WEIGHTS = {"SiouxFalls": 0.0, "Anaheim": 0.0, "Chicago-Sketch": 0.04}  # published, minutes a mile

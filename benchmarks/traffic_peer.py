@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from evac_pyomo.arrays import Floats, Ints
-from evac_pyomo.instance.network import Network
+from evac_pyomo.network.graph import Network
 
 PLATOON = 5  # vehicles, and so also seconds in one of UXsim's steps
 LANE_CAPACITY = 2000  # vehicles an hour; sets the lanes, and with them the room for a queue

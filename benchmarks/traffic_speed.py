@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
-from evac_pyomo.instance.network import Network, Trips
-from evac_pyomo.instance.traffic_files import read_network
+from evac_pyomo.network.graph import Network, Trips
+from evac_pyomo.network.traffic_files import read_network
 
 ZONES, DESTINATIONS, VEHICLES, HOURS = 387, 7, 300_000, 24
 CONTENDERS = {

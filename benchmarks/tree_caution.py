@@ -10,7 +10,7 @@ from evac_pyomo.arrays import Ints
 from evac_pyomo.study.comparison import weighted
 from evac_pyomo.study.following import member_tracks
 from evac_pyomo.study.holdout import deal, left_out_orders, with_members
-from evac_pyomo.study.plans import Planning, Roads
+from evac_pyomo.study.strategies import Planning, Roads
 
 # By heading: the strategy, and its changes to [tree].
 COLUMNS = {
@@ -35,9 +35,9 @@ def orders_from_the_next_fold(instance: Instance, fold: Ints, roads: Roads, stra
     orders = np.full((len(fold), len(instance.zones.ids)), NO_ORDER)
     for own in range(fold.max() + 1):
         kept = np.flatnonzero(fold == (own + 1) % (fold.max() + 1)).tolist()
-        plan = getattr(QUICK, strategy)(with_members(instance, kept), [roads[member] for member in kept])
+        policy = getattr(QUICK, strategy)(with_members(instance, kept), [roads[member] for member in kept])
         for member in np.flatnonzero(fold == own):
-            orders[member] = plan.orders_for(tracks[member], periods)
+            orders[member] = policy.orders_for(tracks[member], periods)
     return orders
 
 

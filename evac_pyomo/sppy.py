@@ -5,24 +5,36 @@ python -m mpisppy.generic_cylinders --module-name evac_pyomo.sppy --instance dem
 
 import sys
 import traceback
+from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 from types import TracebackType
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
-from evac_pyomo.cli import sppy_flags
-from evac_pyomo.cli.ranks import end_all_ranks
-from evac_pyomo.errors import InfeasibleError, InputError
+from evac_pyomo.clock import Clock
+from evac_pyomo.errors import InputError
+from evac_pyomo.hedging import cylinders, flags
+from evac_pyomo.hedging.hub import Hub
+from evac_pyomo.hedging.nodes import TreeNodes, scenario_number
 from evac_pyomo.instance.orders import write_policy
+from evac_pyomo.instance.read import read_instance
 from evac_pyomo.launcher import is_leader
-from evac_pyomo.model.sppy_parts import EFExtension
-from evac_pyomo.model.stages import scenario_number
+from evac_pyomo.model.changes.user_models import UserModels
+from evac_pyomo.model.costs import ScenarioCosts
+from evac_pyomo.model.problem import Problem
+from evac_pyomo.model.scenario import read_schedule
+from evac_pyomo.ranks import end_all_ranks
 from evac_pyomo.report.store import write_result
-from evac_pyomo.report.warnings import why_no_advice
-from evac_pyomo.solve import cylinders
-from evac_pyomo.solve.planner import Planner
+from evac_pyomo.report.warnings import how_near_the_best, why_no_advice
+from evac_pyomo.solve import pipeline
+from evac_pyomo.solve.arguments import make_evaluator, make_problem, named
+from evac_pyomo.solve.options import Options
 from evac_pyomo.solve.result import Result
+from evac_pyomo.solve.workspace import Customise, Workspace, model_on_tree
+from evac_pyomo.traffic.protocol import Evaluator
 
 __all__ = [
     "custom_writer",
@@ -35,38 +47,76 @@ __all__ = [
     "scenario_names_creator",
 ]
 FROZEN = (
-    "The numbers that mpi-sppy prints rest on frozen path costs: those that no traffic can beat.\n"
-    "Its bounds are true bounds on F. Its incumbents, gaps and EF objective are not values of F."
+    "The numbers that mpi-sppy prints rest on frozen path costs.\n"
+    "Its incumbents, gaps and EF objective are not values of F."
 )
-_setups: list[cylinders.Setup] = []  # mpi-sppy asks for the scenarios' names without passing the flags
+
+
+@dataclass(eq=False)
+class Setup:
+    """What the flags ask for."""
+
+    problem: Problem
+    nodes: TreeNodes
+    evaluator: Evaluator
+    options: Options
+    customise: Customise | None
+    clock: Clock
+    result: Result | None = None  # on the hub's ranks, once it has finished
+
+    def solve(self, way_in: pipeline.WayIn, comm: Any = None) -> None:
+        space = Workspace(self.problem, self.evaluator, comm, clock=self.clock, progress=print)
+        with space.running():
+            self.result = pipeline.solve(space, self.options, way_in)
+
+    def user_models(self, algorithm: Any, whole: pyo.Block | None = None) -> UserModels:
+        models = {scenario_number(name): model for name, model in algorithm.local_scenarios.items()}
+        return UserModels(self.problem, dict(sorted(models.items())), whole)
+
+
+_setups: list[Setup] = []  # mpi-sppy asks for the scenarios' names without passing the flags
+_until_exit = ExitStack()
 
 
 def inparser_adder(cfg: Any) -> None:
-    sppy_flags.declare(cfg)
+    flags.declare(cfg)
 
 
 def kw_creator(cfg: Any) -> dict[str, Any]:
+    clock = Clock(cfg.time_limit)
     if Path(sys.argv[0]).stem == "generic_cylinders":
         sys.excepthook = _end_all_ranks
-    setup = sppy_flags.read_flags(cfg)
-    _setups[:] = [setup]
-    if not setup.problem.unit_ids:
-        _tell(
-            Planner(setup.workspace(), setup.options).run(),
-            cfg,
-            "No zone is left to order, so mpi-sppy is not run.",
-        )
+        _until_exit.enter_context(clock.catching_interrupts())
+    given = flags.check_flags(cfg)
+    iterations = cfg.max_iterations if "max_iterations" in given else None
+    options = Options(
+        cfg.method or "default", flags.chosen_solver(cfg), iterations, cfg.default_rho, bool(cfg.out)
+    )
+    instance = read_instance(cfg.instance)
+    problem = make_problem(instance, cfg.issued and Path(cfg.issued), cfg.behaviour)
+    evaluator, nodes = make_evaluator(instance, cfg.evaluator), TreeNodes(problem)
+    flags.fill_in(cfg, given, nodes)
+    _setups[:] = [setup := Setup(problem, nodes, evaluator, options, named(cfg.customise), clock)]
+    if not problem.unit_ids:
+        scenarios = range(len(problem.probability))
+        models = {own: scenario_creator(f"scen{own}", setup) for own in scenarios}
+        setup.solve(pipeline.WayIn(UserModels(problem, models)))
+        _tell(cfg, "No zone is left to order, so mpi-sppy is not run.")
         sys.exit(0)
     return {"setup": setup}
 
 
 def scenario_names_creator(num_scens: int | None = None, start: int | None = None) -> list[str]:
     """In the order of the tree's leaves. `scenN` is row N of scenarios.csv, counting from 0."""
-    return _setups[0].stages.scenario_names[start:][:num_scens]
+    return _setups[0].nodes.scenario_names[start:][:num_scens]
 
 
-def scenario_creator(scenario_name: str, setup: cylinders.Setup) -> pyo.ConcreteModel:
-    return setup.model(scenario_number(scenario_name))
+def scenario_creator(scenario_name: str, setup: Setup) -> pyo.ConcreteModel:
+    """It starts on costs that no traffic can beat, so that a spoke's bound is a bound on F."""
+    own = ScenarioCosts(setup.problem, setup.evaluator, scenario_number(scenario_name))
+    return model_on_tree(
+        setup.problem, setup.nodes, own.scenario, own.price(own.least_paths()), setup.customise
+    )
 
 
 def scenario_denouement(rank: int, scenario_name: str, scenario: pyo.ConcreteModel) -> None:
@@ -76,33 +126,43 @@ def scenario_denouement(rank: int, scenario_name: str, scenario: pyo.ConcreteMod
 def hub_and_spoke_dict_callback(
     hub_dict: dict[str, Any], list_of_spoke_dict: list[dict[str, Any]], cfg: Any
 ) -> None:
-    cylinders.attach(_setups[0], hub_dict, list_of_spoke_dict)
+    setup = _setups[0]
+
+    def solve(hub: Hub) -> None:
+        way_in = pipeline.WayIn(setup.user_models(hub), hub.hedge, has_extensions=True)
+        setup.solve(way_in, hub.mpicomm if hub.n_proc > 1 else None)
+
+    cylinders.attach_to_cylinders(hub_dict, list_of_spoke_dict, setup.nodes, setup.clock, solve)
 
 
 def ef_dict_callback(ef_dict: dict[str, Any], cfg: Any) -> None:
-    ef_dict["all_nodenames"] = _setups[0].stages.node_names
-    ef_dict["solver_options"] = _setups[0].options.solver.all_options | dict(ef_dict["solver_options"] or {})
+    setup = _setups[0]
+    ef_dict["solver_options"] = setup.options.solver.all_options | dict(ef_dict["solver_options"] or {})
     if cfg.tee_EF:
         ef_dict["solver_options"].pop("output_flag", None)
-    ef_dict["extensions"] = _RequireSolution
+
+    def finish(form: Any, is_solved: bool) -> None:
+        user_models = setup.user_models(form, form.ef)
+        solved = np.array([*map(read_schedule, user_models.models.values())]) if is_solved else None
+        setup.solve(pipeline.WayIn(user_models, solved=solved))
+
+    cylinders.attach_to_extensive_form(ef_dict, setup.nodes, setup.clock, finish)
 
 
 def custom_writer(solved: Any, cfg: Any) -> None:
     """`solved` is mpi-sppy's wheel or its extensive form."""
-    if is_leader():
-        result = _setups[0].score_models(solved.local_scenarios) if cfg.EF else _setups[0].result
-        assert result is not None
-        _tell(result, cfg, FROZEN)
+    _tell(cfg, FROZEN)
 
 
-def _tell(result: Result, cfg: Any, preface: str) -> None:
+def _tell(cfg: Any, preface: str) -> None:
     if not is_leader():
         return
+    result = _setups[0].result
+    assert result is not None
     if not result.has_advice:
         print(f"\nNo advice. {why_no_advice(result)}")
     print(f"\n{preface}\nObjective F, from fresh traffic: {result.objective:.6f}")
-    if result.record:
-        print(f"Lower bound on F: {result.lower_bound:.6f} (gap {result.gap:.2%})")
+    print(f"Lower bound on F: {result.lower_bound:.6f}\n{how_near_the_best(result)}")
     if cfg.solution_base_name:
         folder = Path(f"{cfg.solution_base_name}_soldir")
         folder.mkdir(parents=True, exist_ok=True)
@@ -111,15 +171,6 @@ def _tell(result: Result, cfg: Any, preface: str) -> None:
     if cfg.out:
         write_result(result, cfg.out)
         print(f"Wrote {Path(cfg.out) / 'report.html'}")
-
-
-class _RequireSolution(EFExtension):
-    """mpi-sppy would go on to read the values of an infeasible extensive form."""
-
-    def get_objective_value(self, obj_val: float | None, **_: Any) -> float:
-        if obj_val is None:
-            raise InfeasibleError("The extensive form has no solution. Relax what was added to the model.")
-        return obj_val
 
 
 def _end_all_ranks(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:

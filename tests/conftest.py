@@ -18,3 +18,14 @@ def data():
 @pytest.fixture(scope="session")
 def two_zones():
     return ROOT / "instances" / "two-zones"
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Save a text, or bytes, and give the file."""
+
+    def saved(content, name="track.dat"):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tmp_path / name
+
+    return saved

@@ -2,6 +2,7 @@
 
 import csv
 from dataclasses import dataclass
+from functools import cache
 from itertools import product
 from pathlib import Path
 
@@ -128,19 +129,24 @@ class Case:
         return (table[scenarios, index] @ self.probability).min()
 
     def congested_optimum(self):
-        """By running the traffic of every plan."""
+        objectives_of = self.congested_objectives()
+        return self.optimum(lambda scenario, plan: objectives_of(scenario, plan) @ WEIGHTS)
+
+    def congested_objectives(self):
+        """A function of a scenario and a plan, which runs its traffic."""
         from evac_pyomo.model.costs import ScenarioCosts
-        from evac_pyomo.solve.parts import make_evaluator, make_problem
+        from evac_pyomo.solve.arguments import make_evaluator, make_problem
 
         instance = ev.read_instance(self.folder)
         problem, evaluator = make_problem(instance), make_evaluator(instance)
 
-        def cost_of(scenario, plan):
+        @cache
+        def objectives_of(scenario, plan):
             own, plan = ScenarioCosts(problem, evaluator, scenario), np.array(plan)
             leaving = own.departures(np.where(plan == self.order_periods, ev.NO_ORDER, plan + 1))
-            return own.by_zone(leaving, own.paths(leaving)).sum(axis=0) @ WEIGHTS
+            return own.by_zone(leaving, own.paths(leaving)).sum(axis=0)
 
-        return self.optimum(cost_of)
+        return objectives_of
 
     def plans(self, result):
         """[scenario, zone] options."""

@@ -6,7 +6,7 @@ from evac_pyomo.arrays import Bools
 from evac_pyomo.builder.recipe_tables import COUNTY_DIGITS, Area
 from evac_pyomo.builder.sources import Rows
 from evac_pyomo.errors import Fault, InputError
-from evac_pyomo.instance.text import listing
+from evac_pyomo.tables.text import listing
 
 MOST_UNCHOSEN_ZONES = 20_000  # more than this can only be a whole country's
 

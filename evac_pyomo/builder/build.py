@@ -14,15 +14,15 @@ from evac_pyomo.builder.recipe import load_recipe
 from evac_pyomo.builder.recipe_tables import Storm
 from evac_pyomo.builder.region import Region, build_region
 from evac_pyomo.errors import Fault, Findings, InputError
+from evac_pyomo.hazard.adcirc import peak_levels_m, with_peak_levels
+from evac_pyomo.hazard.peaks import Hazards, equally_likely, track_hazards
 from evac_pyomo.instance.data import Instance
-from evac_pyomo.instance.limits import size_faults
 from evac_pyomo.instance.settings import Settings
-from evac_pyomo.instance.settings_file import validate
-from evac_pyomo.instance.text import listing
-from evac_pyomo.storm.adcirc import peak_levels_m, with_peak_levels
+from evac_pyomo.limits import size_faults
 from evac_pyomo.storm.ensemble import Ensemble, list_cycles, load_ensemble
 from evac_pyomo.storm.fixes import CYCLE_FORMAT
-from evac_pyomo.storm.hazards import Hazards, equally_likely, track_hazards
+from evac_pyomo.tables.text import listing
+from evac_pyomo.tables.toml_file import validate
 
 SCREENING = (
     "Wind, surge and rain come from simple built-in models, fit for screening only. They leave out waves and "

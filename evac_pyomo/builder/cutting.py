@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from evac_pyomo.arrays import Bools, Ints
-from evac_pyomo.builder.routing import routes_from, routes_to
-from evac_pyomo.instance.network import Network
-from evac_pyomo.storm.coast import Plane
+from evac_pyomo.hazard.coast import Plane
+from evac_pyomo.network.graph import Network
+from evac_pyomo.network.routing import routes_from, routes_to
 
 DETOUR = 1.1  # assumed: beyond the surroundings, roads are kept that reach an exit in this much of the time
 GATHER_KM = 3.0  # assumed: about as far as a tract's people live from its centre

@@ -11,8 +11,8 @@ from evac_pyomo.builder.recipe_tables import Area, Recipe, ShelterSource
 from evac_pyomo.builder.roads import RoadMap
 from evac_pyomo.builder.sources import read_source, require
 from evac_pyomo.errors import Findings
+from evac_pyomo.geography import distance_km, nearest
 from evac_pyomo.instance.data import Destinations, Zones
-from evac_pyomo.instance.geography import distance_km, nearest
 
 UNKNOWN_CAPACITY = 1  # lists of shelters hold 0 or 1 where nobody entered a capacity
 Shelters = tuple[list[str], list[str], Ints, Floats]  # ids, names, nodes and capacities

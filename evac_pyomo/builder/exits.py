@@ -9,12 +9,12 @@ from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.builder.land import Outline
 from evac_pyomo.builder.recipe_tables import Area, Exit
 from evac_pyomo.builder.roads import RoadMap
-from evac_pyomo.builder.routing import Routes, routes_from, routes_to
 from evac_pyomo.builder.zones import Towns
 from evac_pyomo.errors import Fault, Findings, InputError
-from evac_pyomo.instance.ids import UNKNOWN, find_ids
-from evac_pyomo.instance.network import Network
-from evac_pyomo.storm.coast import Plane
+from evac_pyomo.hazard.coast import Plane
+from evac_pyomo.network.graph import Network
+from evac_pyomo.network.routing import Routes, routes_from, routes_to
+from evac_pyomo.tables.ids import UNKNOWN, find_ids
 
 EXIT_WITHIN_KM = 10.0
 # Assumed. The interior is this far from the sea, which no part of the Florida peninsula is, and this much

@@ -13,12 +13,12 @@ import numpy as np
 from evac_pyomo.arrays import Ints
 from evac_pyomo.builder.road_classes import OSM_CLASSES, RoadClass, class_values
 from evac_pyomo.errors import Findings
-from evac_pyomo.instance.columns import Column
-from evac_pyomo.instance.gmns import read_gmns
-from evac_pyomo.instance.network import Network
-from evac_pyomo.instance.rows import Table
-from evac_pyomo.instance.table import read_table
-from evac_pyomo.instance.text import listing
+from evac_pyomo.network.gmns import read_gmns
+from evac_pyomo.network.graph import Network
+from evac_pyomo.tables.columns import Column
+from evac_pyomo.tables.rows import Table
+from evac_pyomo.tables.table import read_table
+from evac_pyomo.tables.text import listing
 
 COLUMNS = (
     Column("link_id", "id"),

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from evac_pyomo.geography import distance_km
+from evac_pyomo.hazard.peaks import Hazards, Terrain
 from evac_pyomo.instance.data import Track
-from evac_pyomo.instance.geography import distance_km
 from evac_pyomo.instance.settings import QUIET_HOURS, Horizon
 from evac_pyomo.storm.fixes import KNOT_MS
-from evac_pyomo.storm.hazards import Hazards, Terrain
 
 GALE_MS = 34 * KNOT_MS
 

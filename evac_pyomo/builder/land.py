@@ -11,10 +11,10 @@ from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.builder.outlines import read_polygons
 from evac_pyomo.builder.recipe_tables import Land
 from evac_pyomo.errors import Fault, InputError
+from evac_pyomo.geography import distance_km, nearest
+from evac_pyomo.hazard.coast import Plane
 from evac_pyomo.instance.data import Zones
-from evac_pyomo.instance.geography import distance_km, nearest
-from evac_pyomo.instance.network import Network
-from evac_pyomo.storm.coast import Plane
+from evac_pyomo.network.graph import Network
 
 MAP_TOLERANCE_DEGREES = 0.003
 SEAM_DEGREES = 0.0002  # neighbouring polygons seldom meet exactly; a gap this thin is not water

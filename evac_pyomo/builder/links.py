@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
-from evac_pyomo.instance.network import Network
+from evac_pyomo.network.graph import Network
 
 BPR_ALPHA, BPR_BETA = 0.15, 4.0
 

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from evac_pyomo.errors import Fault, InputError
-from evac_pyomo.instance.text import read_text
+from evac_pyomo.tables.text import read_text
 
 DECIMALS = 4  # about ten metres
 CONVERT = "Convert it with: ogr2ogr -f GeoJSON -t_srs EPSG:4326 NEW.geojson OLD"

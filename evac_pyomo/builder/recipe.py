@@ -5,7 +5,7 @@ from typing import Any
 
 from evac_pyomo.builder.recipe_tables import Recipe
 from evac_pyomo.errors import Fault, Findings, InputError
-from evac_pyomo.instance.settings_file import read_toml, validate
+from evac_pyomo.tables.toml_file import read_toml, validate
 
 FILE = "recipe.toml"
 BASES = Path(__file__).parent / "recipes"  # which any recipe may extend by name

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from evac_pyomo.builder.road_classes import RoadClass
-from evac_pyomo.instance.section import Section, setting
+from evac_pyomo.hazard.peaks import HazardSettings
 from evac_pyomo.instance.settings import Settings
-from evac_pyomo.storm.hazards import HazardSettings
+from evac_pyomo.tables.section import Section, setting
 
 COUNTY_DIGITS = 5  # of a FIPS code: two for the state, and three
 

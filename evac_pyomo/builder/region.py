@@ -14,13 +14,13 @@ from evac_pyomo.builder.recipe_tables import Area, Recipe
 from evac_pyomo.builder.roads import RoadMap, read_roads
 from evac_pyomo.builder.zones import Towns, make_zones, read_towns, read_zone_rows
 from evac_pyomo.errors import Findings, InputError
+from evac_pyomo.hazard.peaks import Terrain
 from evac_pyomo.instance.data import Destinations, Zones
-from evac_pyomo.instance.network import Network
-from evac_pyomo.instance.section import describe
 from evac_pyomo.instance.settings import Settings
-from evac_pyomo.instance.settings_file import validate
-from evac_pyomo.instance.text import listing
-from evac_pyomo.storm.hazards import Terrain
+from evac_pyomo.network.graph import Network
+from evac_pyomo.tables.section import describe
+from evac_pyomo.tables.text import listing
+from evac_pyomo.tables.toml_file import validate
 
 LOW_M, FAR_FROM_WATER_KM = 2.0, 15.0  # assumed: ground this low is seldom this far from tidal water
 

@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from evac_pyomo.arrays import Bools, Floats
-from evac_pyomo.instance.rows import Table
-from evac_pyomo.instance.section import Section
+from evac_pyomo.tables.rows import Table
+from evac_pyomo.tables.section import Section
 
 ANY_CLASS = "*"
 

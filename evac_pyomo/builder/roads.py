@@ -15,10 +15,10 @@ from evac_pyomo.builder.recipe_tables import Roads
 from evac_pyomo.builder.road_classes import class_values
 from evac_pyomo.builder.sources import read_source, require, require_position
 from evac_pyomo.errors import Fault, Findings
-from evac_pyomo.instance.geography import distance_km, nearest
-from evac_pyomo.instance.ids import find_ids, match_ids
-from evac_pyomo.instance.lengths import median_detour
-from evac_pyomo.instance.network import Network
+from evac_pyomo.geography import distance_km, nearest
+from evac_pyomo.network.graph import Network
+from evac_pyomo.network.lengths import median_detour
+from evac_pyomo.tables.ids import find_ids, match_ids
 
 JOIN_KM = 10.0  # assumed: a scrap of road this near the rest is joined to it by streets that the file lacks
 JOIN_KMH = 40.0  # assumed, in a straight line

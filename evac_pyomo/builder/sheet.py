@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from evac_pyomo.arrays import Bools, Ints
 from evac_pyomo.builder.recipe_tables import Columns, File, Filter, Number, Text
 from evac_pyomo.errors import Fault, Findings, InputError
-from evac_pyomo.instance.columns import Column, plain_heading
-from evac_pyomo.instance.ids import UNKNOWN, find_ids
-from evac_pyomo.instance.rows import Table
-from evac_pyomo.instance.table import read_table
-from evac_pyomo.instance.text import listing
+from evac_pyomo.tables.columns import Column, plain_heading
+from evac_pyomo.tables.ids import UNKNOWN, find_ids
+from evac_pyomo.tables.rows import Table
+from evac_pyomo.tables.table import read_table
+from evac_pyomo.tables.text import listing
 
 GROUPED = re.compile(r"[1-9]\d{0,2}(?:[,.\s']\d{3})+")
 Use = tuple[str, bool]  # a heading, and whether it is read as a number

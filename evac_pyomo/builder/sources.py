@@ -11,10 +11,10 @@ from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.builder.recipe_tables import Columns, Filter, Join, Number, Source, Text
 from evac_pyomo.builder.sheet import Sheet
 from evac_pyomo.errors import Fault, Findings, InputError
-from evac_pyomo.instance.columns import Column
-from evac_pyomo.instance.ids import UNKNOWN, define_ids, find_ids
-from evac_pyomo.instance.rows import Table
-from evac_pyomo.instance.text import closest, listing
+from evac_pyomo.tables.columns import Column
+from evac_pyomo.tables.ids import UNKNOWN, define_ids, find_ids
+from evac_pyomo.tables.rows import Table
+from evac_pyomo.tables.text import closest, listing
 
 Texts = NDArray[np.object_]
 MOST_NAMED = 20

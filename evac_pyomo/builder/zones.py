@@ -17,11 +17,11 @@ from evac_pyomo.builder.recipe_tables import Area, Number, Outlines, Text, TownS
 from evac_pyomo.builder.roads import RoadMap
 from evac_pyomo.builder.sources import Rows, read_source, require, require_position
 from evac_pyomo.errors import Findings
-from evac_pyomo.instance.coordinates import nearer_if_swapped
+from evac_pyomo.geography import nearest
 from evac_pyomo.instance.data import Zones
-from evac_pyomo.instance.geography import nearest
-from evac_pyomo.instance.ids import UNKNOWN, find_ids
-from evac_pyomo.instance.text import listing
+from evac_pyomo.tables.coordinates import nearer_if_swapped
+from evac_pyomo.tables.ids import UNKNOWN, find_ids
+from evac_pyomo.tables.text import listing
 
 SHARES = ("low_income_share", "working_share", "white_share")
 REMOTE_KM, ASTRAY_KM = 15.0, 150.0  # from a road: worth a note, and surely a mistake

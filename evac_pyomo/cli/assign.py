@@ -25,9 +25,9 @@ def run(arguments: Namespace) -> None:
     import json
 
     from evac_pyomo.cli.terminal import working
-    from evac_pyomo.instance.output import atomic_folder, check_writable
-    from evac_pyomo.instance.table import write_table
-    from evac_pyomo.instance.traffic_files import read_network, read_trips
+    from evac_pyomo.network.traffic_files import read_network, read_trips
+    from evac_pyomo.tables.output import atomic_folder, check_writable
+    from evac_pyomo.tables.table import write_table
     from evac_pyomo.traffic.assignment import assign
 
     check_writable(arguments.out, "assignment")

@@ -23,7 +23,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from evac_pyomo.builder.build import build
-    from evac_pyomo.instance.output import check_writable
+    from evac_pyomo.tables.output import check_writable
 
     check_writable(arguments.out, "instance")
     instance = build(arguments.recipe, arguments.data, arguments.forecast, arguments.cycle)

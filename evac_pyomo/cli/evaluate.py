@@ -14,10 +14,10 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from evac_pyomo.cli.ending import write_and_tell
+    from evac_pyomo.cli.printing import write_and_tell
     from evac_pyomo.cli.terminal import working
-    from evac_pyomo.instance.output import check_writable
     from evac_pyomo.solve.runs import evaluate_policy
+    from evac_pyomo.tables.output import check_writable
 
     check_writable(arguments.out, "result")
     with working(arguments.quiet) as progress:

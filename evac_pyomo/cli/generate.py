@@ -19,7 +19,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from evac_pyomo.builder.synthetic.generate import generate
     from evac_pyomo.cli.build import write_and_describe
-    from evac_pyomo.instance.output import check_writable
+    from evac_pyomo.tables.output import check_writable
 
     check_writable(arguments.out, "instance")
     instance = generate(arguments.size, arguments.zones, arguments.scenarios, arguments.seed)

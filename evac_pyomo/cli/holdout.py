@@ -20,8 +20,8 @@ def declare(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from evac_pyomo.cli.terminal import working
-    from evac_pyomo.instance.output import check_writable
     from evac_pyomo.study.holdout import LEFT_OUT, hold_out
+    from evac_pyomo.tables.output import check_writable
 
     check_writable(arguments.out, "holdout")
     with working(arguments.quiet) as progress:

@@ -10,9 +10,9 @@ import traceback
 from collections.abc import Sequence
 from importlib import import_module
 
-from evac_pyomo.cli.ranks import end_all_ranks
 from evac_pyomo.errors import InputError
 from evac_pyomo.launcher import world
+from evac_pyomo.ranks import end_all_ranks
 
 COMMANDS = (
     "solve", "evaluate", "check", "build", "generate", "report", "advise", "sweep", "replay", "holdout",

@@ -23,9 +23,9 @@ def declare(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from evac_pyomo.cli.terminal import working
-    from evac_pyomo.instance.output import check_writable
-    from evac_pyomo.instance.text import counted
     from evac_pyomo.study.replay import replay_storm
+    from evac_pyomo.tables.output import check_writable
+    from evac_pyomo.tables.text import counted
 
     check_writable(arguments.out, "replay")
     with working(arguments.quiet) as progress:

@@ -14,7 +14,12 @@ def declare(parser: ArgumentParser) -> None:
     add("--time-limit", type=positive, metavar="SECONDS", help="then score and keep the best policy so far")
     add("--no-baselines", action="store_true", help="skip all baselines but no orders, for speed")
     add("--thorough", action="store_true", help="search a large instance as widely as a small one")
-    add("--method", choices=("default", "dissertation"), default="default", help="(default: default)")
+    add(
+        "--method",
+        choices=("default", "hedging", "dissertation"),
+        default="default",
+        help="(default: default)",
+    )
     add(
         "--solver", default="evac_enumeration", metavar="NAME", help="any Pyomo solver (default: %(default)s)"
     )
@@ -26,7 +31,7 @@ def declare(parser: ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="may be repeated",
     )
-    add("--max-iterations", type=count, metavar="N", help="of progressive hedging (default: up to 20)")
+    add("--max-iterations", type=count, metavar="N", help="of progressive hedging (default: by the size)")
     add("--penalty", type=positive, metavar="R", help="one hedging penalty for all zones")
     add("--customise", metavar="MODULE:NAME", help="a function that changes each scenario's Pyomo model")
     add_run_options(parser)
@@ -34,14 +39,14 @@ def declare(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from evac_pyomo.cli.terminal import working
-    from evac_pyomo.instance.output import check_writable
     from evac_pyomo.instance.read import read_instance
+    from evac_pyomo.tables.output import check_writable
 
     check_writable(arguments.out, "result")
     instance = read_instance(arguments.instance)
     with working(arguments.quiet) as progress:
         progress("Loading the solvers; the first run also compiles the traffic model")
-        from evac_pyomo.cli.ending import write_and_tell
+        from evac_pyomo.cli.printing import write_and_tell
         from evac_pyomo.solve.runs import solve_policy
 
         result = solve_policy(

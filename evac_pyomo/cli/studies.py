@@ -8,7 +8,7 @@ from evac_pyomo.cli.options import add_traffic_options
 if TYPE_CHECKING:
     import pandas as pd
 
-    from evac_pyomo.study.plans import Planning
+    from evac_pyomo.study.strategies import Planning
 
 HEADINGS = {
     "objective": "Objective",
@@ -25,7 +25,7 @@ def add_planning(parser: ArgumentParser) -> None:
 
 
 def planning_of(arguments: Namespace) -> "Planning":
-    from evac_pyomo.study.plans import Planning
+    from evac_pyomo.study.strategies import Planning
 
     return Planning(arguments.quick, arguments.evaluator, arguments.behaviour, arguments.threads)
 

@@ -21,7 +21,7 @@ def declare(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from evac_pyomo.cli.terminal import working
-    from evac_pyomo.instance.output import check_writable
+    from evac_pyomo.tables.output import check_writable
 
     check_writable(arguments.out, "sweep")
     with working(arguments.quiet) as progress:

@@ -1,1 +1,1 @@
-"""What a problem is: settings, tables, network and tree, and how they are read, checked and written."""
+"""What a problem is: its settings, zones, scenarios and tree, and how they are read, checked and written."""

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from evac_pyomo.arrays import Ints
-from evac_pyomo.instance.ids import UNKNOWN, match_ids
-from evac_pyomo.instance.rows import Table
 from evac_pyomo.instance.settings import Horizon
+from evac_pyomo.tables.ids import UNKNOWN, match_ids
+from evac_pyomo.tables.rows import Table
 
 
 @dataclass(frozen=True)

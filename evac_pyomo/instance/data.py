@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from evac_pyomo.arrays import Bools, Floats, Ints
-from evac_pyomo.instance.network import Network
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.instance.tree import Tree
+from evac_pyomo.network.graph import Network
 
 NO_ORDER = 1_000_000  # the order period of a zone that is never ordered: later than any other
 SHELTER, EXIT = 0, 1  # positions on every `kind` axis

@@ -10,10 +10,10 @@ from evac_pyomo.errors import Findings
 from evac_pyomo.instance import schema
 from evac_pyomo.instance.axes import Axes
 from evac_pyomo.instance.data import EXIT, SHELTER, Zones
-from evac_pyomo.instance.ids import UNKNOWN, refuse_repeats
-from evac_pyomo.instance.limits import size_faults
-from evac_pyomo.instance.rows import Table
-from evac_pyomo.instance.table import read_table
+from evac_pyomo.limits import size_faults
+from evac_pyomo.tables.ids import UNKNOWN, refuse_repeats
+from evac_pyomo.tables.rows import Table
+from evac_pyomo.tables.table import read_table
 
 ROUNDING_PEOPLE = 0.01  # by which rounded departures may exceed a zone's people
 

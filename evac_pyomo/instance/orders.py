@@ -8,9 +8,9 @@ from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.errors import Findings
 from evac_pyomo.instance import schema
 from evac_pyomo.instance.data import NO_ORDER, Instance, Issued, Zones
-from evac_pyomo.instance.ids import UNKNOWN, match_ids, refuse_repeats
-from evac_pyomo.instance.rows import Table
-from evac_pyomo.instance.table import read_table, write_table
+from evac_pyomo.tables.ids import UNKNOWN, match_ids, refuse_repeats
+from evac_pyomo.tables.rows import Table
+from evac_pyomo.tables.table import read_table, write_table
 
 
 def read_policy(path: str | Path, instance: Instance) -> Ints:

@@ -9,9 +9,9 @@ import shapely
 from shapely.geometry import mapping, shape
 
 from evac_pyomo.errors import Fault, Findings, InputError
-from evac_pyomo.instance.columns import plain_heading
-from evac_pyomo.instance.ids import UNKNOWN, find_ids
-from evac_pyomo.instance.text import in_any_case, listing, read_text
+from evac_pyomo.tables.columns import plain_heading
+from evac_pyomo.tables.ids import UNKNOWN, find_ids
+from evac_pyomo.tables.text import in_any_case, listing, read_text
 
 EXPORT = "Export it again as GeoJSON in EPSG:4326, or remove the file"
 

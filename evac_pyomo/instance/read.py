@@ -9,18 +9,18 @@ from evac_pyomo.errors import Fault, Findings, InputError
 from evac_pyomo.instance.axes import Axes
 from evac_pyomo.instance.data import Instance, Scenarios
 from evac_pyomo.instance.demand_file import read_demand, zones_with_foresight
-from evac_pyomo.instance.ensemble import read_hazards, read_scenarios, read_tracks
-from evac_pyomo.instance.gmns import read_gmns
-from evac_pyomo.instance.limits import size_faults
 from evac_pyomo.instance.outlines import read_land
-from evac_pyomo.instance.places import read_destinations, read_zones
+from evac_pyomo.instance.place_files import read_destinations, read_zones
 from evac_pyomo.instance.routes import check_routes
+from evac_pyomo.instance.scenario_files import read_hazards, read_scenarios, read_tracks
 from evac_pyomo.instance.schema import TABLES
 from evac_pyomo.instance.settings import Horizon
 from evac_pyomo.instance.settings_file import FILE, read_settings
-from evac_pyomo.instance.text import closest, in_any_case, listing
 from evac_pyomo.instance.tree import Tree
 from evac_pyomo.instance.tree_file import read_tree
+from evac_pyomo.limits import size_faults
+from evac_pyomo.network.gmns import read_gmns
+from evac_pyomo.tables.text import closest, in_any_case, listing
 
 SHIPPED = Path(__file__).parent.parent / "instances"
 OPTIONAL_FILES = ("tracks.csv", "tree.csv", "demand.csv", "config.csv", "zones.geojson", "land.geojson")

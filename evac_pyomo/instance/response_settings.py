@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
-from evac_pyomo.instance.section import Section, setting
+from evac_pyomo.tables.section import Section, setting
 
 Points = tuple[tuple[float, float], ...]  # (hazard, share of people in danger)
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats
 from evac_pyomo.instance.data import EXIT, SHELTER, Destinations, Zones
-from evac_pyomo.instance.gmns import Roads
-from evac_pyomo.instance.ids import UNKNOWN
-from evac_pyomo.instance.reach import reaches
-from evac_pyomo.instance.rows import Table
-from evac_pyomo.instance.text import listing
+from evac_pyomo.network.gmns import Roads
+from evac_pyomo.network.reach import reaches
+from evac_pyomo.tables.ids import UNKNOWN
+from evac_pyomo.tables.rows import Table
+from evac_pyomo.tables.text import listing
 
 MEND = "Add the missing link, or check the links' directions, allowed_uses and centroids"
 

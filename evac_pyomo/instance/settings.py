@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import ValidationInfo, field_validator, model_validator
 
-from evac_pyomo.instance.limits import LIMITS
 from evac_pyomo.instance.response_settings import Behaviour, Clustering, Risk
-from evac_pyomo.instance.section import Section, setting
-from evac_pyomo.instance.text import closest
+from evac_pyomo.limits import LIMITS
+from evac_pyomo.tables.section import Section, setting
+from evac_pyomo.tables.text import closest
 
 FORMAT = 1
 QUIET_HOURS = 24  # by default no orders are issued this close to the end of the horizon

@@ -1,8 +1,8 @@
 """An instance in a few lines."""
 
 from evac_pyomo.instance.data import Instance
-from evac_pyomo.instance.section import describe
-from evac_pyomo.instance.text import counted, listing
+from evac_pyomo.tables.section import describe
+from evac_pyomo.tables.text import counted, listing
 
 
 def summarise(instance: Instance) -> dict[str, str]:

@@ -9,11 +9,11 @@ from evac_pyomo.arrays import Bools, Ints
 from evac_pyomo.errors import Findings
 from evac_pyomo.instance import schema
 from evac_pyomo.instance.axes import Axes
-from evac_pyomo.instance.ids import UNKNOWN, refuse_repeats
-from evac_pyomo.instance.rows import MOST_FAULTS_OF_A_KIND, Table
-from evac_pyomo.instance.table import read_table
-from evac_pyomo.instance.text import listing
 from evac_pyomo.instance.tree import Tree
+from evac_pyomo.tables.ids import UNKNOWN, refuse_repeats
+from evac_pyomo.tables.rows import MOST_FAULTS_OF_A_KIND, Table
+from evac_pyomo.tables.table import read_table
+from evac_pyomo.tables.text import listing
 
 
 def read_tree(folder: Path, axes: Axes, findings: Findings) -> Tree | None:

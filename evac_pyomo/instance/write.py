@@ -10,13 +10,13 @@ import tomli_w
 
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.instance.data import EXIT, SHELTER, Destinations, Instance, Scenarios, Zones
-from evac_pyomo.instance.gmns import MOST_PER_LANE
-from evac_pyomo.instance.network import Network
-from evac_pyomo.instance.output import atomic_folder
-from evac_pyomo.instance.places import ZONE_NUMBERS
+from evac_pyomo.instance.place_files import ZONE_NUMBERS
 from evac_pyomo.instance.read import standing_notes
 from evac_pyomo.instance.settings_file import FILE
-from evac_pyomo.instance.table import write_table
+from evac_pyomo.network.gmns import MOST_PER_LANE
+from evac_pyomo.network.graph import Network
+from evac_pyomo.tables.output import atomic_folder
+from evac_pyomo.tables.table import write_table
 
 Columns = dict[str, Any]
 MOST_LANES = 8  # beyond this, a capacity stands for no limit

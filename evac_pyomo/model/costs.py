@@ -1,6 +1,7 @@
 """The cost of every order option in one scenario, with the path costs held still."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,16 +19,19 @@ from evac_pyomo.traffic.road_use import RoadUse
 class OrderCosts:
     by_objective: tuple[Floats, ...]  # [objective][unit, option], unweighted
     undecided: Floats  # [objective] of the zones that have nothing to decide
-    surcharge: Floats  # [unit, option] in units of F: steers the choice, but is no part of F
-    total: Floats  # [unit, option] the weighted objectives and the surcharge
+    imposed: Floats  # [unit, option] person-hours of delay that its cars put on all others
 
-    def steered_to(self, total: Floats) -> "OrderCosts":
-        """The same objectives, with whatever surcharge gives this total."""
-        return replace(self, surcharge=self.surcharge + (total - self.total), total=total)
+    def of_units(self, units: Ints) -> "OrderCosts":
+        """With only these left to decide, and no order for the others."""
+        if len(units) == len(self.imposed):
+            return self
+        others = [np.delete(cost[:, -1], units).sum() for cost in self.by_objective]
+        return OrderCosts(
+            tuple(cost[units] for cost in self.by_objective), self.undecided + others, self.imposed[units]
+        )
 
-    def private(self) -> "OrderCosts":
-        """Without the delay that each unit's cars put on the others."""
-        return self.steered_to(self.total - self.surcharge)
+
+Costs = Sequence[OrderCosts]  # [scenario]
 
 
 class ScenarioCosts:
@@ -116,25 +120,19 @@ class ScenarioCosts:
         road = [objectives.on_the_road(leaving, costs) for costs in (paths.hours, paths.risk)]
         by_zone = (*road, away, at_home)
         by_unit = tuple(problem.members @ costs for costs in by_zone)
-        surcharge = np.zeros_like(by_unit[0])
+        imposed = np.zeros_like(by_unit[0])
         if paths.hours_to_others is not None:
-            imposed = objectives.on_the_road(leaving, paths.hours_to_others)
-            surcharge = problem.weights[0] * (problem.members @ imposed)
+            imposed = problem.members @ objectives.on_the_road(leaving, paths.hours_to_others)
         return OrderCosts(
-            by_objective=by_unit,
-            undecided=np.array([costs[problem.unit_of_zone < 0, 0].sum() for costs in by_zone]),
-            surcharge=surcharge,
-            total=sum(
-                (weight * costs for weight, costs in zip(problem.weights, by_unit, strict=True)), surcharge
-            ),
+            by_unit, np.array([costs[problem.unit_of_zone < 0, 0].sum() for costs in by_zone]), imposed
         )
 
     def options(self) -> tuple[Floats, Floats, Floats]:
         """Departures [zone, option, period, kind], and the two objectives that traffic does not touch."""
         if self._options is None:
             problem, units = self.problem, len(self.problem.unit_ids)
-            plans = (np.full(units, option) for option in range(problem.order_periods + 1))
-            leaving = np.stack([self.departures(problem.orders(plan)) for plan in plans], axis=1)
+            schedules = (np.full(units, option) for option in range(problem.order_periods + 1))
+            leaving = np.stack([self.departures(problem.orders(schedule)) for schedule in schedules], axis=1)
             at_home = objectives.home_risk(problem, self.scenario, leaving)
             self._options = leaving, objectives.time_away(problem, leaving), at_home
         return self._options

@@ -1,5 +1,7 @@
 """The dissertation's subproblem procedure as a Pyomo solver: for each zone, try every option."""
 
+from functools import partial
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -7,21 +9,21 @@ import pyomo.environ as pyo
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import SolutionStatus, SolverFactory, SolverResults, SolverStatus, TerminationCondition
 
-from evac_pyomo.arrays import Floats
-from evac_pyomo.model.changes import is_as_built
-from evac_pyomo.model.scenario import values_of, write_plan
-
-ENUMERATION = "evac_enumeration"
-FALLBACK = "highs"
-# HiGHS's own gap would hide a small zone's whole cost, and it remarks on every changed objective.
-HIGHS_OPTIONS = {"mip_rel_gap": 1e-7, "output_flag": False}
+from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.clock import Clock
+from evac_pyomo.instance.tree import Tree
+from evac_pyomo.model.changes.detection import is_as_built
+from evac_pyomo.model.changes.program import Columns, Program
+from evac_pyomo.model.changes.reading import Reader
+from evac_pyomo.model.scenario import values_of, write_schedule
+from evac_pyomo.model.solvers import ENUMERATION, FALLBACK, HIGHS_OPTIONS, Solver, on_the_clock
 
 
 @SolverFactory.register(ENUMERATION, doc="Exact for an unchanged evac_pyomo scenario model; else calls HiGHS")
 class Enumeration:
     def __init__(self, options: dict[str, Any] | None = None, **_: Any) -> None:
         self.options = dict(options or {})  # for HiGHS
-        self.name = ENUMERATION
+        self.name, self.clock = ENUMERATION, Clock()
         self._fallback: Any = None
 
     def __enter__(self) -> Self:
@@ -40,19 +42,27 @@ class Enumeration:
         return False
 
     def solve(self, model: pyo.Block, **keywords: Any) -> SolverResults:
-        if not is_as_built(model):
-            self._fallback = self._fallback or SolverFactory(FALLBACK)
+        options = self.options | (keywords.pop("options", None) or {})
+        only_orders = hasattr(model, "_as_built") and _hedges_only_orders(model)
+        if only_orders and is_as_built(model):
+            schedule, value = _by_enumeration(model)
+        elif only_orders and model.component("_hedging") is not None:
+            schedule, value = _among_options_that_can_win(model, Solver(FALLBACK, options), self.clock)
+        else:
+            self._fallback = self._fallback or on_the_clock(SolverFactory(FALLBACK), FALLBACK, self.clock)
             keywords.pop("warmstart", None)
-            options = HIGHS_OPTIONS | self.options | (keywords.pop("options", None) or {})
-            return self._fallback.solve(model, options=options, **keywords)
+            return self._fallback.solve(model, options=HIGHS_OPTIONS | options, **keywords)
 
-        cost, constant = _option_costs(model)
-        plan = cost.shape[1] - 1 - cost[:, ::-1].argmin(axis=1)  # of equals, the latest
-        write_plan(model, plan)
         results = SolverResults()
         results.solver.name, results.solver.status = ENUMERATION, SolverStatus.ok
+        if keywords.get("logfile"):
+            Path(keywords["logfile"]).write_text(f"{ENUMERATION}: objective {value!r}\n", encoding="utf-8")
+        if schedule is None:
+            results.solver.termination_condition = TerminationCondition.infeasible
+            return results
+        write_schedule(model, schedule)
         results.solver.termination_condition = TerminationCondition.optimal
-        results.problem.lower_bound = results.problem.upper_bound = float(cost.min(axis=1).sum() + constant)
+        results.problem.lower_bound = results.problem.upper_bound = value
         if not keywords.get("load_solutions", True):
             # The variables already hold the answer, so the solution to be loaded is empty.
             results.solution.add().status = SolutionStatus.optimal
@@ -60,16 +70,44 @@ class Enumeration:
         return results
 
 
-def _option_costs(model: pyo.ConcreteModel) -> tuple[Floats, float]:
-    """[zone, option] the objective's part for each zone, and its constant."""
-    shape, weights = (len(model.ZONES), len(model.OPTIONS)), model._problem.value.weights
-    hours, risk, surcharge = (
-        values_of(param).reshape(shape)
-        for param in (model.travel_time_of, model.travel_risk_of, model.surcharge_of)
-    )
-    cost = np.tensordot(weights, [hours, risk, *model._costs.by_objective[2:]], axes=1) + surcharge
-    constant = weights @ values_of(model.undecided)
+def _hedges_only_orders(model: pyo.Block) -> bool:
+    listed = getattr(model.component("_mpisppy_data"), "nonant_indices", model.ordered)
+    return len(listed) == len(model.ordered)
 
+
+def _by_enumeration(model: pyo.Block) -> tuple[Ints | None, float]:
+    weights, (cost, constant) = model._problem.value.weights, _hedging_terms(model)
+    hours, risk = (values_of(own).reshape(cost.shape) for own in (model.travel_time_of, model.travel_risk_of))
+    cost = cost + np.tensordot(weights, [hours, risk, *model._costs.by_objective[2:]], axes=1)
+    schedule = cost.shape[1] - 1 - cost[:, ::-1].argmin(axis=1)  # of equals, the latest
+    return schedule, float(cost.min(axis=1).sum() + constant + weights @ values_of(model.undecided))
+
+
+def _among_options_that_can_win(model: pyo.Block, solver: Solver, clock: Clock) -> tuple[Ints | None, float]:
+    """A changed subproblem of our hub, of which HiGHS need see only a small part."""
+    reader, (steering, constant) = Reader({0: model}), _hedging_terms(model)
+    columns, costs = Columns(1, *steering.shape), [model._costs]
+    free = np.ones(len(steering), dtype=bool)
+    decisions = columns.by_node(
+        Tree.bundled(1, steering.shape[1]), costs, np.zeros((1, len(free)), int), free
+    )
+    program = Program(reader.of_scenarios(np.ones(1)), columns)
+    solution = program.solve(
+        decisions, costs, partial(solver.minimise, clock=clock), columns.of_table(steering)
+    )
+    if solution is None:
+        return None, np.inf
+    for variable, key in reader.own_variables:
+        variable.set_value(solution.own_values[key], skip_validation=True)
+    return solution.choice[0], solution.bound + constant
+
+
+def _hedging_terms(model: pyo.Block) -> tuple[Floats, float]:
+    """[zone, option] what our hub adds to each option's cost, and a constant."""
+    cost, constant = np.zeros((len(model.ZONES), len(model.OPTIONS))), 0.0
+    if model.component("_hedging") is None:
+        return cost, constant
+    cost += values_of(model._hedging.surcharge_of).reshape(cost.shape)
     hedging = model.component("_mpisppy_model")
     if hedging is not None and hedging.component("W") is not None:
         keys = model._mpisppy_data.nonant_indices  # period by period; the parameters' own order is arbitrary
@@ -82,8 +120,8 @@ def _option_costs(model: pyo.ConcreteModel) -> tuple[Floats, float]:
         if hedging.prox_on.value:  # for a binary x, (x - mean)² is x (1 - 2 mean) + mean²
             penalty, mean = listed(hedging.rho), listed(hedging.xbars)
             slope = slope + penalty * (0.5 - mean)
-            constant += penalty @ mean**2 / 2
+            constant += float(penalty @ mean**2) / 2
         slope = slope.round(10)  # the order of MPI's sums must not break a tie
-        by_period = slope[: len(model.ordered)].reshape(len(model.PERIODS), shape[0]).T
+        by_period = slope.reshape(len(model.PERIODS), len(cost)).T
         cost[:, :-1] += np.cumsum(by_period[:, ::-1], axis=1)[:, ::-1]  # an order sets x from then on
     return cost, float(constant)

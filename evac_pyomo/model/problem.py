@@ -1,19 +1,19 @@
 """What there is to decide.
 
 A *unit* is a zone, or an order group, that may still be ordered out. Its *options* are the order periods,
-counted from 0, and last of all no order. A *plan* is an option for each unit, and a *choice* is a plan for
-each scenario. Orders (`order_period`) are by zone, and count periods from 1 as the files do.
+counted from 0, and last of all no order. A *schedule* is an option for each unit, and a *choice* is a
+schedule for each scenario. Orders (`order_period`) are by zone, and count periods from 1 as the files do.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.geography import nearest
 from evac_pyomo.instance.data import NO_ORDER, Instance, Issued
-from evac_pyomo.instance.geography import nearest
 from evac_pyomo.instance.tree import Tree
 from evac_pyomo.response.behaviour import BehaviourModel, default_behaviour
 from evac_pyomo.response.risk import home_risk, travel_risk
@@ -85,15 +85,25 @@ class Problem:
         shape = (len(self.unit_ids), len(self.unit_of_zone))
         return csr_array((np.ones(len(zones)), (self.unit_of_zone[zones], zones)), shape=shape)
 
+    def of_units(self, units: Ints) -> "Problem":
+        """With only these left to decide."""
+        number = np.full(len(self.unit_ids) + 1, -1)
+        number[units] = np.arange(len(units))
+        return replace(
+            self,
+            unit_ids=tuple(self.unit_ids[unit] for unit in units),
+            unit_of_zone=number[self.unit_of_zone],
+        )
+
     def no_orders(self) -> Ints:
         """The choice that adds nothing to the standing orders."""
         return np.full((len(self.probability), len(self.unit_ids)), self.order_periods)
 
-    def orders(self, plans: Ints) -> Ints:
+    def orders(self, schedules: Ints) -> Ints:
         """[..., zone] order periods, from [..., unit] options."""
         decided = self.unit_of_zone >= 0
-        order_period = np.tile(self.standing, (*plans.shape[:-1], 1))
-        options = plans[..., self.unit_of_zone[decided]].astype(np.int64)
+        order_period = np.tile(self.standing, (*schedules.shape[:-1], 1))
+        options = schedules[..., self.unit_of_zone[decided]].astype(np.int64)
         order_period[..., decided] = np.where(options == self.order_periods, NO_ORDER, options + 1)
         return order_period
 

@@ -1,18 +1,19 @@
 """The Pyomo model of one scenario (Yi 2016, equations 2, 3 and 7)."""
 
-from itertools import product
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import LinearExpression, MonomialTermExpression
+from pyomo.core.base.objective import ScalarObjective
+from pyomo.core.expr import LinearExpression, MonomialTermExpression, ProductExpression
 
 from evac_pyomo.arrays import Floats, Ints
-from evac_pyomo.model.changes import remember_as_built
+from evac_pyomo.model.changes.detection import remember_as_built
 from evac_pyomo.model.costs import OrderCosts
 from evac_pyomo.model.problem import OBJECTIVES, Problem
 
 NONE = "none"
+REFRESHED = ("travel_time_of", "travel_risk_of", "undecided")  # the parameters that the traffic sets
 
 
 def scenario_model(problem: Problem, scenario: int, costs: OrderCosts) -> pyo.ConcreteModel:
@@ -48,62 +49,73 @@ def declare_orders(model: pyo.ConcreteModel, problem: Problem) -> None:
 
 
 def declare_objective(model: pyo.ConcreteModel, problem: Problem, costs: OrderCosts) -> None:
-    """Each term sums a cost times `order` over zones and options. Traffic refreshes three of them."""
-
-    def over_orders(cost: list, constant: object = 0.0) -> pyo.Expression:
-        terms = map(MonomialTermExpression, zip(cost, model.order.values(), strict=True))
-        return pyo.Expression(expr=LinearExpression([constant, *terms]))
-
-    def refreshed(name: str) -> list:
-        model.add_component(name, pyo.Param(model.ZONES, model.OPTIONS, mutable=True, initialize=0.0))
-        return list(model.component(name).values())
-
+    """Each term sums a cost times `order` over zones and options. Traffic refreshes the first two."""
+    model.travel_time_of = pyo.Param(model.ZONES, model.OPTIONS, mutable=True, initialize=0.0)
+    model.travel_risk_of = pyo.Param(model.ZONES, model.OPTIONS, mutable=True, initialize=0.0)
     model.undecided = pyo.Param(OBJECTIVES, mutable=True, initialize=0.0)  # zones outside ZONES
     _, _, away, at_home = (cost.ravel().tolist() for cost in costs.by_objective)
-    model.travel_time = over_orders(refreshed("travel_time_of"), model.undecided["travel_time"])
-    model.travel_risk = over_orders(refreshed("travel_risk_of"), model.undecided["travel_risk"])
-    model.time_away = over_orders(away, model.undecided["time_away"])
-    model.home_risk = over_orders(at_home, model.undecided["home_risk"])
-    model.surcharge = over_orders(refreshed("surcharge_of"))  # the delay put on others, when that is priced
+    by_option = model.travel_time_of.values(), model.travel_risk_of.values(), away, at_home
+    for name, cost in zip(OBJECTIVES, by_option, strict=True):
+        # Held twice, so that what a user adds to the outer one can be told from our own.
+        model.add_component(f"_{name}", inner := over_orders(model, cost, model.undecided[name]))
+        model.add_component(name, pyo.Expression(expr=ProductExpression((1, inner))))
+    model.surcharge = pyo.Expression(expr=0.0)  # for scripts that name it; the hub keeps its own
 
-    weights = dict(zip(OBJECTIVES, problem.weights.tolist(), strict=True))
-    weighted = sum(weight * model.component(name) for name, weight in weights.items())
-    model.weighted_cost = pyo.Expression(expr=weighted + model.surcharge)
-    model.cost = pyo.Objective(expr=model.weighted_cost)
+    weights = zip(OBJECTIVES, problem.weights.tolist(), strict=True)
+    model.weighted_cost = pyo.Expression(expr=sum(weight * model.component(name) for name, weight in weights))
+    model.total_cost = pyo.Expression(expr=model.weighted_cost)
+    model.cost = Cost(expr=model.weighted_cost)
     load_costs(model, costs)
 
 
-def load_costs(model: pyo.ConcreteModel, costs: OrderCosts) -> None:
-    keys = list(product(model.ZONES, model.OPTIONS))
-    hours, risk, _, _ = costs.by_objective
-    for param, values in (
-        (model.travel_time_of, hours),
-        (model.travel_risk_of, risk),
-        (model.surcharge_of, costs.surcharge),
-    ):
-        param.store_values(dict(zip(keys, values.ravel().tolist(), strict=True)), check=False)
-    model.undecided.store_values(dict(zip(OBJECTIVES, costs.undecided.tolist(), strict=True)))
+class Cost(ScalarObjective):
+    """An objective that `total_cost` always equals. Some solvers take no objective within an expression."""
+
+    def set_value(self, expr: Any) -> None:
+        super().set_value(expr)
+        model = self.parent_block()
+        if model is not None and self.expr is not model.total_cost:
+            model.total_cost.set_value(self.expr)
+
+
+def over_orders(model: pyo.Block, cost: Any, constant: Any = 0.0) -> pyo.Expression:
+    terms = map(MonomialTermExpression, zip(cost, model.order.values(), strict=True))
+    return pyo.Expression(expr=LinearExpression([constant, *terms]))
+
+
+def load_costs(model: pyo.Block, costs: OrderCosts) -> None:
+    for name, values in zip(REFRESHED, refreshed_values(costs), strict=True):
+        store(model.component(name), values)
     model._costs = costs
 
 
-def read_plan(model: pyo.ConcreteModel) -> Ints:
+def refreshed_values(costs: OrderCosts) -> tuple[Floats, ...]:
+    return costs.by_objective[0].ravel(), costs.by_objective[1].ravel(), costs.undecided
+
+
+def read_schedule(model: pyo.Block) -> Ints:
     """[unit] the option that the variables hold."""
     ordered = values_of(model.ordered).reshape(len(model.ZONES), len(model.PERIODS))
     return (ordered < 0.5).sum(axis=1)
 
 
-def write_plan(model: pyo.ConcreteModel, plan: Ints, even_fixed: bool = False) -> None:
+def write_schedule(model: pyo.Block, schedule: Ints) -> None:
     options = np.arange(len(model.OPTIONS))
     for variables, values in (
-        (model.order, options == plan[:, None]),
-        (model.ordered, options[:-1] >= plan[:, None]),
+        (model.order, options == schedule[:, None]),
+        (model.ordered, options[:-1] >= schedule[:, None]),
     ):
-        # Pyomo's own setter checks each value, and would take most of an iteration's time.
         for variable, value in zip(
             variables._data.values(), values.ravel().astype(int).tolist(), strict=True
         ):
-            if even_fixed or not variable._fixed:
+            if not variable._fixed:
                 variable._value = value
+
+
+def store(param: pyo.Param, values: Floats) -> None:
+    """Pyomo's own setters check each value, and would take most of an iteration's time."""
+    for data, value in zip(param._data.values(), values.ravel().tolist(), strict=True):
+        data._value = value
 
 
 def values_of(component: pyo.Var | pyo.Param) -> Floats:

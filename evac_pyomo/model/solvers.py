@@ -1,20 +1,38 @@
-"""Finding a Pyomo solver by name."""
+"""Finding a Pyomo solver by name, and making it keep to a solve's clock."""
 
+import math
 from collections.abc import Mapping
+from contextlib import redirect_stdout
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
+import pyomo.environ as pyo
 from highspy import Highs, HighsStatus
 from pyomo.common.log import LoggingIntercept
-from pyomo.opt import SolverFactory
+from pyomo.opt import SolverFactory, TerminationCondition
 
+from evac_pyomo.clock import Clock, Stopped
 from evac_pyomo.errors import InputError
-from evac_pyomo.model.enumeration import ENUMERATION, FALLBACK, HIGHS_OPTIONS
 
+ENUMERATION, FALLBACK = "evac_enumeration", "highs"
 MIP_SOLVERS = (
     ENUMERATION, "highs", "appsi_highs", "cbc", "glpk", "scip", "scip_direct", "gurobi", "gurobi_direct",
     "gurobi_persistent", "cplex", "cplex_direct", "cplex_persistent", "xpress", "xpress_persistent", "mosek",
 )  # fmt: skip
+# HiGHS's own gap would hide a small zone's whole cost, and it remarks on every changed objective.
+HIGHS_OPTIONS = {"mip_rel_gap": 1e-7, "output_flag": False}
+MANY_VARIABLES, LOOSE_GAP = 500, 1e-3  # beyond so many, HiGHS by default settles for this share of the saving
+TIME_LIMITS = {
+    "highs": "time_limit", "cbc": "sec", "glpk": "tmlim", "scip": "limits/time", "gurobi": "TimeLimit",
+    "cplex": "timelimit", "xpress": "maxtime", "mosek": "dparam.optimizer_max_time",
+}  # fmt: skip
+LEAST_SECONDS = 1  # that a solver is given, so that a policy can still be valued when the time is up
+NO_SOLUTION = (TerminationCondition.infeasible, TerminationCondition.infeasibleOrUnbounded)
+
+
+class Unsolved(InputError):
+    """A solver ended with no solution, and no proof that there is none."""
 
 
 @dataclass(frozen=True)
@@ -42,10 +60,93 @@ class Solver:
     def all_options(self) -> dict[str, Any]:
         return (HIGHS_OPTIONS if self.is_highs else {}) | dict(self.options)
 
+    def minimise(self, model: pyo.ConcreteModel, clock: Clock, share: float = 1.0) -> float | None:
+        """Load a solution, in a `share` of the time left, and return a bound. None if it is infeasible."""
+        # One of Pyomo's older persistent interfaces would have to be told of every change.
+        name = FALLBACK if self.name == ENUMERATION else self.name.replace("_persistent", "_direct")
+        options = self.all_options
+        if self.is_highs and model.nvariables() > MANY_VARIABLES:
+            options |= {"mip_rel_gap": LOOSE_GAP} | dict(self.options)
+        try:
+            results = on_the_clock(SolverFactory(name), name, clock, share).solve(
+                model, load_solutions=False, options=options
+            )
+        except Exception as error:  # each interface refuses what it cannot take in its own way
+            cure = "Choose a solver that takes what was added, and check its options"
+            raise InputError(f"The solver {name!r} failed on the changed model: {error}. {cure}.") from error
+        condition = results.solver.termination_condition
+        if condition == TerminationCondition.infeasibleOrUnbounded and self._is_feasible(model, clock):
+            condition = TerminationCondition.unbounded
+        if condition in NO_SOLUTION:
+            return None
+        if not has_solution(results) or condition == TerminationCondition.unbounded:
+            if clock.is_up:
+                raise Stopped
+            raise Unsolved(
+                f"The solver ended with no solution to the changed model ({condition}). Check that the added "
+                "terms are bounded, and that the solver's options allow it enough time."
+            )
+        with LoggingIntercept(module="pyomo"):  # it warns of a solution that is not proven optimal
+            model.solutions.load_from(results)
+        bound, objective = results.problem.lower_bound, pyo.value(model.cost)
+        if bound is not None and -math.inf < bound <= objective + 1e-6 * abs(objective):
+            return float(bound)
+        return objective if condition == TerminationCondition.optimal else -math.inf  # some give no bound
+
+    def _is_feasible(self, model: pyo.ConcreteModel, clock: Clock) -> bool:
+        if pyo.is_fixed(model.cost.expr):
+            return False
+        model.cost.set_value(0.0)
+        return self.minimise(model, clock) is not None
+
+
+def has_solution(results: Any) -> bool:
+    failed = (pyo.TerminationCondition.intermediateNonInteger, pyo.TerminationCondition.noSolution)
+    return len(results.solution) > 0 and results.solver.termination_condition not in failed
+
+
+def on_the_clock(plugin: Any, name: str, clock: Clock, share: float = 1.0) -> Any:
+    """A Pyomo solver whose every solve gets a `share` of the time left. HiGHS also learns to write a log."""
+    if name == ENUMERATION:
+        plugin.clock = clock
+        return plugin
+    solve, key = plugin.solve, next((key for family, key in TIME_LIMITS.items() if family in name), None)
+
+    def solve_in_time(model: pyo.Block, **keywords: Any) -> Any:
+        options = dict(plugin.options) | dict(keywords.pop("options", None) or {})
+        if key and (left := clock.seconds_left) < math.inf:
+            options[key] = min(options.get(key, math.inf), max(math.ceil(share * left), LEAST_SECONDS))
+        if "logfile" in keywords and (FALLBACK in name or name.startswith("scip_")):
+            with Path(keywords.pop("logfile")).open("w", encoding="utf-8") as log:
+                options.pop("output_flag", None)
+                plugin.options.pop("output_flag", None)
+                with redirect_stdout(log):
+                    return solve(model, options=options, **keywords | {"tee": True})
+        return solve(model, options=options, **keywords)
+
+    plugin.solve = solve_in_time
+    if FALLBACK in name:
+        _stop_when_interrupted(plugin, clock)
+    return plugin
+
+
+def _stop_when_interrupted(plugin: Any, clock: Clock) -> None:
+    set_instance = plugin.set_instance
+
+    def set_interruptible(model: pyo.Block) -> None:
+        def check(event: Any) -> None:
+            if clock.interrupted and event.data_out.running_time > LEAST_SECONDS:
+                event.interrupt()
+
+        set_instance(model)
+        plugin._solver_model.cbMipInterrupt.subscribe(check)
+
+    plugin.set_instance = set_interruptible
+
 
 def _is_installed(name: str) -> bool:
     with LoggingIntercept(module="pyomo"):
         try:
-            return bool(SolverFactory(name).available(exception_flag=False))
+            return name == ENUMERATION or bool(SolverFactory(name).available(exception_flag=False))
         except Exception:  # each interface fails in its own way when its library or licence is missing
             return False

@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 from shapely.geometry import shape
 
 from evac_pyomo.arrays import Floats
+from evac_pyomo.geography import EARTH_RADIUS_KM
 from evac_pyomo.instance.data import Instance
-from evac_pyomo.instance.geography import EARTH_RADIUS_KM
 from evac_pyomo.storm.landfall import continents
 
 KM_PER_DEGREE = math.radians(EARTH_RADIUS_KM)

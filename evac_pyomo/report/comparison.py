@@ -5,7 +5,7 @@ import pandas as pd
 
 from evac_pyomo.arrays import Floats
 from evac_pyomo.model.problem import OBJECTIVES
-from evac_pyomo.report.plan import Plan
+from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.solve.result import Result
 
 COMPARED = ("no_orders", "two_stage")
@@ -18,15 +18,15 @@ def objective_changes(result: Result) -> pd.DataFrame:
     Scenarios rise in `intensity`, their home risk summed over zones and periods. The other columns are named
     like `home_risk_vs_no_orders`. A rise from nothing is NaN, and a skipped baseline has no columns.
     """
-    plan = Plan(result)
+    view = PolicyView(result)
     table = pd.DataFrame(
-        {"intensity": plan.intensity}, pd.Index(result.instance.scenarios.ids, name="scenario_id")
+        {"intensity": view.intensity}, pd.Index(result.instance.scenarios.ids, name="scenario_id")
     )
     for name in COMPARED:
         if baseline := result.baseline_outcomes.get(name):
             columns = [f"{objective}_vs_{name}" for objective in OBJECTIVES]
             table[columns] = percent_change(result.outcome.objectives, baseline.objectives)
-    return table.iloc[plan.by_intensity]
+    return table.iloc[view.by_intensity]
 
 
 def percent_change(new: Floats, old: Floats) -> Floats:

@@ -9,13 +9,13 @@ from shapely.geometry import mapping, shape
 
 from evac_pyomo.instance.data import NO_ORDER, Zones
 from evac_pyomo.instance.settings import Settings
-from evac_pyomo.report.plan import Plan
+from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.report.words import start_hour
 
 
-def orders_table(plan: Plan) -> pd.DataFrame:
+def orders_table(view: PolicyView) -> pd.DataFrame:
     """A row for each order in each scenario, the earliest first."""
-    instance, order_period = plan.result.instance, plan.result.outcome.order_period
+    instance, order_period = view.result.instance, view.result.outcome.order_period
     scenario, zone = np.nonzero(order_period != NO_ORDER)
     period = pd.Series(order_period[scenario, zone])
     table = pd.DataFrame(
@@ -23,7 +23,7 @@ def orders_table(plan: Plan) -> pd.DataFrame:
             "scenario_id": np.array(instance.scenarios.ids, dtype=object)[scenario],
             "probability": instance.scenarios.probability[scenario],
             **{name: np.array(values, dtype=object)[zone] for name, values in _about(instance.zones).items()},
-            "status": _statuses(plan)[zone],
+            "status": _statuses(view)[zone],
             "order_period": period,
             "hour": (period - 1) * instance.settings.horizon.period_hours,
             "local_time": period.map({own: _local_time(instance.settings, own) for own in period.unique()}),
@@ -32,14 +32,14 @@ def orders_table(plan: Plan) -> pd.DataFrame:
     return table.sort_values("order_period", kind="stable")
 
 
-def orders_geojson(plan: Plan) -> dict[str, Any]:
+def orders_geojson(view: PolicyView) -> dict[str, Any]:
     """A feature for every zone, with flat properties that a GIS can style by."""
-    instance, statuses, features = plan.result.instance, _statuses(plan), []
+    instance, statuses, features = view.result.instance, _statuses(view), []
     about = _about(instance.zones)
-    for zone, periods in enumerate(plan.result.outcome.order_period.T):
+    for zone, periods in enumerate(view.result.outcome.order_period.T):
         ordered = periods[periods != NO_ORDER].tolist()
         properties = {name: values[zone] for name, values in about.items()}
-        properties |= {"status": statuses[zone], "chance_of_order": round(float(plan.chance[zone]), 9)}
+        properties |= {"status": statuses[zone], "chance_of_order": round(float(view.chance[zone]), 9)}
         for end, period in (("earliest", min(ordered, default=None)), ("latest", max(ordered, default=None))):
             time = None if period is None else _local_time(instance.settings, period)
             properties |= {f"{end}_period": period, f"{end}_local_time": time}
@@ -59,11 +59,11 @@ def _about(zones: Zones) -> dict[str, Any]:
     }
 
 
-def _statuses(plan: Plan) -> np.ndarray:
-    ordered = plan.fresh != NO_ORDER
+def _statuses(view: PolicyView) -> np.ndarray:
+    ordered = view.fresh != NO_ORDER
     cases = {
-        "issued": plan.standing,
-        "now": plan.now,
+        "issued": view.standing,
+        "now": view.now,
         "later": ordered.all(axis=0),
         "depends": ordered.any(axis=0),
     }

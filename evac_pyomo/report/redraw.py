@@ -4,9 +4,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from evac_pyomo.errors import InputError
-from evac_pyomo.instance.output import STAGING, replace_files
+from evac_pyomo.report.files import write_views
 from evac_pyomo.report.store import read_result
-from evac_pyomo.report.views import write_views
+from evac_pyomo.tables.output import STAGING, replace_files
 
 
 def redraw(folder: str | Path) -> list[Path]:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from evac_pyomo.arrays import Ints
-from evac_pyomo.instance.geography import distance_km
+from evac_pyomo.geography import distance_km
 from evac_pyomo.report import words
-from evac_pyomo.report.plan import Plan
+from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.storm.sighting import sight
 
 COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
@@ -25,26 +25,26 @@ class Storm:
     strongest_ms: float
 
 
-def storm_of(plan: Plan, members: Ints, period: int) -> Storm | None:
+def storm_of(view: PolicyView, members: Ints, period: int) -> Storm | None:
     """As seen at the period's start; None without tracks, or if most members have no storm then."""
-    instance = plan.result.instance
+    instance = view.result.instance
     if instance.scenarios.tracks is None:
         return None
     hour = np.array([words.start_hour(instance.settings, period)])
     sights = [sight(instance.scenarios.tracks[member], hour) for member in members]
     seen = np.array([own.seen[0] for own in sights])
-    if plan.given(members) @ seen < 0.5:
+    if view.given(members) @ seen < 0.5:
         return None
     lon, lat, wind = np.array([(own.lon[0], own.lat[0], own.wind_ms[0]) for own in sights])[seen].T
-    weights = plan.given(members[seen])
+    weights = view.given(members[seen])
     mean_lon = np.degrees(np.angle(weights @ np.exp(1j * np.radians(lon))))
     return Storm(mean_lon, weights @ lat, weights @ wind, wind.min(), wind.max())
 
 
-def contrast(plan: Plan, members: Ints, among: Ints, period: int) -> str:
+def contrast(view: PolicyView, members: Ints, among: Ints, period: int) -> str:
     """What sets the members apart from the rest of `among`, to follow "If"."""
-    instance = plan.result.instance
-    own, rest = (storm_of(plan, group, period) for group in (members, np.setdiff1d(among, members)))
+    instance = view.result.instance
+    own, rest = (storm_of(view, group, period) for group in (members, np.setdiff1d(among, members)))
     differences, errors = [], instance.settings.tree
     if own and rest:
         if distance_km(rest.lon, rest.lat, own.lon, own.lat) >= errors.position_km:
@@ -58,12 +58,12 @@ def contrast(plan: Plan, members: Ints, among: Ints, period: int) -> str:
     return f"it is scenario {words.listed([instance.scenarios.ids[own] for own in members], 3, 'or')}"
 
 
-def description(plan: Plan, members: Ints, among: Ints, period: int) -> str:
+def description(view: PolicyView, members: Ints, among: Ints, period: int) -> str:
     """A sentence on the members' storm, or else its hazards. All of `among` are placed by one zone."""
-    storm, zones = storm_of(plan, members, period), plan.result.instance.zones
+    storm, zones = storm_of(view, members, period), view.result.instance.zones
     if storm is None:
-        return _hazards(plan, members, period)
-    middle = storm_of(plan, among, period) or storm
+        return _hazards(view, members, period)
+    middle = storm_of(view, among, period) or storm
     zone = int(distance_km(zones.lon, zones.lat, middle.lon, middle.lat).argmin())
     km = float(distance_km(zones.lon[zone], zones.lat[zone], storm.lon, storm.lat))
     direction = _direction(zones.lon[zone], zones.lat[zone], storm)
@@ -78,8 +78,8 @@ def description(plan: Plan, members: Ints, among: Ints, period: int) -> str:
     )
 
 
-def _hazards(plan: Plan, members: Ints, period: int) -> str:
-    scenarios = plan.result.instance.scenarios
+def _hazards(view: PolicyView, members: Ints, period: int) -> str:
+    scenarios = view.result.instance.scenarios
     wind, flood = (own[members, :, period - 1 :].max() for own in (scenarios.wind_ms, scenarios.flood_m))
     parts = [f"winds of {words.knots(wind)} kt"] * int(wind >= 1) + [f"{flood:.1f} m of water"] * int(
         flood >= 0.05

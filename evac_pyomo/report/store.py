@@ -11,17 +11,17 @@ from zlib import error as ZlibError
 import numpy as np
 
 from evac_pyomo.errors import Fault, InputError
+from evac_pyomo.hedging.consensus import Iteration
 from evac_pyomo.instance.orders import write_policy
-from evac_pyomo.instance.output import atomic_folder
 from evac_pyomo.instance.read import read_instance
 from evac_pyomo.instance.tree import Tree
 from evac_pyomo.instance.write import write_instance_files
 from evac_pyomo.launcher import is_leader
+from evac_pyomo.model.road_details import RoadDetails
+from evac_pyomo.report.files import write_views
 from evac_pyomo.report.summary import FORMAT, summarise
-from evac_pyomo.report.views import write_views
-from evac_pyomo.solve.consensus import Iteration
 from evac_pyomo.solve.result import Outcome, Result, SolveRecord, ZoneDetails
-from evac_pyomo.solve.road_details import RoadDetails
+from evac_pyomo.tables.output import atomic_folder
 
 SUMMARY, DETAILS, INSTANCE = "summary.json", "details.npz", "instance"
 
@@ -109,4 +109,6 @@ def _record(summary: dict[str, Any]) -> SolveRecord:
     stored = {own.name: summary[own.name] for own in fields(SolveRecord) if own.name in summary}
     stored["history"] = tuple(Iteration(**iteration) for iteration in stored["history"])
     stored["lower_bound"] = -math.inf if stored["lower_bound"] is None else stored["lower_bound"]
+    stages = stored.get("stages", {})
+    stored["stages"] = {name: math.inf if value is None else value for name, value in stages.items()}
     return SolveRecord(**stored)

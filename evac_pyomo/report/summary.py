@@ -51,7 +51,13 @@ def _solved(result: Result) -> dict[str, Any]:
         values["value_of_waiting"] = baselines["two_stage"] - own
     if "perfect_information" in baselines:
         values["value_of_perfect_information"] = own - baselines["perfect_information"]
-    return {"gap": result.gap, "iterations": len(record.history), **values, **asdict(record)}
+    return {
+        "gap": result.gap,
+        "gap_of_saving": result.gap_of_saving,
+        "iterations": len(record.history),
+        **values,
+        **asdict(record),
+    }
 
 
 def _scenarios(result: Result) -> list[dict[str, Any]]:

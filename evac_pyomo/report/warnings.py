@@ -1,12 +1,14 @@
 """What a reader must be told before trusting a result."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
 from evac_pyomo.instance.data import Instance
-from evac_pyomo.instance.text import listing
+from evac_pyomo.model.road_details import RoadDetails
 from evac_pyomo.solve.result import Result
-from evac_pyomo.solve.road_details import RoadDetails
+from evac_pyomo.tables.text import listing
 from evac_pyomo.traffic.road_use import MATERIAL_BACKLOG_HOURS
 
 ENDINGS = {"time_limit": "reached its time limit", "interrupted": "was interrupted"}
@@ -32,6 +34,21 @@ def warnings_of(result: Result) -> list[str]:
             result.instance, result.road_details
         )
     return warnings
+
+
+def how_near_the_best(result: Result) -> str:
+    """What the lower bound proves, of a solve's result."""
+    if result.lower_bound == -math.inf:
+        return "No lower bound was found, so a much better policy may exist."
+    saving = (
+        ""
+        if result.gap_of_saving is None
+        else f", or {result.gap_of_saving:.0%} of all that orders could save"
+    )
+    return (
+        f"No policy scores below {result.lower_bound:,.6g}, so at most {result.gap:.2%} is left to gain{saving}. "
+        "A tree's figures hold on its own scenarios only."
+    )
 
 
 def why_no_advice(result: Result) -> str:

@@ -4,8 +4,8 @@ import math
 from itertools import pairwise
 
 from evac_pyomo.instance.settings import Settings
-from evac_pyomo.instance.text import counted
 from evac_pyomo.storm.fixes import KNOT_MS
+from evac_pyomo.tables.text import counted
 
 OBJECTIVE_NAMES = ("Travel time", "In danger on the road", "Time away", "In danger at home")
 OBJECTIVE_UNITS = ("person-hours", "people", "person-hours", "people")

@@ -7,7 +7,7 @@ import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.instance.data import EXIT, SHELTER, Instance
-from evac_pyomo.instance.limits import LIMITS
+from evac_pyomo.limits import LIMITS
 from evac_pyomo.response.odds import Odds, clock_hours, odds_before_horizon, odds_in_scenario
 
 ODDS_HOURS = 6.0  # the span that the odds refer to

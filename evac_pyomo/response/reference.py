@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from evac_pyomo.geography import EARTH_RADIUS_KM
 from evac_pyomo.instance.data import Instance, Scenarios, Track, Zones
-from evac_pyomo.instance.geography import EARTH_RADIUS_KM
 from evac_pyomo.instance.settings import Horizon, Settings
 
 # Like Irma as it neared Florida, since that is where the published rates were seen.

@@ -1,1 +1,1 @@
-"""Progressive hedging, backward induction, the bound, the baselines and policy evaluation."""
+"""A solve from start to finish. `pipeline.py` reads from top to bottom."""

@@ -1,14 +1,26 @@
-"""The best that the search finds with less knowledge than the tree gives, and with more."""
+"""What a policy is compared with: the best found with less knowledge than the tree gives, and with more."""
 
 from evac_pyomo.instance.tree import Tree
-from evac_pyomo.solve.optimisers import Induction, frozen_value
+from evac_pyomo.model.scoring import Score
+from evac_pyomo.solve.clearance_rule import clearance_rule
+from evac_pyomo.solve.finish import SoFar
+from evac_pyomo.solve.optimisers import Induction, at
 from evac_pyomo.solve.polish import polish
-from evac_pyomo.solve.scoring import Score
-from evac_pyomo.solve.search import Search
+from evac_pyomo.solve.search import FEWEST_STEPS, Search, affordable_steps
 from evac_pyomo.solve.workspace import Workspace
 
-FEWEST_MOVES = 6  # half the policy's: a baseline is not acted on
 CLOSE = 1e-3  # as a share of F
+
+
+def other_baselines(space: Workspace, so_far: SoFar) -> None:
+    baselines, best = so_far.baselines, so_far.search.best
+    if "two_stage" not in baselines:
+        baselines["two_stage"] = two_stage(space, baselines["no_orders"], best)
+    space.progress("Following the practitioners' rule")
+    baselines["clearance_rule"], so_far.rule_threshold = clearance_rule(space.scorer, baselines["no_orders"])
+    space.progress("Planning with perfect information")
+    tree = Tree.clairvoyant(*space.problem.tree.node.shape)
+    baselines["perfect_information"] = _best_on(space, tree, [best, *baselines.values()])
 
 
 def two_stage(space: Workspace, no_orders: Score, policy: Score) -> Score:
@@ -21,23 +33,23 @@ def two_stage(space: Workspace, no_orders: Score, policy: Score) -> Score:
 def two_stage_may_win(space: Workspace, policy: Score) -> bool:
     """By the policy's frozen costs."""
     problem = space.problem
-    estimate = Induction(problem, Tree.bundled(*problem.tree.node.shape)).least(policy.costs)
-    return estimate < frozen_value(problem, policy.costs, policy.choice) + CLOSE * abs(policy.value)
-
-
-def perfect_information(space: Workspace, starts: list[Score]) -> Score:
-    space.progress("Planning with perfect information")
-    return _best_on(space, Tree.clairvoyant(*space.problem.tree.node.shape), starts)
+    bundled = Induction(problem, Tree.bundled(*problem.tree.node.shape))
+    table = bundled.marginal(policy.costs)
+    choice = bundled.nearest(table, policy.costs)
+    assert choice is not None
+    return problem.probability @ (at(table, choice) - at(table, policy.choice)).sum(axis=1) < CLOSE * abs(
+        policy.value
+    )
 
 
 def _best_on(space: Workspace, tree: Tree, starts: list[Score]) -> Score:
     """In the unchanged model, so the starts lose any terms that the user added."""
     scorer, induction = space.scorer, Induction(space.problem, tree)
     first, *others = (scorer.combine(start.choice, start.runs) for start in starts)
-    search = Search(scorer, induction, first, FEWEST_MOVES)
+    search = Search(scorer, induction, first)
     for start in others:
         search.keep_if_better(start)
-    search.descend()
-    if search.best.value > induction.least(space.bounding_costs) * (1 + 1e-9):
+    search.descend(affordable_steps(scorer) - FEWEST_STEPS // 2)  # fewer, for a baseline is not acted on
+    if search.best.value > induction.bound(scorer) * (1 + 1e-9):
         polish(search)
     return search.best

@@ -4,8 +4,8 @@ import numpy as np
 
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.model.problem import Problem
-from evac_pyomo.solve.optimisers import frozen_value
-from evac_pyomo.solve.scoring import Score, Scorer
+from evac_pyomo.model.scoring import Score, Scorer
+from evac_pyomo.solve.optimisers import Induction, at
 
 GALE_MS = 17.5  # 34 kt
 EARLIEST = 0.1  # the chance that gales, if they come, come before their "earliest reasonable" time
@@ -32,9 +32,8 @@ def clearance_rule(scorer: Scorer, no_orders: Score) -> tuple[Score, float]:
         }
         # A rule that orders nobody out of a storm's way is no rule, however well it would score.
         acting = [level for level, choice in choices.items() if (choice < problem.order_periods).any()]
-        level = min(
-            acting or THRESHOLDS, key=lambda level: frozen_value(problem, roads.costs, choices[level])
-        )
+        table = Induction(problem, problem.tree).marginal(roads.costs) * problem.probability[:, None, None]
+        level = min(acting or THRESHOLDS, key=lambda level: at(table, choices[level]).sum())
         roads = scorer.score(choices[level])
         tried.append((roads, level))
     return min(tried, key=lambda pair: pair[0].value)
@@ -85,7 +84,7 @@ def _response(scorer: Scorer) -> tuple[Floats, Floats]:
 
     by_lag, leavers = (
         np.tensordot(problem.probability, part, axes=1)
-        for part in zip(*scorer.team.each(of_scenario), strict=True)
+        for part in zip(*scorer.workers.each(of_scenario), strict=True)
     )
     answered = np.cumsum(by_lag, axis=1)
     periods = (answered >= ANSWERED * answered[:, -1:]).argmax(axis=1) + 1

@@ -4,10 +4,10 @@ import numpy as np
 
 from evac_pyomo.arrays import Ints
 from evac_pyomo.errors import Fault, InputError
+from evac_pyomo.hedging.consensus import anticipates
 from evac_pyomo.instance.data import NO_ORDER, Instance, Issued
 from evac_pyomo.model.problem import Problem
-from evac_pyomo.solve.consensus import anticipates
-from evac_pyomo.solve.inspection import inspect, outcome_of
+from evac_pyomo.solve.finish import inspect, outcome_of
 from evac_pyomo.solve.result import Result
 from evac_pyomo.solve.workspace import Workspace
 
@@ -22,7 +22,7 @@ def score_policy(space: Workspace, order_period: Ints, source: str) -> Result:
     if faults:
         raise InputError(faults)
     space.progress("Running the traffic with no orders")
-    no_orders = outcome_of(space, space.scorer.score(problem.no_orders()))
+    no_orders = outcome_of(space, space.scorer.score(problem.no_orders(), essential=True))
     space.progress("Running the traffic of the policy")
     return inspect(space, order_period, {"no_orders": no_orders})
 

@@ -47,8 +47,8 @@ def best_joint_orders(tree: Tree, probability: Floats, cost: Floats) -> Ints:
     choice = np.full((scenarios, units), none)
     for column in range(none):
         for node, members in enumerate(tree.bundles(column)):
-            plan = choice[members[0]]
-            indices = [[option] if option < none else [column + 1, column] for option in plan]
+            schedule = choice[members[0]]
+            indices = [[option] if option < none else [column + 1, column] for option in schedule]
             block = tables[column][node][np.ix_(*indices)]
             orders = np.array(np.unravel_index(block.argmin(), block.shape)) == 1
             choice[np.ix_(members, orders)] = column

@@ -1,37 +1,26 @@
-"""The best nonanticipative choice for frozen costs."""
+"""The best nonanticipative choice for frozen costs: by induction, or under a user's changes by a MIP."""
 
+import math
 from collections.abc import Sequence
-from typing import Protocol
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
+from evac_pyomo.clock import Stopped
+from evac_pyomo.errors import InfeasibleError
 from evac_pyomo.instance.tree import Tree
-from evac_pyomo.model.costs import OrderCosts
+from evac_pyomo.model.changes.program import Columns, Decisions, Program, Solution
+from evac_pyomo.model.changes.reading import Changes, PathCost
+from evac_pyomo.model.changes.user_models import has_our_objective
+from evac_pyomo.model.costs import Costs
 from evac_pyomo.model.problem import Problem
-from evac_pyomo.solve.induction import best_orders
+from evac_pyomo.model.scoring import Score, Scorer
+from evac_pyomo.model.solvers import Solver, Unsolved
+from evac_pyomo.solve.induction import best_joint_orders, best_orders
 
-Costs = Sequence[OrderCosts]  # [scenario]
-
-
-class Optimiser(Protocol):
-    tree: Tree
-    separable: bool  # nothing couples the units, nor scenarios that differ from the start
-    is_dear: bool  # each call may take minutes
-
-    def best(self, costs: Costs, start: Ints | None = None, free: Bools | None = None) -> Ints:
-        """The cheapest choice. Units that are not `free` keep the options of `start`."""
-
-    def bound(self, least_costs: Costs, bounding_costs: Costs) -> float:
-        """No choice has a lower F. The first costs bound each objective, the second only their sum."""
-
-    def added(self, choice: Ints, costs: Costs) -> float:
-        """What the user's terms add to F; infinite if the choice breaks their constraints."""
-
-
-def totals(costs: Costs) -> Floats:
-    """[scenario, unit, option]"""
-    return np.array([own.total for own in costs])
+BOUND_SHARE = 1 / 3  # of the time left
 
 
 def at(table: Floats, choice: Ints) -> Floats:
@@ -39,28 +28,160 @@ def at(table: Floats, choice: Ints) -> Floats:
     return np.take_along_axis(table, choice[..., None], axis=2)[..., 0]
 
 
-def frozen_value(problem: Problem, costs: Costs, choice: Ints) -> float:
-    undecided = np.array([own.undecided for own in costs]) @ problem.weights
-    return float(problem.instance.scenarios.probability @ (at(totals(costs), choice).sum(axis=1) + undecided))
-
-
 class Induction:
-    separable, is_dear = True, False
+    """For the unchanged model, in which nothing but the traffic couples the units."""
+
+    changes: Changes | None = None
 
     def __init__(self, problem: Problem, tree: Tree) -> None:
         self.problem, self.tree = problem, tree
+        self._weights = np.tile(problem.weights, (len(problem.probability), 1))  # [scenario, objective]
+        self._fees: Floats | float = 0.0  # [scenario, unit, option]
 
-    def best(self, costs: Costs, start: Ints | None = None, free: Bools | None = None) -> Ints:
-        choice, _ = best_orders(self.tree, self.problem.probability, totals(costs))
+    def surcharge(self, costs: Costs) -> Floats:
+        """[scenario, unit, option] for the delay that its cars put on others. It steers, and is not in F."""
+        return np.maximum(self._weights[:, 0, None, None], 0) * np.array([own.imposed for own in costs])
+
+    def marginal(self, costs: Costs) -> Floats:
+        """[scenario, unit, option] its cost with the surcharge."""
+        weighted = [
+            np.tensordot(w, own.by_objective, axes=1) for w, own in zip(self._weights, costs, strict=True)
+        ]
+        return np.array(weighted) + self._fees + self.surcharge(costs)
+
+    def best(self, costs: Costs, start: Ints | None = None, free: Bools | None = None) -> Ints | None:
+        """The choice of least marginal cost, if any is feasible. Units that are not `free` keep to `start`."""
+        return self.nearest(self.marginal(costs), costs, start, free)
+
+    def nearest(
+        self, distance: Floats, costs: Costs, start: Ints | None = None, free: Bools | None = None
+    ) -> Ints | None:
+        """Likewise, for the least expected `distance[scenario, unit, option]`."""
+        choice, _ = best_orders(self.tree, self.problem.probability, distance)
         return choice if free is None or start is None else np.where(free, choice, start)
 
-    def bound(self, least_costs: Costs, bounding_costs: Costs) -> float:
-        return self.least(bounding_costs)
+    def best_response(
+        self, score: Score, block: Sequence[int], schedules: Ints, objectives: Floats
+    ) -> Ints | None:
+        """The best of `schedules[scenario, n, unit]` by their own traffic's `objectives[scenario, n, objective]`.
+
+        They are every joint option of the units in `block`. Those not tried have NaN.
+        """
+        cost = np.nan_to_num(objectives @ self.problem.weights, nan=np.inf)
+        choice, shape = score.choice.copy(), [self.problem.order_periods + 1] * len(block)
+        choice[:, block] = best_joint_orders(self.tree, self.problem.probability, cost.reshape(-1, *shape))
+        return choice
+
+    def judge(self, score: Score) -> Score:
+        """With the value that the objective gives it; infinite if it breaks a constraint."""
+        return score
 
     def least(self, costs: Costs) -> float:
-        probability = self.problem.instance.scenarios.probability
-        undecided = np.array([own.undecided for own in costs]) @ self.problem.weights
-        return float(best_orders(self.tree, probability, totals(costs))[1].sum() + probability @ undecided)
+        """The least F of the unchanged model, were these its costs."""
+        probability, weights = self.problem.instance.scenarios.probability, self.problem.weights
+        table = np.array([np.tensordot(weights, own.by_objective, axes=1) for own in costs])
+        undecided = np.array([own.undecided for own in costs]) @ weights
+        return float(best_orders(self.tree, probability, table)[1].sum() + probability @ undecided)
 
-    def added(self, choice: Ints, costs: Costs) -> float:
-        return 0.0
+    def bound(self, scorer: Scorer) -> float:
+        """No policy has a lower objective."""
+        return self.least(scorer.bounding_costs)
+
+
+class ChangedModel(Induction):
+    """Induction, wherever its answer obeys the user's changes, and else a MIP on the first rank."""
+
+    changes: Changes
+
+    def __init__(self, scorer: Scorer, changes: Changes, solver: Solver) -> None:
+        problem = scorer.problem
+        super().__init__(problem, problem.tree)
+        self.changes, self._scorer, self._solver = changes, scorer, solver
+        self._columns = columns = Columns(
+            len(problem.probability), len(problem.unit_ids), problem.order_periods + 1
+        )
+        self._program = Program(changes, columns)
+        self._is_plain = changes.is_linear and not changes.own  # a choice can be checked with no solver
+        if not changes.objective.rest:
+            self._weights = self._program.prices[columns.objective] / problem.probability[:, None]
+            self._fees = self._program.prices[columns.order] / problem.probability[:, None, None]
+
+    def best(self, costs: Costs, start: Ints | None = None, free: Bools | None = None) -> Ints | None:
+        choice = super().nearest(self.marginal(costs), costs, start, free)
+        if self._is_plain and self._allows(choice, costs):
+            return choice
+        return self._choose(costs, start, free, self.surcharge(costs), only_steering=False)
+
+    def nearest(
+        self, distance: Floats, costs: Costs, start: Ints | None = None, free: Bools | None = None
+    ) -> Ints | None:
+        choice = super().nearest(distance, costs, start, free)
+        return choice if self._allows(choice, costs) else self._choose(costs, start, free, distance, True)
+
+    def best_response(
+        self, score: Score, block: Sequence[int], schedules: Ints, objectives: Floats
+    ) -> Ints | None:
+        untried = np.isnan(objectives[..., :1])
+        current = np.array([run.objectives for run in score.runs])[:, None]
+        schedules = np.where(untried, score.choice[:, None], schedules)
+        decisions = self._columns.by_schedule(
+            self.tree, schedules, np.where(untried, current, objectives), block
+        )
+        solution = self._solve(decisions, score.costs)
+        return solution.choice if solution else None
+
+    def judge(self, score: Score) -> Score:
+        solution = self._solve(self._columns.fixed(score.choice, score.costs), score.costs)
+        return replace(
+            score,
+            value=solution.value if solution else math.inf,
+            own_values=solution.own_values if solution else {},
+        )
+
+    def bound(self, scorer: Scorer) -> float:
+        """Real traffic may cost any amount above the least, which keeps this valid whatever was added."""
+        bound = super().bound(scorer) if has_our_objective(self.problem, self.changes) else -math.inf
+        formulas = (self.changes.objective, *(row.formula for row in self.changes.rows))
+        if any(isinstance(key, PathCost) for own in formulas for _, keys in own.rest for _, key in keys):
+            return bound
+        costs, none = scorer.least_costs, self.problem.no_orders()
+        decisions = self._columns.by_node(self.tree, costs, none, np.ones(none.shape[1], dtype=bool))
+        try:
+            solution = self._solve(self._columns.or_dearer(decisions), costs, share=BOUND_SHARE)
+        except (Stopped, Unsolved):
+            return bound
+        if solution is None:
+            raise InfeasibleError(
+                "The changed model is infeasible: no nonanticipative policy satisfies the added constraints in "
+                "every scenario. Relax or remove one of them."
+            )
+        # A solver of nonlinear models may have found only a local optimum.
+        return max(bound, solution.bound) if not any(own.rest for own in formulas) else bound
+
+    def _allows(self, choice: Ints | None, costs: Costs) -> bool:
+        assert choice is not None
+        return self._solve(self._columns.fixed(choice, costs), costs, only_steering=True) is not None
+
+    def _choose(
+        self, costs: Costs, start: Ints | None, free: Bools | None, table: Floats, only_steering: bool
+    ) -> Ints | None:
+        start = self.problem.no_orders() if start is None else start
+        free = np.ones(start.shape[1], dtype=bool) if free is None else free
+        steering = self._columns.of_table(table * self.problem.probability[:, None, None])
+        solution = self._solve(
+            self._columns.by_node(self.tree, costs, start, free), costs, steering, only_steering
+        )
+        return solution.choice if solution else None
+
+    def _solve(
+        self,
+        decisions: Decisions,
+        costs: Costs,
+        steering: Floats | None = None,
+        only_steering: bool = False,
+        share: float = 1.0,
+    ) -> Solution | None:
+        run_solver = partial(self._solver.minimise, clock=self._scorer.clock, share=share)
+        return self._scorer.workers.on_leader(
+            lambda: self._program.solve(decisions, costs, run_solver, steering, only_steering)
+        )

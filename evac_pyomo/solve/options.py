@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from evac_pyomo.errors import InputError
 from evac_pyomo.model.solvers import Solver
 
-METHODS = ("default", "dissertation")
+METHODS = ("default", "hedging", "dissertation")
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Options:
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
-            raise InputError(f"There is no method {self.method!r}. Choose {' or '.join(METHODS)}.")
+            raise InputError(f"There is no method {self.method!r}. Choose one of {', '.join(METHODS)}.")
         if self.max_iterations is not None and self.max_iterations < 1:
             raise InputError(f"max_iterations is {self.max_iterations}. Give 1 or more.")
         if self.penalty is not None and not 0 < self.penalty < math.inf:

@@ -6,7 +6,6 @@ from math import comb
 import numpy as np
 
 from evac_pyomo.arrays import Bools
-from evac_pyomo.solve.induction import best_joint_orders
 from evac_pyomo.solve.search import Search
 
 BUDGET = 1_000_000_000  # of `Scorer.effort`
@@ -50,22 +49,20 @@ def _nudge(search: Search, runs: int) -> None:
 
 def _respond(search: Search, block: list[int], tried: Bools | None = None) -> None:
     """`tried` is [scenario, joint option]; by default all are."""
-    problem, choice = search.scorer.problem, search.best.choice.copy()
-    shape = [problem.order_periods + 1] * len(block)
-    joint = np.array(list(product(*map(range, shape))))
+    choice, options = search.best.choice, search.scorer.problem.order_periods + 1
+    joint = np.array(list(product(range(options), repeat=len(block))))
     tried = np.ones((len(choice), len(joint)), dtype=bool) if tried is None else tried
-    plans = np.repeat(choice[:, None], len(joint), axis=1)
-    plans[:, :, block] = np.where(tried[..., None], joint, plans[:, :, block])
-    cost = np.where(tried, search.scorer.values(plans), np.inf).reshape(-1, *shape)
-    choice[:, block] = best_joint_orders(search.optimiser.tree, problem.probability, cost)
-    search.offer(choice)
+    schedules = np.repeat(choice[:, None], len(joint), axis=1)
+    schedules[:, :, block] = np.where(tried[..., None], joint, schedules[:, :, block])
+    objectives = np.where(tried[..., None], search.scorer.objectives(schedules), np.nan)
+    search.offer(search.optimiser.best_response(search.best, block, schedules, objectives))
 
 
 def _block_size(units: int, options: int, runs: int) -> int:
-    """The most units that can change together, if all such plans are to be tried in so many runs."""
-    plans = 1
+    """The most units that can change together, if all such schedules are to be tried in so many runs."""
+    schedules = 1
     for size in range(1, units + 1):
-        plans += comb(units, size) * (options - 1) ** size
-        if plans > runs:
+        schedules += comb(units, size) * (options - 1) ** size
+        if schedules > runs:
             return size - 1
     return units

@@ -1,5 +1,6 @@
 """A policy with everything that is known about it."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -8,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.hedging.consensus import Iteration
 from evac_pyomo.instance.data import NO_ORDER, Instance
 from evac_pyomo.instance.tree import Tree
 from evac_pyomo.model.problem import OBJECTIVES, weights_of
-from evac_pyomo.solve.consensus import Iteration
-from evac_pyomo.solve.road_details import RoadDetails, counties
+from evac_pyomo.model.road_details import RoadDetails, counties
 
 Status = Literal["complete", "time_limit", "interrupted"]
 BOTTLENECKS = 10
@@ -52,6 +53,7 @@ class SolveRecord:
     added_terms: float = 0.0  # what the user's terms add to F
     rule_threshold: float | None = None  # the expected home risk at which the practitioners' rule orders
     has_advice: bool = True  # False if it was stopped before it had found any order, or that none is needed
+    stages: Mapping[str, float] = field(default_factory=dict)  # the objective after each, in order
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +95,19 @@ class Result:
         """The most that any policy could save, as a share of the objective."""
         if self.record is None:
             return None
-        return max(self.objective - self.record.lower_bound, 0.0) / (abs(self.objective) or 1.0)
+        return (self.objective - self.record.lower_bound) / (abs(self.objective) or 1.0)
+
+    @property
+    def gap_of_saving(self) -> float | None:
+        """The same, as a share of the most that orders could save. Most of F is beyond any order's reach."""
+        if self.record is None:
+            return None
+        unordered = (
+            self.record.stages.get("no_orders") if self.record.customised else self.baselines["no_orders"]
+        )
+        if unordered is None or not math.isfinite(most := unordered - self.record.lower_bound):
+            return None
+        return (self.objective - self.record.lower_bound) / most if most > 1e-9 * abs(unordered) else 0.0
 
     @property
     def traffic_gap(self) -> float:

@@ -1,7 +1,6 @@
 """Solving and evaluating, on one process or on every rank of MPI's world."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,22 +8,29 @@ import pandas as pd
 import pyomo.environ as pyo
 from pyomo.common.errors import ApplicationError
 
+from evac_pyomo.clock import Clock
 from evac_pyomo.errors import InputError
+from evac_pyomo.hedging.extension import Hedging
+from evac_pyomo.hedging.hub import run_hub
 from evac_pyomo.instance.data import Instance, Issued
 from evac_pyomo.instance.orders import read_issued
 from evac_pyomo.launcher import world
-from evac_pyomo.model.enumeration import ENUMERATION
-from evac_pyomo.model.extensive import extensive_form
+from evac_pyomo.model.changes.user_models import UserModels
 from evac_pyomo.model.problem import Problem
-from evac_pyomo.model.solvers import Solver
-from evac_pyomo.solve.clock import Clock
+from evac_pyomo.model.solvers import ENUMERATION, Solver
+from evac_pyomo.solve.arguments import (
+    GivenInstance,
+    as_instance,
+    as_order_periods,
+    make_evaluator,
+    make_problem,
+    named,
+)
 from evac_pyomo.solve.evaluation import score_policy, with_standing
-from evac_pyomo.solve.given import GivenInstance, as_instance, as_order_periods
 from evac_pyomo.solve.options import Options
-from evac_pyomo.solve.parts import make_evaluator, make_problem, named
-from evac_pyomo.solve.planner import Planner
+from evac_pyomo.solve.pipeline import WayIn, solve
 from evac_pyomo.solve.result import Result
-from evac_pyomo.solve.workspace import Customise, Progress, Workspace
+from evac_pyomo.solve.workspace import Customise, Report, Workspace, model_on_tree
 
 
 def solve_policy(
@@ -43,7 +49,7 @@ def solve_policy(
     penalty: float | None = None,
     time_limit: float | None = None,
     threads: int | None = None,
-    progress: Progress | None = None,
+    progress: Report | None = None,
 ) -> Result:
     """Find when and where to order an evacuation.
 
@@ -51,14 +57,14 @@ def solve_policy(
         instance: An instance, its folder, or a model from `extensive_form` with your changes in it.
         customise: Called with each scenario's Pyomo model, to add constraints or objective terms.
         issued: A table of the orders that already stand.
-        method: "default", or "dissertation" for the procedure of Yi (2016).
+        method: "hedging" alone, "default" for that and a local search, or "dissertation" for Yi (2016).
         solver: Any Pyomo solver's name.
         solver_options: Passed to that solver.
         evaluator: Your own traffic model: an `Evaluator`, its class, or "module:name".
         behaviour: Your own `BehaviourModel`, given likewise.
         baselines: False skips all but no orders.
         thorough: Do on a large instance all that is done on a small one, but for the last polish.
-        max_iterations: Of progressive hedging: 20, or by the default method fewer on a large instance.
+        max_iterations: Of progressive hedging. By default from 4 to 60 by the size; 20 for "dissertation".
         penalty: One penalty for all zones, in place of the method's own.
         time_limit: Seconds after which the best policy so far is scored and returned. Ctrl-C does the same.
         threads: Traffic runs side by side; by default one for each core.
@@ -87,18 +93,41 @@ def solve_policy(
     else:
         problem, evaluator = whole._problem.value, evaluator or whole._evaluator.value
 
-    def plan(space: Workspace) -> Result:
+    def job(space: Workspace) -> Result:
         with clock.catching_interrupts():
             if whole is not None:
-                return Planner(space, options, lambda: whole).run()
-            create = partial(space.model, customise=change)
-            build = partial(extensive_form, problem, create) if change else None
-            return Planner(space, options, build, create).run()
+                models = dict(enumerate(whole.scenarios.values()))
+                return solve(space, options, WayIn(UserModels(problem, models, whole)))
+            return solve(space, options, _through_our_hub(space, options, change))
 
     try:
-        return _on_all_ranks(problem, evaluator, plan, threads=threads, clock=clock, progress=progress)
+        return _on_all_ranks(problem, evaluator, job, threads=threads, clock=clock, progress=progress)
     except ApplicationError as error:
         raise InputError(f"{error}. Check the solver's options.") from error
+
+
+def _through_our_hub(space: Workspace, options: Options, customise: Customise | None) -> WayIn:
+    """A user is shown every unit. Otherwise the models hold only those that are hedged."""
+    problem, nodes, costs, models = space.problem, space.nodes, space.scorer.least_costs, {}
+    if customise:
+        space.progress("Building the scenario models")
+        models = {
+            own: model_on_tree(problem, nodes, own, costs[own], customise) for own in space.workers.mine
+        }
+
+    def hedge(hedging: Hedging) -> None:
+        def create(own: int) -> pyo.ConcreteModel:
+            return (
+                models[own]
+                if models
+                else model_on_tree(fewer, nodes, own, costs[own].of_units(hedging.units))
+            )
+
+        fewer = problem.of_units(hedging.units)
+        if len(hedging.units):
+            run_hub(hedging, options.solver, nodes, create)
+
+    return WayIn(UserModels(problem, models) if models else None, hedge)
 
 
 def evaluate_policy(
@@ -109,7 +138,7 @@ def evaluate_policy(
     evaluator: Any = None,
     behaviour: Any = None,
     threads: int | None = None,
-    progress: Progress | None = None,
+    progress: Report | None = None,
 ) -> Result:
     """Score a policy, given as a file or as a table like `Result.policy`. One that anticipates is refused.
 

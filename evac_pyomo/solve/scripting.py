@@ -8,17 +8,17 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from evac_pyomo.errors import InputError
+from evac_pyomo.hedging import extensive
+from evac_pyomo.hedging.nodes import TreeNodes
 from evac_pyomo.instance.data import Issued
-from evac_pyomo.model import extensive
+from evac_pyomo.model import enumeration  # noqa: F401  (registers the solver)
 from evac_pyomo.model.costs import OrderCosts, ScenarioCosts
 from evac_pyomo.model.problem import Problem
-from evac_pyomo.model.scenario import Shared, read_plan, values_of
+from evac_pyomo.model.scenario import Shared, read_schedule, values_of
 from evac_pyomo.model.scenario import scenario_model as plain_model
-from evac_pyomo.model.stages import Stages
-from evac_pyomo.solve.given import GivenInstance, as_instance
-from evac_pyomo.solve.parts import make_evaluator, make_problem
+from evac_pyomo.solve.arguments import GivenInstance, as_instance, make_evaluator, make_problem
 from evac_pyomo.solve.result import policy_table
-from evac_pyomo.solve.workspace import staged_model
+from evac_pyomo.solve.workspace import model_on_tree
 from evac_pyomo.traffic.protocol import Evaluator
 
 
@@ -53,10 +53,10 @@ def extensive_form(
     `scenarios` maps each id to its model. `solve_policy` refreshes the costs; other solvers do not.
     """
     problem = make_problem(as_instance(instance), issued, behaviour)
-    roads, stages = make_evaluator(problem.instance, evaluator), Stages(problem)
-    whole = extensive.extensive_form(
-        problem, lambda scenario: staged_model(problem, stages, scenario, _costs(problem, roads, scenario))
-    )
+    roads, nodes = make_evaluator(problem.instance, evaluator), TreeNodes(problem)
+    scenarios = range(len(problem.probability))
+    models = [model_on_tree(problem, nodes, own, _costs(problem, roads, own)) for own in scenarios]
+    whole = extensive.extensive_form(problem, models)
     whole._evaluator = Shared(roads)
     return whole
 
@@ -67,10 +67,10 @@ def policy_of(model: pyo.ConcreteModel) -> pd.DataFrame:
     if any(np.isnan(values_of(own.ordered)).any() for own in models):
         raise InputError("The model holds no solution. Solve it first, and check that it was feasible.")
     problem = model._problem.value
-    order_period = problem.orders(np.array([read_plan(own) for own in models]))
+    order_period = problem.orders(np.array([read_schedule(own) for own in models]))
     return policy_table([own.scenario_id for own in models], problem.instance, order_period)
 
 
 def _costs(problem: Problem, evaluator: Evaluator, scenario: int) -> OrderCosts:
     own = ScenarioCosts(problem, evaluator, scenario)
-    return own.price(own.paths(own.departures(problem.standing))).private()
+    return own.price(own.paths(own.departures(problem.standing)))

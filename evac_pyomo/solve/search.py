@@ -1,112 +1,117 @@
-"""Descent on the true objective.
+"""Damped steps on the true objective.
 
 Frozen marginal costs say which units would gain by changing, but not that all can at once: they may share
-a bridge. So the units with most to gain move first, and fewer of them after each move that fails.
+a bridge. So the units with most to gain move first, and fewer of them after each step that fails.
 """
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
 
 import numpy as np
 
-from evac_pyomo.arrays import Floats, Ints
-from evac_pyomo.solve.optimisers import Optimiser, at, totals
-from evac_pyomo.solve.scoring import Score, Scorer
+from evac_pyomo.arrays import Bools, Floats, Ints
+from evac_pyomo.model.costs import Costs
+from evac_pyomo.model.scoring import Score, Scorer
+from evac_pyomo.solve.optimisers import Induction, at
 
-# The least gain, as a share of F, that frozen costs must promise. Where runs are dear, it is about the
+# The least gain, as a share of F, that frozen costs must promise. Where runs are slow, it is about the
 # noise that the equilibrium's own gap puts on F.
-WORTH_A_RUN, WORTH_A_DEAR_RUN = 1e-5, 5e-4
-BUDGET, FEWEST_MOVES, MOST_MOVES = 6_000_000_000, 12, 150  # moves are what the budget of effort buys
-DEAR_MOVES = 2  # where each takes a large MIP
+WORTH_A_RUN, WORTH_A_SLOW_RUN = 1e-5, 2e-4
+BUDGET, FEWEST_STEPS, MOST_STEPS = 6_000_000_000, 12, 150  # steps are what the budget of effort buys
+LEAST_CUT, MOST_CUT = 0.5, 0.1  # what is left of a failed step's promise, in the next
+
+# Given frozen costs, the best choice so far and the units that may leave it, a choice to try.
+Proposal = Callable[[Costs, Ints, Bools | None], Ints | None]
+
+
+def affordable_steps(scorer: Scorer) -> int:
+    return min(max(BUDGET // (scorer.effort * len(scorer.problem.probability)), FEWEST_STEPS), MOST_STEPS)
 
 
 class Search:
-    def __init__(
-        self, scorer: Scorer, optimiser: Optimiser, start: Score, fewest: int = FEWEST_MOVES
-    ) -> None:
-        self.scorer, self.optimiser = scorer, optimiser
-        self.best = self._judged(start)
-        self._reach = math.inf  # how many units the next move may change
-        self._failed = np.zeros(start.choice.shape[1], dtype=bool)  # units whose lone move did not help
-        affordable = BUDGET // (scorer.effort * len(start.choice))
-        self._moves_left = DEAR_MOVES if optimiser.is_dear else min(max(affordable, fewest), MOST_MOVES)
-        self._worth = min(
-            max(WORTH_A_DEAR_RUN * FEWEST_MOVES / (affordable + 1), WORTH_A_RUN), WORTH_A_DEAR_RUN
-        )
-        self._moving = np.zeros(0, dtype=int)
-        self._has_moved = False
-        self._target: tuple[Score, Ints] | None = None
+    """The best policy so far, and how far the next step from it may go."""
 
-    def offer(self, choice: Ints) -> bool:
+    def __init__(self, scorer: Scorer, optimiser: Induction, start: Score) -> None:
+        """`start` has been judged by the optimiser."""
+        self.scorer, self.optimiser, self.best = scorer, optimiser, start
+        self._reach = math.inf  # how many units the next step may change
+        self._failed = np.zeros(start.choice.shape[1], dtype=bool)  # units whose lone step did not help
+        self._has_stepped = False
+
+    def offer(self, choice: Ints | None) -> bool:
         """Score a choice, and keep it if it is better."""
-        if np.array_equal(choice, self.best.choice):
+        if choice is None or np.array_equal(choice, self.best.choice):
             return False
-        return self.keep_if_better(self.scorer.score(choice))
+        return self.keep_if_better(self.optimiser.judge(self.scorer.score(choice)))
 
     def keep_if_better(self, score: Score) -> bool:
-        score, best = self._judged(score), self.best
-        root = self.optimiser.tree.node[:, 0]
-        if root.any() and self.optimiser.separable:
-            # Scenarios that differ from the start are problems apart: each keeps its better plan.
+        best, root = self.best, self.optimiser.tree.node[:, 0]
+        if root.any() and not self.optimiser.changes:
+            # Scenarios that differ from the start are problems apart: each keeps its better orders.
             change = np.bincount(
                 root, self.scorer.problem.probability * (score.by_scenario - best.by_scenario)
             )
             better = (change < 0)[root]
             runs = [(score if new else best).runs[scenario] for scenario, new in enumerate(better)]
             score = self.scorer.combine(np.where(better[:, None], score.choice, best.choice), runs)
-        if score.value < best.value and not math.isclose(score.value, best.value, rel_tol=1e-12):
+        # While nothing obeys the user's constraints, the newest traffic is the best guide.
+        if best.value == math.inf or (
+            score.value < best.value and not math.isclose(score.value, best.value, rel_tol=1e-12)
+        ):
             self.best = score
         return self.best is score
 
-    def next_move(self) -> Ints | None:
-        """The next choice to try, with its traffic already started; None once nothing is worth trying."""
-        best = self.best
-        if self._moves_left <= 0:
-            return None
-        if self._target is None or self._target[0] is not best:
-            self._target = best, self.optimiser.best(best.costs, best.choice)
-        target = self._target[1]
-        if np.array_equal(target, best.choice):
-            return None
-        gain = self._gain(target)
-        if not self.optimiser.separable:
-            # A unit may have to lose for another to gain, or may gain by the user's own terms.
-            movers = np.flatnonzero((target != best.choice).any(axis=0) & ~self._failed)
+    def step(self, propose: Proposal) -> bool:
+        """Try the part of a proposal that promises most. False if none of it is worth a run."""
+        best, is_changed = self.best, bool(self.optimiser.changes)
+        target = propose(best.costs, best.choice, None)
+        if target is None or np.array_equal(target, best.choice):
+            return False
+        if best.value == math.inf:
+            return self.offer(target)
+        gain, differs = self._gain(best, target), (target != best.choice).any(axis=0)
+        # Under a user's changes a unit may have to lose for another to gain.
+        movers = np.flatnonzero((differs if is_changed else gain > 0) & ~self._failed)
+        movers = movers[np.argsort(-gain[movers], kind="stable")][: int(min(self._reach, len(movers)))]
+        if len(movers) < differs.sum():
+            target = propose(best.costs, best.choice, np.isin(np.arange(len(gain)), movers))
+        if target is None or np.array_equal(target, best.choice) or not self._is_worth_a_run(target):
+            return False
+
+        tried = self.optimiser.judge(self.scorer.score(target))
+        self._has_stepped = True
+        if self.keep_if_better(tried):
+            self._reach = math.ceil(1.5 * len(movers))
+        elif len(movers) == 1:
+            self._failed[movers] = True
         else:
-            movers = np.flatnonzero((gain > 0) & ~self._failed)
-        self._moving = movers[np.argsort(-gain[movers], kind="stable")][: int(min(self._reach, len(movers)))]
-        if not len(self._moving):
-            return None
-        if len(self._moving) < (target != best.choice).any(axis=0).sum():
-            target = self.optimiser.best(best.costs, best.choice, np.isin(np.arange(len(gain)), self._moving))
-        if (
-            self.optimiser.separable
-            and self._has_moved
-            and self._gain(target).sum() < self._worth * abs(best.value)
-        ):
-            return None
-        self.scorer.start(target)
-        return target
+            self._reach = self._shorter(np.maximum(gain[movers], 0), tried.value - best.value)
+        return True
 
-    def make_move(self, choice: Ints) -> None:
-        self._moves_left -= 1
-        self._has_moved = True
-        improved, moved = self.offer(choice), len(self._moving)
-        if improved:
-            self._reach = math.ceil(1.5 * moved)
-        elif moved == 1:
-            self._failed[self._moving] = True
-        else:
-            self._reach = max(moved // 3, 1)
+    def descend(self, steps: int) -> None:
+        """Step towards the optimiser's own best choice."""
+        self._failed[:] = False
+        for _ in range(steps):
+            if not self.step(self.optimiser.best):
+                return
 
-    def descend(self) -> None:
-        while (choice := self.next_move()) is not None:
-            self.make_move(choice)
+    def _shorter(self, gains: Floats, rise: float) -> int:
+        """The reach at which a parabola is least, that starts down by the `gains` and ends up by `rise`."""
+        promised = gains.sum()
+        share = promised / (2 * (promised + rise)) if promised > 0 and math.isfinite(rise) else LEAST_CUT
+        reach = np.searchsorted(np.cumsum(gains), min(max(share, MOST_CUT), LEAST_CUT) * promised) + 1
+        return int(min(reach, len(gains) - 1))
 
-    def _gain(self, choice: Ints) -> Floats:
-        """[unit] by the best choice's frozen costs."""
-        table = totals(self.best.costs)
-        return self.scorer.problem.probability @ (at(table, self.best.choice) - at(table, choice))
+    def _is_worth_a_run(self, choice: Ints) -> bool:
+        changes = self.optimiser.changes
+        if not self._has_stepped or (changes and (changes.own or not changes.is_linear)):
+            return True  # and a user's own terms may gain where the units do not
+        slowness = min(FEWEST_STEPS * self.scorer.effort * len(choice) / BUDGET, 1)
+        return self._gain(self.best, choice).sum() >= max(WORTH_A_SLOW_RUN * slowness, WORTH_A_RUN) * abs(
+            self.best.value
+        )
 
-    def _judged(self, score: Score) -> Score:
-        return replace(score, value=score.value + self.optimiser.added(score.choice, score.costs))
+    def _gain(self, score: Score, choice: Ints) -> Floats:
+        """[unit] by the frozen costs of `score`."""
+        table = self.optimiser.marginal(score.costs)
+        return self.scorer.problem.probability @ (at(table, score.choice) - at(table, choice))

@@ -9,19 +9,19 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from evac_pyomo.clock import Clock
 from evac_pyomo.errors import InputError
+from evac_pyomo.hedging.nodes import TreeNodes, leaf_order
 from evac_pyomo.model.costs import OrderCosts
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.scenario import scenario_model
-from evac_pyomo.model.stages import Stages, leaf_order
+from evac_pyomo.model.scoring import Scorer
 from evac_pyomo.response.behaviour import default_behaviour
-from evac_pyomo.solve.clock import Clock
-from evac_pyomo.solve.scoring import Scorer
-from evac_pyomo.solve.team import Team, cores_per_rank
 from evac_pyomo.traffic.protocol import Evaluator
+from evac_pyomo.workers import Workers, cores_per_rank
 
 Customise = Callable[[pyo.ConcreteModel], None]
-Progress = Callable[[str], None]
+Report = Callable[[str], None]
 MOST_THREADS = 16  # each holds one scenario's roads in memory
 
 
@@ -34,35 +34,21 @@ class Workspace:
         *,
         threads: int | None = None,
         clock: Clock | None = None,
-        progress: Progress | None = None,
+        progress: Report | None = None,
     ) -> None:
         available = cores_per_rank(comm)
         built_in = type(problem.behaviour) is type(default_behaviour(problem.instance))
         if not (_is_thread_safe(evaluator) and (built_in or _is_thread_safe(problem.behaviour))):
             threads = 1
         self.problem, self.evaluator = problem, evaluator
-        self.team = Team(leaf_order(problem).tolist(), comm, threads or min(available, MOST_THREADS))
+        self.workers = Workers(leaf_order(problem).tolist(), comm, threads or min(available, MOST_THREADS))
         self.clock = clock or Clock()
-        self.scorer = Scorer(problem, evaluator, self.team, self.clock)
-        self.progress = progress if progress and self.team.rank == 0 else lambda _: None
+        self.scorer = Scorer(problem, evaluator, self.workers, self.clock)
+        self.progress = progress if progress and self.workers.rank == 0 else lambda _: None
 
     @cached_property
-    def stages(self) -> Stages:
-        return Stages(self.problem)
-
-    @cached_property
-    def least_costs(self) -> list[OrderCosts]:
-        """[scenario] on roads that no traffic can beat."""
-        return self.scorer.least_costs()
-
-    @cached_property
-    def bounding_costs(self) -> list[OrderCosts]:
-        """[scenario] tighter than `least_costs`, but a bound only on the objectives' weighted sum."""
-        return self.scorer.least_costs(weighted=True)
-
-    def model(self, scenario: int, customise: Customise | None = None) -> pyo.ConcreteModel:
-        """A scenario's model, ready for mpi-sppy. Call `least_costs` on all ranks first."""
-        return staged_model(self.problem, self.stages, scenario, self.least_costs[scenario], customise)
+    def nodes(self) -> TreeNodes:
+        return TreeNodes(self.problem)
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -75,7 +61,7 @@ class Workspace:
         try:
             yield
         finally:
-            self.team.close()
+            self.workers.close()
             sys.setswitchinterval(interval)
             gc.set_threshold(*threshold)
 
@@ -85,11 +71,12 @@ def _is_thread_safe(part: object) -> bool:
     return bool(getattr(part, "__dict__", {}).get("thread_safe", vars(type(part)).get("thread_safe")))
 
 
-def staged_model(
-    problem: Problem, stages: Stages, scenario: int, costs: OrderCosts, customise: Customise | None = None
+def model_on_tree(
+    problem: Problem, nodes: TreeNodes, scenario: int, costs: OrderCosts, customise: Customise | None = None
 ) -> pyo.ConcreteModel:
+    """A scenario's model, ready for mpi-sppy."""
     model = scenario_model(problem, scenario, costs)
-    stages.attach(model, scenario)
+    nodes.attach(model, scenario)
     if customise:
         returned = customise(model)
         if returned is not None and returned is not model:

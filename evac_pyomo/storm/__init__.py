@@ -1,1 +1,1 @@
-"""Forecast readers, ensembles, wind and flood fields, and the clustering of tracks into a tree."""
+"""Tracks, ensembles, and the clustering of tracks into a tree."""

@@ -10,8 +10,8 @@ from scipy.spatial.distance import cdist
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.errors import InputError
+from evac_pyomo.geography import EARTH_RADIUS_KM, distance_km, nearest
 from evac_pyomo.instance.data import Instance, Track, Zones
-from evac_pyomo.instance.geography import EARTH_RADIUS_KM, distance_km, nearest
 from evac_pyomo.instance.response_settings import Clustering
 from evac_pyomo.instance.settings import Horizon
 from evac_pyomo.instance.tree import Tree

@@ -9,13 +9,13 @@ import numpy as np
 
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.instance.data import Track
-from evac_pyomo.instance.limits import LIMITS
-from evac_pyomo.instance.text import listing
+from evac_pyomo.limits import LIMITS
 from evac_pyomo.storm.fixes import CYCLE_FORMAT, KNOT_MS, Fix, Forecast, choose_cycle, to_track
 from evac_pyomo.storm.forecasts import Cycles, open_forecasts
 from evac_pyomo.storm.landfall import Official, OverLand, resampled
 from evac_pyomo.storm.perturb import perturb, track_error_km, wind_error_ms
 from evac_pyomo.storm.rescale import rescale
+from evac_pyomo.tables.text import listing
 
 SHORTEST_FORECAST_HOURS = 6.0
 OFFICIAL_AGE_HOURS = (0, 6, 12)  # a cycle with no official forecast may borrow one this old

@@ -11,7 +11,7 @@ import numpy as np
 from evac_pyomo.arrays import Floats
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.instance.data import Track
-from evac_pyomo.instance.text import listing
+from evac_pyomo.tables.text import listing
 
 NAUTICAL_MILE_KM = 1.852
 KNOT_MS = NAUTICAL_MILE_KM / 3.6

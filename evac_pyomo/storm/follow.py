@@ -7,8 +7,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from evac_pyomo.arrays import Bools, Floats, Ints
+from evac_pyomo.geography import distance_km
 from evac_pyomo.instance.data import Track
-from evac_pyomo.instance.geography import distance_km
 from evac_pyomo.instance.response_settings import Clustering
 from evac_pyomo.instance.settings import Horizon
 from evac_pyomo.instance.tree import Tree

@@ -6,13 +6,13 @@ from functools import cache, partial
 from pathlib import Path
 
 from evac_pyomo.errors import Fault, InputError
-from evac_pyomo.instance.geography import distance_km
-from evac_pyomo.instance.text import read_text
-from evac_pyomo.storm.advisory import is_advisory, read_advisories
-from evac_pyomo.storm.atcf import Deck, is_deck
-from evac_pyomo.storm.cxml import is_cxml, read_cxml
+from evac_pyomo.geography import distance_km
 from evac_pyomo.storm.fixes import CYCLE_FORMAT, Fix, Forecast
-from evac_pyomo.storm.weatherlab import is_weatherlab, read_weatherlab
+from evac_pyomo.storm.formats.advisory import is_advisory, read_advisories
+from evac_pyomo.storm.formats.atcf import Deck, is_deck
+from evac_pyomo.storm.formats.cxml import is_cxml, read_cxml
+from evac_pyomo.storm.formats.weatherlab import is_weatherlab, read_weatherlab
+from evac_pyomo.tables.text import read_text
 
 Reader = Callable[[], Forecast]  # a deck holds dozens of cycles, and only the one asked for is parsed
 Cycles = Mapping[str, Reader]  # by YYYYMMDDHH

@@ -9,12 +9,7 @@ import numpy as np
 
 from evac_pyomo.arrays import Floats
 from evac_pyomo.errors import Fault, Findings, InputError
-from evac_pyomo.instance.columns import Column
 from evac_pyomo.instance.data import Track
-from evac_pyomo.instance.table import Table, read_table
-from evac_pyomo.instance.text import listing, read_text
-from evac_pyomo.storm.atcf import Deck, is_deck
-from evac_pyomo.storm.dates import time_column
 from evac_pyomo.storm.fixes import (
     KNOT_MS,
     STRONGEST_KT,
@@ -24,8 +19,13 @@ from evac_pyomo.storm.fixes import (
     in_order,
     to_track,
 )
-from evac_pyomo.storm.hurdat import is_hurdat, read_hurdat
-from evac_pyomo.storm.ibtracs import is_ibtracs, read_ibtracs
+from evac_pyomo.storm.formats.atcf import Deck, is_deck
+from evac_pyomo.storm.formats.dates import time_column
+from evac_pyomo.storm.formats.hurdat import is_hurdat, read_hurdat
+from evac_pyomo.storm.formats.ibtracs import is_ibtracs, read_ibtracs
+from evac_pyomo.tables.columns import Column
+from evac_pyomo.tables.table import Table, read_table
+from evac_pyomo.tables.text import listing, read_text
 
 POLAR_LAT = 55.0  # no tropical storm spends its whole life beyond this
 STRONGEST_MS = 110.0  # beyond any storm yet measured

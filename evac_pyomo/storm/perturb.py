@@ -7,8 +7,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from evac_pyomo.arrays import Floats
+from evac_pyomo.geography import EARTH_RADIUS_KM
 from evac_pyomo.instance.data import Track
-from evac_pyomo.instance.geography import EARTH_RADIUS_KM
 from evac_pyomo.storm.fixes import KNOT_MS, NAUTICAL_MILE_KM
 from evac_pyomo.storm.landfall import Official, OverLand, ceiling_ms, is_over_land, resampled, weakened
 

@@ -18,7 +18,7 @@ from evac_pyomo.storm.follow import Followed
 from evac_pyomo.storm.observed import read_observed
 from evac_pyomo.storm.sighting import ROUNDING_HOURS
 from evac_pyomo.study.cautions import cautions
-from evac_pyomo.study.following import Plan
+from evac_pyomo.study.following import TreePolicy
 from evac_pyomo.study.moments import Moment, hour_of, in_words
 
 
@@ -98,8 +98,8 @@ def advise(
         )
         raise InputError(Fault(Path(track).name, problem, "Give this storm's track from the plan's start"))
 
-    plan = Plan(result.instance, result.tree, result.outcome.order_period)
+    policy = TreePolicy(result.instance, result.tree, result.outcome.order_period)
     period = int(max(hour + ROUNDING_HOURS, 0) // settings.horizon.period_hours) + 1
-    path = plan.locate(seen, hour)
-    order_period = plan.orders_for(seen, min(period, settings.horizon.last_order_period))
-    return Advice(result, hour, period, path, order_period, tuple(cautions(plan, seen, hour, path)))
+    path = policy.locate(seen, hour)
+    order_period = policy.orders_for(seen, min(period, settings.horizon.last_order_period))
+    return Advice(result, hour, period, path, order_period, tuple(cautions(policy, seen, hour, path)))

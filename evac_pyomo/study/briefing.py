@@ -4,9 +4,9 @@ import numpy as np
 
 from evac_pyomo.arrays import Bools
 from evac_pyomo.instance.data import NO_ORDER, Zones
-from evac_pyomo.instance.text import counted, listing
 from evac_pyomo.study.advice import Advice
 from evac_pyomo.study.moments import in_words
+from evac_pyomo.tables.text import counted, listing
 
 
 def briefing(advice: Advice) -> str:

@@ -8,12 +8,12 @@ from evac_pyomo.instance.tree import Tree
 from evac_pyomo.storm.fixes import KNOT_MS
 from evac_pyomo.storm.follow import Followed, follow_tree
 from evac_pyomo.storm.sighting import ROUNDING_HOURS, SHORTEST_WAIT_HOURS
-from evac_pyomo.study.following import Plan, member_tracks
+from evac_pyomo.study.following import TreePolicy, member_tracks
 from evac_pyomo.study.moments import in_words
 
 
-def cautions(plan: Plan, seen: Track, hour: float, path: Followed) -> list[str]:
-    return _on_the_time(plan.instance.settings, seen, hour) + _on_the_storm(plan, seen, hour, path)
+def cautions(policy: TreePolicy, seen: Track, hour: float, path: Followed) -> list[str]:
+    return _on_the_time(policy.instance.settings, seen, hour) + _on_the_storm(policy, seen, hour, path)
 
 
 def _on_the_time(settings: Settings, seen: Track, hour: float) -> list[str]:
@@ -32,36 +32,36 @@ def _on_the_time(settings: Settings, seen: Track, hour: float) -> list[str]:
     return []
 
 
-def _on_the_storm(plan: Plan, seen: Track, hour: float, path: Followed) -> list[str]:
-    horizon = plan.instance.settings.horizon
+def _on_the_storm(policy: TreePolicy, seen: Track, hour: float, path: Followed) -> list[str]:
+    horizon = policy.instance.settings.horizon
     # Storms that are over all look alike, so after the horizon the first straying is the one to tell of.
     column = int(path.left_ensemble.argmax()) if hour >= horizon.hours else len(path.node) - 1
     sightings = [(path, column, column * horizon.period_hours)]
     if 0 <= hour < horizon.hours and (fix := _last_fix(seen, hour)) > column * horizon.period_hours:
-        sightings.insert(0, (_among_all_members(plan, seen, fix), 1, fix))
+        sightings.insert(0, (_among_all_members(policy, seen, fix), 1, fix))
     for own, at, when in sightings:
         if own.left_ensemble[at]:
-            return [_strayed(plan, own, at, when, "the ensemble")]
+            return [_strayed(policy, own, at, when, "the ensemble")]
     left = "its branch of the tree, though not the ensemble"
-    return [_strayed(plan, *sightings[-1], left)] if hour >= 0 and path.left_branch[column] else []
+    return [_strayed(policy, *sightings[-1], left)] if hour >= 0 and path.left_branch[column] else []
 
 
-def _among_all_members(plan: Plan, seen: Track, hour: float) -> Followed:
+def _among_all_members(policy: TreePolicy, seen: Track, hour: float) -> Followed:
     """A path of two steps, the second at `hour`: a storm can stray between two decisions."""
-    settings, tracks = plan.instance.settings, member_tracks(plan.instance)
+    settings, tracks = policy.instance.settings, member_tracks(policy.instance)
     horizon = settings.horizon.model_copy(update={"periods": 2, "period_hours": hour})
     return follow_tree(Tree.bundled(len(tracks), 2), tracks, seen, horizon, settings.tree, hour)
 
 
-def _strayed(plan: Plan, path: Followed, column: int, hour: float, left: str) -> str:
-    member = plan.instance.scenarios.ids[path.scenario[column]]
+def _strayed(policy: TreePolicy, path: Followed, column: int, hour: float, left: str) -> str:
+    member = policy.instance.scenarios.ids[path.scenario[column]]
     km, excess = path.distance_km[column], path.wind_excess_ms[column]
     how = f"only one of it and scenario {member} was still alive"
     if not np.isnan(km):
         strength = f"{abs(excess) / KNOT_MS:.0f} kt {'weaker' if excess < 0 else 'stronger'}"
         how = f"it was {km:,.0f} km from scenario {member}, and {strength}"
     return (
-        f"The storm has left {left}: at {in_words(plan.instance.settings, hour)} {how}. "
+        f"The storm has left {left}: at {in_words(policy.instance.settings, hour)} {how}. "
         "Do not rely on these orders. Solve again on a new forecast."
     )
 

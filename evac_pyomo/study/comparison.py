@@ -9,9 +9,9 @@ import pandas as pd
 
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.instance.data import NO_ORDER, Instance
-from evac_pyomo.instance.output import atomic_folder
-from evac_pyomo.instance.table import write_table
 from evac_pyomo.model.problem import OBJECTIVES, weights_of
+from evac_pyomo.tables.output import atomic_folder
+from evac_pyomo.tables.table import write_table
 
 
 def weighted(instance: Instance, objectives: Floats) -> Floats:

@@ -12,7 +12,7 @@ from evac_pyomo.storm.follow import Followed, follow_tree
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class TreePolicy:
     instance: Instance
     tree: Tree
     order_period: Ints  # [scenario, zone]

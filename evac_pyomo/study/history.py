@@ -9,13 +9,13 @@ import numpy as np
 from evac_pyomo.builder.build import build_instance, region_ensemble
 from evac_pyomo.builder.region import Region
 from evac_pyomo.errors import Fault, InputError
+from evac_pyomo.geography import distance_km
 from evac_pyomo.instance.data import Instance
-from evac_pyomo.instance.geography import distance_km
-from evac_pyomo.instance.text import listing
 from evac_pyomo.storm.ensemble import Ensemble, list_cycles
 from evac_pyomo.storm.fixes import CYCLE_FORMAT, choose_cycle
 from evac_pyomo.storm.forecasts import SAME_STORM_KM
 from evac_pyomo.storm.observed import Observed
+from evac_pyomo.tables.text import listing
 
 LATEST_FIRST_FIX_HOURS = 24.0  # a best track may begin this long after the first forecast
 

@@ -11,10 +11,10 @@ from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.errors import InputError
 from evac_pyomo.instance.data import NO_ORDER, Instance, Scenarios
 from evac_pyomo.instance.tree import Tree
-from evac_pyomo.solve.given import GivenInstance, as_instance
+from evac_pyomo.solve.arguments import GivenInstance, as_instance
 from evac_pyomo.study.comparison import comparison, weighted, write_study
 from evac_pyomo.study.following import member_tracks
-from evac_pyomo.study.plans import Planning, Roads
+from evac_pyomo.study.strategies import Planning, Roads
 
 LEFT_OUT = ("policy", "two_stage", "clearance_rule")
 
@@ -105,9 +105,9 @@ def left_out_orders(
         kept = np.flatnonzero(fold != left_out).tolist()
         training, own_roads = with_members(instance, kept), roads and [roads[member] for member in kept]
         for name in strategies:
-            plan = getattr(planning, name)(training, own_roads)
+            policy = getattr(planning, name)(training, own_roads)
             for member in np.flatnonzero(fold == left_out):
-                orders[name][member] = plan.orders_for(tracks[member], periods)
+                orders[name][member] = policy.orders_for(tracks[member], periods)
     return orders
 
 

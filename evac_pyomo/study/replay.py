@@ -13,13 +13,13 @@ from evac_pyomo.builder.recipe import load_recipe
 from evac_pyomo.builder.region import build_region
 from evac_pyomo.instance.data import NO_ORDER, Instance, Issued
 from evac_pyomo.model.objectives import departures
-from evac_pyomo.solve.parts import make_problem
+from evac_pyomo.solve.arguments import make_problem
 from evac_pyomo.storm.observed import read_observed
 from evac_pyomo.study.comparison import comparison, write_study
-from evac_pyomo.study.following import Plan
+from evac_pyomo.study.following import TreePolicy
 from evac_pyomo.study.history import History, read_history
-from evac_pyomo.study.plans import Planning
 from evac_pyomo.study.real_orders import LOW_GROUND_M, read_real_orders
+from evac_pyomo.study.strategies import Planning
 
 REPLAYED = ("policy", "clearance_rule")
 
@@ -108,15 +108,15 @@ def _step_through(
         issued = Issued(_shifted(orders["policy"], -cycle.elapsed), gone)
         seen = history.observed.track(cycle.ensemble.start)
         row = {"cycle": cycle.name, "members": len(cycle.ensemble.ids), "gone": round(gone.sum())}
-        for name, plan in zip(REPLAYED, _plans(instance, issued, planning), strict=True):
-            due = _shifted(plan.orders_for(seen, until - cycle.elapsed), cycle.elapsed)
+        for name, policy in zip(REPLAYED, _plans(instance, issued, planning), strict=True):
+            due = _shifted(policy.orders_for(seen, until - cycle.elapsed), cycle.elapsed)
             row[name] = people[due < orders[name]].sum()
             orders[name] = np.minimum(orders[name], due)
         rows.append(row)
     return orders, pd.DataFrame(rows)
 
 
-def _plans(instance: Instance, issued: Issued, planning: Planning) -> Iterator[Plan]:
+def _plans(instance: Instance, issued: Issued, planning: Planning) -> Iterator[TreePolicy]:
     roads = planning.roads(instance)
     yield planning.policy(instance, roads, issued)
     # Told of its own earlier orders, the rule would lower its threshold each cycle to find someone to order.

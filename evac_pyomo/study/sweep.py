@@ -12,15 +12,15 @@ from matplotlib.figure import Figure
 
 from evac_pyomo.errors import InputError
 from evac_pyomo.instance.data import NO_ORDER, Instance
-from evac_pyomo.instance.output import atomic_folder
-from evac_pyomo.instance.table import write_table
 from evac_pyomo.model.problem import OBJECTIVES
-from evac_pyomo.report.plan import Plan
 from evac_pyomo.report.plots.common import BLUE, INK, ORDER, new_figure, tidy
-from evac_pyomo.solve.given import GivenInstance, as_instance
+from evac_pyomo.report.policy_view import PolicyView
+from evac_pyomo.solve.arguments import GivenInstance, as_instance
 from evac_pyomo.solve.result import Outcome, Result
 from evac_pyomo.solve.runs import solve_policy
-from evac_pyomo.solve.workspace import Progress
+from evac_pyomo.solve.workspace import Report
+from evac_pyomo.tables.output import atomic_folder
+from evac_pyomo.tables.table import write_table
 
 FACTORS = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0)
 LARGEST_FACTOR = 1e9
@@ -31,7 +31,7 @@ def sweep_risk(
     instance: GivenInstance,
     factors: Iterable[float] = FACTORS,
     *,
-    progress: Progress | None = None,
+    progress: Report | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Solve with both risk weights multiplied by each factor. `options` go to `solve_policy`.
@@ -94,7 +94,7 @@ def write_sweep(table: pd.DataFrame, folder: str | Path) -> None:
         sweep_figure(table).savefig(staging / "sweep.png", dpi=150)
 
 
-def _tell(progress: Progress, factor: float, text: str) -> None:
+def _tell(progress: Report, factor: float, text: str) -> None:
     progress(f"Risk x {factor:g}: {text}")
 
 
@@ -113,9 +113,10 @@ def _row(result: Result, factor: float) -> dict[str, Any]:
         "travel_risk_weight": weights.travel_risk,
         "home_risk_weight": weights.home_risk,
         **_figures(result, result.outcome),
-        "zones_now": int(Plan(result).now.sum()),
+        "zones_now": int(PolicyView(result).now.sum()),
         "objective": result.objective,
         "gap": result.gap,
+        "gap_of_saving": result.gap_of_saving,
         "status": result.record.status,
     }
 

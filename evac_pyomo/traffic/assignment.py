@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from evac_pyomo.errors import InputError
-from evac_pyomo.instance.limits import LIMITS
-from evac_pyomo.instance.network import Network, Trips
+from evac_pyomo.limits import LIMITS
+from evac_pyomo.network.graph import Network, Trips
 from evac_pyomo.traffic.equilibrium import MOST_CELLS, Equilibrium, find_equilibrium
 from evac_pyomo.traffic.graph import lay_out
 from evac_pyomo.traffic.memory import Memory

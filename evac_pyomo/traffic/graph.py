@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from evac_pyomo.arrays import Bools, Floats, Ints
-from evac_pyomo.instance.network import Network
+from evac_pyomo.network.graph import Network
 
 # Kernels compile and call each other far sooner with one array of records than with an array for each field.
 LINK = np.dtype(

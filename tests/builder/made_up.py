@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from evac_pyomo.builder.build import build
-from evac_pyomo.instance.geography import distance_km
+from evac_pyomo.geography import distance_km
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "recipes.md").read_text(encoding="utf-8")
 SHORT_RECIPE, RECIPE, BY_COUNTY = re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)

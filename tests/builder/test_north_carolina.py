@@ -8,9 +8,9 @@ import pytest
 from evac_pyomo.builder.build import build_instance, region_ensemble
 from evac_pyomo.builder.recipe import load_recipe
 from evac_pyomo.builder.region import build_region
+from evac_pyomo.hazard.peaks import Terrain, track_hazards
 from evac_pyomo.instance.data import Track
 from evac_pyomo.instance.settings import Horizon
-from evac_pyomo.storm.hazards import Terrain, track_hazards
 
 INSTANCES = Path(__file__).parents[2] / "instances"
 

@@ -14,7 +14,7 @@ from evac_pyomo.builder.build import build
 from evac_pyomo.builder.cutting import cut
 from evac_pyomo.builder.recipe import load_recipe
 from evac_pyomo.builder.region import build_region
-from evac_pyomo.instance.geography import distance_km
+from evac_pyomo.geography import distance_km
 from evac_pyomo.instance.write import write_instance
 from tests.builder.made_up import SHORT_RECIPE
 from tests.traffic.cases import network_of

@@ -4,8 +4,8 @@ import signal
 import pytest
 
 import evac_pyomo as ev
-from evac_pyomo.cli.ending import write_and_tell
 from evac_pyomo.cli.main import main
+from evac_pyomo.cli.printing import write_and_tell
 from tests.small import random_case
 
 FAILS_ON_ONE_RANK = """

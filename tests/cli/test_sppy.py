@@ -61,8 +61,75 @@ def test_a_module_that_wraps_ours_has_its_constraint_obeyed(case, python, tmp_pa
     [
         (("--cvar", "--branching-factors", "2 2"), "(?s)uneven tree.*--cvar cannot"),
         (("--lagrangian",), "mpiexec -n 2"),
+        (("--solution-base-name", "nowhere/solved"), "Cannot write"),
+        (("--solver-log-dir", "in"), "exists already"),
     ],
 )
 def test_a_flag_that_cannot_be_honoured_is_refused_with_the_reason(flags, reason, case, python):
     ran = python(*OURS, *flags)
     assert ran.returncode == 2 and re.search(reason, ran.stderr) and "Traceback" not in ran.stderr
+
+
+def module_with(tmp_path, text):
+    (tmp_path / "mine.py").write_text("from evac_pyomo import sppy\nfrom evac_pyomo.sppy import *\n" + text)
+    return "--module-name", "mine"
+
+
+def test_solve_and_the_command_line_hedge_alike_and_by_enumeration(python, tmp_path):
+    random_case(1, zones=5, scenarios=4, congested=True).write(tmp_path / "in")
+    told = "def scenario_denouement(rank, name, model): print('HiGHS:', bool(model._solver_plugin._fallback))"
+    ran = python(*CYLINDERS, *module_with(tmp_path, told), "--method", "hedging", "--out", "result")
+    assert "HiGHS: False" in ran.stdout and "HiGHS: True" not in ran.stdout, ran.stderr
+    theirs, ours = ev.read_result(tmp_path / "result"), ev.solve_policy(tmp_path / "in", method="hedging")
+    assert theirs.policy.equals(ours.policy) and theirs.record.history == ours.record.history
+
+
+EXTENSION = """
+import signal
+from mpisppy.extensions.extension import Extension
+
+class Mine(Extension):
+    def miditer(self):
+        {}
+
+def hub_and_spoke_dict_callback(hub, spokes, cfg):
+    from mpisppy.utils.cfg_vanilla import extension_adder
+    extension_adder(hub, Mine)
+    sppy.hub_and_spoke_dict_callback(hub, spokes, cfg)
+"""
+
+
+@pytest.mark.parametrize("ranks", [None, 2])
+def test_what_an_extension_fixes_is_obeyed_in_every_file(ranks, case, python, tmp_path):
+    fixing = "for model in self.opt.local_scenarios.values(): model.ordered['z1', 1].fix(1)"
+    ran = python(*CYLINDERS, *module_with(tmp_path, EXTENSION.format(fixing)), "--out", "result", ranks=ranks)
+    assert ran.returncode == 0, ran.stderr
+    optimum = case.free_flow_optimum(allowed=lambda plan: plan[1] == 0)
+    assert ev.read_result(tmp_path / "result").objective == pytest.approx(optimum)
+    assert (
+        optimum > case.free_flow_optimum()
+        and "s0,z1,1" in (tmp_path / "solved_soldir/policy.csv").read_text()
+    )
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
+def test_a_signal_keeps_the_best_policy_so_far(name, case, python, tmp_path):
+    stopping = f"if self.opt._PHIter == 2: signal.raise_signal(signal.{name})"
+    ran = python(*CYLINDERS, *module_with(tmp_path, EXTENSION.format(stopping)), "--out", "result")
+    assert ran.returncode == 0, ran.stderr
+    result = ev.read_result(tmp_path / "result")
+    assert result.record.status == "interrupted" and result.objective < result.baselines["no_orders"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "file", "text"),
+    [
+        (("--write-scenario-lp-mps-files-dir", "files"), "scen0.mps", "ROWS"),
+        (("--solver-log-dir", "files"), "*scen0*", "HiGHS"),
+        (("--solver-log-dir", "files", "--EF"), "*.log", "HiGHS"),
+    ],
+)
+def test_model_files_and_solver_logs_are_written(flags, file, text, case, python, tmp_path):
+    ran = python(*OURS, *flags)
+    assert ran.returncode == 0, ran.stderr
+    assert text in next((tmp_path / "files").glob(file)).read_text()

@@ -6,10 +6,10 @@ import re
 from itertools import groupby
 from pathlib import Path
 
-from evac_pyomo.instance.limits import LIMITS
 from evac_pyomo.instance.schema import TABLES
-from evac_pyomo.instance.section import describe
 from evac_pyomo.instance.settings import Settings
+from evac_pyomo.limits import LIMITS
+from evac_pyomo.tables.section import describe
 
 PAGES = [Path(__file__).parents[2] / "docs" / name for name in ("input.md", "settings.md")]
 GENERATED = re.compile(r"(<!-- generated: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)

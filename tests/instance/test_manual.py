@@ -1,8 +1,8 @@
 import pytest
 
 from evac_pyomo.instance.schema import TABLES
-from evac_pyomo.instance.section import describe
 from evac_pyomo.instance.settings import Settings
+from evac_pyomo.tables.section import describe
 from tests.instance.manual import GENERATED, PAGES, refreshed
 
 

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from evac_pyomo.report.views import write_views
+from evac_pyomo.report.files import write_views
 
 
 @pytest.fixture(scope="session")

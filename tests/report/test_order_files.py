@@ -4,7 +4,7 @@ import json
 import shapely
 from shapely.geometry import shape
 
-from evac_pyomo.report.views import write_views
+from evac_pyomo.report.files import write_views
 from tests.report import cases
 
 

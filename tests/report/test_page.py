@@ -10,15 +10,15 @@ import pytest
 from markupsafe import Markup
 
 import evac_pyomo as ev
-from evac_pyomo.instance.section import describe
 from evac_pyomo.report.page.reasons import effects_of_orders
 from evac_pyomo.report.page.render import render_page
-from evac_pyomo.report.plan import Plan
+from evac_pyomo.report.policy_view import PolicyView
+from evac_pyomo.tables.section import describe
 from tests.report import cases
 
 
 def said(result, section):
-    part = re.search(rf'<section id="{section}">.*?</section>', render_page(Plan(result)), re.S)
+    part = re.search(rf'<section id="{section}">.*?</section>', render_page(PolicyView(result)), re.S)
     return Markup(part[0]).striptags()
 
 
@@ -110,7 +110,7 @@ def test_every_setting_and_note_is_listed():
 
 def test_what_an_order_does_matches_the_worked_case():
     result = cases.plain()
-    where_ordered, where_not = (effects @ result.weights for effects in effects_of_orders(Plan(result)))
+    where_ordered, where_not = (effects @ result.weights for effects in effects_of_orders(PolicyView(result)))
     assert where_ordered == pytest.approx([5.06 - 8.36, (0.066366 + 0.039366 - 0.24444 - 0.12294) / 2])
     assert where_not == pytest.approx([2.124 - 0.26, 0])
 

@@ -2,8 +2,8 @@ import pytest
 
 import evac_pyomo as ev
 from evac_pyomo.cli.main import main
-from evac_pyomo.instance.output import MARKER
-from evac_pyomo.report import views
+from evac_pyomo.report import files as views
+from evac_pyomo.tables.output import MARKER
 from tests.report import cases
 
 
@@ -46,7 +46,7 @@ def test_the_users_files_and_edits_are_kept(folder, capsys):
 def test_a_redrawn_page_is_still_ours_to_replace(folder, monkeypatch):
     names = set(contents(folder))
     with monkeypatch.context() as patch:
-        patch.setattr(views, "render_page", lambda plan: "another version's page")
+        patch.setattr(views, "render_page", lambda view: "another version's page")
         main(["report", str(folder)])
     assert (folder / "report.html").read_text() == "another version's page"
     ev.write_result(cases.plain(), folder)
@@ -65,7 +65,7 @@ def test_a_full_disk_changes_nothing(folder, monkeypatch, capsys):
         raise OSError("No space left on device")
 
     before = contents(folder)
-    monkeypatch.setattr(views, "render_page", lambda plan: "half a page")
+    monkeypatch.setattr(views, "render_page", lambda view: "half a page")
     monkeypatch.setattr(views, "write_table", full)
     assert main(["report", str(folder)]) == 2
     assert "No space left" in capsys.readouterr().err

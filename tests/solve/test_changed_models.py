@@ -1,12 +1,18 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.gdp import Disjunction
 
 import evac_pyomo as ev
-from evac_pyomo.solve import changed
+from evac_pyomo.solve import polish
 from tests.small import random_case
 
 MOST = 9000
+
+
+def needs(solver):
+    if solver != "evac_enumeration" and not pyo.SolverFactory(solver).available(exception_flag=False):
+        pytest.skip(f"{solver} is not installed")
 
 
 def cap(model):
@@ -73,14 +79,90 @@ def test_every_way_in_obeys_a_change_and_finds_its_optimum(change, seed, tmp_pat
     assert ev.policy_of(whole).equals(result.policy)
 
 
-@pytest.mark.parametrize(("change", "seed"), [(cap, 0), (precedence, 8), (fixed, 2), (fee, 0)])
-def test_the_short_cuts_for_large_models_obey_a_change(change, seed, tmp_path, monkeypatch):
-    monkeypatch.setattr(changed, "LARGE", 0)
+@pytest.mark.parametrize("solver", ["evac_enumeration", "highs", "cbc", "glpk", "scip_direct"])
+@pytest.mark.parametrize(("change", "seed"), [(cap, 0), (through_a_variable, 0)])
+def test_any_solver_finds_the_optimum_with_no_exhaustive_search(change, seed, solver, tmp_path, monkeypatch):
+    needs(solver)
+    monkeypatch.setattr(polish, "BUDGET", 0)
     case = random_case(seed, zones=3, scenarios=3, order_periods=2).write(tmp_path)
     optimum, allowed = brute_force(case, change)
-    result = ev.solve_policy(tmp_path, customise=change, baselines=False, max_iterations=1)
+    result = ev.solve_policy(tmp_path, customise=change, solver=solver, baselines=False, time_limit=600)
     assert all(map(allowed, case.plans(result)))
-    assert result.lower_bound <= optimum + 1e-9 and result.objective == pytest.approx(optimum, rel=1e-3)
+    assert [result.lower_bound, result.objective] == pytest.approx([optimum, optimum])
+
+
+def test_scip_takes_the_extensive_form_and_a_term_that_is_not_linear(two_zones):
+    needs("scip_direct")
+    whole = ev.extensive_form(two_zones)
+    pyo.SolverFactory("scip_direct").solve(whole)
+    assert pyo.value(whole.EF_Obj) == pytest.approx(2.712866)
+    whole.scenarios["hit"].cost.expr += 1e-6 * whole.scenarios["hit"].home_risk ** 2
+    result = ev.solve_policy(whole, solver="scip_direct")
+    assert result.objective == pytest.approx(2.712866 + 0.5e-6 * result.objectives["home_risk"]["hit"] ** 2)
+
+
+def test_a_changed_model_with_one_scenario(tmp_path):
+    case = random_case(0, zones=3, scenarios=1, order_periods=2).write(tmp_path)
+    whole = ev.extensive_form(tmp_path)
+    cap(whole.scenarios["s0"])
+    for result in (ev.solve_policy(tmp_path, customise=cap), ev.solve_policy(whole)):
+        assert result.objective == pytest.approx(brute_force(case, cap)[0])
+
+
+def test_a_special_ordered_set_is_obeyed(two_zones):
+    def one_at_most(model):
+        members = [model.order["island", 2], model.order["village", 1]]
+        model.one = pyo.SOSConstraint(rule=lambda _: (members, [1, 2]), sos=1)
+
+    def the_same(model):
+        model.one = pyo.Constraint(expr=model.order["island", 2] + model.order["village", 1] <= 1)
+
+    needs("cbc")
+    result = ev.solve_policy(two_zones, customise=one_at_most, solver="cbc")
+    assert result.objective == pytest.approx(ev.solve_policy(two_zones, customise=the_same).objective)
+    assert result.objective > 2.72
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        (lambda m: setattr(m, "_mpisppy_probability", 0.9), "scenarios.csv"),
+        (lambda m: m.travel_time_of["village", 1].set_value(1e6), "writes over it"),
+        (lambda m: m.one_option["island"].deactivate(), "say what a policy is"),
+        (lambda m: m._mpisppy_node_list[0].nonant_vardata_list.pop(), "anticipates"),
+        (lambda m: setattr(m.order["island", 1], "domain", pyo.UnitInterval), "must stay binary"),
+        (lambda m: m.cost.set_sense(pyo.maximize), "minimised"),
+        (lambda m: m.add_component("either", Disjunction(expr=[[], []])), "Transform it"),
+    ],
+)
+def test_a_change_that_cannot_be_obeyed_is_refused_with_the_reason(change, reason, two_zones):
+    def customise(model):
+        change(model)
+
+    with pytest.raises(ev.InputError, match=reason):
+        ev.solve_policy(two_zones, customise=customise)
+
+
+def test_a_bound_that_the_traffic_beats_is_dropped_and_not_clamped(two_zones):
+    class Boastful(ev.FreeFlow):
+        def least_costs(self, node_risk):
+            least = super().least_costs(node_risk)
+            return ev.PathCosts(least.hours + 1, least.risk)
+
+    result = ev.solve_policy(two_zones, evaluator=Boastful)
+    assert (result.lower_bound, result.gap_of_saving) == (-np.inf, None)
+
+
+def test_the_time_limit_reaches_the_solver(two_zones, monkeypatch):
+    limits, solve = [], type(pyo.SolverFactory("highs")).solve
+
+    def noting(solver, model, **keywords):
+        limits.append(keywords["options"].get("time_limit"))
+        return solve(solver, model, **keywords)
+
+    monkeypatch.setattr(type(pyo.SolverFactory("highs")), "solve", noting)
+    ev.solve_policy(two_zones, customise=through_a_variable, time_limit=900)
+    assert limits and all(0 < limit <= 900 for limit in limits)
 
 
 def test_a_change_is_obeyed_in_congestion_too(tmp_path):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from evac_pyomo.instance.geography import distance_km
+from evac_pyomo.geography import distance_km
 from evac_pyomo.storm.landfall import Official, resampled
 from evac_pyomo.storm.perturb import perturb, track_error_km
 from tests.storm.made_up import KT, NM, line, same_tracks

@@ -6,7 +6,7 @@ import pytest
 
 from evac_pyomo import NO_ORDER, FreeFlow, evaluate_policy, read_instance
 from evac_pyomo.study.holdout import deal, hold_out, left_out_orders
-from evac_pyomo.study.plans import Planning
+from evac_pyomo.study.strategies import Planning
 from tests.study.made_up import rows_of, run, with_tracks
 
 QUICK = Planning(quick=True, evaluator=FreeFlow, threads=1)

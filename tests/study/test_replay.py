@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from evac_pyomo import NO_ORDER, FreeFlow, InputError, evaluate_policy
-from evac_pyomo.study.plans import Planning
 from evac_pyomo.study.replay import REPLAYED, replay_storm
+from evac_pyomo.study.strategies import Planning
 from tests.builder.made_up import SHORE
 from tests.study.made_up import rows_of, run, stormy_coast, write, write_best_track, write_forecasts
 

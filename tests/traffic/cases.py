@@ -8,8 +8,8 @@ import numpy as np
 
 from evac_pyomo.builder.synthetic.generate import generate
 from evac_pyomo.instance.data import Destinations
-from evac_pyomo.instance.network import UNLIMITED, Network, Trips
 from evac_pyomo.instance.settings import Horizon, Traffic
+from evac_pyomo.network.graph import UNLIMITED, Network, Trips
 from evac_pyomo.traffic.evacuation import DynamicEquilibrium
 
 

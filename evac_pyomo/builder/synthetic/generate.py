@@ -23,10 +23,10 @@ from evac_pyomo.builder.synthetic.roads import draw_roads
 from evac_pyomo.builder.synthetic.sizes import SIZES
 from evac_pyomo.builder.synthetic.storms import draw_tracks
 from evac_pyomo.errors import InputError
+from evac_pyomo.hazard.coast import Sea
+from evac_pyomo.hazard.peaks import HazardSettings, Terrain, equally_likely, track_hazards
 from evac_pyomo.instance.data import Destinations, Instance, Zones
 from evac_pyomo.instance.settings import Horizon, Settings
-from evac_pyomo.storm.coast import Sea
-from evac_pyomo.storm.hazards import HazardSettings, Terrain, equally_likely, track_hazards
 
 TIMEZONE = "America/New_York"
 START = datetime(2030, 9, 9, 12, tzinfo=ZoneInfo(TIMEZONE))

@@ -10,8 +10,8 @@ import shapely
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.builder.synthetic.sizes import Size
-from evac_pyomo.storm.coast import Plane
-from evac_pyomo.storm.wind import Vectors
+from evac_pyomo.hazard.coast import Plane
+from evac_pyomo.hazard.wind import Vectors
 
 PLANE = Plane(lon=-70.0, lat=32.0)  # open ocean, so that nobody takes it for a real place
 BEARING = np.exp(1j * np.radians(35))  # the coast runs this far north of east

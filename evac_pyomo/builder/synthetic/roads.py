@@ -11,8 +11,8 @@ from scipy.spatial import Delaunay
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.builder.links import two_way_network
 from evac_pyomo.builder.synthetic.landscape import MAINLAND, Landscape, Places, degrees, pairs, scatter
-from evac_pyomo.instance.network import Network
-from evac_pyomo.storm.wind import Vectors
+from evac_pyomo.hazard.wind import Vectors
+from evac_pyomo.network.graph import Network
 
 ROADS_PER_NODE = 1.42  # a mean of 2.8 roads at a junction, as on real highway maps
 LOCAL, HIGHWAY, FREEWAY = (60.0, 900.0), (85.0, 2400.0), (110.0, 4400.0)  # km/h, vehicles an hour each way

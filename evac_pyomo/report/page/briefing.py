@@ -9,7 +9,7 @@ from evac_pyomo.arrays import Bools, Ints
 from evac_pyomo.instance.data import NO_ORDER
 from evac_pyomo.report import signs, words
 from evac_pyomo.report.branches import Branch
-from evac_pyomo.report.plan import Plan
+from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.report.warnings import why_no_advice
 
 MOST_FORKS = 6
@@ -25,27 +25,27 @@ class Fork:
     storm: str
     orders: str
     has_orders: bool  # before it splits again
-    branch: int  # its place in `plan.trunk.walk()`
+    branch: int  # its place in `view.trunk.walk()`
 
 
 class Briefing:
-    def __init__(self, plan: Plan) -> None:
-        self.plan, self.settings = plan, plan.result.instance.settings
-        self.zones = plan.result.instance.zones
-        self.later = np.where(plan.fresh > 1, plan.fresh, NO_ORDER)
-        self.depends = bool((plan.fresh != plan.fresh[0]).any())
-        self.depends_now = bool(((plan.fresh == 1) & ~plan.now).any())
-        self.has_long_list = bool(plan.now.sum() > MOST_NAMES)
-        self.split_period = plan.trunk.last + 1
+    def __init__(self, view: PolicyView) -> None:
+        self.view, self.settings = view, view.result.instance.settings
+        self.zones = view.result.instance.zones
+        self.later = np.where(view.fresh > 1, view.fresh, NO_ORDER)
+        self.depends = bool((view.fresh != view.fresh[0]).any())
+        self.depends_now = bool(((view.fresh == 1) & ~view.now).any())
+        self.has_long_list = bool(view.now.sum() > MOST_NAMES)
+        self.split_period = view.trunk.last + 1
 
     @property
     def headline(self) -> str:
-        if not self.plan.result.has_advice:
+        if not self.view.result.has_advice:
             return "No advice: the solve was stopped too soon"
-        more = "more " if self.plan.standing.any() else ""
-        if self.plan.now.any():
+        more = "more " if self.view.standing.any() else ""
+        if self.view.now.any():
             least = "at least " if self.depends_now else ""
-            return f"Order {least}{words.counted(self.plan.now.sum(), f'{more}zone')} out now"
+            return f"Order {least}{words.counted(self.view.now.sum(), f'{more}zone')} out now"
         if self.depends_now:
             return "What to order now depends on the scenario"
         return f"No {'new ' if more else ''}order {'now' if self.later.min() < NO_ORDER else 'is planned'}"
@@ -53,18 +53,18 @@ class Briefing:
     @property
     def lead(self) -> list[str]:
         """Sentences that follow the headline."""
-        plan, said = self.plan, []
-        if not plan.result.has_advice:
-            return [why_no_advice(plan.result)]
-        if plan.now.any():
-            places = f", in {self._places(plan.now)}" if self.has_long_list else ""
-            said.append(f"That is {words.people(self.zones.people[plan.now].sum())}{places}.")
+        view, said = self.view, []
+        if not view.result.has_advice:
+            return [why_no_advice(view.result)]
+        if view.now.any():
+            places = f", in {self._places(view.now)}" if self.has_long_list else ""
+            said.append(f"That is {words.people(self.zones.people[view.now].sum())}{places}.")
         if self.depends_now:
             said.append("The scenarios differ from the start, so find the one that fits below.")
-        elif not plan.now.any():
+        elif not view.now.any():
             said += self._first_order() if self.later.min() < NO_ORDER else [self._why_none()]
-        if plan.standing.any():
-            said.append(f"The orders already issued for {self._size(plan.standing)} stand.")
+        if view.standing.any():
+            said.append(f"The orders already issued for {self._size(view.standing)} stand.")
         return said
 
     @property
@@ -80,7 +80,7 @@ class Briefing:
 
     @property
     def later_chance(self) -> float:
-        return self.plan.probability((self.later != NO_ORDER).any(axis=1))
+        return self.view.probability((self.later != NO_ORDER).any(axis=1))
 
     @property
     def later_orders(self) -> str:
@@ -93,28 +93,28 @@ class Briefing:
     @property
     def forks(self) -> list[Fork]:
         """The first split's branches, or a range of them; none if every scenario has the same orders."""
-        plan, trunk = self.plan, self.plan.trunk
-        ordered = (plan.fresh != NO_ORDER) @ self.zones.people
-        ranked = sorted(trunk.children, key=lambda own: plan.given(own.members) @ ordered[own.members])
+        view, trunk = self.view, self.view.trunk
+        ordered = (view.fresh != NO_ORDER) @ self.zones.people
+        ranked = sorted(trunk.children, key=lambda own: view.given(own.members) @ ordered[own.members])
         places = np.linspace(0, len(ranked) - 1, min(len(ranked), MOST_FORKS) if self.depends else 0)
         shown, branches = [ranked[round(place)] for place in places], trunk.walk()
         return [
             Fork(
-                signs.contrast(plan, child.members, trunk.members, child.first),
-                plan.probability(child.members),
-                signs.description(plan, child.members, trunk.members, child.first),
+                signs.contrast(view, child.members, trunk.members, child.first),
+                view.probability(child.members),
+                signs.description(view, child.members, trunk.members, child.first),
                 self._orders_on(child),
                 bool((self._ahead(child) <= child.last).any()),
                 branches.index(child),
             )
-            for child in sorted(shown, key=lambda own: -round(plan.probability(own.members), 9))
+            for child in sorted(shown, key=lambda own: -round(view.probability(own.members), 9))
         ]
 
     @property
     def zones_now(self) -> dict[str, list[int]]:
         """By order group, or else by county."""
         groups: dict[str, list[int]] = {}
-        for zone in self._by_size(self.plan.now):
+        for zone in self._by_size(self.view.now):
             groups.setdefault(self.zones.order_groups[zone] or self.zones.counties[zone], []).append(
                 int(zone)
             )
@@ -126,25 +126,25 @@ class Briefing:
         time = words.when(self.settings, period)
         if (first == first[0]).all():
             return [f"The first order falls at {time}: {self._size(first[0])}, in {self._places(first[0])}."]
-        plan = self.plan
-        ordering = [own for own in plan.result.tree.bundles(period - 1) if first[own[0]].any()]
-        members, zones = max(ordering, key=plan.probability), first.any(axis=0)
-        storm = signs.description(plan, members, members, period)
-        if signs.storm_of(plan, members, period):
+        view = self.view
+        ordering = [own for own in view.result.tree.bundles(period - 1) if first[own[0]].any()]
+        members, zones = max(ordering, key=view.probability), first.any(axis=0)
+        storm = signs.description(view, members, members, period)
+        if signs.storm_of(view, members, period):
             cause = f"The likeliest cause is {storm[0].lower()}{storm[1:]}"
         else:
-            cause = f"It comes if {signs.contrast(plan, members, plan.trunk.members, period)}."
-        chance = words.chance(plan.probability(first.any(axis=1)))
+            cause = f"It comes if {signs.contrast(view, members, view.trunk.members, period)}."
+        chance = words.chance(view.probability(first.any(axis=1)))
         return [
             f"The first order may fall at {time}, in {self._places(zones)} ({chance} chance).",
             cause,
         ]
 
     def _why_none(self) -> str:
-        plan, record = self.plan, self.plan.result.record
-        if not plan.threatened.any():
+        view, record = self.view, self.view.result.record
+        if not view.threatened.any():
             return "No scenario puts anyone in danger at home."
-        if not (plan.threatened & ~plan.standing).any():
+        if not (view.threatened & ~view.standing).any():
             return "Every threatened zone is already under an order."
         if record is None:
             return "The policy that was given adds no order, although some zones are in danger."
@@ -154,8 +154,8 @@ class Briefing:
 
     def _ahead(self, branch: Branch) -> Ints:
         """[member, zone] the orders from the branch's start."""
-        periods = self.plan.fresh[branch.members]
-        return np.where((periods >= branch.first) & ~self.plan.now, periods, NO_ORDER)
+        periods = self.view.fresh[branch.members]
+        return np.where((periods >= branch.first) & ~self.view.now, periods, NO_ORDER)
 
     def _orders_on(self, branch: Branch) -> str:
         ahead = self._ahead(branch)
@@ -175,7 +175,7 @@ class Briefing:
             if counts.all():
                 follow = f"Orders follow for {f'{counts.min()} to ' * int(np.ptp(counts) > 0)}{most}"
             else:
-                chance = words.chance(self.plan.given(branch.members) @ (counts > 0))
+                chance = words.chance(self.view.given(branch.members) @ (counts > 0))
                 up_to = "up to " if counts.max() > 1 else ""
                 follow = f"The chance is then {chance} that orders follow, for {up_to}{most}"
             said.append(f"{'' if said else 'Wait and watch. '}{follow}, from {time}.")

@@ -13,33 +13,33 @@ from evac_pyomo.report import hazard_classes, words
 from evac_pyomo.report.atlas import Atlas
 from evac_pyomo.report.page.reasons import effects_of_orders
 from evac_pyomo.report.page.shapes import map_shapes
-from evac_pyomo.report.plan import Plan
+from evac_pyomo.report.policy_view import PolicyView
 
 BUSY, OVER_CAPACITY = 0.6, 1.0  # inflow over capacity
 
 
-def payload(plan: Plan) -> dict[str, Any]:
-    result = plan.result
+def payload(view: PolicyView) -> dict[str, Any]:
+    result = view.result
     instance, record = result.instance, result.record
     scenarios = instance.scenarios
     load = result.road_details.load if result.road_details else np.zeros((len(scenarios.ids), 0, 1))
     busy_links = np.flatnonzero((load >= BUSY).any(axis=(0, 2)))
     load = load[:, busy_links]
     hazards = {
-        "danger": (hazard_classes.DANGER, plan.home_risk),
+        "danger": (hazard_classes.DANGER, view.home_risk),
         "wind": (hazard_classes.WIND, scenarios.wind_ms),
         "flood": (hazard_classes.FLOOD, scenarios.flood_m),
     }
     return {
         "noOrder": NO_ORDER,
-        "time": _time(plan),
+        "time": _time(view),
         "scenarios": {
             "ids": scenarios.ids,
             "probability": scenarios.probability.tolist(),
-            "byIntensity": plan.by_intensity.tolist(),
+            "byIntensity": view.by_intensity.tolist(),
         },
-        "zones": _zones(plan),
-        "branches": _branches(plan),
+        "zones": _zones(view),
+        "branches": _branches(view),
         "map": map_shapes(Atlas(instance), busy_links),
         "layers": {name: classes._asdict() for name, (classes, _) in hazards.items()},
         "hazardColours": hazard_classes.COLOURS,
@@ -47,9 +47,9 @@ def payload(plan: Plan) -> dict[str, Any]:
         "objectives": list(
             zip(words.OBJECTIVE_NAMES, words.OBJECTIVE_UNITS, result.weights.tolist(), strict=True)
         ),
-        "gone": _rounded(plan.gone(result.outcome)),
+        "gone": _rounded(view.gone(result.outcome)),
         "baselines": [
-            {"key": name, "name": title, "gone": _rounded(plan.gone(result.baseline_outcomes[name]))}
+            {"key": name, "name": title, "gone": _rounded(view.gone(result.baseline_outcomes[name]))}
             for name, title in words.BASELINE_NAMES.items()
             if name in result.baseline_outcomes
         ],
@@ -65,10 +65,10 @@ def payload(plan: Plan) -> dict[str, Any]:
     }
 
 
-def _time(plan: Plan) -> dict[str, Any]:
-    settings = plan.result.instance.settings
+def _time(view: PolicyView) -> dict[str, Any]:
+    settings = view.result.instance.settings
     horizon = settings.horizon
-    periods = {*range(1, horizon.periods + 2), *plan.result.zone_details.standing[plan.standing].tolist()}
+    periods = {*range(1, horizon.periods + 2), *view.result.zone_details.standing[view.standing].tolist()}
     return {
         "periods": horizon.periods,
         "periodHours": horizon.period_hours,
@@ -78,38 +78,38 @@ def _time(plan: Plan) -> dict[str, Any]:
     }
 
 
-def _zones(plan: Plan) -> dict[str, Any]:
-    zones = plan.result.instance.zones
-    where_ordered, where_not = effects_of_orders(plan)
+def _zones(view: PolicyView) -> dict[str, Any]:
+    zones = view.result.instance.zones
+    where_ordered, where_not = effects_of_orders(view)
     return {
         "ids": zones.ids,
         "names": zones.names,
         "counties": zones.counties,
         "groups": zones.order_groups,
         "people": zones.people.tolist(),
-        "chance": plan.chance.round(12).tolist(),
-        "now": plan.now.tolist(),
-        "standing": plan.standing.tolist(),
-        "threatened": plan.threatened.tolist(),
-        "trialPeriod": plan.result.zone_details.trial_period.tolist(),
+        "chance": view.chance.round(12).tolist(),
+        "now": view.now.tolist(),
+        "standing": view.standing.tolist(),
+        "threatened": view.threatened.tolist(),
+        "trialPeriod": view.result.zone_details.trial_period.tolist(),
         "whereOrdered": where_ordered.round(4).tolist(),
         "whereNot": where_not.round(4).tolist(),
     }
 
 
-def _branches(plan: Plan) -> list[dict[str, Any]]:
-    branches = plan.trunk.walk()
+def _branches(view: PolicyView) -> list[dict[str, Any]]:
+    branches = view.trunk.walk()
     number = {branch: place for place, branch in enumerate(branches)}
     rows = []
     for branch in branches:
-        zones, ordered, gone = (own[: branch.last] for own in plan.progress(branch.members))
+        zones, ordered, gone = (own[: branch.last] for own in view.progress(branch.members))
         before = zones[branch.first - 2] if branch.first > 1 else 0
         own = slice(branch.first - 1, None)
-        members = branch.members[np.argsort(plan.intensity[branch.members], kind="stable")]
+        members = branch.members[np.argsort(view.intensity[branch.members], kind="stable")]
         rows.append(
             {
                 "members": members.tolist(),
-                "probability": plan.probability(members),
+                "probability": view.probability(members),
                 "first": branch.first,
                 "last": branch.last,
                 "row": branch.row,

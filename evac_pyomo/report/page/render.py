@@ -9,11 +9,11 @@ from evac_pyomo.report import words
 from evac_pyomo.report.page import tables
 from evac_pyomo.report.page.briefing import Briefing
 from evac_pyomo.report.page.payload import payload
-from evac_pyomo.report.plan import Plan
+from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.report.warnings import warnings_of
 
 
-def render_page(plan: Plan) -> str:
+def render_page(view: PolicyView) -> str:
     templates = Environment(
         loader=PackageLoader("evac_pyomo.report.page", "assets"),
         autoescape=True,
@@ -25,17 +25,17 @@ def render_page(plan: Plan) -> str:
     templates.filters |= {
         own.__name__: own for own in (words.about, words.chance, words.change, words.counted)
     }
-    result = plan.result
+    result = view.result
     return templates.get_template("page.html").render(
-        plan=plan,
+        view=view,
         result=result,
         record=result.record,
         instance=result.instance,
         settings=result.instance.settings,
-        briefing=Briefing(plan),
-        policies={row["key"]: row for row in tables.policy_rows(plan)},
+        briefing=Briefing(view),
+        policies={row["key"]: row for row in tables.policy_rows(view)},
         cautions=warnings_of(result),
-        payload=payload(plan),
+        payload=payload(view),
         asset=lambda name: (files("evac_pyomo.report.page") / "assets" / name).read_text(encoding="utf-8"),
         tables=tables,
         words=words,

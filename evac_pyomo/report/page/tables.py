@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 
 from evac_pyomo.instance.data import NO_ORDER
-from evac_pyomo.instance.section import Described, describe
 from evac_pyomo.report import words
 from evac_pyomo.report.comparison import COMPARED, objective_changes
-from evac_pyomo.report.plan import Plan
+from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.solve.result import Outcome
+from evac_pyomo.tables.section import Described, describe
 
 MOST_ROWS = 10
 Row = dict[str, Any]
 
 
-def policy_rows(plan: Plan) -> list[Row]:
+def policy_rows(view: PolicyView) -> list[Row]:
     """Expected values under the policy and each baseline, with the policy first."""
-    result = plan.result
+    result = view.result
     probability, people = result.instance.scenarios.probability, result.instance.zones.people
 
     def row(key: str, name: str, outcome: Outcome) -> Row:
@@ -42,9 +42,9 @@ def policy_rows(plan: Plan) -> list[Row]:
     ]
 
 
-def change_rows(plan: Plan) -> Row:
-    result, table = plan.result, objective_changes(plan.result)
-    ordered = (result.outcome.order_period != NO_ORDER).sum(axis=1)[plan.by_intensity]
+def change_rows(view: PolicyView) -> Row:
+    result, table = view.result, objective_changes(view.result)
+    ordered = (result.outcome.order_period != NO_ORDER).sum(axis=1)[view.by_intensity]
     return {
         "against": [words.BASELINE_NAMES[key].lower() for key in COMPARED if key in result.baseline_outcomes],
         "rows": [
@@ -54,34 +54,34 @@ def change_rows(plan: Plan) -> Row:
     }
 
 
-def clearance_by_scenario(plan: Plan) -> list[Row]:
+def clearance_by_scenario(view: PolicyView) -> list[Row]:
     """The whole region's; none for a scenario in which nobody leaves."""
-    roads, ids = plan.result.road_details, plan.result.instance.scenarios.ids
+    roads, ids = view.result.road_details, view.result.instance.scenarios.ids
     if roads is None:
         return []
-    spans = [(ids[scenario], *roads.clearance[scenario, 0]) for scenario in plan.by_intensity]
+    spans = [(ids[scenario], *roads.clearance[scenario, 0]) for scenario in view.by_intensity]
     return [
         {"name": name, "start": start, "end": end} for name, start, end in spans if np.isfinite(end - start)
     ]
 
 
-def county_rows(plan: Plan) -> list[Row]:
+def county_rows(view: PolicyView) -> list[Row]:
     """Each figure's mean over the scenarios that have it, and its highest. The slowest county is first."""
-    table, rows = plan.result.clearance, []
+    table, rows = view.result.clearance, []
     for name, own in table.groupby("county", sort=False):
         row: Row = {"name": name}
         for column in ("order_clearance_hours", "clearance_hours", "people_caught"):
             values = own[column].to_numpy()
             known = np.flatnonzero(np.isfinite(values))
-            row[column] = (plan.given(known) @ values[known], values[known].max()) if len(known) else None
+            row[column] = (view.given(known) @ values[known], values[known].max()) if len(known) else None
         if row["clearance_hours"]:
             rows.append(row)
     return sorted(rows, key=lambda row: (row["name"] != "", -(row["order_clearance_hours"] or (0,))[0]))
 
 
-def caught_rows(plan: Plan) -> list[Row]:
+def caught_rows(view: PolicyView) -> list[Row]:
     """The zones with most people on the road when the storm comes."""
-    roads, instance = plan.result.road_details, plan.result.instance
+    roads, instance = view.result.road_details, view.result.instance
     if roads is None or roads.caught is None:
         return []
     expected, most = instance.scenarios.probability @ roads.caught, roads.caught.max(axis=0)
@@ -92,9 +92,9 @@ def caught_rows(plan: Plan) -> list[Row]:
     ]
 
 
-def shelter_rows(plan: Plan) -> list[Row]:
+def shelter_rows(view: PolicyView) -> list[Row]:
     """The most overfilled, and then the busiest."""
-    roads, instance = plan.result.road_details, plan.result.instance
+    roads, instance = view.result.road_details, view.result.instance
     if roads is None:
         return []
     places, most = instance.destinations, roads.sheltered.max(axis=0)
@@ -113,9 +113,9 @@ def shelter_rows(plan: Plan) -> list[Row]:
     ][:MOST_ROWS]
 
 
-def setting_rows(plan: Plan) -> Iterator[tuple[Described, str]]:
+def setting_rows(view: PolicyView) -> Iterator[tuple[Described, str]]:
     """Each setting, with its value as text."""
-    for setting in describe(plan.result.instance.settings):
+    for setting in describe(view.result.instance.settings):
         yield setting, "automatic" if setting.value is None else _as_text(setting.value)
 
 

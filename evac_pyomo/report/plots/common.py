@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 from evac_pyomo.errors import InputError
 from evac_pyomo.instance.settings import Settings
-from evac_pyomo.instance.text import closest
-from evac_pyomo.report.plan import Plan
+from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.report.words import day_marks
 from evac_pyomo.solve.result import Outcome, Result
+from evac_pyomo.tables.text import closest
 
 # As on the page.
 INK, GREY, FAINT, BLUE, ORDER, EARLIER = "#1c2733", "#586573", "#cfd6dc", "#0b62a4", "#c94f00", "#f2ab3c"
@@ -46,11 +46,11 @@ def time_axis(axes: Axes, settings: Settings) -> None:
     axes.set_xlabel(f"Local time ({settings.timezone})" if settings.start else "Time from the start")
 
 
-def scenario_number(plan: Plan, scenario: str | None) -> int:
+def scenario_number(view: PolicyView, scenario: str | None) -> int:
     """By default the most intense."""
-    ids = plan.result.instance.scenarios.ids
+    ids = view.result.instance.scenarios.ids
     if scenario is None:
-        return int(plan.by_intensity[-1])
+        return int(view.by_intensity[-1])
     if str(scenario) not in ids:
         example = closest(str(scenario), ids) or ids[0]
         raise InputError(f"There is no scenario {scenario!r}. Give one's id, such as {example!r}.")

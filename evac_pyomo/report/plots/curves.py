@@ -9,8 +9,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from evac_pyomo.arrays import Floats
 from evac_pyomo.errors import InputError
-from evac_pyomo.report.plan import Plan
 from evac_pyomo.report.plots.common import BLUE, FAINT, INK, ORDER, new_figure, tidy, time_axis, titled
+from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.report.words import BASELINE_NAMES
 from evac_pyomo.solve.result import Result
 
@@ -60,7 +60,7 @@ def convergence(result: Result) -> Figure:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         titled(axes, title)
     figure.axes[1].yaxis.set_major_locator(MaxNLocator(integer=True))
-    origin = "is found on the tree itself" if record.method == "default" else "is rounded from the last"
+    origin = "is rounded from the last" if record.method == "dissertation" else "is the best made from them"
     figure.supxlabel(
         f"These are the hedging's trial plans. The policy {origin}, and never anticipates.", fontsize=9
     )
@@ -69,11 +69,11 @@ def convergence(result: Result) -> Figure:
 
 def departure_curves(result: Result) -> Figure:
     """Figure 8: people who have left in each scenario, also as a share of the threatened zones' people."""
-    plan = Plan(result)
+    view = PolicyView(result)
     figure, axes, hours = _departure_axes(result)
-    intensity = plan.intensity[plan.by_intensity]
+    intensity = view.intensity[view.by_intensity]
     curves = LineCollection(
-        [np.column_stack([hours, gone]) for gone in plan.gone(result.outcome)[plan.by_intensity]],
+        [np.column_stack([hours, gone]) for gone in view.gone(result.outcome)[view.by_intensity]],
         array=intensity,
         cmap=LinearSegmentedColormap.from_list("intensity", ["#9cc3e0", BLUE, "#0a1a2b"]),
         clim=(0, intensity[-1] or 1),
@@ -82,7 +82,7 @@ def departure_curves(result: Result) -> Figure:
     axes.add_collection(curves)
     axes.autoscale(axis="y")
     axes.set_ylim(bottom=0)
-    if threatened := result.instance.zones.people[plan.threatened].sum():
+    if threatened := result.instance.zones.people[view.threatened].sum():
         share = axes.secondary_yaxis(
             "right", functions=(lambda people: people / threatened, lambda part: part * threatened)
         )
@@ -94,14 +94,14 @@ def departure_curves(result: Result) -> Figure:
 
 def departures_against_baselines(result: Result) -> Figure:
     """Figure 12: expected departures under each baseline, over the policy's in each scenario."""
-    plan, probability = Plan(result), result.instance.scenarios.probability
+    view, probability = PolicyView(result), result.instance.scenarios.probability
     figure, axes, hours = _departure_axes(result)
-    gone = plan.gone(result.outcome)
+    gone = view.gone(result.outcome)
     axes.plot(hours, gone.T, color=FAINT, linewidth=0.7)[0].set_label("This policy, by scenario")
     axes.plot(hours, probability @ gone, color=BLUE, linewidth=2, label="This policy")
     for name, (colour, dashes) in BASELINE_LINES.items():
         if outcome := result.baseline_outcomes.get(name):
-            mean = probability @ plan.gone(outcome)
+            mean = probability @ view.gone(outcome)
             axes.plot(hours, mean, color=colour, linestyle=dashes, label=BASELINE_NAMES[name])
     axes.set_ylim(bottom=0)
     axes.legend(frameon=False, fontsize=9, loc="upper left")

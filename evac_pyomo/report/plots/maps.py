@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from evac_pyomo.errors import InputError
 from evac_pyomo.report import hazard_classes, words
 from evac_pyomo.report.atlas import Atlas, bounds_of
-from evac_pyomo.report.plan import Plan
 from evac_pyomo.report.plots.basemap import draw_areas, draw_ground, draw_points
 from evac_pyomo.report.plots.common import (
     BLUE,
@@ -22,6 +21,7 @@ from evac_pyomo.report.plots.common import (
     scenario_number,
     titled,
 )
+from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.solve.result import Result
 
 MOST_NAMED_TRACKS = 30
@@ -82,7 +82,7 @@ def hazard_maps(result: Result, scenario: str | None = None) -> Figure:
     `scenario` is an id, by default the most intense. An instance with no tracks has no track panel.
     """
     atlas, scenarios = Atlas(result.instance), result.instance.scenarios
-    number = scenario_number(Plan(result), scenario)
+    number = scenario_number(PolicyView(result), scenario)
     figure = new_figure(4.2, 10 if atlas.tracks else 7)
     panels = list(figure.subplots(1, 3 if atlas.tracks else 2))
     if atlas.tracks:

@@ -11,7 +11,6 @@ from evac_pyomo.arrays import Ints
 from evac_pyomo.instance.data import NO_ORDER
 from evac_pyomo.report import words
 from evac_pyomo.report.atlas import Atlas
-from evac_pyomo.report.plan import Plan, Progress
 from evac_pyomo.report.plots.basemap import draw_areas, draw_ground, draw_points
 from evac_pyomo.report.plots.common import (
     BLUE,
@@ -25,6 +24,7 @@ from evac_pyomo.report.plots.common import (
     titled,
     two_stage_of,
 )
+from evac_pyomo.report.policy_view import PolicyView, Progress
 from evac_pyomo.solve.result import Result
 
 MAPS_ACROSS = 3
@@ -35,8 +35,8 @@ def policy_path(result: Result, scenario: str | None = None) -> Figure:
 
     `scenario` is an id, by default the most intense.
     """
-    plan = Plan(result)
-    number = scenario_number(plan, scenario)
+    view = PolicyView(result)
+    number = scenario_number(view, scenario)
     order_period = result.outcome.order_period[number]
     periods = np.unique(order_period[(order_period >= 1) & (order_period != NO_ORDER)])
     rows = math.ceil(len(periods) / MAPS_ACROSS)
@@ -44,12 +44,12 @@ def policy_path(result: Result, scenario: str | None = None) -> Figure:
     figure = new_figure(sum(heights))
     parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
     title = f"(a) Scenario {result.instance.scenarios.ids[number]}{'' if rows else ', with no new orders'}"
-    _draw_totals(parts[0], result, plan.progress(np.array([number])), title, "Gone")
+    _draw_totals(parts[0], result, view.progress(np.array([number])), title, "Gone")
     if rows:
         atlas = Atlas(result.instance)
         for place, period in enumerate(periods, start=1):
             axes = parts[1].add_subplot(rows, min(MAPS_ACROSS, len(periods)), place)
-            _draw_orders(axes, plan, atlas, order_period, period)
+            _draw_orders(axes, view, atlas, order_period, period)
         parts[1].suptitle("(b) The periods with new orders", x=0.01, ha="left", fontsize=10)
         parts[1].legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
     return figure
@@ -57,8 +57,8 @@ def policy_path(result: Result, scenario: str | None = None) -> Figure:
 
 def two_stage_plan(result: Result) -> Figure:
     """Figure 11: the two-stage plan's running totals of zones ordered, people ordered and people gone."""
-    plan, figure = Plan(result), new_figure(4.0)
-    progress = plan.progress(plan.trunk.members, two_stage_of(result))
+    view, figure = PolicyView(result), new_figure(4.0)
+    progress = view.progress(view.trunk.members, two_stage_of(result))
     title = f"The best two-stage plan found{'' if progress.zones.any() else ' has no orders'}"
     _draw_totals(figure, result, progress, title, "Gone, expected")
     return figure
@@ -82,11 +82,11 @@ def _draw_totals(
     titled(zones, title)
 
 
-def _draw_orders(axes: Axes, plan: Plan, atlas: Atlas, order_period: Ints, period: int) -> None:
-    settings = plan.result.instance.settings
+def _draw_orders(axes: Axes, view: PolicyView, atlas: Atlas, order_period: Ints, period: int) -> None:
+    settings = view.result.instance.settings
     draw_ground(axes, atlas, ticks=False)
     kinds = (
-        ("Threatened", plan.threatened & (order_period > period), "#a5afb8", "none", 5),
+        ("Threatened", view.threatened & (order_period > period), "#a5afb8", "none", 5),
         ("Earlier order", order_period < period, EARLIER, INK, 12),
         ("New order", order_period == period, ORDER, "white", 18),
     )

@@ -1,0 +1,75 @@
+"""What `solve` and `evaluate` print when they are done."""
+
+from pathlib import Path
+
+import numpy as np
+
+from evac_pyomo.instance.data import NO_ORDER
+from evac_pyomo.launcher import is_leader
+from evac_pyomo.report.store import write_result
+from evac_pyomo.report.warnings import how_near_the_best, warnings_of, why_no_advice
+from evac_pyomo.report.words import OBJECTIVE_NAMES, OBJECTIVE_UNITS, start_hour
+from evac_pyomo.solve.result import Result
+from evac_pyomo.tables.text import counted
+
+NAMED = 8
+
+
+def write_and_tell(result: Result, folder: Path) -> None:
+    if not is_leader():
+        return
+    write_result(result, folder)
+    warnings = warnings_of(result)[not result.has_advice :]  # that one leads
+    parts = [_orders(result), _objectives(result), [f"Warning: {text}" for text in warnings]]
+    parts.append([f"Open {folder / 'report.html'}. Beside it are policy.csv, orders.csv and summary.json."])
+    print("\n\n".join("\n".join(lines) for lines in parts if lines))
+
+
+def _orders(result: Result) -> list[str]:
+    if not result.has_advice:
+        return [f"No advice. {why_no_advice(result)}"]
+    instance, standing = result.instance, result.zone_details.standing != NO_ORDER
+    zones, probability = instance.zones, instance.scenarios.probability
+    periods = np.where(standing, NO_ORDER, result.outcome.order_period)
+    now = np.flatnonzero((result.outcome.order_period == 1).all(axis=0))
+    now = now[np.argsort(-zones.people[now], kind="stable")]
+    if len(now):
+        more = f" and {len(now) - NAMED} more" if len(now) > NAMED else ""
+        names = "; ".join(zones.names[zone] for zone in now[:NAMED])
+        who = f"{counted(len(now), 'zone')}, {zones.people[now].sum():,.0f} people"
+        lines = [f"Order now ({_when(result, 1)}): {who}.", f"  {names}{more}"]
+    elif result.record and result.record.status != "complete":
+        lines = ["The search was cut short before it found any order that is due now. There may be some."]
+    else:
+        lines = [f"Order now ({_when(result, 1)}): nothing."]
+    if standing.any():
+        lines.append(f"Orders already issued for {counted(standing.sum(), 'zone')} stand.")
+    periods[:, now] = NO_ORDER
+    later = (periods != NO_ORDER).sum(axis=1)
+    if later.any():
+        spread = f"{later.min()} to " if later.min() < later.max() else ""
+        most, first = counted(later.max(), "zone"), _when(result, periods.min())
+        lines.append(f"Later, as the storm shows itself: {spread}{most}, from {first}.")
+        lines.append(f"  The chance of any later order is {probability @ (later > 0):.0%}.")
+    return lines
+
+
+def _objectives(result: Result) -> list[str]:
+    probability, none = result.instance.scenarios.probability, result.baseline_outcomes["no_orders"]
+    names = map(", ".join, zip(OBJECTIVE_NAMES, OBJECTIVE_UNITS, strict=True))
+    rows = zip(names, probability @ result.outcome.objectives, probability @ none.objectives, strict=True)
+    lines = [f"{'Expected':<32}{'This policy':>14}{'No orders':>14}"]
+    lines += [
+        f"{name:<32}{own:>14,.{int(max(own, other) < 100)}f}{other:>14,.{int(max(own, other) < 100)}f}"
+        for name, own, other in rows
+    ]
+    lines.append(f"{'Weighted objective':<32}{result.objective:>14,.6g}{result.value_of(none):>14,.6g}")
+    if result.record:
+        lines.append(how_near_the_best(result))
+    return [*lines, f"The traffic is within {result.traffic_gap:.2%} of equilibrium."]
+
+
+def _when(result: Result, period: int) -> str:
+    settings = result.instance.settings
+    time = settings.local_time(start_hour(settings, period))
+    return f"{time:%a %d %b %H:%M %Z}" if time else f"period {period}"

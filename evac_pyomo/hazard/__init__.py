@@ -1,0 +1,1 @@
+"""The wind, surge and rain that a storm brings to each zone."""

@@ -1,0 +1,126 @@
+"""The peak wind and flood depth that a track brings to each zone in each period."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from evac_pyomo.arrays import Floats
+from evac_pyomo.geography import distance_km
+from evac_pyomo.hazard.coast import Sea, Shores, find_shores
+from evac_pyomo.hazard.rain import Rain, ponding_m, rain_mm_per_hour
+from evac_pyomo.hazard.surge import Ground, Surge, flood_depth_m, water_level_m
+from evac_pyomo.hazard.wind import Field, Wind, forward_motion_ms, land_factor, wind_field
+from evac_pyomo.instance.data import Scenarios, Track
+from evac_pyomo.instance.settings import Horizon
+from evac_pyomo.tables.section import Section
+
+STEP_KM = 6.0  # the centre moves no further between samples, so that an eyewall cannot skip a zone
+SHORTEST_STEP_HOURS = 1 / 15
+REACH_KM = 900.0  # a storm further than this from every zone is not felt
+HIGHEST_SURGE_M = 10.0  # bounds how far inland surge is worked out
+
+
+class HazardSettings(Section):
+    """The `[hazards]` table of a recipe."""
+
+    wind: Wind = Wind()
+    sea: Sea = Sea()
+    surge: Surge = Surge()
+    ground: Ground = Ground()
+    rain: Rain = Rain()
+
+
+@dataclass(frozen=True, eq=False)
+class Hazards:
+    """Peaks within each period. Every array is [zone, period]."""
+
+    wind_ms: Floats
+    level_m: Floats  # of the sea, above the datum of elevations; 0 where it does not reach
+    ponding_m: Floats
+    flood_m: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Terrain:
+    """All that hazards need to know of the zones, whatever the storm. Every array is [zone]."""
+
+    lon: Floats
+    lat: Floats
+    elevation_m: Floats
+    shores: Shores
+    settings: HazardSettings
+
+    @classmethod
+    def survey(
+        cls, land: shapely.Geometry, lon: Floats, lat: Floats, elevation_m: Floats, settings: HazardSettings
+    ) -> "Terrain":
+        return cls(lon, lat, elevation_m, find_shores(land, lon, lat, settings.sea), settings)
+
+
+def track_hazards(terrain: Terrain, track: Track, horizon: Horizon) -> Hazards:
+    """One storm's hazards. There is no wind before the track's first fix or after its last."""
+    settings = terrain.settings
+    steps = _steps_per_period(terrain, track, horizon)
+    step_hours = horizon.period_hours / steps
+    hours = np.arange(horizon.periods * steps + 1) * horizon.period_hours / steps
+    wind, level, rain = np.zeros((3, len(hours), len(terrain.lon)))  # [time, zone]
+    felt = np.flatnonzero((hours >= track.hour[0]) & (hours <= track.hour[-1]) & _near(terrain, track, hours))
+    if len(felt):
+        span = slice(felt[0], felt[-1] + 1)
+        field = wind_field(track, hours[span], terrain.lon, terrain.lat, settings.wind)
+        wind[span] = np.abs(field.wind_ms) * land_factor(terrain.shores.coast_km, settings.wind)
+        level[span] = _coastal_level_m(terrain, field, step_hours)
+        rain[span] = rain_mm_per_hour(field.peak_ms, field.centre_km)
+    ponds = ponding_m(rain, step_hours, terrain.elevation_m, settings.rain)
+    wind[wind < settings.wind.calm_ms] = 0.0
+    return with_flood(terrain, *(_peak_by_period(values, steps) for values in (wind, level, ponds)))
+
+
+def with_flood(terrain: Terrain, wind_ms: Floats, level_m: Floats, ponds_m: Floats) -> Hazards:
+    """The hazards that follow from these peaks, each [zone, period]."""
+    surge_m = flood_depth_m(level_m.T, terrain.elevation_m, terrain.settings.ground).T
+    return Hazards(wind_ms, level_m, ponds_m, surge_m + ponds_m)
+
+
+def equally_likely(ids: Sequence[str], tracks: Sequence[Track], hazards: Sequence[Hazards]) -> Scenarios:
+    """An ensemble's scenarios, with hazards to a tenth of a metre a second and a centimetre."""
+    wind_ms = np.stack([member.wind_ms for member in hazards]).round(1)
+    flood_m = np.stack([member.flood_m for member in hazards]).round(2)
+    return Scenarios(tuple(ids), np.full(len(ids), 1 / len(ids)), wind_ms, flood_m, tuple(tracks))
+
+
+def _near(terrain: Terrain, track: Track, hours: Floats) -> np.ndarray:
+    """Whether the storm may be within reach of a zone at each hour."""
+    lon, lat = terrain.lon[0], terrain.lat[0]
+    region_km = distance_km(lon, lat, terrain.lon, terrain.lat).max()
+    centre = np.interp(hours, track.hour, track.lon), np.interp(hours, track.hour, track.lat)
+    return distance_km(lon, lat, *centre) <= REACH_KM + region_km
+
+
+def _steps_per_period(terrain: Terrain, track: Track, horizon: Horizon) -> int:
+    hours = np.arange(horizon.hours + 1)
+    speed_kmh = 3.6 * np.abs(forward_motion_ms(track, hours[_near(terrain, track, hours)])).max(initial=0.0)
+    step_hours = max(STEP_KM / max(speed_kmh, STEP_KM), SHORTEST_STEP_HOURS)
+    return math.ceil(horizon.period_hours / step_hours)
+
+
+def _coastal_level_m(terrain: Terrain, field: Field, step_hours: float) -> Floats:
+    """[time, zone], worked out only for the zones that surge could reach."""
+    shores, surge = terrain.shores, terrain.settings.surge
+    near = shores.water_km.min(axis=1) * surge.loss_m_per_km < HIGHEST_SURGE_M
+    field = Field(
+        field.wind_ms[:, near], field.pressure_drop_pa[:, near], field.centre_km[:, near], field.peak_ms
+    )
+    shores = Shores(shores.coast_km[near], shores.water_km[near], shores.rise[near])
+    level = np.zeros((len(field.peak_ms), len(near)))
+    level[:, near] = np.maximum(water_level_m(field, step_hours, shores, surge), 0.0)
+    return level
+
+
+def _peak_by_period(values: Floats, steps: int) -> Floats:
+    """[time, zone] to [zone, period]. A sample on the boundary counts for both periods."""
+    within = values[:-1].reshape(-1, steps, values.shape[1]).max(axis=1)
+    return np.maximum(within, values[steps::steps]).T

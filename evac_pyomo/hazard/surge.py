@@ -1,0 +1,65 @@
+"""The water level that a storm raises at each place, and the depth to which it floods a zone."""
+
+import numpy as np
+
+from evac_pyomo.arrays import Floats
+from evac_pyomo.hazard.coast import WATER_WEIGHT, Shores
+from evac_pyomo.hazard.wind import AIR_DENSITY, Field, Vectors
+from evac_pyomo.tables.section import Section, setting
+
+TEN_MINUTE_SHARE = 0.88  # of a track's one-minute wind; the drag law is for ten-minute means
+MOST_DRAG = 0.0025  # the sea grows no rougher in hurricane winds
+
+
+class Surge(Section):
+    gain: float = setting(1.0, "Multiplies the rise due to wind", "assumed", ge=0)
+    lag_hours: float = setting(2.0, "How long the water takes to follow the wind", "assumed", gt=0)
+    basin_depth_m: float = setting(8.0, "Depth against which a rise damps itself", "assumed", gt=0)
+    tide_m: float = setting(0.4, "High tide above the datum of elevations", "assumed")
+    loss_m_per_km: float = setting(
+        0.2, "Fall in level with distance inland", "published", "CLIMADA's TCSurgeBathtub", gt=0
+    )
+
+
+class Ground(Section):
+    lowest_m: float = setting(0.5, "The lowest ground on which people live", "assumed")
+    least_mean_m: float = setting(1.5, "A lower mean elevation is put down to water in the zone", "assumed")
+
+
+def water_level_m(field: Field, step_hours: float, shores: Shores, settings: Surge) -> Floats:
+    """The level that reaches each place from the worst of its shores, [time, place]."""
+    stress = _lagged(wind_stress_pa(field.wind_ms), step_hours / settings.lag_hours)
+    depth = settings.basin_depth_m
+    level = np.full(stress.shape, -np.inf)
+    for rise, water_km in zip(shores.rise.T, shores.water_km.T, strict=True):
+        linear = settings.gain * np.maximum((stress * rise.conj()).real, 0.0)
+        # Water that has risen is deeper, and so harder to tilt further.
+        set_up = np.sqrt(depth**2 + 2 * depth * linear) - depth
+        level = np.maximum(level, set_up - settings.loss_m_per_km * water_km)
+    return level + settings.tide_m + field.pressure_drop_pa / WATER_WEIGHT
+
+
+def wind_stress_pa(wind_ms: Vectors) -> Vectors:
+    """Garratt's (1977) drag law, capped."""
+    wind = TEN_MINUTE_SHARE * wind_ms
+    speed = np.abs(wind)
+    return AIR_DENSITY * np.minimum((0.75 + 0.067 * speed) / 1000, MOST_DRAG) * speed * wind
+
+
+def flood_depth_m(level_m: Floats, elevation_m: Floats, ground: Ground) -> Floats:
+    """The mean depth over homes whose heights spread evenly from the lowest ground, about the zone's mean.
+
+    A zone's mean hides its low edge, so a level below the mean floods part of it. The last axis is zone.
+    """
+    spread = np.maximum(2 * (np.maximum(elevation_m, ground.least_mean_m) - ground.lowest_m), 1e-6)
+    above_lowest = np.maximum(level_m - ground.lowest_m, 0.0)
+    return np.where(above_lowest < spread, above_lowest**2 / (2 * spread), above_lowest - spread / 2)
+
+
+def _lagged(values: Vectors, step_in_lags: float) -> Vectors:
+    """A first-order lag along the time axis, starting in balance."""
+    lagged = values.copy()
+    memory = np.exp(-step_in_lags)
+    for time in range(1, len(values)):
+        lagged[time] += memory * (lagged[time - 1] - values[time])
+    return lagged

@@ -1,0 +1,1 @@
+"""All that touches mpi-sppy: the hub, its extension and stopping rules, tree nodes and flags."""

@@ -1,0 +1,79 @@
+"""Our hub and our solve, within what mpi-sppy's own command line sets up."""
+
+from collections.abc import Callable
+from typing import Any
+
+from evac_pyomo.clock import Clock
+from evac_pyomo.hedging.extension import RulesConverger, TrafficExtension
+from evac_pyomo.hedging.hub import HUB_OPTIONS, Cylinder, Hub
+from evac_pyomo.hedging.mpi_sppy import EFExtension
+from evac_pyomo.hedging.nodes import TreeNodes
+from evac_pyomo.model import enumeration  # noqa: F401  (registers the solver)
+from evac_pyomo.model.solvers import has_solution, on_the_clock
+
+
+def attach_to_cylinders(
+    hub: dict[str, Any],
+    spokes: list[dict[str, Any]],
+    nodes: TreeNodes,
+    clock: Clock,
+    solve: Callable[[Hub], None],
+) -> None:
+    """Give every cylinder the uneven tree. Where mpi-sppy would run its hub, `solve` is called with ours."""
+    from mpisppy.utils.cfg_vanilla import extension_adder  # it makes log files in the working folder
+
+    class SolvingHub(Hub):
+        def ph_main(self, **_: Any) -> None:
+            solve(self)
+            self.tree_solution_available = self.first_stage_solution_available = True
+
+    communicator: Any = hub["hub_class"]
+
+    class Communicator(communicator):
+        def hub_finalize(self) -> None:
+            super().hub_finalize()
+            # mpi-sppy then writes the hub's policy, not one that a spoke found on frozen costs.
+            self.last_ib_idx = 0
+
+    for spoke in spokes:
+        spoke["opt_class"] = type(spoke["opt_class"].__name__, (Cylinder, spoke["opt_class"]), {})
+    for cylinder in (hub, *spokes):
+        cylinder["opt_kwargs"]["all_nodenames"] = nodes.node_names
+        cylinder["opt_kwargs"]["options"].update(HUB_OPTIONS | {"clock": clock})
+    hub["opt_class"], hub["hub_class"] = SolvingHub, Communicator
+    hub["opt_kwargs"]["ph_converger"] = RulesConverger
+    extension_adder(hub, TrafficExtension)
+
+
+def attach_to_extensive_form(
+    arguments: dict[str, Any], nodes: TreeNodes, clock: Clock, finish: Callable[[Any, bool], None]
+) -> None:
+    """`finish` gets mpi-sppy's extensive form, and whether it holds a solution, before any file is written."""
+    from mpisppy.extensions.extension import EFMultiExtension
+
+    class Finishing(EFExtension):
+        def __init__(self, form: Any) -> None:
+            super().__init__(form)
+            self._form, solve = form, on_the_clock(form.solver, form.options["solver"], clock).solve
+
+            def solve_or_load_nothing(model: Any, **keywords: Any) -> Any:
+                results = solve(model, **keywords)
+                if not has_solution(results):
+                    results.solution.clear()
+                return results
+
+            form.solver.solve = solve_or_load_nothing
+
+        def post_solve(self, results: Any) -> Any:
+            finish(self._form, self._form.tree_solution_available)
+            self._form.tree_solution_available = self._form.first_stage_solution_available = True
+            return results
+
+    arguments["all_nodenames"] = nodes.node_names
+    if arguments["extensions"] is EFMultiExtension:
+        arguments["extension_kwargs"]["ext_classes"].append(Finishing)
+    elif arguments["extensions"] is not None:
+        arguments["extension_kwargs"] = {"ext_classes": [arguments["extensions"], Finishing]}
+        arguments["extensions"] = EFMultiExtension
+    else:
+        arguments["extensions"] = Finishing

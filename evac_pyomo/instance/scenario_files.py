@@ -1,0 +1,111 @@
+"""Reading the ensemble: its probabilities, hazards and tracks."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from evac_pyomo.arrays import Bools, Floats
+from evac_pyomo.errors import Findings
+from evac_pyomo.instance import schema
+from evac_pyomo.instance.axes import Axes
+from evac_pyomo.instance.data import Track, Zones
+from evac_pyomo.limits import size_faults
+from evac_pyomo.tables.coordinates import (
+    check_degrees,
+    nearer_if_mirrored,
+    nearer_if_swapped,
+    refuse_swapped,
+)
+from evac_pyomo.tables.ids import define_ids, refuse_repeats
+from evac_pyomo.tables.rows import Table
+from evac_pyomo.tables.shares import summing_to_one
+from evac_pyomo.tables.table import read_table
+from evac_pyomo.tables.text import listing
+
+FASTEST_WIND_MS = 96  # beyond any storm on record
+
+
+def read_scenarios(folder: Path, findings: Findings) -> tuple[tuple[str, ...] | None, Floats]:
+    table = read_table(folder / "scenarios.csv", schema.SCENARIOS, findings, limit="scenarios")
+    ids = define_ids(table, "scenario_id")
+    if ids == ():
+        table.fault("there are no scenarios", "Add a row for each scenario")
+    repeats = table.faulty["scenario_id"].any() and np.isclose(
+        table["probability"][~table.faulty["scenario_id"]].sum(), 1
+    )
+    if repeats:  # removing the faulty rows mends the sum too
+        return ids, table["probability"]
+    return ids or None, summing_to_one(table, "probability", table["probability"], "probabilities")
+
+
+def read_hazards(folder: Path, axes: Axes, findings: Findings) -> Floats | None:
+    """[wind or flood, scenario, zone, period]; None if a fault leaves its shape unknown."""
+    shape = axes.shape
+    if shape and (
+        too_large := size_faults("hazards.csv", "scenarios × zones × periods", int(np.prod(shape)))
+    ):
+        findings.faults += too_large
+        return None
+    table = read_table(folder / "hazards.csv", schema.HAZARDS, findings)
+    keys = {"scenario_id": axes.scenario(table), "zone_id": axes.zone(table), "period": axes.period(table)}
+    usable = refuse_repeats(table, keys)
+    _note_knots(table)
+    if shape is None:
+        return None
+    hazards = np.zeros((2, *shape))
+    scenario, zone, period = (key[usable] for key in keys.values())
+    hazards[:, scenario, zone, period] = table["wind_ms"][usable], table["flood_m"][usable]
+    return hazards
+
+
+def _note_knots(table: Table) -> None:
+    if (fastest := np.nanmax(table["wind_ms"], initial=0)) > FASTEST_WIND_MS:
+        table.note(f"wind_ms reaches {fastest:g}, beyond any storm on record; check that it is not in knots")
+
+
+def read_tracks(
+    folder: Path, axes: Axes, zones: Zones, needed: bool, findings: Findings
+) -> tuple[Track, ...] | None:
+    table = read_table(folder / "tracks.csv", schema.TRACKS, findings, empty=not needed)
+    if not len(table) and not needed:
+        return None
+    _note_knots(table)
+    scenario = axes.scenario(table)
+    check_degrees(table, "lon", "lat")
+    usable = refuse_repeats(table, {"scenario_id": scenario, "hour": pd.factorize(table["hour"])[0]})
+    _check_tracks_against_zones(table, zones)
+    if "scenario_id" in table.present:
+        _refuse_absent(
+            table, axes, np.bincount(scenario + 1, minlength=len(axes.scenario_ids or ()) + 1)[1:] == 0
+        )
+    rows = np.flatnonzero(usable)
+    rows = rows[np.lexsort((table["hour"][rows], scenario[rows]))]
+    return tuple(
+        Track(
+            table["hour"][own],
+            np.unwrap(table["lon"][own], period=360),
+            table["lat"][own],
+            table["wind_ms"][own],
+        )
+        for own in np.split(rows, np.flatnonzero(np.diff(scenario[rows])) + 1)
+    )
+
+
+def _check_tracks_against_zones(table: Table, zones: Zones) -> None:
+    """A storm may really be anywhere, so only the file as a whole can show a mistake."""
+    placed = np.flatnonzero(~np.isnan(zones.lon + zones.lat))[:1]
+    fixed = ~np.isnan(table["lon"] + table["lat"])
+    if not len(placed) or not fixed.any():
+        return
+    points = table["lon"][fixed], table["lat"][fixed], zones.lon[placed], zones.lat[placed]
+    if nearer_if_swapped(*points).mean() > 0.3:
+        refuse_swapped(table, fixed, "lon", "lat")
+    elif nearer_if_mirrored(*points).mean() > 0.3:
+        table.note("the tracks lie in the other hemisphere from the zones; longitudes west must be negative")
+
+
+def _refuse_absent(table: Table, axes: Axes, absent: Bools) -> None:
+    ids = axes.scenario_ids or ()
+    if names := [repr(ids[scenario]) for scenario in axes.distinct_scenarios() if absent[scenario]]:
+        table.fault(f"there are no rows for scenario {listing(names)}", "Add them", "scenario_id")

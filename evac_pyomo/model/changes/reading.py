@@ -1,0 +1,288 @@
+"""A user's changes as plain formulas, free of the Pyomo models and of any one run's path costs.
+
+Formulas are over numbered *columns*: for each scenario, `order[unit, option]` and then the four objectives.
+A user's own variable has a tuple for its key instead, which nonanticipative copies share.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import identify_mutable_parameters, identify_variables, replace_expressions
+from pyomo.core.plugins.transform.logical_to_linear import LogicalToLinear
+from pyomo.repn import generate_standard_repn
+
+from evac_pyomo.arrays import Floats
+from evac_pyomo.errors import InputError
+from evac_pyomo.model.changes import detection
+from evac_pyomo.model.problem import OBJECTIVES
+from evac_pyomo.model.scenario import REFRESHED, refreshed_values, values_of
+
+Key = int | tuple
+READABLE = (pyo.Var, pyo.BooleanVar, pyo.Constraint, pyo.SOSConstraint)
+
+
+class PathCost(NamedTuple):
+    """One entry of a parameter that the traffic refreshes."""
+
+    name: str
+    scenario: int
+    position: int
+
+
+@dataclass
+class Formula:
+    """`constant + Σ terms[key] × key`, plus whatever is not linear with fixed coefficients."""
+
+    constant: float = 0.0
+    terms: dict[Key, float] = field(default_factory=dict)
+    rest: list[tuple[Any, list[tuple[pyo.Var, Key]]]] = field(default_factory=list)  # over stand-ins
+
+    def add(self, other: "Formula") -> None:
+        self.constant += other.constant
+        self.rest += other.rest
+        for key, coefficient in other.terms.items():
+            self.terms[key] = self.terms.get(key, 0.0) + coefficient
+
+
+class Row(NamedTuple):
+    formula: Formula
+    least: float
+    most: float
+
+
+class Domain(NamedTuple):
+    least: float
+    most: float
+    is_integer: bool
+
+
+@dataclass
+class Changes:
+    """The whole objective, and all that was added to the constraints. Ranks may send it to each other."""
+
+    objective: Formula = field(default_factory=Formula)
+    rows: list[Row] = field(default_factory=list)
+    own: dict[tuple, Domain] = field(default_factory=dict)
+    ordered_sets: list[tuple[int, list[tuple[tuple, float]]]] = field(
+        default_factory=list
+    )  # SOS: level, members
+
+    @classmethod
+    def merged(cls, parts: Sequence["Changes"]) -> "Changes":
+        whole = cls()
+        for part in parts:
+            whole.objective.add(part.objective)
+            whole.rows += part.rows
+            whole.ordered_sets += part.ordered_sets
+            for key, domain in part.own.items():
+                whole.restrict(key, domain)
+        return whole
+
+    def restrict(self, key: tuple, domain: Domain) -> None:
+        least, most, is_integer = self.own.get(key, domain)
+        self.own[key] = Domain(
+            max(least, domain.least), min(most, domain.most), is_integer or domain.is_integer
+        )
+
+    @property
+    def is_linear(self) -> bool:
+        return not (self.objective.rest or self.ordered_sets or any(row.formula.rest for row in self.rows))
+
+
+class Reader:
+    """Reads some scenarios' models, and remembers which key each of the user's variables was given."""
+
+    def __init__(self, models: Mapping[int, pyo.Block]) -> None:
+        self.models, self.changes = models, Changes()
+        self.own_variables: list[tuple[pyo.Var, tuple]] = []
+        self._keys: dict[int, Key | range] = {}  # by a variable's id; `ordered` is a range of `order`
+        self._path_costs = {
+            id(model.component(name)): (name, scenario)
+            for scenario, model in models.items()
+            for name in REFRESHED
+        }
+        self._scenario = min(models)
+
+    def of_scenarios(self, probability: Floats) -> Changes:
+        with self._prepared():
+            for scenario, model in self.models.items():
+                self._scenario = scenario
+                self.changes.objective.add(self._formula(float(probability[scenario]) * model.cost.expr))
+                self._read_additions(model)
+        return self.changes
+
+    def of_extensive_form(self, whole: pyo.Block) -> Changes:
+        objective, links = whole.component("EF_Obj"), whole.component("_C_EF_")
+        if objective is None or not (objective.active and objective.is_minimizing()):
+            raise InputError(
+                "The extensive form must keep `EF_Obj` as its only objective. Add to its `expr`."
+            )
+        kept = links is not None and links.active and sum(row._active for row in links._data.values())
+        if kept is False or kept != getattr(whole, "_link_count", kept):
+            raise InputError(
+                "The policy anticipates unless all of the extensive form's `_C_EF_` is left active. For a "
+                "policy that knows the storm, give each scenario its own node in tree.csv."
+            )
+        with self._prepared():
+            self.changes.objective = self._formula(objective.expr)
+            self._read_additions(whole, (objective, links, whole.component("_C_EF_suppl")))
+        return self.changes
+
+    @contextmanager
+    def _prepared(self) -> Iterator[None]:
+        """While reading, each objective stands as one variable, so that no path cost enters a formula."""
+        swapped = []
+        for scenario, model in self.models.items():
+            _refuse_what_cannot_hold(model)
+            self._number(scenario, model)
+        try:
+            for scenario, model in self.models.items():
+                first = scenario * _width(model) + len(model.order)
+                for column, name in enumerate(OBJECTIVES, start=first):
+                    component, variable = model.component(f"_{name}"), stand_in()
+                    swapped.append((component, component.expr, variable))
+                    component.set_value(variable)
+                    self._keys[id(variable)] = column
+            yield
+        finally:
+            for component, expression, _ in swapped:
+                component.set_value(expression)
+
+    def _number(self, scenario: int, model: pyo.Block) -> None:
+        first, options = scenario * _width(model), len(model.OPTIONS)
+        self._keys.update(
+            zip(map(id, model.order._data.values()), range(first, first + len(model.order)), strict=True)
+        )
+        for position, variable in enumerate(model.ordered._data.values()):
+            unit, period = divmod(position, options - 1)
+            self._keys[id(variable)] = range(first + unit * options, first + unit * options + period + 1)
+        for node in getattr(model, "_mpisppy_node_list", ()):
+            shared = (*node.nonant_vardata_list, *node.nonant_ef_suppl_vardata_list)
+            for number, variable in enumerate(
+                own for own in shared if own.parent_component() is not model.ordered
+            ):
+                if id(variable) in self._keys:
+                    raise InputError(
+                        f"{variable.name} cannot be listed as nonanticipative. List only your own."
+                    )
+                self._adopt(variable, (node.name, number))
+        for variable in detection.restricted_variables(model):
+            if not variable.is_integer():
+                raise InputError(f"{variable.name} must stay binary, for a zone is either ordered or not.")
+            least, most, _ = _domain(variable)
+            self.changes.rows.append(
+                Row(Formula(0.0, dict.fromkeys(self._columns(variable), 1.0)), least, most)
+            )
+
+    def _read_additions(self, block: pyo.Block, ignored: tuple = ()) -> None:
+        if any(own.ctype is pyo.LogicalConstraint for own in detection.added_components(block)):
+            LogicalToLinear().apply_to(block)
+        for component in detection.added_components(block):
+            if any(component is own for own in ignored):
+                continue
+            if component.ctype is pyo.Objective:
+                raise InputError(
+                    f"The model must keep its only objective, so {component.name} cannot be followed. "
+                    "Set or add to `cost.expr`, or an extensive form's `EF_Obj.expr`."
+                )
+            if component.ctype not in READABLE:
+                raise InputError(
+                    f"{component.name} is a {component.ctype.__name__}, which cannot be followed. "
+                    "Transform it into constraints first."
+                )
+            for row in component.values() if component.ctype in (pyo.Constraint, pyo.SOSConstraint) else ():
+                if row.active and component.ctype is pyo.Constraint:
+                    self.changes.rows.append(Row(self._formula(row.body), *_limits(row.lb, row.ub)))
+                elif row.active:
+                    self.changes.ordered_sets.append(
+                        (row.level, [self._member(*item) for item in row.get_items()])
+                    )
+
+    def _formula(self, expression: Any) -> Formula:
+        parameters = list(identify_mutable_parameters(expression))
+        if not any(id(own.parent_component()) in self._path_costs for own in parameters):
+            linear = generate_standard_repn(expression, quadratic=False)
+            if linear.is_linear():
+                terms: dict[Key, float] = defaultdict(float)
+                for variable, coefficient in zip(linear.linear_vars, linear.linear_coefs, strict=True):
+                    for key in self._columns(variable):
+                        terms[key] += coefficient
+                return Formula(float(linear.constant), dict(terms))
+
+        stand_ins: dict[Key, pyo.Var] = defaultdict(stand_in)
+        new = {
+            id(own): sum(stand_ins[key] for key in self._columns(own))
+            for own in identify_variables(expression)
+        }
+        positions = {id(own): own.parent_component() for own in parameters}
+        for parameter in {id(own): own for own in positions.values()}.values():
+            name, scenario = self._path_costs.get(id(parameter), ("", 0))
+            for position, own in enumerate(parameter.values()):
+                if id(own) in positions:
+                    new[id(own)] = stand_ins[PathCost(name, scenario, position)] if name else pyo.value(own)
+        return Formula(
+            rest=[(replace_expressions(expression, new), [(v, key) for key, v in stand_ins.items()])]
+        )
+
+    def _member(self, variable: pyo.Var, weight: float) -> tuple[tuple, float]:
+        """A special ordered set holds variables, so one of ours is tied to a new one."""
+        copy = stand_in()
+        key = self._adopt(copy, (self._scenario, len(self.own_variables)), _domain(variable))
+        self.changes.rows.append(
+            Row(Formula(0.0, dict.fromkeys(self._columns(variable), 1.0) | {key: -1.0}), 0, 0)
+        )
+        return key, weight
+
+    def _columns(self, variable: pyo.Var) -> Sequence[Key]:
+        key = self._keys.get(id(variable))
+        key = self._adopt(variable, (self._scenario, len(self.own_variables))) if key is None else key
+        return key if isinstance(key, range) else (key,)
+
+    def _adopt(self, variable: pyo.Var, key: tuple, domain: Domain | None = None) -> tuple:
+        self._keys[id(variable)] = key
+        self.own_variables.append((variable, key))
+        self.changes.restrict(key, domain or _domain(variable))
+        return key
+
+
+def stand_in() -> pyo.Var:
+    variable = pyo.Var()
+    variable.construct()
+    return variable
+
+
+def _width(model: pyo.Block) -> int:
+    return len(model.order) + len(OBJECTIVES)
+
+
+def _limits(least: float | None, most: float | None) -> tuple[float, float]:
+    return -math.inf if least is None else float(least), math.inf if most is None else float(most)
+
+
+def _domain(variable: pyo.Var) -> Domain:
+    limits = (variable.value, variable.value) if variable.fixed else variable.bounds
+    return Domain(*_limits(*limits), variable.is_integer())
+
+
+def _refuse_what_cannot_hold(model: pyo.Block) -> None:
+    if not detection.keeps_objective(model):
+        raise InputError(
+            "The model must keep `cost` as its only objective, to be minimised. Set or add to `cost.expr`."
+        )
+    if not detection.keeps_constraints(model):
+        raise InputError(
+            "`order`, `ordered`, `one_option` and `order_stands` say what a policy is, so they cannot be "
+            "removed or edited. Add constraints of your own instead."
+        )
+    for name, loaded in zip(REFRESHED, refreshed_values(model._costs), strict=True):
+        if not np.array_equal(values_of(model.component(name)), loaded):
+            raise InputError(
+                f"`{name}` was edited, but each run of the traffic writes over it. Add a term to `cost.expr` "
+                "instead, or give an evaluator of your own."
+            )

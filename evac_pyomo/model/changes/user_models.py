@@ -1,0 +1,92 @@
+"""The Pyomo models that a user has had a hand in: reading them before a solve, and filling them after it."""
+
+import math
+import pickle
+from collections.abc import Mapping
+
+import pyomo.environ as pyo
+from pyomo.core.plugins.transform.logical_to_linear import update_boolean_vars_from_binary
+
+from evac_pyomo.errors import InputError
+from evac_pyomo.model.changes.program import Columns
+from evac_pyomo.model.changes.reading import Changes, Key, Reader
+from evac_pyomo.model.problem import Problem
+from evac_pyomo.model.scenario import load_costs, write_schedule
+from evac_pyomo.model.scoring import Score
+from evac_pyomo.workers import Workers
+
+
+class UserModels:
+    """This rank's scenario models by number, or all of them and the extensive form `whole`."""
+
+    def __init__(
+        self, problem: Problem, models: Mapping[int, pyo.Block], whole: pyo.Block | None = None
+    ) -> None:
+        self.problem, self.models, self.whole = problem, models, whole
+        self._own_variables: list[tuple[pyo.Var, tuple]] = []
+
+    def changes(self, workers: Workers) -> Changes | None:
+        """Those of all ranks; None if they amount to nothing. One that cannot be obeyed is refused."""
+        changes = self._read() if self.whole is not None else Changes.merged(workers.on_each_rank(self._read))
+        is_unchanged = not (changes.rows or changes.own) and has_our_objective(self.problem, changes)
+        return None if is_unchanged else changes
+
+    def hold(self, score: Score) -> None:
+        """Leave the models holding a policy, the path costs of its traffic and the user's own values."""
+        for scenario, model in self.models.items():
+            write_schedule(model, score.choice[scenario])
+            load_costs(model, score.costs[scenario])
+        for variable, key in self._own_variables:
+            variable.set_value(score.own_values[key], skip_validation=True)
+        for model in self.models.values() if self.whole is None else [self.whole]:
+            update_boolean_vars_from_binary(model)
+
+    def _read(self) -> Changes:
+        for scenario, model in self.models.items():
+            _refuse_another_tree(self.problem, scenario, model)
+        reader = Reader(self.models)
+        self._own_variables = reader.own_variables
+        if self.whole is not None:
+            return reader.of_extensive_form(self.whole)
+        return reader.of_scenarios(self.problem.instance.scenarios.probability)
+
+
+def has_our_objective(problem: Problem, changes: Changes) -> bool:
+    """Whether it is F, however it was written."""
+    objective, probability = changes.objective, problem.instance.scenarios.probability
+    columns = Columns(len(probability), len(problem.unit_ids), problem.order_periods + 1).objective
+    ours: dict[Key, float] = dict(
+        zip(columns.ravel().tolist(), (probability[:, None] * problem.weights).ravel(), strict=True)
+    )
+    # An extensive form gives an impossible scenario a trace of probability.
+    alike = (
+        math.isclose(
+            objective.terms.get(key, 0),
+            ours.get(key, 0),
+            rel_tol=1e-7,
+            abs_tol=1e-8 * problem.weights.max() * (ours.get(key) == 0),
+        )
+        for key in objective.terms.keys() | ours.keys()
+    )
+    return not (objective.constant or objective.rest) and all(alike)
+
+
+def are_alike(these: Changes | None, those: Changes | None) -> bool:
+    return pickle.dumps(these) == pickle.dumps(those)
+
+
+def _refuse_another_tree(problem: Problem, scenario: int, model: pyo.Block) -> None:
+    if getattr(model, "_mpisppy_probability", None) != problem.probability[scenario]:
+        raise InputError(
+            f"The probability of scenario {model.scenario_id!r} was changed in its model. The tree and the "
+            "baselines rest on it too, so change it in scenarios.csv."
+        )
+    listed = [
+        [variable for variable in node.nonant_vardata_list if variable.parent_component() is model.ordered]
+        for node in model._mpisppy_node_list
+    ]
+    if [*map(len, listed)] != model._ordered_by_node:
+        raise InputError(
+            "The policy anticipates unless each node lists its `ordered` variables as it was built. Add your "
+            "own variables to the lists, and change the tree in tree.csv."
+        )

@@ -1,0 +1,1 @@
+"""Roads: the graph, its routes, and GMNS and TNTP files."""

@@ -1,0 +1,174 @@
+"""Reading the TNTP files of the Transportation Networks for Research collection."""
+
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from evac_pyomo.errors import Fault, Findings
+from evac_pyomo.limits import refuse_too_many_rows, size_faults
+from evac_pyomo.network.graph import UNLIMITED, Network, Weighting
+from evac_pyomo.network.lengths import KM_PER, unit_named
+from evac_pyomo.tables.columns import Column
+from evac_pyomo.tables.rows import Table
+from evac_pyomo.tables.table import table_of_rows
+from evac_pyomo.tables.text import read_text
+
+METADATA = re.compile(r"^[ \t]*<([^>\n]+)>(.*)", re.MULTILINE)
+TRIP_ENTRY = re.compile(r"origin\s*([^\s;:]+)|([^\s;:,]+)\s*[:,]\s*([^\s;:]+)|([^\s;]+)", re.IGNORECASE)
+TRIPS_CURE = "Write `Origin 1`, then entries like `2 : 100.0;`"
+LINK_FIELDS = (
+    Column("init_node", "integer", least=0, most=1e15),
+    Column("term_node", "integer", least=0, most=1e15),
+    Column("capacity", "number", least=0),
+    Column("length", "number", least=0),
+    Column("free_flow_time", "number", unit="min", least=0),
+    Column("b", "number", least=0),
+    Column("power", "number", least=0, most=50),
+    Column("speed", "text", required=False),
+    Column("toll", "number", required=False, default=0, least=0),
+)
+TRIP_FIELDS = (Column("origin", "id"), Column("destination", "id"), Column("volume", "number", least=0))
+
+
+def looks_like_tntp(text: str) -> bool:
+    return bool(re.search(r"^\s*(<[A-Z ]+>|origin\s+\d+\s*$)", text[:10_000], re.IGNORECASE | re.MULTILINE))
+
+
+def read_tntp_network(path: Path, weighting: Weighting, findings: Findings) -> Network:
+    """A `_net.tntp` file. Its times are minutes; its lengths matter only through the distance weight."""
+    text = read_text(path, findings.notes)
+    refuse_too_many_rows(path.name, "links", text)
+    lines = list(_lines(text))
+    if lines and lines[0][1][0].isalpha():  # a header without its ~
+        del lines[0]
+    links = table_of_rows(
+        path.name, [row for row, _ in lines], [_fields(line) for _, line in lines], LINK_FIELDS, findings
+    )
+    stated = _metadata(text, links)
+    _check_links(links, stated)
+    findings.raise_faults()
+
+    ends = np.concatenate([links["init_node"], links["term_node"]]).astype(np.int64)
+    # Zones without a link are still nodes, so that their trips can be named as stranded.
+    numbers = np.union1d(ends, np.arange(1, int(stated.get("NUMBER OF ZONES", 0)) + 1))
+    tail, head = np.searchsorted(numbers, ends).reshape(2, -1)
+    weighting = Weighting(
+        stated.get("DISTANCE FACTOR")
+        if weighting.minutes_per_length is None
+        else weighting.minutes_per_length,
+        stated.get("TOLL FACTOR") if weighting.minutes_per_toll is None else weighting.minutes_per_toll,
+        weighting.length_unit or _unit_in_header(text),
+    )
+    _note_weights(links, weighting)
+    return Network(
+        node_ids=tuple(map(str, numbers)),
+        lon=np.full(len(numbers), np.nan),
+        lat=np.full(len(numbers), np.nan),
+        through=(numbers >= stated.get("FIRST THRU NODE", 0)) | (stated.get("FIRST THRU NODE", 0) <= 1),
+        link_ids=tuple(str(link + 1) for link in range(len(links))),
+        link_names=("",) * len(links),
+        tail=tail,
+        head=head,
+        length_km=links["length"] * KM_PER[weighting.length_unit or "mile"],
+        free_hours=links["free_flow_time"] / 60,
+        capacity=np.where(links["capacity"] > 0, links["capacity"], UNLIMITED),
+        alpha=links["b"],
+        beta=links["power"],
+        toll_hours=weighting.toll_hours(links["length"], links["toll"]),
+    )
+
+
+def _note_weights(links: Table, weighting: Weighting) -> None:
+    """Published equilibria may use weights that their files do not state, so say which are in force."""
+    weights = {"length": weighting.minutes_per_length, "toll": weighting.minutes_per_toll}
+    if used := [f"{minutes:g} min for each unit of {what}" for what, minutes in weights.items() if minutes]:
+        links.note(f"routes follow time plus {' and '.join(used)}")
+    elif weighting.minutes_per_length is None:
+        links.note("routes follow time alone; --distance-weight and --toll-weight add other costs")
+
+
+def _fields(line: str) -> list[str]:
+    fields = line.replace(";", " ").split()
+    return fields if len(fields) > 2 else line.rstrip(";").split(",")
+
+
+def _check_links(links: Table, stated: dict[str, float]) -> None:
+    congests = (links["b"] > 0) & (links["free_flow_time"] > 0)
+    links.refuse(
+        (links["capacity"] == 0) & congests,
+        "capacity",
+        "it is 0",
+        "Give vehicles an hour, or remove the link",
+    )
+    links.findings.faults += size_faults(links.file, "nodes", int(stated.get("NUMBER OF ZONES", 0)))
+    if (unlimited := (links["capacity"] == 0) & ~congests).any():
+        links.note(f"{unlimited.sum():,} links that cannot congest have capacity 0, and are taken as open")
+    count = stated.get("NUMBER OF LINKS", len(links))
+    if not len(links):
+        links.fault("there are no links", "Give a TNTP network file, whose name ends in _net.tntp")
+    elif len(links) < count:
+        problem = f"it has {len(links):,} links but <NUMBER OF LINKS> is {count:,.0f}, so it may be cut short"
+        links.fault(problem, "Fetch it again, or correct that line")
+    elif len(links) > count:
+        links.note(f"it has {len(links):,} links, though <NUMBER OF LINKS> is {count:,.0f}")
+
+
+def _unit_in_header(text: str) -> str | None:
+    unit = re.search(r"length\s*\((\w+)\)", text[:10_000], re.IGNORECASE)
+    return unit_named(unit[1], KM_PER) if unit else None
+
+
+def read_tntp_trips(file: str, text: str, findings: Findings) -> Table:
+    """A `_trips.tntp` file's entries, as the columns origin, destination and volume."""
+    origin, rows, records = "", [], []
+    for row, line in _lines(text):
+        for heading, destination, volume, stray in TRIP_ENTRY.findall(line):
+            origin = heading or origin
+            if destination:
+                rows.append(row)
+                records.append((origin, destination, volume))
+            elif stray:
+                findings.faults.append(Fault(file, f"{line[:60]!r} is not a list of trips", TRIPS_CURE, row))
+                findings.raise_faults()
+    table = table_of_rows(file, rows, records, TRIP_FIELDS, findings)
+    if not origin and not records:
+        table.fault("there are no trips", TRIPS_CURE)
+    total = table["volume"].sum()
+    stated = _metadata(text, table).get("TOTAL OD FLOW", total)
+    if abs(total - stated) > 1e-3 * stated:
+        table.note(
+            f"the trips sum to {total:,.1f}, but <TOTAL OD FLOW> is {stated:,.1f}; it may be cut short"
+        )
+    return table
+
+
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    """Each line of data with its number, without comments and metadata."""
+    for row, line in enumerate(text.split("\n"), start=1):
+        data = line.partition("~")[0].strip()
+        if data.strip(";,") and not data.startswith("<"):
+            yield row, data
+
+
+def _metadata(text: str, table: Table) -> dict[str, float]:
+    used = (
+        "NUMBER OF ZONES",
+        "NUMBER OF LINKS",
+        "FIRST THRU NODE",
+        "DISTANCE FACTOR",
+        "TOLL FACTOR",
+        "TOTAL OD FLOW",
+    )
+    stated = {}
+    for tag, rest in METADATA.findall(text):
+        name, value = " ".join(tag.upper().split()), rest.partition("~")[0].strip(" \t;,")
+        if name in used and value:
+            number = float(value) if re.fullmatch(r"(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", value) else math.nan
+            if math.isfinite(number):
+                stated[name] = number
+            else:
+                table.fault(f"<{name}> is {value[:60]!r}", "Give a number, 0 or more, like 1234.5")
+    return stated

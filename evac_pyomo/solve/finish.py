@@ -1,0 +1,149 @@
+"""The one ending of every solve and evaluation: all that a policy's own traffic shows."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields, replace
+
+import numpy as np
+
+from evac_pyomo.arrays import Ints
+from evac_pyomo.errors import InfeasibleError, InputError
+from evac_pyomo.hedging.extension import Hedging
+from evac_pyomo.instance.data import NO_ORDER
+from evac_pyomo.model.changes.user_models import UserModels
+from evac_pyomo.model.road_details import RoadDetails, road_details
+from evac_pyomo.model.scoring import Run, Score
+from evac_pyomo.solve.options import Options
+from evac_pyomo.solve.result import Outcome, Result, SolveRecord, Status, ZoneDetails
+from evac_pyomo.solve.search import Search
+from evac_pyomo.solve.workspace import Workspace
+from evac_pyomo.traffic.hurry import hurrying
+
+ROUNDING = 1e-10  # a bound and an objective are summed in different orders, so a bound gives up this share
+
+
+@dataclass(eq=False)
+class SoFar:
+    """What a solve has found. It may be stopped at any point, and is finished from this."""
+
+    search: Search  # holds the best policy
+    bound: float
+    baselines: dict[str, Score]
+    stages: dict[str, float] = field(default_factory=dict)  # the objective after each
+    hedging: Hedging | None = None
+    rule_threshold: float | None = None
+    has_searched: bool = False
+    is_complete: bool = False
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        finally:
+            self.stages[name] = self.search.best.value
+
+
+def finish(space: Workspace, options: Options, so_far: SoFar, user_models: UserModels | None) -> Result:
+    """The best policy has been run through its own traffic, on which the user's changes were valued."""
+    best, hedging = so_far.search.best, so_far.hedging
+    if best.value == math.inf and not so_far.has_searched:
+        raise InputError(
+            "The solve was stopped before it found a policy that obeys the changes. Allow more time."
+        )
+    if best.value == math.inf:
+        raise InfeasibleError(
+            "No policy was found that satisfies the added constraints once its own traffic is run, so they "
+            "may be infeasible. Relax those on travel time or travel risk."
+        )
+    if user_models:
+        user_models.hold(best)
+    space.progress("Inspecting the traffic of the final policy")
+    baselines = {name: outcome_of(space, score) for name, score in so_far.baselines.items()}
+    result = inspect(space, space.problem.orders(best.choice), baselines, best.runs)
+
+    is_changed = so_far.search.optimiser.changes is not None
+    added_terms = best.value - result.objective if is_changed else 0.0
+    objective, bound = result.objective + added_terms, so_far.bound - ROUNDING * abs(so_far.bound)
+    status: Status = "complete" if so_far.is_complete else "time_limit"
+    record = SolveRecord(
+        method=options.method,
+        solver=options.solver.name,
+        status="interrupted" if space.workers.any(space.clock.interrupted) else status,
+        # Only an evaluator that beats its own `least_costs`, or a solver's tolerance, can put it above.
+        lower_bound=bound if bound <= objective else -math.inf,
+        history=tuple(hedging.history) if hedging else (),
+        stopped_by=hedging.stopped_by if hedging else None,
+        seconds=space.clock.seconds,
+        customised=is_changed,
+        added_terms=added_terms,
+        rule_threshold=so_far.rule_threshold,
+        has_advice=so_far.has_searched or bool((best.choice < space.problem.order_periods).any()),
+        stages={name: objective if value == best.value else value for name, value in so_far.stages.items()},
+    )
+    return replace(result, record=record)
+
+
+def outcome_of(space: Workspace, score: Score) -> Outcome:
+    return Outcome(
+        space.problem.orders(score.choice),
+        np.array([run.objectives for run in score.runs]),
+        np.array([run.departures for run in score.runs]),
+    )
+
+
+def inspect(
+    space: Workspace, order_period: Ints, baselines: Mapping[str, Outcome], runs: list[Run] | None = None
+) -> Result:
+    """`runs` are the policy's, if it has been scored already."""
+    problem, trial = space.problem, _trial_periods(space)
+    found, roads = zip(
+        *space.workers.each(
+            lambda own: _details(space, own, order_period[own], trial, runs[own] if runs else None)
+        ),
+        strict=True,
+    )
+    stacked = {name: np.array([own[name] for own in found]) for name in found[0]}
+    departures = stacked["departures"]
+    return Result(
+        problem.instance,
+        problem.tree,
+        Outcome(order_period, stacked["objectives"], departures.sum(axis=1)),
+        ZoneDetails(problem.standing, problem.gone, departures, trial, stacked["with"], stacked["without"]),
+        RoadDetails(*(np.array([getattr(own, part.name) for own in roads]) for part in fields(RoadDetails)))
+        if all(roads)
+        else None,
+        stacked["gap"],
+        dict(baselines),
+        {"evaluator": type(space.evaluator).__name__, "behaviour": type(problem.behaviour).__name__},
+    )
+
+
+def _trial_periods(space: Workspace) -> Ints:
+    at_home = np.array(space.workers.each(lambda own: space.scorer.scenarios[own].options()[2][:, :-1]))
+    expected = np.tensordot(space.problem.probability, at_home, axes=1)
+    return expected.shape[1] - expected[:, ::-1].argmin(axis=1)  # of equals, the latest
+
+
+def _details(
+    space: Workspace, scenario: int, order_period: Ints, trial: Ints, run: Run | None
+) -> tuple[dict[str, np.ndarray], RoadDetails | None]:
+    own = space.scorer.scenarios[scenario]
+    leaving = own.departures(order_period)
+    paths, roads = (run.paths, run.roads) if run else (None, None)
+    if paths is None or (roads is None and own.shows_roads):
+        with hurrying(lambda: space.clock.is_overdue):
+            again, use = own.inspect(leaving)
+        paths = paths or again
+        if use and again.gap == paths.gap:  # else one of the two runs was hurried
+            roads = road_details(own, order_period, leaving, use)
+    with_order = own.departures(np.where(order_period == NO_ORDER, trial, order_period))
+    without = own.departures(np.where(order_period < 1, order_period, NO_ORDER))
+    found = {
+        "objectives": own.by_zone(leaving, paths).sum(axis=0),
+        "gap": np.array(paths.gap, dtype=float),
+        "departures": leaving.sum(axis=2),
+        "with": own.by_zone(with_order, paths),
+        "without": own.by_zone(without, paths),
+    }
+    return found, roads

@@ -1,0 +1,173 @@
+"""A solve from start to finish: bound, hedge, improve, baselines, finish. Every way in comes through here."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from evac_pyomo.arrays import Ints
+from evac_pyomo.clock import Stopped
+from evac_pyomo.hedging.consensus import StoppingRules, distance_of_options
+from evac_pyomo.hedging.extension import Hedging
+from evac_pyomo.hedging.procedures import Dissertation, Marginal, Procedure
+from evac_pyomo.model.changes.user_models import UserModels, are_alike
+from evac_pyomo.model.scoring import Score
+from evac_pyomo.solve.baselines import other_baselines, two_stage, two_stage_may_win
+from evac_pyomo.solve.finish import SoFar, finish
+from evac_pyomo.solve.optimisers import ChangedModel, Induction
+from evac_pyomo.solve.options import Options
+from evac_pyomo.solve.polish import polish
+from evac_pyomo.solve.result import Result
+from evac_pyomo.solve.search import Search, affordable_steps
+from evac_pyomo.solve.workspace import Workspace
+
+# Budgets count work, not seconds, so that every machine finds the same policy.
+SMALL = 100_000_000  # of `Scorer.effort`, over all scenarios
+MOST_ITERATIONS, FEWEST_ITERATIONS = 60, 4
+HEDGING_BUDGET, MODEL_EFFORT = 2_000_000, 200  # in order variables, over all iterations
+MIP_EFFORT = 4  # how many times slower a changed subproblem is
+
+
+@dataclass(frozen=True)
+class WayIn:
+    """What differs between `solve`, an extensive form, and mpi-sppy's command line with or without --EF."""
+
+    user_models: UserModels | None = None  # the models that a user may have changed
+    run_hub: Callable[[Hedging], None] | None = None  # None: there is no hedging
+    has_extensions: bool = False  # the user's own, which may change the models while the hub runs
+    solved: Ints | None = None  # a choice that another solver has made already
+
+
+def solve(space: Workspace, options: Options, way_in: WayIn) -> Result:
+    scorer = space.scorer
+    space.progress("Finding the lower bound")
+    optimiser = optimiser_for(space, options, way_in)
+    bound = optimiser.bound(scorer)
+
+    space.progress("Running the traffic with no orders")
+    no_orders = scorer.score(space.problem.no_orders(), essential=True)
+    so_far = SoFar(start_search(space, optimiser, no_orders), bound, {"no_orders": no_orders})
+    so_far.stages["no_orders"] = so_far.search.best.value
+
+    with suppress(Stopped):  # by the time limit or a signal; the best policy so far stands
+        if way_in.run_hub:
+            with so_far.stage("hedging"):
+                hedge(space, options, way_in, so_far)
+        if way_in.solved is not None:
+            with so_far.stage("extensive_form"):
+                adopt(so_far.search, way_in.solved)
+        is_asked = options.method == "default" and way_in.solved is None
+        if is_asked or so_far.search.best.value == math.inf:
+            with so_far.stage("local_search"):
+                improve(space, options, so_far)
+        so_far.has_searched = True
+        if options.baselines:
+            other_baselines(space, so_far)
+        so_far.is_complete = True
+    return finish(space, options, so_far, way_in.user_models)
+
+
+def optimiser_for(space: Workspace, options: Options, way_in: WayIn) -> Induction:
+    changes = way_in.user_models.changes(space.workers) if way_in.user_models else None
+    if changes is None:
+        return Induction(space.problem, space.problem.tree)
+    return ChangedModel(space.scorer, changes, options.solver)
+
+
+def start_search(space: Workspace, optimiser: Induction, no_orders: Score) -> Search:
+    try:
+        return Search(space.scorer, optimiser, optimiser.judge(no_orders))
+    except Stopped:
+        return Search(space.scorer, optimiser, replace(no_orders, value=math.inf))
+
+
+def hedge(space: Workspace, options: Options, way_in: WayIn, so_far: SoFar) -> None:
+    """Progressive hedging on mpi-sppy's hub."""
+    assert way_in.run_hub
+    problem, scorer, search = space.problem, space.scorer, so_far.search
+    procedure: Procedure
+    units: Ints
+    if options.method == "dissertation":
+        procedure, units = Dissertation(scorer), np.arange(len(problem.unit_ids))
+        iterations = options.max_iterations or StoppingRules.max_iterations
+    else:
+        procedure = Marginal(
+            problem.probability, search.optimiser, lambda: search.best, partial(repair, search)
+        )
+        units = units_that_can_gain(search)
+        iterations = options.max_iterations or affordable_iterations(search, options, len(units))
+    rules = StoppingRules(iterations)
+    so_far.hedging = hedging = Hedging(
+        scorer, procedure, rules, options.penalty, units, space.progress, problem.no_orders()
+    )
+    way_in.run_hub(hedging)
+
+    if way_in.has_extensions and not are_alike(
+        search.optimiser.changes, (now := optimiser_for(space, options, way_in)).changes
+    ):
+        so_far.bound, so_far.search = (
+            now.bound(scorer),
+            start_search(space, now, so_far.baselines["no_orders"]),
+        )
+        so_far.stages = {"no_orders": so_far.search.best.value}
+    if hedging.history and (options.method == "dissertation" or so_far.search is not search):
+        distance, costs = distance_of_options(problem, hedging.choice), so_far.search.best.costs
+        adopt(so_far.search, so_far.search.optimiser.nearest(distance, costs))
+    if hedging.out_of_time:
+        raise Stopped
+
+
+def repair(search: Search, schedules: Ints) -> bool:
+    """Step towards the feasible policy that is nearest to the scenarios' consensus."""
+    return search.step(
+        partial(search.optimiser.nearest, distance_of_options(search.scorer.problem, schedules))
+    )
+
+
+def adopt(search: Search, choice: Ints | None) -> None:
+    """Take a choice as the answer, better or not. If it breaks a user's constraint, the search goes on."""
+    if choice is not None:
+        search.best = search.optimiser.judge(search.scorer.score(choice, essential=True))
+
+
+def units_that_can_gain(search: Search) -> Ints:
+    """Those for which, at some node, an order beats none: on these roads, or on empty ones."""
+    problem, optimiser = search.scorer.problem, search.optimiser
+    can_gain = np.full(len(problem.unit_ids), bool(optimiser.changes))
+    for costs in (search.best.costs, search.scorer.least_costs):
+        table = optimiser.marginal(costs) * problem.probability[:, None, None]
+        for period in range(problem.order_periods):
+            for members in problem.tree.bundles(period):
+                can_gain |= (table[members, :, period] - table[members, :, -1]).sum(axis=0) < 0
+    return np.flatnonzero(can_gain)
+
+
+def affordable_iterations(search: Search, options: Options, units: int) -> int:
+    problem = search.scorer.problem
+    each = len(problem.probability) * (units * problem.order_periods + MODEL_EFFORT)
+    affordable = HEDGING_BUDGET // (each * (MIP_EFFORT if search.optimiser.changes else 1))
+    most = min(
+        affordable, max(affordable_steps(search.scorer), StoppingRules.max_iterations), MOST_ITERATIONS
+    )
+    return MOST_ITERATIONS if options.thorough else max(most, FEWEST_ITERATIONS)
+
+
+def improve(space: Workspace, options: Options, so_far: SoFar) -> None:
+    """Local search on the true objective."""
+    scorer, search, steps = space.scorer, so_far.search, affordable_steps(space.scorer)
+    is_small = options.thorough or scorer.effort * len(space.problem.probability) < SMALL
+    space.progress("Searching on the true objective")
+    if is_small or search.best.value == math.inf:
+        search.offer(search.optimiser.best(scorer.least_costs))
+    search.descend(steps // 2 if so_far.hedging else steps)
+    if options.baselines or is_small or two_stage_may_win(space, search.best):
+        bundled = two_stage(space, so_far.baselines["no_orders"], search.best)
+        if options.baselines:
+            so_far.baselines["two_stage"] = bundled
+        if search.offer(bundled.choice):
+            search.descend(steps // 2)
+    if search.best.value - so_far.bound > 1e-9 * abs(so_far.bound) or so_far.bound == -math.inf:
+        polish(search)

@@ -1,0 +1,92 @@
+"""The text of the National Hurricane Center's forecast advisories."""
+
+import re
+from collections.abc import Mapping
+from datetime import UTC, datetime, timedelta
+
+from evac_pyomo.errors import Fault, InputError
+from evac_pyomo.storm.fixes import Fix, Forecast, in_order, parse_degrees, parse_wind_ms
+from evac_pyomo.tables.text import listing
+
+MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+WHEN = r"(?P<day>\d\d)/(?P<hour>\d\d)(?P<minute>\d\d)Z"
+WHERE = r"(?P<lat>[\d.]+[NS]) +(?P<lon>[\d.]+[EW])"
+TITLE = re.compile(r"([\w-]+) +(?:SPECIAL +)?(?:FORECAST/|MARINE )ADVISORY +NUMBER")
+STORM_ID = re.compile(r"\b(?:AL|EP|CP)\d{4}(?:\d\d)?\b")
+ISSUED = re.compile(rf"(\d\d)(\d\d) ?(?:Z|UTC) +[A-Z]{{3}} +({'|'.join(MONTHS)}) +(\d\d?) +(\d{{4}})")
+CENTRE = re.compile(rf"CENTER LOCATED NEAR +{WHERE} +AT +{WHEN}")
+EARLIER_CENTRE = re.compile(rf"AT +{WHEN} +CENTER WAS LOCATED NEAR +{WHERE}")
+WIND = re.compile(r"MAX SUSTAINED WINDS +(\d+) *KT")
+VALID = re.compile(r"(?:FORECAST|OUTLOOK) VALID[^\n]*")
+POINT = re.compile(rf"\w+ VALID +{WHEN} +{WHERE}(?P<remark>[^\n]*)\s+MAX WIND +(?P<wind>\d+) *KT")
+ENDING = re.compile(rf"\w+ VALID +{WHEN}[ .]*(?:[A-Z]|$)|.*DISSIPAT")
+CYCLE_HOURS = 6
+CURE = "Give the whole text of one NHC forecast advisory (not the public advisory or the discussion)"
+
+
+def is_advisory(text: str) -> bool:
+    return TITLE.search(text.upper()) is not None
+
+
+def read_advisories(texts: Mapping[str, str], source: str) -> list[Forecast]:
+    """One forecast for each cycle, from the texts of the files in `source`, by their names."""
+    issued: list[tuple[datetime, Forecast]] = []
+    storms = set()
+    for file, text in texts.items():
+        text = text.upper()
+        starts = [title.start() for title in TITLE.finditer(text)]
+        for start, end in zip(starts, [*starts[1:], None], strict=False):
+            try:
+                issued.append(_advisory(text[start:end]))
+            except ValueError as error:
+                raise InputError(Fault(file, str(error), CURE)) from None
+            storms.update(STORM_ID.findall(text[start:end])[:1])
+    if len(storms) > 1:
+        problem = f"it holds advisories on several storms ({listing(sorted(storms))})"
+        raise InputError(Fault(source, problem, "Keep those of one"))
+    # A special advisory comes after its cycle's own and knows more, so the earliest stands.
+    # Among equals the last stands: it is the correction.
+    issued.sort(key=lambda pair: pair[0], reverse=True)
+    return list({forecast.start: forecast for _, forecast in issued}.values())
+
+
+def _advisory(text: str) -> tuple[datetime, Forecast]:
+    """The time of issue, and the forecast from the synoptic time before it."""
+    title = _find(TITLE, text, "title")
+    hour, minute, month, day, year = _find(ISSUED, text, "time of issue").groups()
+    issued = datetime(int(year), MONTHS.index(month) + 1, int(day), int(hour), int(minute), tzinfo=UTC)
+    start = issued.replace(hour=issued.hour - issued.hour % CYCLE_HOURS, minute=0)
+    wind = _find(WIND, text, "MAX SUSTAINED WINDS")[1]
+    fixes = [_fix(_find(CENTRE, text, "CENTER LOCATED NEAR"), wind, issued)]
+    if earlier := EARLIER_CENTRE.search(text):
+        fixes.append(_fix(earlier, wind, issued))
+        start = fixes[-1].time
+    lines = list(VALID.finditer(text))
+    if not lines:
+        raise ValueError("it has no FORECAST VALID line")
+    for line in lines:
+        if point := POINT.match(text, line.start()):
+            fixes.append(_fix(point, point["wind"], issued))
+        elif not ENDING.match(line[0]):
+            raise ValueError(f"{line[0].strip()[:60]!r} lacks its position or its MAX WIND line")
+    return issued, Forecast(start, title[1].title(), in_order({fix.time: fix for fix in fixes}), {})
+
+
+def _find(pattern: re.Pattern[str], text: str, what: str) -> re.Match[str]:
+    if match := pattern.search(text):
+        return match
+    raise ValueError(f"it has no {what} line that can be read")
+
+
+def _fix(match: re.Match[str], knots: str, issued: datetime) -> Fix:
+    # Only the day of the month is given, and the month may turn within a forecast.
+    for days in range(-1, 15):
+        if (date := issued + timedelta(days=days)).day == int(match["day"]):
+            return Fix(
+                time=date.replace(hour=int(match["hour"]), minute=int(match["minute"])),
+                lon=parse_degrees(match["lon"], "EW"),
+                lat=parse_degrees(match["lat"], "NS"),
+                wind_ms=parse_wind_ms(knots),
+                inland="INLAND" in match.groupdict().get("remark", ""),
+            )
+    raise ValueError(f"day {match['day']} is not within two weeks of its issue on {issued:%Y-%m-%d}")

@@ -1,0 +1,121 @@
+"""The text of a file, whichever program saved it."""
+
+import codecs
+import gzip
+import re
+import unicodedata
+import zlib
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from evac_pyomo.errors import Fault, InputError
+from evac_pyomo.limits import LIMITS, size_faults
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+GZIP_SIGNATURE = b"\x1f\x8b"
+SAVE_AS = "Save it as plain text (in a spreadsheet, CSV UTF-8)"
+
+
+def in_any_case(path: Path) -> Path:
+    """`path`, or else the one file that Windows and macOS would take for it, such as `Tree.CSV`."""
+    if path.exists():
+        return path
+    alike = [other for other in path.parent.glob("*") if other.name.casefold() == path.name.casefold()]
+    return alike[0] if len(alike) == 1 else path
+
+
+def read_text(path: Path, notes: list[str] | None = None) -> str:
+    """A plain or gzipped file's text with `\\n` line ends. A guess at its encoding is added to `notes`."""
+    raw = _read_bytes(path)
+    if raw.startswith(WORKBOOK_SIGNATURES):
+        raise InputError(Fault(path.name, "this is a workbook or an archive, not text", SAVE_AS))
+    encoding = _unicode_encoding(raw)
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise InputError(Fault(path.name, f"the {encoding} text is damaged", SAVE_AS)) from None
+        text = _decode_legacy(raw)
+        if notes is not None:
+            notes.append(f"{path.name} is not UTF-8 and was read as Windows-1252; check accented names.")
+    text = text.rstrip("\x1a\0")  # DOS marks the end of a file
+    if not text.isascii():  # text that looks the same must be the same
+        text = re.sub("[\u00a0\u202f\u2009]", " ", re.sub("[\ufeff\u200b]", "", text))
+        text = unicodedata.normalize("NFC", text)
+    if "\0" in text:
+        raise InputError(Fault(path.name, "this is a binary file, not text", SAVE_AS))
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _decode_legacy(raw: bytes) -> str:
+    """Windows-1252; or, where a few such letters were pasted into UTF-8, each as what it is."""
+    text = raw.decode("utf-8", errors="surrogateescape")
+    strays = re.compile("[\udc80-\udcff]")
+    if len(strays.findall(text)) > len(re.findall("[\u0080-\ud7ff]", text)):
+        return raw.decode("cp1252", errors="replace")
+    return strays.sub(lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", errors="replace"), text)
+
+
+def _read_bytes(path: Path) -> bytes:
+    limit = "bytes in a file"
+    try:
+        path = in_any_case(path)
+        if faults := size_faults(path.name, limit, path.stat().st_size):
+            raise InputError(faults)
+        raw = path.read_bytes()
+        if raw.startswith(GZIP_SIGNATURE):
+            with gzip.open(path) as packed:
+                raw = packed.read(LIMITS[limit] + 1)
+    except FileNotFoundError:
+        siblings = [sibling.name for sibling in path.parent.glob("*")]
+        near = closest(path.name, siblings, cutoff=0.8)
+        cure = f"Add it, or rename {near} if that is meant" if near else "Add it, or correct the path"
+        raise InputError(Fault(path.name, f"there is no such file in {path.parent}", cure)) from None
+    except (OSError, EOFError, zlib.error) as error:
+        problem = f"it cannot be read ({getattr(error, 'strerror', None) or error})"
+        raise InputError(Fault(path.name, problem, "Give a complete file that you may read")) from None
+    if faults := size_faults(path.name, limit, len(raw)):
+        raise InputError(faults)
+    return raw
+
+
+def _unicode_encoding(raw: bytes) -> str:
+    for mark, encoding in BYTE_ORDER_MARKS.items():
+        if raw.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero that pads every Latin letter.
+    start = raw[:200]
+    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
+        if start[offset::2].count(0) > len(start) / 4:
+            return encoding
+    return "utf-8"
+
+
+def closest(word: str, candidates: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The candidate that `word` is most likely a misspelling of."""
+    by_lower_case = {candidate.casefold(): candidate for candidate in candidates}
+    matches = get_close_matches(word.casefold(), by_lower_case, n=1, cutoff=cutoff)
+    return by_lower_case[matches[0]] if matches else None
+
+
+def listing(items: Sequence[object] | NDArray[Any], most: int = 5) -> str:
+    """The first few items, for a message."""
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + rest
+
+
+def counted(number: float, noun: str, plural: str = "") -> str:
+    """As in `1 link` and `1,200 links`."""
+    whole = round(number)
+    return f"{whole:,} {noun if whole == 1 else plural or noun + 's'}"
