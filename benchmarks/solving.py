@@ -44,6 +44,7 @@ class Bench:
     def __init__(self, data: Path, code: Path = ROOT) -> None:
         self.data, self.code, self._scratch = data, code, TemporaryDirectory()
         self.folder = Path(self._scratch.name)
+        self._solved: dict[str, Measured] = {}
 
     def __enter__(self) -> Self:
         self.solve("demo", "--no-baselines")  # so that nothing below includes compiling
@@ -71,6 +72,12 @@ class Bench:
             )
             self.run(*making, *flags, "--out", folder)
         return folder
+
+    def by_default(self, name: str) -> Measured:
+        """A plain `solve`, measured once."""
+        if name not in self._solved:
+            self._solved[name] = self.solve(self.instance(name))
+        return self._solved[name]
 
     def solve(self, instance: object, *flags: object, **how: Any) -> Measured:
         return self.run("solve", instance, *flags, "--out", self.folder / "result", **how)
@@ -109,21 +116,38 @@ def row(*cells: object) -> None:
 
 
 def methods(bench: Bench) -> None:
-    header("Case", "Method", "Objective", "Bound", "Gap", "Traffic gap", "Seconds", "CPU seconds", "MB")
+    """Whole solves with baselines, of the very instances that the released code makes."""
+    header(
+        "Case",
+        "Saving",
+        f"By {RELEASED}",
+        "Hedging's share",
+        "Gap",
+        "Of the saving",
+        "Seconds",
+        "CPU seconds",
+        "MB",
+        f"Times {RELEASED}'s",
+    )
     for case in ("irene", "dissertation", "congested"):
-        for method in ("default", "dissertation"):
-            run = bench.solve(bench.instance(case), "--method", method, "--no-baselines")
-            own = run.summary
-            quality = (
-                f"{own['objective']:,.1f} | {own['lower_bound']:,.1f} | "
-                f"{own['gap']:.1%} | {own['traffic_gap']:.2%}"
-            )
-            row(case, method, quality, run.cost)
+        instance, before = bench.released.instance(case), bench.released.by_default(case)
+        run = bench.solve(instance)
+        own, none = run.summary, run.summary["baselines"]["no_orders"]
+        row(
+            case,
+            f"{none - own['objective']:.2f}",
+            f"{before.summary['baselines']['no_orders'] - before.summary['objective']:.2f}",
+            f"{(none - own['stages']['hedging']) / (none - own['objective']):.0%}",
+            f"{own['gap']:.1%}",
+            f"{own['gap_of_saving']:.0%}",
+            run.cost,
+            f"{run.seconds / before.seconds:.2f}",
+        )
 
 
 def coasts(bench: Bench) -> None:
     """Whole solves with baselines."""
-    before = bench.released.solve(bench.released.instance("irene"))
+    before = bench.released.by_default("irene")
     header("Case", "Seconds", "CPU seconds", "MB", f"Times {RELEASED}'s Irene", "Traffic gap")
     row(f"irene, by {RELEASED}", before.cost, "1.0", f"{before.summary['traffic_gap']:.2%}")
     for case in US_COASTS:
@@ -188,10 +212,12 @@ def cap(model: pyo.ConcreteModel) -> None:
 
 
 def changed(bench: Bench) -> None:
-    header("Case", "Objective", "Bound", "Seconds", "CPU seconds", "MB")
+    header("Case", "Objective", "Bound", "Seconds", "CPU seconds", "MB", "Times the unchanged solve")
     for name, instance in (("demo", "demo"), ("dissertation", bench.instance("dissertation"))):
+        plain = bench.solve(instance, "--no-baselines")
         run = bench.solve(instance, "--customise", "benchmarks.solving:cap", "--no-baselines")
-        row(name, f"{run.summary['objective']:,.1f}", f"{run.summary['lower_bound']:,.1f}", run.cost)
+        figures = (f"{run.summary[key]:,.1f}" for key in ("objective", "lower_bound"))
+        row(name, *figures, run.cost, f"{run.seconds / plain.seconds:.1f}")
 
 
 def start(bench: Bench) -> None:

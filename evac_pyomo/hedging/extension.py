@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from evac_pyomo.arrays import Ints
+from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.clock import Stopped
 from evac_pyomo.hedging.consensus import Iteration, StoppingRules, measure
 from evac_pyomo.hedging.mpi_sppy import Converger, Extension
@@ -37,6 +37,11 @@ class Hedging:
 
 
 class TrafficExtension(Extension):
+    def __init__(self, opt: Any) -> None:
+        super().__init__(opt)
+        self._penalties: dict[int, list] = {}  # by scenario, the parameter of each `ordered`
+        self._last_penalties: Floats | None = None
+
     @property
     def _hedging(self) -> Hedging:
         return self.opt.hedging
@@ -50,17 +55,11 @@ class TrafficExtension(Extension):
             if hedging.procedure.starts_from_no_orders:
                 write_schedule(model, hedging.choice[0, units])
         hedging.choice = self._read_choice()
-        penalties = (
-            np.full(hedging.choice.shape[1], hedging.penalty)
-            if hedging.penalty
-            else hedging.procedure.penalties()
-        )
-        for _, model, units in self._models():
-            by_variable = np.repeat(penalties[units], len(model.PERIODS)).tolist()
-            ours = dict(zip(map(id, model.ordered.values()), by_variable, strict=True))
-            listed = model._mpisppy_data.nonant_indices.items()
-            rho = {key: ours[id(variable)] for key, variable in listed if id(variable) in ours}
-            model._mpisppy_model.rho.store_values(rho, check=False)
+        for scenario, model, _ in self._models():
+            rho, listed = model._mpisppy_model.rho, model._mpisppy_data.nonant_indices
+            by_variable = {id(variable): rho[key] for key, variable in listed.items()}
+            self._penalties[scenario] = [by_variable[id(variable)] for variable in model.ordered.values()]
+        self._set_penalties()
 
     def miditer(self) -> None:
         if not self._hedging.stopped_by:
@@ -73,6 +72,7 @@ class TrafficExtension(Extension):
         with self._until_stopped():
             hedging.scorer.check_clock()
             best = hedging.procedure.record(hedging.choice)
+            self._set_penalties()
             hedging.history.append(Iteration(distance, violations, best))
             so_far = "" if best is None else f"; best objective {best:,.6g}"
             hedging.progress(
@@ -86,6 +86,18 @@ class TrafficExtension(Extension):
             for scenario, model, units in self._models():
                 load_costs(model, costs[scenario].of_units(units))
                 store(model._hedging.surcharge_of, surcharge[scenario, units])
+
+    def _set_penalties(self) -> None:
+        """Those of a user's own variables stay mpi-sppy's."""
+        hedging, penalties = self._hedging, self._hedging.procedure.penalties()
+        penalties = np.full(len(penalties), hedging.penalty) if hedging.penalty else penalties
+        if self._last_penalties is not None and np.array_equal(penalties, self._last_penalties):
+            return
+        self._last_penalties = penalties
+        for scenario, model, units in self._models():
+            values = np.repeat(penalties[units], len(model.PERIODS)).tolist()
+            for parameter, value in zip(self._penalties[scenario], values, strict=True):
+                parameter._value = value
 
     def _read_choice(self) -> Ints:
         hedging, schedules = self._hedging, {}

@@ -114,6 +114,9 @@ class Hub(Cylinder, PH):
             state.solution_available, state.outer_bound, state.inner_bound = True, -math.inf, math.inf
         return seconds
 
+    def _check_staleness(self, model: pyo.ConcreteModel) -> None:
+        """Every hedged variable was given a value at the start, and checking is slow."""
+
     def attach_PH_to_objective(self, *arguments: Any, **keywords: Any) -> None:
         # Enumeration reads the multipliers themselves, so it has no use for the expressions.
         models = self.local_scenarios.values()

@@ -7,13 +7,15 @@ from typing import Protocol
 import numpy as np
 
 from evac_pyomo.arrays import Floats, Ints
-from evac_pyomo.hedging.consensus import Iteration, StoppingRules
+from evac_pyomo.hedging.consensus import Iteration, StoppingRules, anticipates
 from evac_pyomo.model.costs import Costs
+from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.scoring import Score, Scorer
 
 PUBLISHED_PENALTY = 0.5  # r. Yi (2016), section 5.2
 # Calibrated on Irene, south-west Florida and two synthetic coasts, for the most saving in a dozen iterations.
 PENALTY_SHARE, LEAST_PENALTY = 0.5, 1e-6
+EASING, LEAST_FIRMNESS = 3.0, 1 / 27
 PATIENCE = 4  # iterations with no candidate worth a run. Binary subproblems may cycle, and never agree
 
 
@@ -54,14 +56,16 @@ class Dissertation:
         return rules.met_by(history)
 
 
-class Pricing(Protocol):
-    """How the objective, which a user may have changed, weighs each option."""
+class Incumbent(Protocol):
+    """The best policy so far, and each [scenario, unit, option]'s costs on its roads."""
 
-    def surcharge(self, costs: Costs) -> Floats:
-        """[scenario, unit, option] for the delay that its cars put on others."""
+    best: Score
 
-    def marginal(self, costs: Costs) -> Floats:
-        """[scenario, unit, option] its cost with the surcharge."""
+    def surcharge(self) -> Floats:
+        """For the delay that an option's cars put on others."""
+
+    def marginal(self) -> Floats:
+        """Its whole cost, with the surcharge."""
 
 
 class Marginal:
@@ -72,31 +76,29 @@ class Marginal:
 
     starts_from_no_orders = False
 
-    def __init__(
-        self, probability: Floats, pricing: Pricing, best: Callable[[], Score], repair: Callable[[Ints], bool]
-    ) -> None:
-        self._probability, self._pricing, self._best, self._repair = probability, pricing, best, repair
+    def __init__(self, problem: Problem, incumbent: Incumbent, repair: Callable[[Ints], bool]) -> None:
+        self._problem, self._incumbent, self._repair = problem, incumbent, repair
         self._idle = 0  # iterations since the last candidate
+        self._firmness = np.ones(len(problem.unit_ids))
 
     def prices(self, choice: Ints) -> tuple[Costs, Floats]:
-        costs = self._best().costs
-        return costs, self._pricing.surcharge(costs)
+        return self._incumbent.best.costs, self._incumbent.surcharge()
 
     def penalties(self) -> Floats:
         """A share of what knowing the storm would save each unit, so that small and large agree as fast."""
-        table = self._pricing.marginal(self._best().costs)
-        return np.maximum(
-            PENALTY_SHARE * self._probability @ (table[..., -1] - table.min(axis=2)), LEAST_PENALTY
-        )
+        table = self._incumbent.marginal()
+        saving = self._problem.probability @ (table[..., -1] - table.min(axis=2))
+        return np.maximum(PENALTY_SHARE * self._firmness * saving, LEAST_PENALTY)
 
     def record(self, choice: Ints) -> float | None:
+        # A penalty that has brought agreement is eased, or it would hold the unit there at any new costs.
+        disagrees = anticipates(self._problem, choice + 1).any(axis=(0, 2))
+        self._firmness = np.clip(self._firmness * np.where(disagrees, EASING, 1 / EASING), LEAST_FIRMNESS, 1)
         self._idle = 0 if self._repair(choice) else self._idle + 1
-        return value if math.isfinite(value := self._best().value) else None
+        return value if math.isfinite(value := self._incumbent.best.value) else None
 
     def stopped_by(self, rules: StoppingRules, history: Sequence[Iteration]) -> str | None:
-        """Agreement counts only once it leaves nothing to try, for a new candidate brings new costs."""
+        """Agreement ends nothing by itself, for each new candidate brings new costs."""
         if len(history) >= rules.max_iterations:
             return "max_iterations"
-        return (rules.met_by(history) if self._idle else None) or (
-            "settled" if self._idle >= PATIENCE else None
-        )
+        return "settled" if self._idle >= PATIENCE else None

@@ -16,7 +16,16 @@ from evac_pyomo.model.changes.detection import is_as_built
 from evac_pyomo.model.changes.program import Columns, Program
 from evac_pyomo.model.changes.reading import Reader
 from evac_pyomo.model.scenario import values_of, write_schedule
-from evac_pyomo.model.solvers import ENUMERATION, FALLBACK, HIGHS_OPTIONS, Solver, on_the_clock
+from evac_pyomo.model.solvers import (
+    ENUMERATION,
+    FALLBACK,
+    HIGHS_OPTIONS,
+    MANY_VARIABLES,
+    Solver,
+    on_the_clock,
+)
+
+SUBPROBLEM_GAP = 0.02  # of the saving, in a large changed subproblem: its answer is only a vote
 
 
 @SolverFactory.register(ENUMERATION, doc="Exact for an unchanged evac_pyomo scenario model; else calls HiGHS")
@@ -47,6 +56,9 @@ class Enumeration:
         if only_orders and is_as_built(model):
             schedule, value = _by_enumeration(model)
         elif only_orders and model.component("_hedging") is not None:
+            options = {key: value for key, value in options.items() if HIGHS_OPTIONS.get(key) != value}
+            if len(model.order) > MANY_VARIABLES:
+                options = {"mip_rel_gap": SUBPROBLEM_GAP} | options
             schedule, value = _among_options_that_can_win(model, Solver(FALLBACK, options), self.clock)
         else:
             self._fallback = self._fallback or on_the_clock(SolverFactory(FALLBACK), FALLBACK, self.clock)

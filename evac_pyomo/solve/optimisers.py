@@ -43,15 +43,20 @@ class Induction:
         return np.maximum(self._weights[:, 0, None, None], 0) * np.array([own.imposed for own in costs])
 
     def marginal(self, costs: Costs) -> Floats:
-        """[scenario, unit, option] its cost with the surcharge."""
+        return self.private(costs) + self.surcharge(costs)
+
+    def private(self, costs: Costs) -> Floats:
+        """[scenario, unit, option] its own part in the objective."""
         weighted = [
             np.tensordot(w, own.by_objective, axes=1) for w, own in zip(self._weights, costs, strict=True)
         ]
-        return np.array(weighted) + self._fees + self.surcharge(costs)
+        return np.array(weighted) + self._fees
 
-    def best(self, costs: Costs, start: Ints | None = None, free: Bools | None = None) -> Ints | None:
-        """The choice of least marginal cost, if any is feasible. Units that are not `free` keep to `start`."""
-        return self.nearest(self.marginal(costs), costs, start, free)
+    def best(
+        self, surcharge: Floats, costs: Costs, start: Ints | None = None, free: Bools | None = None
+    ) -> Ints | None:
+        """The choice of least cost and surcharge, if any is feasible. Units that are not `free` keep to `start`."""
+        return self.nearest(self.private(costs) + surcharge, costs, start, free)
 
     def nearest(
         self, distance: Floats, costs: Costs, start: Ints | None = None, free: Bools | None = None
@@ -106,11 +111,13 @@ class ChangedModel(Induction):
             self._weights = self._program.prices[columns.objective] / problem.probability[:, None]
             self._fees = self._program.prices[columns.order] / problem.probability[:, None, None]
 
-    def best(self, costs: Costs, start: Ints | None = None, free: Bools | None = None) -> Ints | None:
-        choice = super().nearest(self.marginal(costs), costs, start, free)
+    def best(
+        self, surcharge: Floats, costs: Costs, start: Ints | None = None, free: Bools | None = None
+    ) -> Ints | None:
+        choice = super().nearest(self.private(costs) + surcharge, costs, start, free)
         if self._is_plain and self._allows(choice, costs):
             return choice
-        return self._choose(costs, start, free, self.surcharge(costs), only_steering=False)
+        return self._choose(costs, start, free, surcharge, only_steering=False)
 
     def nearest(
         self, distance: Floats, costs: Costs, start: Ints | None = None, free: Bools | None = None

@@ -26,8 +26,8 @@ from evac_pyomo.solve.workspace import Workspace
 
 # Budgets count work, not seconds, so that every machine finds the same policy.
 SMALL = 100_000_000  # of `Scorer.effort`, over all scenarios
-MOST_ITERATIONS, FEWEST_ITERATIONS = 60, 4
-HEDGING_BUDGET, MODEL_EFFORT = 2_000_000, 200  # in order variables, over all iterations
+MOST_ITERATIONS, FEWEST_ITERATIONS = 150, 4
+HEDGING_BUDGET, MODEL_EFFORT = 1_000_000, 200  # in order variables, over all iterations
 MIP_EFFORT = 4  # how many times slower a changed subproblem is
 
 
@@ -94,9 +94,7 @@ def hedge(space: Workspace, options: Options, way_in: WayIn, so_far: SoFar) -> N
         procedure, units = Dissertation(scorer), np.arange(len(problem.unit_ids))
         iterations = options.max_iterations or StoppingRules.max_iterations
     else:
-        procedure = Marginal(
-            problem.probability, search.optimiser, lambda: search.best, partial(repair, search)
-        )
+        procedure = Marginal(problem, search, partial(repair, search))
         units = units_that_can_gain(search)
         iterations = options.max_iterations or affordable_iterations(search, options, len(units))
     rules = StoppingRules(iterations)
@@ -161,8 +159,10 @@ def improve(space: Workspace, options: Options, so_far: SoFar) -> None:
     is_small = options.thorough or scorer.effort * len(space.problem.probability) < SMALL
     space.progress("Searching on the true objective")
     if is_small or search.best.value == math.inf:
-        search.offer(search.optimiser.best(scorer.least_costs))
-    search.descend(steps // 2 if so_far.hedging else steps)
+        search.offer(
+            search.optimiser.best(search.optimiser.surcharge(scorer.least_costs), scorer.least_costs)
+        )
+    search.descend(steps - min(len(so_far.hedging.history) if so_far.hedging else 0, steps) // 2)
     if options.baselines or is_small or two_stage_may_win(space, search.best):
         bundled = two_stage(space, so_far.baselines["no_orders"], search.best)
         if options.baselines:

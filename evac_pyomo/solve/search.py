@@ -6,6 +6,7 @@ a bridge. So the units with most to gain move first, and fewer of them after eac
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -16,8 +17,9 @@ from evac_pyomo.solve.optimisers import Induction, at
 
 # The least gain, as a share of F, that frozen costs must promise. Where runs are slow, it is about the
 # noise that the equilibrium's own gap puts on F.
-WORTH_A_RUN, WORTH_A_SLOW_RUN = 1e-5, 2e-4
+WORTH_A_RUN, WORTH_A_SLOW_RUN = 1e-5, 1e-4
 BUDGET, FEWEST_STEPS, MOST_STEPS = 6_000_000_000, 12, 150  # steps are what the budget of effort buys
+MOST_FAILURES = 4  # of one unit alone
 LEAST_CUT, MOST_CUT = 0.5, 0.1  # what is left of a failed step's promise, in the next
 
 # Given frozen costs, the best choice so far and the units that may leave it, a choice to try.
@@ -35,8 +37,18 @@ class Search:
         """`start` has been judged by the optimiser."""
         self.scorer, self.optimiser, self.best = scorer, optimiser, start
         self._reach = math.inf  # how many units the next step may change
-        self._failed = np.zeros(start.choice.shape[1], dtype=bool)  # units whose lone step did not help
+        # [scenario, unit, option] what steps of one unit alone cost beyond their promise: its own cars' jam.
+        self._surprise = np.zeros((*start.choice.shape, scorer.problem.order_periods + 1))
+        self._failed = np.zeros(start.choice.shape[1], dtype=int)  # [unit] how often, alone
         self._has_stepped = False
+
+    def surcharge(self) -> Floats:
+        """[scenario, unit, option] what steers the next step, and is no part of the objective."""
+        return self.optimiser.surcharge(self.best.costs) + self._surprise
+
+    def marginal(self) -> Floats:
+        """[scenario, unit, option] the cost with that."""
+        return self.optimiser.marginal(self.best.costs) + self._surprise
 
     def offer(self, choice: Ints | None) -> bool:
         """Score a choice, and keep it if it is better."""
@@ -58,41 +70,51 @@ class Search:
         if best.value == math.inf or (
             score.value < best.value and not math.isclose(score.value, best.value, rel_tol=1e-12)
         ):
+            self._surprise[:, (score.choice != best.choice).any(axis=0)] = 0
             self.best = score
         return self.best is score
 
     def step(self, propose: Proposal) -> bool:
         """Try the part of a proposal that promises most. False if none of it is worth a run."""
-        best, is_changed = self.best, bool(self.optimiser.changes)
+        best, table, probability = self.best, self.marginal(), self.scorer.problem.probability
         target = propose(best.costs, best.choice, None)
         if target is None or np.array_equal(target, best.choice):
             return False
         if best.value == math.inf:
             return self.offer(target)
-        gain, differs = self._gain(best, target), (target != best.choice).any(axis=0)
+        gain = probability @ (at(table, best.choice) - at(table, target))
+        differs = (target != best.choice).any(axis=0)
         # Under a user's changes a unit may have to lose for another to gain.
-        movers = np.flatnonzero((differs if is_changed else gain > 0) & ~self._failed)
+        movers = np.flatnonzero(
+            (differs if self.optimiser.changes else gain > 0) & (self._failed < MOST_FAILURES)
+        )
         movers = movers[np.argsort(-gain[movers], kind="stable")][: int(min(self._reach, len(movers)))]
         if len(movers) < differs.sum():
             target = propose(best.costs, best.choice, np.isin(np.arange(len(gain)), movers))
-        if target is None or np.array_equal(target, best.choice) or not self._is_worth_a_run(target):
+        if target is None or np.array_equal(target, best.choice):
+            return False
+        promised = (at(table, best.choice) - at(table, target)).sum(axis=1)
+        if not self._is_worth_a_run(probability @ promised):
             return False
 
         tried = self.optimiser.judge(self.scorer.score(target))
         self._has_stepped = True
         if self.keep_if_better(tried):
             self._reach = math.ceil(1.5 * len(movers))
-        elif len(movers) == 1:
-            self._failed[movers] = True
-        else:
+        elif len(movers) > 1:
             self._reach = self._shorter(np.maximum(gain[movers], 0), tried.value - best.value)
+        else:
+            moved = np.flatnonzero(target[:, movers[0]] != best.choice[:, movers[0]])
+            surprise = np.maximum(tried.by_scenario - best.by_scenario + promised, 0)
+            self._surprise[moved, movers[0], target[moved, movers[0]]] += surprise[moved]
+            self._failed[movers] += 1 if math.isfinite(tried.value) else MOST_FAILURES
         return True
 
     def descend(self, steps: int) -> None:
         """Step towards the optimiser's own best choice."""
-        self._failed[:] = False
+        self._has_stepped = False
         for _ in range(steps):
-            if not self.step(self.optimiser.best):
+            if not self.step(partial(self.optimiser.best, self.surcharge())):
                 return
 
     def _shorter(self, gains: Floats, rise: float) -> int:
@@ -102,16 +124,9 @@ class Search:
         reach = np.searchsorted(np.cumsum(gains), min(max(share, MOST_CUT), LEAST_CUT) * promised) + 1
         return int(min(reach, len(gains) - 1))
 
-    def _is_worth_a_run(self, choice: Ints) -> bool:
+    def _is_worth_a_run(self, promised: float) -> bool:
         changes = self.optimiser.changes
         if not self._has_stepped or (changes and (changes.own or not changes.is_linear)):
             return True  # and a user's own terms may gain where the units do not
-        slowness = min(FEWEST_STEPS * self.scorer.effort * len(choice) / BUDGET, 1)
-        return self._gain(self.best, choice).sum() >= max(WORTH_A_SLOW_RUN * slowness, WORTH_A_RUN) * abs(
-            self.best.value
-        )
-
-    def _gain(self, score: Score, choice: Ints) -> Floats:
-        """[unit] by the frozen costs of `score`."""
-        table = self.optimiser.marginal(score.costs)
-        return self.scorer.problem.probability @ (at(table, score.choice) - at(table, choice))
+        slowness = min(FEWEST_STEPS * self.scorer.effort * len(self.best.choice) / BUDGET, 1)
+        return promised >= max(WORTH_A_SLOW_RUN * slowness, WORTH_A_RUN) * abs(self.best.value)

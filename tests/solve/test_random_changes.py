@@ -35,7 +35,9 @@ class Trial:
         result = solve()
         assert result.objective == pytest.approx(self.value(self.case.plans(result)), rel=1e-6)
         assert result.lower_bound <= self.optimum * (1 + 1e-9) < np.inf
-        if is_exact and "path_cost" not in self.changes.kinds:  # the last search holds single path costs still
+        if (
+            is_exact and "path_cost" not in self.changes.kinds
+        ):  # the last search holds single path costs still
             assert result.objective == pytest.approx(self.optimum, rel=1e-6)
         return result
 
