@@ -1,4 +1,4 @@
-"""Everything in docs/performance.md: python -m benchmarks --data DIR [PART ...]"""
+"""The manual's figures of speed and hazards: python -m benchmarks --data DIR [PART ...]"""
 
 import argparse
 import os
@@ -9,6 +9,8 @@ from pathlib import Path
 from benchmarks import solving
 
 PARTS = ("traffic", "jam", "regions", "coasts", "methods", "plain", "cores", "scaling", "changed", "start")
+HAZARD_PARTS = ("radii", "surge", "storm_speed")
+PARTS += HAZARD_PARTS
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("--data", type=Path, required=True, help="the folder of public data")
@@ -25,7 +27,7 @@ with solving.Bench(arguments.data.resolve()) as bench:
             from benchmarks import traffic_speed
 
             traffic_speed.main(arguments.data)
-        elif part in ("jam", "regions"):
+        elif part in ("jam", "regions", *HAZARD_PARTS):
             import_module(f"benchmarks.{part}").main(bench)
         else:
             getattr(solving, part)(bench)

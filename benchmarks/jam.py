@@ -21,6 +21,8 @@ FOLLOWED_HOURS = 48
 
 
 def main(bench: "Bench") -> None:
+    bench.compile()
+    bench.released.compile()
     folder, here = bench.instance(CASE), Path(__file__).parent
     contenders = {
         "Equilibrium to 1%": (here.parent, "ours"),

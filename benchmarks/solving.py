@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import subprocess
 import sys
 import tarfile
@@ -45,10 +46,9 @@ class Bench:
         self.data, self.code, self._scratch = data, code, TemporaryDirectory()
         self.folder = Path(self._scratch.name)
         self._solved: dict[str, Measured] = {}
+        self._is_compiled = False
 
     def __enter__(self) -> Self:
-        self.solve("demo", "--no-baselines")  # so that nothing below includes compiling
-        subprocess.run([sys.executable, "-c", JAM], cwd=self.code, check=True)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -61,7 +61,25 @@ class Bench:
         archive = subprocess.run(["git", "archive", RELEASED], cwd=ROOT, stdout=subprocess.PIPE, check=True)
         with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
             files.extractall(code, filter="data")
-        return Bench(self.data, code).__enter__()
+        return Bench(self.data, code)
+
+    def compile(self) -> None:
+        """So that no timed solve includes it."""
+        if not self._is_compiled:
+            self._is_compiled = True
+            self.solve("demo", "--no-baselines")
+            subprocess.run([sys.executable, "-c", JAM], cwd=self.code, check=True)
+
+    def call(self, module: str, function: str, *arguments: Any) -> Any:
+        """A function of these benchmarks, in a process that imports this bench's code."""
+        script = (
+            f"import pickle, sys; sys.path += [{str(ROOT / 'benchmarks')!r}]; import {module}; "
+            f"pickle.dump({module}.{function}(*pickle.load(sys.stdin.buffer)), sys.stdout.buffer)"
+        )
+        command, given = [sys.executable, "-c", script], pickle.dumps(arguments)
+        return pickle.loads(
+            subprocess.run(command, cwd=self.code, input=given, stdout=subprocess.PIPE, check=True).stdout
+        )
 
     def instance(self, name: str, *flags: object) -> Path:
         folder = self.folder / "-".join(map(str, (name, *flags)))
@@ -80,6 +98,7 @@ class Bench:
         return self._solved[name]
 
     def solve(self, instance: object, *flags: object, **how: Any) -> Measured:
+        self.compile()
         return self.run("solve", instance, *flags, "--out", self.folder / "result", **how)
 
     def run(

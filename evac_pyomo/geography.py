@@ -7,6 +7,8 @@ from scipy.spatial import KDTree
 from evac_pyomo.arrays import Floats, Ints
 
 EARTH_RADIUS_KM = 6371.0
+KM_PER_DEGREE = float(np.radians(EARTH_RADIUS_KM))
+EARTH_SPIN = 7.292e-5  # radians a second
 
 
 def distance_km(lon: ArrayLike, lat: ArrayLike, other_lon: ArrayLike, other_lat: ArrayLike) -> Floats:

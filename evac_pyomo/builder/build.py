@@ -15,7 +15,7 @@ from evac_pyomo.builder.recipe_tables import Storm
 from evac_pyomo.builder.region import Region, build_region
 from evac_pyomo.errors import Fault, Findings, InputError
 from evac_pyomo.hazard.adcirc import peak_levels_m, with_peak_levels
-from evac_pyomo.hazard.peaks import Hazards, equally_likely, track_hazards
+from evac_pyomo.hazard.peaks import Hazards, ensemble_hazards, equally_likely
 from evac_pyomo.instance.data import Instance
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.limits import size_faults
@@ -24,10 +24,7 @@ from evac_pyomo.storm.fixes import CYCLE_FORMAT
 from evac_pyomo.tables.text import listing
 from evac_pyomo.tables.toml_file import validate
 
-SCREENING = (
-    "Wind, surge and rain come from simple built-in models, fit for screening only. They leave out waves and "
-    "river floods, and a large storm's gales arrive earlier and reach further than shown."
-)
+SCREENING = "Wind, surge and rain come from built-in models, fit for screening. They leave out river floods."
 
 
 def build(
@@ -77,7 +74,7 @@ def build_instance(
     whole = horizon.model_copy(update={"periods": max(tracked, periods or 1)})
     cells = len(ensemble.ids) * len(terrain.lon) * whole.periods
     Findings(size_faults("the recipe", "scenarios × zones × periods", cells)).raise_faults()
-    hazards = [track_hazards(terrain, track, whole) for track in ensemble.tracks]
+    hazards = ensemble_hazards(terrain, ensemble.tracks, whole)
     notes = [*region.notes, *ensemble.notes]
     if adcirc:
         hazards = _with_adcirc(region, ensemble, hazards, adcirc, notes)

@@ -49,8 +49,10 @@ def _km_to(points: Floats, lon: Floats, lat: Floats) -> Floats:
     return distance_km(lon, lat, *points[nearest(lon, lat, *points.T)].T)
 
 
-def read_land(land: Land, data: Path, lon: Floats, lat: Floats, notes: list[str]) -> Outline:
-    """The union of a file's polygons, which must lie under the zones at `lon` and `lat`."""
+def read_land(
+    land: Land, data: Path, lon: Floats, lat: Floats, notes: list[str], on_land: bool = True
+) -> Outline:
+    """The union of a file's polygons. If `on_land`, some of the places at `lon` and `lat` must lie on it."""
     path = data / land.file
     merged, *others = (shape for _, shape in read_polygons(path))
     if others or not isinstance(merged, shapely.Polygon | shapely.MultiPolygon):
@@ -58,12 +60,12 @@ def read_land(land: Land, data: Path, lon: Floats, lat: Floats, notes: list[str]
         merged = merged.buffer(SEAM_DEGREES, join_style="mitre").buffer(-SEAM_DEGREES, join_style="mitre")
     beyond = [shapely.make_valid(shapely.Polygon(ring)) for ring in land.beyond]
     outline = Outline(_for_map(merged, lon, lat), shapely.union_all([merged, *beyond]) if beyond else merged)
-    if not outline.covers(lon, lat).any():
+    if on_land and not outline.covers(lon, lat).any():
         cure = "Give polygons of the land, not the water, with longitude before latitude"
         raise InputError(Fault(path.name, "no zone lies on its polygons", cure))
     known = f"{path.name} and the recipe's rough outline beyond it" if beyond else path.name
     notes.append(
-        f"All outside {known} is taken as sea, for surge and for a storm's decay over land."
+        f"All outside {known} is taken as sea, for a storm's decay over land and for surge with no relief."
         + ("" if beyond else " If the file ends at an inland border, add `beyond` under [land].")
     )
     return outline

@@ -111,6 +111,7 @@ class ZoneSource(Points):
     state: Text | None = None  # tells apart counties of one name
     order_group: Text | None = None
     visitors: Number | None = None
+    levee_m: Number | None = None
     low_income_share: Number | None = None
     working_share: Number | None = None
     white_share: Number | None = None
@@ -197,6 +198,18 @@ class Land(Section):
     beyond: tuple[Ring, ...] = ()  # rough outlines of the land past the file's edge
 
 
+class Relief(Section):
+    file: str
+    tidal_datums: str | None = None
+    optional: bool = False  # where a file is absent, go on without it
+
+
+class Levees(Section):
+    file: str  # polygons of the areas behind them
+    height: str | float  # the property that holds it, or one for all
+    scale: float = Field(1.0, gt=0)  # to metres
+
+
 class Storm(Section):
     forecast: str | None = None
     storm: Word | None = None  # which, in a file of several
@@ -215,6 +228,8 @@ class Recipe(Section):
     shelters: ShelterSource | None = None
     towns: TownSource | None = None
     land: Land | None = None
+    relief: Relief | None = None
+    levees: Levees | None = None
     storm: Storm = Storm()
     hazards: HazardSettings = HazardSettings()
     instance: Settings = Settings()

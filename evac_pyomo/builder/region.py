@@ -1,6 +1,7 @@
 """All of an instance that does not depend on the storm."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -12,17 +13,15 @@ from evac_pyomo.builder.exits import find_exits, named_exits
 from evac_pyomo.builder.land import Outline, guess_land, read_land
 from evac_pyomo.builder.recipe_tables import Area, Recipe
 from evac_pyomo.builder.roads import RoadMap, read_roads
+from evac_pyomo.builder.terrain import note_doubtful_ground, survey
 from evac_pyomo.builder.zones import Towns, make_zones, read_towns, read_zone_rows
 from evac_pyomo.errors import Findings, InputError
 from evac_pyomo.hazard.peaks import Terrain
 from evac_pyomo.instance.data import Destinations, Zones
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.network.graph import Network
-from evac_pyomo.tables.section import describe
 from evac_pyomo.tables.text import listing
 from evac_pyomo.tables.toml_file import validate
-
-LOW_M, FAR_FROM_WATER_KM = 2.0, 15.0  # assumed: ground this low is seldom this far from tidal water
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,11 +79,16 @@ def build_region(recipe: Recipe, data: str | Path) -> Region:
     if recipe.region:
         network, zones, destinations = _cut(network, kept, zones, destinations)
 
-    if changed := [f"{one.key} = {one.value:g}" for one in describe(recipe.hazards) if not one.is_default]:
-        notes.append(f"The recipe changes these hazard settings: {', '.join(changed)}.")
-    terrain = Terrain.survey(land.whole, zones.lon, zones.lat, zones.elevation_m, recipe.hazards)
-    zones = replace(zones, coast_km=terrain.shores.coast_km.round(1))
-    _note_doubtful_shore(zones, land, notes)
+    terrain = survey(
+        recipe, data, land, np.array([zones.lon, zones.lat, zones.elevation_m]), rows.table["levee_m"], notes
+    )
+    zones = replace(zones, coast_km=terrain.coast_km.round(1))
+    names = [f"{name} ({id_})" for name, id_ in zip(zones.names, zones.ids, strict=True)]
+    if afloat := [*compress(names, ~land.covers(zones.lon, zones.lat))]:
+        notes.append(
+            f"Zones centred in water are taken to be on the shore ({len(afloat):,}): {listing(afloat, 10)}."
+        )
+    note_doubtful_ground(terrain, names, zones.people, notes)
     recipe = _with_timezone(recipe, towns.timezone_of(zones) if towns else "")
     return Region(recipe, zones, network, destinations, land, terrain, tuple(dict.fromkeys(notes)))
 
@@ -118,18 +122,3 @@ def _note_pieces(
         places.append(f"{len(piece):,} nodes{town} at ({np.median(lon):.2f}, {np.median(lat):.2f})")
     if places:
         notes.append(f"{what} ({len(places):,}): {listing(places)}.")
-
-
-def _note_doubtful_shore(zones: Zones, land: Outline, notes: list[str]) -> None:
-    def named(where: Bools) -> str:
-        names = [f"{zones.names[zone]} ({zones.ids[zone]})" for zone in np.flatnonzero(where)]
-        return f"({len(names):,}): {listing(names, 10)}"
-
-    if (afloat := ~land.covers(zones.lon, zones.lat)).any():
-        notes.append(f"Zones centred in water are taken to be on the shore {named(afloat)}.")
-    if (stranded := (zones.elevation_m < LOW_M) & (zones.coast_km > FAR_FROM_WATER_KM)).any():
-        notes.append(
-            f"Warning: zones under {LOW_M:g} m lie over {FAR_FROM_WATER_KM:g} km from any water "
-            f"{named(stranded)}. If the outline of the land covers a bay, lake or marsh beside them, "
-            "their surge is too low."
-        )

@@ -65,6 +65,11 @@ def read_zone_rows(source: ZoneSource, area: Area | None, data: Path, findings: 
         rows = rows.only(zones_within(area, rows))
     values = rows.table.values
     values["lon"], values["lat"] = require_position(rows.table)
+    values["levee_m"] = require(rows.table, "levee_m", 0, 20, blank=True)
+    require(rows.table, "elevation_m", -500, 9000, blank=True)
+    if np.isnan(values["elevation_m"]).all():
+        cure = "Check the recipe's column, or give it a default"
+        rows.table.fault("no zone has an elevation", cure, "elevation_m")
     findings.raise_faults()
     if number and "number" in values:
         values["number"] = np.array([_number(value, number) for value in values["number"]], dtype=object)
@@ -76,12 +81,7 @@ def make_zones(source: ZoneSource, rows: Rows, towns: Towns | None, roads: RoadM
     table = rows.table
     lon, lat = table["lon"], table["lat"]
     population, visitors = require(table, "population", 0), require(table, "visitors", 0, blank=True)
-    require(table, "elevation_m", -500, 9000, blank=True)
     shares = {key: require(table, key, 0, 1, blank=True).round(4) for key in SHARES}
-    if np.isnan(table["elevation_m"]).all():
-        table.fault(
-            "no zone has an elevation", "Check the recipe's column, or give it a default", "elevation_m"
-        )
     table.findings.raise_faults()
 
     table.values["name"] = np.array(_names(rows, towns, lon, lat), dtype=object)
@@ -106,7 +106,7 @@ def make_zones(source: ZoneSource, rows: Rows, towns: Towns | None, roads: RoadM
         visitors=np.nan_to_num(visitors),
         lon=lon,
         lat=lat,
-        elevation_m=_elevation_m(rows, lon, lat),
+        elevation_m=elevation_m(rows),
         coast_km=np.full(len(table), np.nan),
         low_income_share=shares["low_income_share"],
         working_share=shares["working_share"],
@@ -158,8 +158,8 @@ def _names(rows: Rows, towns: Towns | None, lon: Floats, lat: Floats) -> list[st
     return [f"{name} {id_}" if uses[name] > 1 else name for name, id_ in zip(names, rows.ids, strict=True)]
 
 
-def _elevation_m(rows: Rows, lon: Floats, lat: Floats) -> Floats:
-    elevation = rows.table["elevation_m"].round(2)
+def elevation_m(rows: Rows) -> Floats:
+    lon, lat, elevation = rows.table["lon"], rows.table["lat"], rows.table["elevation_m"].round(2)
     unknown = np.isnan(elevation)
     rows.report(unknown, "zones with no elevation_m, given that of the nearest zone")
     elevation[unknown] = elevation[~unknown][

@@ -5,17 +5,14 @@ import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from evac_pyomo.cli.options import add_recipe
+
 if TYPE_CHECKING:
     from evac_pyomo.instance.data import Instance
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "recipe", type=Path, metavar="RECIPE", help="a TOML file, or a folder with recipe.toml"
-    )
-    parser.add_argument(
-        "--data", type=Path, required=True, metavar="DIR", help="where the recipe's paths start"
-    )
+    add_recipe(parser)
     parser.add_argument("--out", type=Path, required=True, metavar="INSTANCE", help="the folder to write")
     parser.add_argument("--forecast", type=Path, metavar="FILE", help="a forecast in place of the recipe's")
     parser.add_argument("--cycle", metavar="YYYYMMDDHH", help="a forecast cycle in place of the recipe's")
@@ -36,7 +33,7 @@ def write_and_describe(instance: "Instance", folder: Path) -> None:
 
     write_instance(instance, folder)
     for note in instance.notes:
-        print(f"Note: {note}")
+        print(note if note.startswith("Warning") else f"Note: {note}")
     print(f"\n{instance.settings.name}")
     for heading, line in summarise(instance).items():
         print(f"  {heading:<13}{line}")

@@ -16,7 +16,7 @@ from evac_pyomo.ranks import end_all_ranks
 
 COMMANDS = (
     "solve", "evaluate", "check", "build", "generate", "report", "advise", "sweep", "replay", "holdout",
-    "calibrate", "assign",
+    "hazards", "calibrate", "assign",
 )  # fmt: skip
 ON_ALL_RANKS = ("solve", "evaluate")
 DESCRIPTION = "When and where to order a hurricane evacuation while the storm's path is still uncertain."

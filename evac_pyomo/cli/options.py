@@ -24,6 +24,12 @@ def add_instance(parser: ArgumentParser) -> None:
     parser.add_argument("instance", metavar="INSTANCE", help="a folder, or `demo`")
 
 
+def add_recipe(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("recipe", type=Path, metavar="RECIPE", help="a TOML file, or a folder with recipe.toml")
+    add("--data", type=Path, required=True, metavar="DIR", help="where the recipe's paths start")
+
+
 def add_out(parser: ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder to write")
 

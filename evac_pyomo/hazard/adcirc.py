@@ -28,12 +28,8 @@ class Mesh:
 
 
 def read_maxele(path: Path) -> Mesh:
-    try:
-        import netCDF4
-    except ImportError:
-        raise InputError(
-            "ADCIRC files need netCDF4. Install it with: pip install 'evac-pyomo[netcdf]'"
-        ) from None
+    import netCDF4
+
     cure = "Give ADCIRC's maxele.63.nc for this scenario"
     try:
         with netCDF4.Dataset(str(path.resolve())) as file:

@@ -15,13 +15,12 @@ from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
 from evac_pyomo.arrays import Bools, Floats, Ints
-from evac_pyomo.geography import EARTH_RADIUS_KM
+from evac_pyomo.geography import KM_PER_DEGREE
 from evac_pyomo.hazard.wind import Vectors
 from evac_pyomo.tables.section import Section, setting
 
 GRAVITY = 9.81
 WATER_WEIGHT = 1025 * GRAVITY  # pascals per metre of sea water
-KM_PER_DEGREE = np.radians(EARTH_RADIUS_KM)
 MARGIN_KM = 120.0  # the grid reaches this far beyond the places; its rim stays at sea level
 MOST_CELLS = 600_000  # a larger region gets larger cells
 SMALLEST_WATER_KM2 = 20.0  # less than this is a pond, or a creek too narrow for the grid

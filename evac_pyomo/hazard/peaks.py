@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 import shapely
@@ -10,12 +13,16 @@ import shapely
 from evac_pyomo.arrays import Floats
 from evac_pyomo.geography import distance_km
 from evac_pyomo.hazard.coast import Sea, Shores, find_shores
-from evac_pyomo.hazard.rain import Rain, ponding_m, rain_mm_per_hour
-from evac_pyomo.hazard.surge import Ground, Surge, flood_depth_m, water_level_m
+from evac_pyomo.hazard.depths import Depths, Water
+from evac_pyomo.hazard.ground import Ground, Homes
+from evac_pyomo.hazard.rain import Rain, ponded_m, ponding_m, rain_mm_per_hour
+from evac_pyomo.hazard.surge import Surge, water_level_m
+from evac_pyomo.hazard.vortex import field_of, vortex_of
 from evac_pyomo.hazard.wind import Field, Wind, forward_motion_ms, land_factor, wind_field
 from evac_pyomo.instance.data import Scenarios, Track
 from evac_pyomo.instance.settings import Horizon
 from evac_pyomo.tables.section import Section
+from evac_pyomo.workers import cores_per_rank
 
 STEP_KM = 6.0  # the centre moves no further between samples, so that an eyewall cannot skip a zone
 SHORTEST_STEP_HOURS = 1 / 15
@@ -27,6 +34,7 @@ class HazardSettings(Section):
     """The `[hazards]` table of a recipe."""
 
     wind: Wind = Wind()
+    water: Water = Water()
     sea: Sea = Sea()
     surge: Surge = Surge()
     ground: Ground = Ground()
@@ -50,18 +58,83 @@ class Terrain:
     lon: Floats
     lat: Floats
     elevation_m: Floats
-    shores: Shores
+    levee_m: Floats  # NaN where none is given
     settings: HazardSettings
+    depths: Depths | None = None  # from a relief; or else
+    shores: Shores | None = None  # from the outline of the land
+
+    @classmethod
+    def sound(
+        cls,
+        relief: Path,
+        tidal_datums: Path | None,
+        lon: Floats,
+        lat: Floats,
+        elevation_m: Floats,
+        settings: HazardSettings,
+        levee_m: Floats | None = None,
+    ) -> "Terrain":
+        """An unknown elevation is the relief's."""
+        depths = Depths.of(relief, tidal_datums, lon, lat, settings.water, settings.surge)
+        elevation_m = np.where(np.isnan(elevation_m), np.maximum(depths.height_m, 0), elevation_m)
+        return cls(lon, lat, elevation_m, lon * np.nan if levee_m is None else levee_m, settings, depths)
 
     @classmethod
     def survey(
-        cls, land: shapely.Geometry, lon: Floats, lat: Floats, elevation_m: Floats, settings: HazardSettings
+        cls,
+        land: shapely.Geometry,
+        lon: Floats,
+        lat: Floats,
+        elevation_m: Floats,
+        settings: HazardSettings,
+        levee_m: Floats | None = None,
     ) -> "Terrain":
-        return cls(lon, lat, elevation_m, find_shores(land, lon, lat, settings.sea), settings)
+        shores = find_shores(land, lon, lat, settings.sea)
+        return cls(
+            lon, lat, elevation_m, lon * np.nan if levee_m is None else levee_m, settings, None, shores
+        )
+
+    @property
+    def coast_km(self) -> Floats:
+        water = self.depths or self.shores
+        assert water
+        return water.coast_km
+
+    @property
+    def water_km(self) -> Floats:
+        """To the sea, or to marsh that it may flood."""
+        return self.depths.water_km if self.depths else self.coast_km
+
+    @cached_property
+    def floor_m(self) -> Floats:
+        """A lower level does not reach the zone."""
+        return np.minimum(self.depths.floor_m, self.elevation_m - 1) if self.depths else self.lon * 0 - np.inf
+
+    @cached_property
+    def homes(self) -> Homes:
+        high_tide = self.depths.high_tide_m if self.depths else np.nan
+        return Homes.of(self.elevation_m, self.levee_m, high_tide, self.floor_m, self.settings.ground)
+
+
+def ensemble_hazards(terrain: Terrain, tracks: Sequence[Track], horizon: Horizon) -> list[Hazards]:
+    """Each track's, on all cores."""
+    with ThreadPoolExecutor(cores_per_rank()) as pool:
+        return list(pool.map(lambda track: track_hazards(terrain, track, horizon), tracks))
 
 
 def track_hazards(terrain: Terrain, track: Track, horizon: Horizon) -> Hazards:
     """One storm's hazards. There is no wind before the track's first fix or after its last."""
+    if terrain.depths is None:
+        return _without_depths(terrain, track, horizon)
+    settings = terrain.settings
+    wind, level, undrained = terrain.depths.peaks(vortex_of(track, settings.wind), horizon, settings.rain)
+    level[level < terrain.floor_m] = 0.0
+    wind *= land_factor(terrain.coast_km, settings.wind)
+    wind[wind < settings.wind.calm_ms] = 0.0
+    return with_flood(terrain, wind.T, level.T, ponded_m(undrained, terrain.elevation_m, settings.rain).T)
+
+
+def _without_depths(terrain: Terrain, track: Track, horizon: Horizon) -> Hazards:
     settings = terrain.settings
     steps = _steps_per_period(terrain, track, horizon)
     step_hours = horizon.period_hours / steps
@@ -70,8 +143,11 @@ def track_hazards(terrain: Terrain, track: Track, horizon: Horizon) -> Hazards:
     felt = np.flatnonzero((hours >= track.hour[0]) & (hours <= track.hour[-1]) & _near(terrain, track, hours))
     if len(felt):
         span = slice(felt[0], felt[-1] + 1)
-        field = wind_field(track, hours[span], terrain.lon, terrain.lat, settings.wind)
-        wind[span] = np.abs(field.wind_ms) * land_factor(terrain.shores.coast_km, settings.wind)
+        if track.radii_km is None and track.max_wind_radius_km is None and track.pressure_hpa is None:
+            field = wind_field(track, hours[span], terrain.lon, terrain.lat, settings.wind)
+        else:
+            field = field_of(vortex_of(track, settings.wind), track, hours[span], terrain.lon, terrain.lat)
+        wind[span] = np.abs(field.wind_ms) * land_factor(terrain.coast_km, settings.wind)
         level[span] = _coastal_level_m(terrain, field, step_hours)
         rain[span] = rain_mm_per_hour(field.peak_ms, field.centre_km)
     ponds = ponding_m(rain, step_hours, terrain.elevation_m, settings.rain)
@@ -81,14 +157,14 @@ def track_hazards(terrain: Terrain, track: Track, horizon: Horizon) -> Hazards:
 
 def with_flood(terrain: Terrain, wind_ms: Floats, level_m: Floats, ponds_m: Floats) -> Hazards:
     """The hazards that follow from these peaks, each [zone, period]."""
-    surge_m = flood_depth_m(level_m.T, terrain.elevation_m, terrain.settings.ground).T
+    surge_m = terrain.homes.flood_m(level_m.T).T
     return Hazards(wind_ms, level_m, ponds_m, surge_m + ponds_m)
 
 
 def equally_likely(ids: Sequence[str], tracks: Sequence[Track], hazards: Sequence[Hazards]) -> Scenarios:
     """An ensemble's scenarios, with hazards to a tenth of a metre a second and a centimetre."""
-    wind_ms = np.stack([member.wind_ms for member in hazards]).round(1)
-    flood_m = np.stack([member.flood_m for member in hazards]).round(2)
+    wind_ms = np.array([member.wind_ms for member in hazards], dtype=float).round(1)
+    flood_m = np.array([member.flood_m for member in hazards], dtype=float).round(2)
     return Scenarios(tuple(ids), np.full(len(ids), 1 / len(ids)), wind_ms, flood_m, tuple(tracks))
 
 
@@ -110,6 +186,7 @@ def _steps_per_period(terrain: Terrain, track: Track, horizon: Horizon) -> int:
 def _coastal_level_m(terrain: Terrain, field: Field, step_hours: float) -> Floats:
     """[time, zone], worked out only for the zones that surge could reach."""
     shores, surge = terrain.shores, terrain.settings.surge
+    assert shores
     near = shores.water_km.min(axis=1) * surge.loss_m_per_km < HIGHEST_SURGE_M
     field = Field(
         field.wind_ms[:, near], field.pressure_drop_pa[:, near], field.centre_km[:, near], field.peak_ms

@@ -29,4 +29,8 @@ def ponding_m(rain: Floats, step_hours: float, elevation_m: Floats, settings: Ra
     """Standing water [time, zone] from rain in mm an hour: a bucket that drains at a steady rate."""
     balance = np.cumsum(rain - settings.drainage_mm_per_hour, axis=0) * step_hours / 1000
     undrained = balance - np.minimum(np.minimum.accumulate(balance, axis=0), 0.0)
-    return settings.ponding * undrained * np.clip(1 - elevation_m / settings.lowland_m, 0.0, 1.0)
+    return ponded_m(undrained, elevation_m, settings)
+
+
+def ponded_m(undrained_m: Floats, elevation_m: Floats, settings: Rain) -> Floats:
+    return settings.ponding * undrained_m * np.clip(1 - elevation_m / settings.lowland_m, 0.0, 1.0)

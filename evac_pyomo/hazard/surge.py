@@ -1,4 +1,4 @@
-"""The water level that a storm raises at each place, and the depth to which it floods a zone."""
+"""The rough water level that stands in where no depths are known, from each place's own wind."""
 
 import numpy as np
 
@@ -21,11 +21,6 @@ class Surge(Section):
     )
 
 
-class Ground(Section):
-    lowest_m: float = setting(0.5, "The lowest ground on which people live", "assumed")
-    least_mean_m: float = setting(1.5, "A lower mean elevation is put down to water in the zone", "assumed")
-
-
 def water_level_m(field: Field, step_hours: float, shores: Shores, settings: Surge) -> Floats:
     """The level that reaches each place from the worst of its shores, [time, place]."""
     stress = _lagged(wind_stress_pa(field.wind_ms), step_hours / settings.lag_hours)
@@ -44,16 +39,6 @@ def wind_stress_pa(wind_ms: Vectors) -> Vectors:
     wind = TEN_MINUTE_SHARE * wind_ms
     speed = np.abs(wind)
     return AIR_DENSITY * np.minimum((0.75 + 0.067 * speed) / 1000, MOST_DRAG) * speed * wind
-
-
-def flood_depth_m(level_m: Floats, elevation_m: Floats, ground: Ground) -> Floats:
-    """The mean depth over homes whose heights spread evenly from the lowest ground, about the zone's mean.
-
-    A zone's mean hides its low edge, so a level below the mean floods part of it. The last axis is zone.
-    """
-    spread = np.maximum(2 * (np.maximum(elevation_m, ground.least_mean_m) - ground.lowest_m), 1e-6)
-    above_lowest = np.maximum(level_m - ground.lowest_m, 0.0)
-    return np.where(above_lowest < spread, above_lowest**2 / (2 * spread), above_lowest - spread / 2)
 
 
 def _lagged(values: Vectors, step_in_lags: float) -> Vectors:

@@ -1,4 +1,4 @@
-"""A storm's surface wind from its track alone: Willoughby's (2006) profile plus its forward motion.
+"""The wind of a storm whose radii are not known: Willoughby's (2006) profile plus its motion.
 
 Horizontal vectors are complex numbers, east + i north.
 """
@@ -68,6 +68,17 @@ def land_factor(coast_km: Floats, settings: Wind) -> Floats:
 def radius_of_maximum_wind_km(peak_ms: Floats, lat: Floats) -> Floats:
     """Willoughby, Darling and Rahn (2006)."""
     return 46.4 * np.exp(-0.0155 * peak_ms + 0.0169 * np.abs(lat))
+
+
+def typical_gale_radii_km(peak_ms: Floats, lat: Floats, motion_ms: Vectors) -> Floats:
+    """[fix, quadrant] how far this profile's 34 kt wind reaches to the NE, SE, SW and NW."""
+    km, peak, lat = np.geomspace(5, 1000, 60), peak_ms[:, None], lat[:, None]
+    core_km, speed = radius_of_maximum_wind_km(peak, lat), np.minimum(np.abs(motion_ms)[:, None], peak / 2)
+    swirl = _swirl_ms(peak - speed, km, core_km, lat)[:, None]
+    around = 1j * np.sign(lat) * np.exp(1j * np.radians([45, -45, -135, 135]))
+    helped = (np.exp(1j * np.angle(motion_ms))[:, None] * around.conj()).real * speed
+    wind = swirl + helped[..., None] * np.minimum(1.0, core_km / km)[:, None]
+    return np.where(wind >= 34 * KNOT_MS, km, 0.0).max(axis=2)
 
 
 def forward_motion_ms(track: Track, hours: Floats) -> Vectors:

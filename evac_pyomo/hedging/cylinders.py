@@ -48,7 +48,7 @@ def attach_to_cylinders(
 def attach_to_extensive_form(
     arguments: dict[str, Any], nodes: TreeNodes, clock: Clock, finish: Callable[[Any, bool], None]
 ) -> None:
-    """`finish` gets mpi-sppy's extensive form, and whether it holds a solution, before any file is written."""
+    """`finish` gets mpi-sppy's extensive form, and whether it is solved, before any file is written."""
     from mpisppy.extensions.extension import EFMultiExtension
 
     class Finishing(EFExtension):

@@ -92,7 +92,7 @@ class Hub(Cylinder, PH):
                     own.deactivate()
 
     def solve_one(self, options: Any, name: str, model: pyo.ConcreteModel, **keywords: Any) -> float:
-        """A scenario keeps its last orders if time is up, or if newer path costs leave it no feasible ones."""
+        """A scenario keeps its last orders if time is up, or if newer path costs leave none feasible."""
         clock: Clock = self.options["clock"]
         state, seconds = model._mpisppy_data, 0.0
         state.solution_available = False

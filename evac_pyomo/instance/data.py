@@ -58,6 +58,10 @@ class Track:
     lon: Floats  # continuous across the date line, so it may pass 180
     lat: Floats
     wind_ms: Floats  # highest sustained surface wind
+    # The rest are None, or NaN at a fix, where they are not known.
+    pressure_hpa: Floats | None = None
+    max_wind_radius_km: Floats | None = None
+    radii_km: Floats | None = None  # [fix, threshold, quadrant] of 34, 50 and 64 kt, to the NE, SE, SW and NW
 
 
 @dataclass(frozen=True, eq=False)

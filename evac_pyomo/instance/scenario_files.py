@@ -81,15 +81,23 @@ def read_tracks(
         )
     rows = np.flatnonzero(usable)
     rows = rows[np.lexsort((table["hour"][rows], scenario[rows]))]
+    sizes = read_sizes(table)
     return tuple(
         Track(
             table["hour"][own],
             np.unwrap(table["lon"][own], period=360),
             table["lat"][own],
             table["wind_ms"][own],
+            *(None if np.isnan(values[own]).all() else values[own] for values in sizes),
         )
         for own in np.split(rows, np.flatnonzero(np.diff(scenario[rows])) + 1)
     )
+
+
+def read_sizes(table: Table) -> tuple[Floats, Floats, Floats]:
+    """The pressure, radius of maximum wind and radii of a table with the columns `schema.SIZES`."""
+    radii = np.column_stack([table[name] for name in schema.RADII]).reshape(-1, 3, 4)
+    return table["pressure_hpa"], table["max_wind_radius_km"], radii
 
 
 def _check_tracks_against_zones(table: Table, zones: Zones) -> None:

@@ -55,12 +55,29 @@ HAZARDS = (
     Column("wind_ms", "number", "Peak sustained wind in the period", "m/s", least=0, most=200),
     Column("flood_m", "number", "Peak depth of water over the ground", "m", least=0, most=200),
 )
+RADII = tuple(f"r{knots}_{quadrant}_km" for knots in (34, 50, 64) for quadrant in ("ne", "se", "sw", "nw"))
+SIZES = (
+    optional("pressure_hpa", "number", "At the centre", "hPa", least=800, most=1100),
+    optional("max_wind_radius_km", "number", "From the centre to the highest wind", "km", least=0, most=1500),
+    *(
+        optional(
+            name,
+            "number",
+            f"How far {name[1:3]} kt winds reach to the {name[4:6].upper()}",
+            "km",
+            least=0,
+            most=3000,
+        )
+        for name in RADII
+    ),
+)
 TRACKS = (
     SCENARIO,
     Column("hour", "number", "Since the horizon began", "h"),
     LON,
     LAT,
     Column("wind_ms", "number", "The storm's highest sustained wind", "m/s", least=0, most=200),
+    *SIZES,
 )
 TREE = (SCENARIO, PERIOD, Column("node", "id", "Equal in one period means not yet told apart"))
 DEMAND = (

@@ -12,6 +12,7 @@ from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.instance.data import EXIT, SHELTER, Destinations, Instance, Scenarios, Zones
 from evac_pyomo.instance.place_files import ZONE_NUMBERS
 from evac_pyomo.instance.read import standing_notes
+from evac_pyomo.instance.schema import RADII
 from evac_pyomo.instance.settings_file import FILE
 from evac_pyomo.network.gmns import MOST_PER_LANE
 from evac_pyomo.network.graph import Network
@@ -177,6 +178,15 @@ def _tracks(scenarios: Scenarios) -> Columns:
         name: np.concatenate([getattr(track, name) for track in scenarios.tracks])
         for name in ("hour", "lon", "lat", "wind_ms")
     }
+    for name, headings in (("pressure_hpa", None), ("max_wind_radius_km", None), ("radii_km", RADII)):
+        given = [getattr(track, name) for track in scenarios.tracks]
+        if any(own is not None for own in given):
+            width = len(headings or [name])
+            parts = [
+                np.full((n, width), np.nan) if own is None else own.reshape(n, width)
+                for own, n in zip(given, fixes, strict=True)
+            ]
+            columns |= dict(zip(headings or [name], np.concatenate(parts).T, strict=True))
     return {"scenario_id": _named(scenarios.ids, np.repeat(np.arange(len(fixes)), fixes)), **columns}
 
 

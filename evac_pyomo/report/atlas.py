@@ -9,11 +9,10 @@ from scipy.spatial import KDTree
 from shapely.geometry import shape
 
 from evac_pyomo.arrays import Floats
-from evac_pyomo.geography import EARTH_RADIUS_KM
+from evac_pyomo.geography import KM_PER_DEGREE
 from evac_pyomo.instance.data import Instance
 from evac_pyomo.storm.landfall import continents
 
-KM_PER_DEGREE = math.radians(EARTH_RADIUS_KM)
 LEAST_SPAN_KM, MARGIN = 10.0, 0.05
 BEHIND_KM = 700.0
 DETAIL = 4000  # outlines are simplified to this share of the region's span

@@ -29,6 +29,10 @@ def warnings_of(result: Result) -> list[str]:
             f"The traffic stopped at a gap of {result.traffic_gap:.2%}, above the {wanted:.2%} asked for. "
             + ("Raise max_iterations under [traffic]." if is_whole else "Allow the solve more time.")
         )
+    marked = (
+        note.removeprefix("Warning: ") for note in result.instance.notes if note.startswith("Warning: ")
+    )
+    warnings += [text[0].upper() + text[1:] for text in marked if text]
     if result.road_details:
         warnings += _caught_warning(result, result.road_details) + _road_warnings(
             result.instance, result.road_details
@@ -46,8 +50,8 @@ def how_near_the_best(result: Result) -> str:
         else f", or {result.gap_of_saving:.0%} of all that orders could save"
     )
     return (
-        f"No policy scores below {result.lower_bound:,.6g}, so at most {result.gap:.2%} is left to gain{saving}. "
-        "A tree's figures hold on its own scenarios only."
+        f"No policy scores below {result.lower_bound:,.6g}, so at most {result.gap:.2%} is left to "
+        f"gain{saving}. A tree's figures hold on its own scenarios only."
     )
 
 

@@ -55,7 +55,7 @@ class Induction:
     def best(
         self, surcharge: Floats, costs: Costs, start: Ints | None = None, free: Bools | None = None
     ) -> Ints | None:
-        """The choice of least cost and surcharge, if any is feasible. Units that are not `free` keep to `start`."""
+        """The cheapest choice with the surcharge, if any. Units that are not `free` keep to `start`."""
         return self.nearest(self.private(costs) + surcharge, costs, start, free)
 
     def nearest(
@@ -68,7 +68,7 @@ class Induction:
     def best_response(
         self, score: Score, block: Sequence[int], schedules: Ints, objectives: Floats
     ) -> Ints | None:
-        """The best of `schedules[scenario, n, unit]` by their own traffic's `objectives[scenario, n, objective]`.
+        """The best of `schedules[scenario, n, unit]`, by their true `objectives[scenario, n, objective]`.
 
         They are every joint option of the units in `block`. Those not tried have NaN.
         """
@@ -159,8 +159,8 @@ class ChangedModel(Induction):
             return bound
         if solution is None:
             raise InfeasibleError(
-                "The changed model is infeasible: no nonanticipative policy satisfies the added constraints in "
-                "every scenario. Relax or remove one of them."
+                "The changed model is infeasible: no nonanticipative policy satisfies the added constraints "
+                "in every scenario. Relax or remove one of them."
             )
         # A solver of nonlinear models may have found only a local optimum.
         return max(bound, solution.bound) if not any(own.rest for own in formulas) else bound

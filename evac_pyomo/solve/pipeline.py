@@ -19,7 +19,7 @@ from evac_pyomo.solve.baselines import other_baselines, two_stage, two_stage_may
 from evac_pyomo.solve.finish import SoFar, finish
 from evac_pyomo.solve.optimisers import ChangedModel, Induction
 from evac_pyomo.solve.options import Options
-from evac_pyomo.solve.polish import polish
+from evac_pyomo.solve.polish import polish, restart
 from evac_pyomo.solve.result import Result
 from evac_pyomo.solve.search import Search, affordable_steps
 from evac_pyomo.solve.workspace import Workspace
@@ -170,4 +170,6 @@ def improve(space: Workspace, options: Options, so_far: SoFar) -> None:
         if search.offer(bundled.choice):
             search.descend(steps // 2)
     if search.best.value - so_far.bound > 1e-9 * abs(so_far.bound) or so_far.bound == -math.inf:
+        if is_small:
+            restart(search, steps)
         polish(search)

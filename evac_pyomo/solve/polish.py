@@ -10,8 +10,28 @@ from evac_pyomo.solve.search import Search
 
 BUDGET = 1_000_000_000  # of `Scorer.effort`
 MOST_SWEEPS = 4
+RESTARTS, WITHDRAWN, FEWEST_TO_RESTART = (
+    3,
+    0.5,
+    4,
+)  # how often; the share of ordered units; their least number
 FEWEST_NUDGES = 3  # runs a scenario; fewer would find next to nothing
 NUDGE_SHARE = 0.1  # of the budget, where it does not cover a whole sweep
+
+
+def restart(search: Search, steps: int) -> None:
+    """Withdraw some units' orders and descend again, since those ordered first take a bridge's best hours."""
+    random, scorer, none = np.random.default_rng(0), search.scorer, search.scorer.problem.order_periods
+    for _ in range(RESTARTS):
+        ordered = np.flatnonzero((search.best.choice < none).any(axis=0))
+        if len(ordered) < FEWEST_TO_RESTART:
+            return
+        choice = search.best.choice.copy()
+        choice[:, random.choice(ordered, round(WITHDRAWN * len(ordered)), replace=False)] = none
+        again = Search(scorer, search.optimiser, search.optimiser.judge(scorer.score(choice)))
+        again.descend(steps // RESTARTS)
+        if again.best.value < search.best.value:
+            search.keep_if_better(again.best)
 
 
 def polish(search: Search) -> None:

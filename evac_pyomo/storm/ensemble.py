@@ -15,6 +15,7 @@ from evac_pyomo.storm.forecasts import Cycles, open_forecasts
 from evac_pyomo.storm.landfall import Official, OverLand, resampled
 from evac_pyomo.storm.perturb import perturb, track_error_km, wind_error_ms
 from evac_pyomo.storm.rescale import rescale
+from evac_pyomo.storm.size import with_official_size
 from evac_pyomo.tables.text import listing
 
 SHORTEST_FORECAST_HOURS = 6.0
@@ -74,13 +75,15 @@ def load_ensemble(
         )
     else:
         tracks, factor = rescale(tracks, official, over_land)
+        tracks = [with_official_size(track, official) for track in tracks]
         notes.append(
             f"Members' winds are multiplied by {factor.min():.2f} to {factor.max():.2f}, so that their "
             "median follows the official forecast at sea. Once that is ashore or ends (hour "
             f"{official.track.hour[-1]:g}), the factor settles at {factor[-1]:.2f}."
         )
     ids = tuple(forecast.ensembles[model])
-    centre = official.track if official else None
+    centre = with_official_size(official.track, official) if official else None
+    notes += _note_on_size(tracks)
     return Ensemble(forecast.start, forecast.name, ids, tuple(tracks), centre, tuple(notes))
 
 
@@ -109,7 +112,7 @@ def _official(fixes: Sequence[Fix], start: datetime, over_land: OverLand | None)
         return None
     hours = np.unique(np.append(np.maximum(track.hour, 0), 0))
     inland = np.interp(hours, track.hour, [fix.inland for fix in fixes]) == 1
-    return Official.judged(resampled(track, hours), inland, over_land)
+    return Official.judged(resampled(track, hours), inland, over_land, track)
 
 
 def _latest_official(
@@ -173,7 +176,7 @@ def _around_official(
     official = _official(forecast.official, forecast.start, over_land)
     assert official is not None  # or the model would not have been chosen
     year, two_days = forecast.start.year, np.array(48.0)
-    tracks = perturb(official, year, members, seed, over_land)
+    tracks = [with_official_size(own, official) for own in perturb(official, year, members, seed, over_land)]
     notes = [
         f"The scenarios are {members} synthetic members (seed {seed}) around the official forecast of cycle "
         f"{forecast.start:{CYCLE_FORMAT}}, with errors typical of Atlantic forecasts in {year}: at 48 hours, "
@@ -186,4 +189,15 @@ def _around_official(
             f"on at its last motion to hour {tracks[0].hour[-1]:g}."
         )
     ids = tuple(f"M{number:0{max(len(str(members)), 2)}d}" for number in range(1, members + 1))
-    return Ensemble(forecast.start, forecast.name, ids, tuple(tracks), official.track, tuple(notes))
+    centre = with_official_size(official.track, official)
+    return Ensemble(
+        forecast.start, forecast.name, ids, tuple(tracks), centre, (*notes, *_note_on_size(tracks))
+    )
+
+
+def _note_on_size(tracks: Sequence[Track]) -> list[str]:
+    if all(track.radii_km is not None for track in tracks):
+        return []
+    return [
+        "Members with no wind radii have the typical size, so a large storm's gales and surge come too late."
+    ]

@@ -15,9 +15,11 @@ from evac_pyomo.tables.text import listing
 
 NAUTICAL_MILE_KM = 1.852
 KNOT_MS = NAUTICAL_MILE_KM / 3.6
+AMBIENT_HPA = 1012.0  # assumed: the pressure round a storm
 STRONGEST_KT = 300  # the ATCF format's own limit
 RADII_KT = (34, 50, 64)
 NO_RADII = (math.nan,) * 4
+SIZES = ("pressure_hpa", "max_wind_radius_km", "radii_km")  # what a fix and a track may also give
 CYCLE_FORMAT = "%Y%m%d%H"
 SEPARATOR = re.compile("[,;\t]")
 COORDINATE = re.compile(r"([-+]?\d+(?:\.\d*)?)\s*([A-Z]?)")
@@ -64,7 +66,9 @@ def to_track(fixes: Sequence[Fix], start: datetime) -> Track:
     """Missing winds are interpolated, and stay NaN only where every one is missing."""
     hour = np.array([(fix.time - start).total_seconds() / 3600 for fix in fixes])
     lon, lat, wind_ms = np.array([(fix.lon, fix.lat, fix.wind_ms) for fix in fixes]).T
-    return Track(hour, np.unwrap(lon, period=360), lat, fill_gaps(hour, wind_ms))
+    sizes = (np.array([getattr(fix, name) for fix in fixes]) for name in SIZES)
+    known = (None if np.isnan(values).all() else values for values in sizes)
+    return Track(hour, np.unwrap(lon, period=360), lat, fill_gaps(hour, wind_ms), *known)
 
 
 def fill_gaps(hour: Floats, values: Floats) -> Floats:

@@ -28,16 +28,19 @@ class Official:
 
     track: Track
     ashore: Bools
+    given: Track  # its own fixes, with their sizes
 
     @classmethod
-    def judged(cls, track: Track, marked_inland: Bools, over_land: OverLand | None) -> "Official":
+    def judged(
+        cls, track: Track, marked_inland: Bools, over_land: OverLand | None, given: Track | None = None
+    ) -> "Official":
         """A fix is ashore if it is marked so or on land, or if it has weakened across land since the last."""
         hourly = resampled(track, np.arange(track.hour[-1]))
         crossed = np.searchsorted(track.hour, hourly.hour[is_over_land(hourly, over_land)])
         ashore = marked_inland | is_over_land(track, over_land)
         for fix in np.flatnonzero(np.diff(track.wind_ms) < 0) + 1:
             ashore[fix] |= fix in crossed
-        return cls(track, ashore)
+        return cls(track, ashore, given or track)
 
     def at_sea(self, hours: Floats) -> Bools:
         """Whether the wind at each hour is forecast, and from fixes that are not ashore."""

@@ -9,9 +9,12 @@ import numpy as np
 
 from evac_pyomo.arrays import Floats
 from evac_pyomo.errors import Fault, Findings, InputError
+from evac_pyomo.instance import schema
 from evac_pyomo.instance.data import Track
+from evac_pyomo.instance.scenario_files import read_sizes
 from evac_pyomo.storm.fixes import (
     KNOT_MS,
+    SIZES,
     STRONGEST_KT,
     Fix,
     Storm,
@@ -36,6 +39,7 @@ COLUMNS = (
     Column("lat", "number", unit="degrees", least=-90, most=90, aliases=("latitude",)),
     Column("wind_ms", "number", unit="m/s", required=False, least=0, most=STRONGEST_MS),
     Column("wind_kt", "number", unit="kt", required=False, least=0, most=STRONGEST_KT),
+    *schema.SIZES,
 )
 UNDATED = datetime(2000, 1, 1, tzinfo=UTC)  # stands in for the start of a track that counts hours
 
@@ -61,7 +65,8 @@ class Observed:
             hour = hour + (self.times[0] - start.replace(tzinfo=start.tzinfo or UTC)).total_seconds() / 3600
         # A missing wind repeats the last one known, for the next would not have been known yet.
         last_known = np.maximum.accumulate(np.where(np.isnan(self.wind_ms), 0, np.arange(len(hour))))
-        return Track(hour, self.lon, self.lat, fill_gaps(hour, self.wind_ms[last_known]))
+        sizes = (None if np.isnan(own := getattr(self, name)).all() else own for name in SIZES)
+        return Track(hour, self.lon, self.lat, fill_gaps(hour, self.wind_ms[last_known]), *sizes)
 
 
 def read_observed(path: str | Path, storm: str | None = None) -> Observed:
@@ -123,10 +128,22 @@ def _read_csv(path: Path) -> tuple[Storm, bool]:
     table.findings.raise_faults()
     wind_ms = np.where(np.isnan(table["wind_ms"]), table["wind_kt"] * KNOT_MS, table["wind_ms"])
     fixes: dict[datetime, Fix] = {}
+    pressure, core, radii = read_sizes(table)
     clashes = np.zeros(len(table), dtype=bool)
     for row, (time, lon, lat) in enumerate(zip(times, table["lon"], table["lat"], strict=True)):
         if lon or lat:  # as in a deck, a position of 0, 0 and a wind of 0 are missing
-            first = fixes.setdefault(time, Fix(time, lon, lat, wind_ms[row] or np.nan))
+            first = fixes.setdefault(
+                time,
+                Fix(
+                    time,
+                    lon,
+                    lat,
+                    wind_ms[row] or np.nan,
+                    pressure[row],
+                    core[row],
+                    tuple(map(tuple, radii[row])),
+                ),
+            )
             clashes[row] = (first.lon, first.lat) != (lon, lat)
     problem = "an earlier row has the same time and another position"
     table.refuse(clashes, "time" if dated else "hour", problem, "Keep one track, with one row for each time")

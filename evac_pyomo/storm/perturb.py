@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from evac_pyomo.arrays import Floats
-from evac_pyomo.geography import EARTH_RADIUS_KM
+from evac_pyomo.geography import KM_PER_DEGREE
 from evac_pyomo.instance.data import Track
 from evac_pyomo.storm.fixes import KNOT_MS, NAUTICAL_MILE_KM
 from evac_pyomo.storm.landfall import Official, OverLand, ceiling_ms, is_over_land, resampled, weakened
@@ -34,7 +34,6 @@ HOLD_HOURS = (24.0, 72.0)  # after the official landfall, members still at sea w
 EXTENSION_HOURS, LAST_LEG_HOURS = 48.0, 24.0
 EXTENDED_ABOVE_MS = 17.0  # a forecast that ends on a tropical storm or worse has not finished the story
 FIX_HOURS = 3
-KM_PER_DEGREE = math.radians(EARTH_RADIUS_KM)
 
 
 def track_error_km(hours: Floats, year: int) -> Floats:

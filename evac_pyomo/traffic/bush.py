@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from evac_pyomo.arrays import Floats, Ints
-from evac_pyomo.traffic.compiled import ZERO, fill, greatest, inner, kernel, overwrite
+from evac_pyomo.compiled import inner, kernel
 from evac_pyomo.traffic.equilibrium import Equilibrium
 from evac_pyomo.traffic.links import delay_to_others, look_ahead
 from evac_pyomo.traffic.loading import MOST_SWEEPS
 from evac_pyomo.traffic.ordering import downstream_first
 from evac_pyomo.traffic.risk_ahead import RiskySteps, raise_to, risk_while_held
+from evac_pyomo.traffic.series import ZERO, fill, greatest, overwrite
 from evac_pyomo.traffic.state import Load
 
 SETTLED = 1e-4

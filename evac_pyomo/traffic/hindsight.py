@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
-from evac_pyomo.traffic.compiled import inner, kernel
+from evac_pyomo.compiled import inner, kernel
 from evac_pyomo.traffic.marching import Course, Streets
 from evac_pyomo.traffic.state import Demand
 

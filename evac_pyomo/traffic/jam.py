@@ -7,13 +7,14 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from evac_pyomo.arrays import Floats, Ints
-from evac_pyomo.traffic.compiled import ZERO, kernel
+from evac_pyomo.compiled import kernel
 from evac_pyomo.traffic.graph import Graph
 from evac_pyomo.traffic.hindsight import Hindsight, look_back
 from evac_pyomo.traffic.hurry import check_time
 from evac_pyomo.traffic.links import discharge
 from evac_pyomo.traffic.marching import LONGEST_DETOUR, Choices, Course, Now, Pace, Streets, march
 from evac_pyomo.traffic.memory import Memory
+from evac_pyomo.traffic.series import ZERO
 from evac_pyomo.traffic.state import Demand, Load, Routes
 
 CELLS_BETWEEN_CHECKS = 2_000_000  # links × targets × steps, for which a kernel is left to run

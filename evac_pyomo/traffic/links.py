@@ -3,8 +3,9 @@
 import numpy as np
 
 from evac_pyomo.arrays import Floats
-from evac_pyomo.traffic.compiled import ONE, ZERO, fill, greatest, inner
+from evac_pyomo.compiled import inner
 from evac_pyomo.traffic.graph import Link
+from evac_pyomo.traffic.series import ONE, ZERO, fill, greatest
 
 LONGEST_DELAY = np.float32(1e9)  # steps; keeps absurd overloads within single precision
 STABLE = np.float32(0.25)  # steps; a `beta * delay` too small to make ripples grow

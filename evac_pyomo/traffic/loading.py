@@ -3,11 +3,12 @@
 import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
-from evac_pyomo.traffic.compiled import ZERO, add, fill, inner, kernel, overwrite
+from evac_pyomo.compiled import inner, kernel
 from evac_pyomo.traffic.graph import Graph, Roads
 from evac_pyomo.traffic.hurry import check_time
 from evac_pyomo.traffic.links import STABLE, discharge, platoon_delay, traverse, update_delay
 from evac_pyomo.traffic.ordering import downstream_first
+from evac_pyomo.traffic.series import ZERO, add, fill, overwrite
 from evac_pyomo.traffic.state import Demand, Load, Routes
 
 SETTLED = 1e-5  # a change in a link's outflow, as a share of it, that is not worth passing on

@@ -10,7 +10,7 @@ no route has a loop, and one pass loads them all.
 from typing import NamedTuple
 
 from evac_pyomo.arrays import Bools, Floats, Ints
-from evac_pyomo.traffic.compiled import inner, kernel
+from evac_pyomo.compiled import inner, kernel
 from evac_pyomo.traffic.links import NO_QUEUE, mean_wait
 from evac_pyomo.traffic.state import Demand
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from evac_pyomo.arrays import Floats, Ints
-from evac_pyomo.traffic.compiled import ONE, ZERO, fill, inner, kernel
+from evac_pyomo.compiled import inner, kernel
 from evac_pyomo.traffic.graph import Graph, Roads
+from evac_pyomo.traffic.series import ONE, ZERO, fill
 from evac_pyomo.traffic.shortest import Labels
 from evac_pyomo.traffic.state import Routes, with_room
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from evac_pyomo.arrays import Ints
-from evac_pyomo.traffic.compiled import kernel
+from evac_pyomo.compiled import kernel
 
 
 def downstream_first(start: Ints, followers: Ints, roots: Ints) -> Ints:

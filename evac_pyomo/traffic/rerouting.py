@@ -3,12 +3,13 @@
 import numpy as np
 
 from evac_pyomo.arrays import Floats, Ints
-from evac_pyomo.traffic.compiled import ZERO, fill, inner, kernel
+from evac_pyomo.compiled import inner, kernel
 from evac_pyomo.traffic.graph import Graph, Roads
 from evac_pyomo.traffic.hurry import check_time
 from evac_pyomo.traffic.loading import add_arrivals, departures
 from evac_pyomo.traffic.memory import Memory
 from evac_pyomo.traffic.opening import with_best_links
+from evac_pyomo.traffic.series import ZERO, fill
 from evac_pyomo.traffic.shortest import Labels, cost_via, shortest_paths
 from evac_pyomo.traffic.state import Demand, Load, Routes
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from evac_pyomo.arrays import Floats
-from evac_pyomo.traffic.compiled import ONE, ZERO, fill, inner
+from evac_pyomo.compiled import inner
+from evac_pyomo.traffic.series import ONE, ZERO, fill
 
 BANDS = 3
 BAND_EDGES = np.array([0, 0.15, 0.5, 2], dtype=np.float32)  # assumed; shares of the highest risk anywhere

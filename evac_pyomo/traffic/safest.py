@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from evac_pyomo.arrays import Floats, Ints
-from evac_pyomo.traffic.compiled import inner, kernel
+from evac_pyomo.compiled import inner, kernel
 from evac_pyomo.traffic.graph import Graph
 
 NO_ROUTE = np.float32(1e20)

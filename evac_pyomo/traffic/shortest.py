@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
-from evac_pyomo.traffic.compiled import fill, greatest, inner, kernel
+from evac_pyomo.compiled import inner, kernel
 from evac_pyomo.traffic.graph import Graph, Link, Roads
 from evac_pyomo.traffic.links import look_ahead
 from evac_pyomo.traffic.memory import Memory
+from evac_pyomo.traffic.series import fill, greatest
 from evac_pyomo.traffic.state import Load
 
 UNREACHED = np.float32(1e30)

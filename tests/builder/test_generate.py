@@ -38,6 +38,8 @@ def test_the_shipped_demo_is_what_generate_gives(small):
                 assert getattr(shipped, name) == pytest.approx(
                     expected, abs=ROUNDING.get(name, 1e-4), nan_ok=True
                 )
+            elif expected is None:
+                assert getattr(shipped, name) is None, name
             else:
                 assert list(getattr(shipped, name)) == list(expected), name
 

@@ -128,7 +128,7 @@ def test_low_zones_far_from_water_get_a_warning(country):
     assert not any("from any water" in note for note in country(BOTH).notes)
     ring = [[-94, 29.7], [-90, 29.6], [-83, 29.7], [-83, 36], [-94, 36], [-94, 29.7]]
     country.write("land_gshhg.geojson", json.dumps({"type": "Polygon", "coordinates": [ring]}))
-    assert any("from any water (4)" in note for note in country(BOTH).notes)
+    assert any("from any water (4, with 6,500 people)" in note for note in country(BOTH).notes)
 
 
 @pytest.mark.parametrize(

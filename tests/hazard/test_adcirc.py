@@ -1,5 +1,4 @@
-import sys
-
+import netCDF4
 import numpy as np
 import pytest
 
@@ -7,7 +6,6 @@ from evac_pyomo.errors import InputError
 from evac_pyomo.hazard.adcirc import peak_levels_m, read_maxele
 from tests.builder.made_up import LANDFALL_LONS, ZONE_IDS, Coast
 
-netCDF4 = pytest.importorskip("netCDF4")
 DRY = -99999.0
 
 
@@ -59,12 +57,6 @@ def test_files_that_are_not_a_maxele_are_refused(tmp_path):
     ):
         with pytest.raises(InputError, match=message):
             read_maxele(path)
-
-
-def test_the_missing_extra_is_named(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "netCDF4", None)
-    with pytest.raises(InputError, match=r"evac-pyomo\[netcdf\]"):
-        read_maxele(tmp_path / "maxele.63.nc")
 
 
 @pytest.fixture

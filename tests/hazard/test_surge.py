@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from evac_pyomo.hazard.coast import Shores
-from evac_pyomo.hazard.surge import Ground, Surge, flood_depth_m, water_level_m, wind_stress_pa
+from evac_pyomo.hazard.surge import Surge, water_level_m, wind_stress_pa
 from evac_pyomo.hazard.wind import Field
 
 NO_TIDE = Surge(tide_m=0)
@@ -39,13 +39,3 @@ def test_tide_low_pressure_and_distance_inland_add_up():
 def test_the_water_lags_the_wind():
     rise = level([0, *[50j] * 4], Surge(tide_m=0, basin_depth_m=1e6))
     assert rise == pytest.approx(0.5 * STRESS_AT_50 * (1 - np.exp(-np.arange(5) / 2)), abs=1e-4)
-
-
-@pytest.mark.parametrize("elevation", [-0.3, 1.5, 4.0, 30.0])
-def test_flood_depth_is_the_mean_over_evenly_spread_homes(elevation):
-    levels = np.linspace(0, 9, 19)
-    homes = np.linspace(0.5, 2 * max(elevation, 1.5) - 0.5, 20_001)
-    expected = np.maximum(levels[:, None] - homes, 0).mean(axis=1)
-    assert flood_depth_m(levels[:, None], np.array([elevation]), Ground())[:, 0] == pytest.approx(
-        expected, abs=1e-3
-    )

@@ -117,12 +117,12 @@ def _zones(landscape: Landscape, places: Places, terrain: Terrain, random: np.ra
         if island != MAINLAND
         else f"{CITIES[nearest]} {'Coast' if low else 'County'}"
         for island, nearest, low in zip(
-            places.island, to_cities.argmin(axis=1), terrain.shores.coast_km < 10, strict=True
+            places.island, to_cities.argmin(axis=1), terrain.coast_km < 10, strict=True
         )
     ]
     return Zones(
         ids=ids,
-        names=_names(places, city, terrain.shores.coast_km),
+        names=_names(places, city, terrain.coast_km),
         counties=tuple(counties),
         order_groups=("",) * count,
         node=np.arange(count),
@@ -131,7 +131,7 @@ def _zones(landscape: Landscape, places: Places, terrain: Terrain, random: np.ra
         lon=terrain.lon,
         lat=terrain.lat,
         elevation_m=terrain.elevation_m,
-        coast_km=terrain.shores.coast_km.round(1),
+        coast_km=terrain.coast_km.round(1),
         low_income_share=random.beta(6, 17, count).round(2),
         working_share=random.beta(24, 26, count).round(2),
         white_share=random.beta(7, 4, count).round(2),

@@ -1,11 +1,20 @@
 """The text of the National Hurricane Center's forecast advisories."""
 
+import math
 import re
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
 
 from evac_pyomo.errors import Fault, InputError
-from evac_pyomo.storm.fixes import Fix, Forecast, in_order, parse_degrees, parse_wind_ms
+from evac_pyomo.storm.fixes import (
+    RADII_KT,
+    Fix,
+    Forecast,
+    in_order,
+    parse_degrees,
+    parse_radii_km,
+    parse_wind_ms,
+)
 from evac_pyomo.tables.text import listing
 
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
@@ -20,6 +29,8 @@ WIND = re.compile(r"MAX SUSTAINED WINDS +(\d+) *KT")
 VALID = re.compile(r"(?:FORECAST|OUTLOOK) VALID[^\n]*")
 POINT = re.compile(rf"\w+ VALID +{WHEN} +{WHERE}(?P<remark>[^\n]*)\s+MAX WIND +(?P<wind>\d+) *KT")
 ENDING = re.compile(rf"\w+ VALID +{WHEN}[ .]*(?:[A-Z]|$)|.*DISSIPAT")
+PRESSURE = re.compile(r"CENTRAL PRESSURE +(\d{3,4}) *MB")
+RADII = re.compile(r"^ *(\d\d) KT\.+ *(\d+)NE +(\d+)SE +(\d+)SW +(\d+)NW", re.MULTILINE)
 CYCLE_HOURS = 6
 CURE = "Give the whole text of one NHC forecast advisory (not the public advisory or the discussion)"
 
@@ -57,16 +68,17 @@ def _advisory(text: str) -> tuple[datetime, Forecast]:
     issued = datetime(int(year), MONTHS.index(month) + 1, int(day), int(hour), int(minute), tzinfo=UTC)
     start = issued.replace(hour=issued.hour - issued.hour % CYCLE_HOURS, minute=0)
     wind = _find(WIND, text, "MAX SUSTAINED WINDS")[1]
-    fixes = [_fix(_find(CENTRE, text, "CENTER LOCATED NEAR"), wind, issued)]
-    if earlier := EARLIER_CENTRE.search(text):
-        fixes.append(_fix(earlier, wind, issued))
-        start = fixes[-1].time
     lines = list(VALID.finditer(text))
     if not lines:
         raise ValueError("it has no FORECAST VALID line")
-    for line in lines:
+    present = text[: lines[0].start()]
+    fixes = [_fix(_find(CENTRE, text, "CENTER LOCATED NEAR"), wind, issued, present)]
+    if earlier := EARLIER_CENTRE.search(text):
+        fixes.append(_fix(earlier, wind, issued, present))
+        start = fixes[-1].time
+    for line, end in zip(lines, [*(own.start() for own in lines[1:]), None], strict=True):
         if point := POINT.match(text, line.start()):
-            fixes.append(_fix(point, point["wind"], issued))
+            fixes.append(_fix(point, point["wind"], issued, text[line.start() : end]))
         elif not ENDING.match(line[0]):
             raise ValueError(f"{line[0].strip()[:60]!r} lacks its position or its MAX WIND line")
     return issued, Forecast(start, title[1].title(), in_order({fix.time: fix for fix in fixes}), {})
@@ -78,7 +90,11 @@ def _find(pattern: re.Pattern[str], text: str, what: str) -> re.Match[str]:
     raise ValueError(f"it has no {what} line that can be read")
 
 
-def _fix(match: re.Match[str], knots: str, issued: datetime) -> Fix:
+def _fix(match: re.Match[str], knots: str, issued: datetime, paragraph: str) -> Fix:
+    radii, pressure = (
+        {int(knots): miles for knots, *miles in RADII.findall(paragraph)},
+        PRESSURE.search(paragraph),
+    )
     # Only the day of the month is given, and the month may turn within a forecast.
     for days in range(-1, 15):
         if (date := issued + timedelta(days=days)).day == int(match["day"]):
@@ -87,6 +103,8 @@ def _fix(match: re.Match[str], knots: str, issued: datetime) -> Fix:
                 lon=parse_degrees(match["lon"], "EW"),
                 lat=parse_degrees(match["lat"], "NS"),
                 wind_ms=parse_wind_ms(knots),
+                pressure_hpa=float(pressure[1]) if pressure else math.nan,
+                radii_km=parse_radii_km([own for knots in RADII_KT for own in radii.get(knots, [""] * 4)]),
                 inland="INLAND" in match.groupdict().get("remark", ""),
             )
     raise ValueError(f"day {match['day']} is not within two weeks of its issue on {issued:%Y-%m-%d}")

@@ -1,0 +1,35 @@
+"""Hindcast an observed storm's peak wind and water, to check the hazards on your own coast."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from evac_pyomo.cli.options import add_out, add_recipe
+
+
+def declare(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add_recipe(parser)
+    add("--track", type=Path, required=True, metavar="FILE", help="a best track, or a table of fixes")
+    add("--storm", metavar="ID", help="which storm, in a file of several")
+    add("--points", type=Path, metavar="FILE", help="a table of id, lon and lat, in place of the zones")
+    add_out(parser)
+
+
+def run(arguments: Namespace) -> None:
+    from evac_pyomo.report.plots.peaks import peaks_map
+    from evac_pyomo.study.hindcast import hindcast
+    from evac_pyomo.tables.output import atomic_folder, check_writable
+    from evac_pyomo.tables.table import write_table
+
+    check_writable(arguments.out, "hindcast")
+    storm = hindcast(arguments.recipe, arguments.data, arguments.track, arguments.storm, arguments.points)
+    with atomic_folder(arguments.out, "hindcast") as folder:
+        write_table(folder / "peaks.csv", storm.peaks)
+        peaks_map(storm.name, storm.peaks, storm.track, storm.land).savefig(folder / "peaks.png", dpi=130)
+        (folder / "notes.txt").write_text("".join(f"{note}\n" for note in storm.notes), encoding="utf-8")
+    for note in storm.notes:
+        print(note if note.startswith("Warning") else f"Note: {note}")
+    most = storm.peaks[["wind_ms", "level_m"]].max()
+    water = f"water up to {most['level_m']:.1f} m" if most["level_m"] > 0 else "no water"
+    print(f"\n{storm.name}: wind up to {most['wind_ms']:.0f} m/s, and {water}.")
+    print(f"Open {arguments.out / 'peaks.png'}. Beside it is peaks.csv.")

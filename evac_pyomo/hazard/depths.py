@@ -1,0 +1,105 @@
+"""A region's sea, prepared once from its relief, and the levels that a storm raises at its places."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy.ndimage import minimum_filter
+
+from evac_pyomo.arrays import Bools, Floats
+from evac_pyomo.hazard.mesh import MARGIN_KM, Mesh, build_mesh
+from evac_pyomo.hazard.passage import Places, pass_over
+from evac_pyomo.hazard.rain import Rain
+from evac_pyomo.hazard.relief import read_relief
+from evac_pyomo.hazard.surge import Surge
+from evac_pyomo.hazard.tides import Tides, read_tides
+from evac_pyomo.hazard.vortex import Vortex
+from evac_pyomo.instance.settings import Horizon
+from evac_pyomo.tables.section import Section, setting
+
+FITTED = "`python -m benchmarks surge`"
+CHOSEN = "the best of a few values, on the same storms"
+UNRESOLVED_KM = 1.0  # the relief cannot tell a place this near the water from the shore
+BREAKING_MS = 20.0  # assumed: in more wind than this the depth limits the waves
+FLOOR_PIXELS, FLOOR_DOUBT_M = 5, 2.0  # assumed: a creek may lie this far below the lowest pixel of a square
+NEVER_M = 100.0  # the loss from a cell that cannot flood a place
+
+
+class Water(Section):
+    stress: float = setting(1.04, "Multiplies the wind's stress", "calibrated", FITTED, ge=0, le=5)
+    tide_share: float = setting(
+        0.16, "Of the day's high tide, what is added", "calibrated", FITTED, ge=0, le=2
+    )
+    waves_m: float = setting(0.56, "What waves add in a gale", "calibrated", FITTED, ge=0, le=5)
+    sea_roughness: float = setting(0.014, "Manning's n of the sea bed", "calibrated", CHOSEN, gt=0, le=1)
+    marsh_drag: float = setting(0.006, "Quadratic drag of flooded low land", "calibrated", CHOSEN, gt=0, le=1)
+    rise_m: float = setting(
+        0.15, "Still water above the datum's mean sea level, by season and era", "assumed"
+    )
+    loss_m_per_km: float = setting(0.1, "Fall in level over dry land, beyond the first km", "assumed", gt=0)
+
+
+def wave_share(wind_ms: Floats) -> Floats:
+    return np.minimum(wind_ms / BREAKING_MS, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Depths:
+    """Every array is [place]."""
+
+    mesh: Mesh
+    places: Places
+    tides: Tides
+    stress: float
+    waves_m: float
+    still_m: Floats  # the level with no storm, above NAVD88
+    high_tide_m: Floats  # likewise
+    coast_km: Floats
+    water_km: Floats  # to the sea or its marsh
+    height_m: Floats  # by the relief
+    floor_m: Floats  # no ground nearby is lower, by the relief
+    is_outside: Bools  # of the relief
+
+    @classmethod
+    def of(
+        cls, path: Path, datums: Path | None, lon: Floats, lat: Floats, water: Water, surge: Surge
+    ) -> "Depths":
+        """A gain, tide or loss that a recipe gives under `surge` holds here too."""
+        relief, given = read_relief(path, lon, lat, MARGIN_KM), surge.model_fields_set
+        mesh, shore = build_mesh(relief, lon, lat, water.sea_roughness, water.marsh_drag)
+        tides = read_tides(datums, lon, lat) if datums else Tides(lon * np.nan, lon * np.nan)
+        high_water, sea_level = (
+            np.nan_to_num(tides.high_water_m, nan=surge.tide_m),
+            np.nan_to_num(tides.sea_level_m),
+        )
+        still = sea_level + water.rise_m + water.tide_share * high_water
+        still = np.full(len(lon), surge.tide_m) if "tide_m" in given else still
+        loss = (surge if "loss_m_per_km" in given else water).loss_m_per_km * np.maximum(
+            shore.km - UNRESOLVED_KM, 0
+        )
+        east = (lon - relief.lon[0]) % 360 + relief.lon[0]
+        places, pixels = (
+            Places(east, lat, shore.cell, np.minimum(loss, NEVER_M).astype(np.float32)),
+            relief.pixels(lon, lat),
+        )
+        return cls(
+            mesh,
+            places,
+            tides,
+            water.stress * surge.gain,
+            water.waves_m * surge.gain,
+            still,
+            np.maximum(sea_level + high_water, sea_level + water.rise_m + water.tide_share * high_water),
+            np.minimum(shore.coast_km, MARGIN_KM),
+            np.minimum(shore.km.min(axis=1), shore.coast_km),
+            relief.height_m[pixels],
+            minimum_filter(relief.height_m, FLOOR_PIXELS)[pixels] - FLOOR_DOUBT_M,
+            ~relief.is_given[pixels],
+        )
+
+    def peaks(self, vortex: Vortex, horizon: Horizon, rain: Rain) -> tuple[Floats, Floats, Floats]:
+        """[period, place] the wind over open water, the level above NAVD88, and the rain not yet drained."""
+        wind, surge, undrained = pass_over(
+            self.mesh, self.places, vortex, horizon, self.stress, rain.drainage_mm_per_hour
+        )
+        return wind, np.maximum(surge + self.waves_m * wave_share(wind) + self.still_m, 0), undrained

@@ -1,0 +1,55 @@
+"""How deep a level of water floods a zone's homes, behind a levee or not."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from evac_pyomo.arrays import Floats
+from evac_pyomo.tables.section import Section, setting
+
+FILLING_M = 0.5  # assumed: water this far over a levee fills all that lies behind it
+BASIN_SPREAD_M = 2.0  # assumed: the range of the homes' heights there
+ABOVE_TIDE_M = 0.2  # assumed: nobody lives nearer than this to the day's high tide
+
+
+class Ground(Section):
+    lowest_m: float = setting(0.5, "The lowest ground on which people live, outside a levee", "assumed")
+    least_mean_m: float = setting(
+        1.5, "A lower mean above sea level is put down to water in the zone", "assumed"
+    )
+    assumed_levee_m: float = setting(2.0, "The levee of a zone below sea level that is given none", "assumed")
+
+
+@dataclass(frozen=True, eq=False)
+class Homes:
+    """Homes stand evenly from `lowest_m` up through `spread_m`. Every array is [zone]."""
+
+    lowest_m: Floats
+    spread_m: Floats
+    levee_m: Floats  # NaN where there is none
+
+    @classmethod
+    def of(
+        cls,
+        elevation_m: Floats,
+        levee_m: Floats,
+        high_tide_m: Floats | float,
+        floor_m: Floats,
+        ground: Ground,
+    ) -> "Homes":
+        """A zone's mean hides its low edge, so a level below the mean floods part of it."""
+        levee_m = np.where(np.isnan(levee_m) & (elevation_m < 0), ground.assumed_levee_m, levee_m)
+        raised = np.maximum(np.nan_to_num(high_tide_m + ABOVE_TIDE_M, nan=-np.inf) - ground.lowest_m, 0)
+        lowest, mean = ground.lowest_m + raised, np.maximum(elevation_m, ground.least_mean_m + raised)
+        lowest = np.maximum(lowest, floor_m)
+        is_leveed = ~np.isnan(levee_m)
+        lowest = np.where(is_leveed, np.minimum(elevation_m - BASIN_SPREAD_M / 2, lowest), lowest)
+        return cls(lowest, np.maximum(2 * (np.where(is_leveed, elevation_m, mean) - lowest), 1e-6), levee_m)
+
+    def flood_m(self, level_m: Floats) -> Floats:
+        """The mean depth over them. The last axis is zone."""
+        above = np.maximum(level_m - self.lowest_m, 0.0)
+        depth = np.where(above < self.spread_m, above**2 / (2 * self.spread_m), above - self.spread_m / 2)
+        return depth * np.where(
+            np.isnan(self.levee_m), 1.0, np.clip((level_m - self.levee_m) / FILLING_M, 0, 1)
+        )

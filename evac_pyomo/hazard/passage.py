@@ -1,0 +1,149 @@
+"""One storm's passage over a region whose depths are known: the sea is solved, and each zone's peaks kept."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.compiled import inner, kernel
+from evac_pyomo.geography import distance_km
+from evac_pyomo.hazard.mesh import STEP_SECONDS, Mesh
+from evac_pyomo.hazard.shallow_water import Sea, renew_forces, step
+from evac_pyomo.hazard.vortex import RING, Felt, Moment, Vortex, advance, at_ring, feel, new_moment
+from evac_pyomo.instance.settings import Horizon
+
+STEPS_PER_SAMPLE = 8
+SAMPLE_HOURS = STEPS_PER_SAMPLE * STEP_SECONDS / 3600
+# Near the zones the centre moves no further between samples of wind, or an eyewall could skip one.
+STEP_KM, NEAR_KM = 6.0, 100.0
+# The sea is solved while such a wind is this near, and for these hours more.
+STIRRING_MS, STIRRING_KM, SETTLING_HOURS = 12.0, 100.0, 6.0
+SPIN_UP_HOURS = 48.0  # of a track from before the horizon
+CALM_MS = 5.0
+
+
+class Places(NamedTuple):
+    """Every array is [place]."""
+
+    lon: Floats
+    lat: Floats
+    cell: Ints  # [place, source]
+    loss_m: Floats  # [place, source] on the way over land
+
+
+class Peaks(NamedTuple):
+    """Every array is [period, place]."""
+
+    wind_ms: Floats  # over open water
+    surge_m: Floats  # above still water, less the loss over land
+    undrained_m: Floats
+
+
+def pass_over(
+    mesh: Mesh, places: Places, vortex: Vortex, horizon: Horizon, gain: float, drainage: float
+) -> Peaks:
+    peaks = Peaks(*np.zeros((3, horizon.periods, len(places.lon)), dtype=np.float32))
+    peaks.surge_m[:] = -places.loss_m.min(axis=1)
+    first, last = max(vortex.hour[0], -SPIN_UP_HOURS), min(vortex.hour[-1], horizon.hours)
+    hours = np.arange(math.ceil(first / SAMPLE_HOURS), math.floor(last / SAMPLE_HOURS) + 1) * SAMPLE_HOURS
+    if not len(hours):
+        return peaks
+    km = _km_from_places(vortex, places, hours)
+    stirring, felt = (
+        hours[km <= np.interp(hours, vortex.hour, _reach_km(vortex, speed)) + STIRRING_KM]
+        for speed in (STIRRING_MS, CALM_MS)
+    )
+    if not len(felt):
+        return peaks
+    stirs_from, stirs_until = math.inf, -math.inf
+    if len(stirring) and len(mesh.lon):
+        stirs_from, stirs_until = stirring[0], stirring[-1] + SETTLING_HOURS
+    within = (hours >= felt[0]) & (hours <= max(felt[-1], stirs_until))
+    samples = np.where(km <= NEAR_KM, _samples_of_wind(vortex, hours), 1)
+    at_zones, at_cells = Felt.at(places.lon, places.lat), Felt.at(mesh.lon, mesh.lat)
+    undrained = np.zeros(len(places.lon), np.float32)
+    _run(
+        mesh, Sea.at_rest(mesh), at_cells, places, at_zones, vortex, new_moment(), hours[within],
+        samples[within], stirs_from, stirs_until, horizon.period_hours, gain, drainage, undrained, peaks,
+    )  # fmt: skip
+    return peaks
+
+
+def _km_from_places(vortex: Vortex, places: Places, hours: Floats) -> Floats:
+    """[hour] roughly, from some of each."""
+    some, times = slice(None, None, max(len(places.lon) // 40, 1)), hours[::4]
+    centre = np.interp(times, vortex.hour, vortex.lon), np.interp(times, vortex.hour, vortex.lat)
+    km = distance_km(*centre, places.lon[some, None], places.lat[some, None])
+    return np.interp(hours, times, km.min(axis=0))
+
+
+def _samples_of_wind(vortex: Vortex, hours: Floats) -> Ints:
+    moved_km = distance_km(vortex.lon[:-1], vortex.lat[:-1], vortex.lon[1:], vortex.lat[1:])
+    speed = np.append(moved_km / np.diff(vortex.hour), 0)[
+        np.maximum(np.searchsorted(vortex.hour, hours) - 1, 0)
+    ]
+    return np.clip(np.ceil(speed * SAMPLE_HOURS / STEP_KM), 1, 8).astype(np.int64)
+
+
+def _reach_km(vortex: Vortex, speed: float) -> Floats:
+    """[fix] how far from the centre a wind is met; far below zero if nowhere."""
+    rings = np.where(vortex.wind_ms.max(axis=1) >= speed, RING, -1e3).max(axis=1)
+    return rings * vortex.core_km
+
+
+@kernel
+def _run(
+    mesh: Mesh,
+    sea: Sea,
+    at_cells: Felt,
+    places: Places,
+    at_zones: Felt,
+    vortex: Vortex,
+    moment: Moment,
+    hours: Floats,
+    samples: Ints,  # of wind, in the time up to each hour
+    stirs_from: float,
+    stirs_until: float,
+    period_hours: float,
+    gain: float,
+    drainage_mm_per_hour: float,
+    undrained: Floats,
+    peaks: Peaks,
+) -> None:
+    for time, hour in enumerate(hours):
+        if stirs_from <= hour <= stirs_until:
+            advance(vortex, hour - SAMPLE_HOURS / 2, moment)
+            renew_forces(mesh, sea, vortex, moment, at_cells, gain)
+            for _ in range(STEPS_PER_SAMPLE):
+                step(mesh, sea)
+        for sample in range(samples[time] - 1, -1, -1):
+            then = hour - SAMPLE_HOURS * sample / samples[time]
+            advance(vortex, then, moment)
+            feel(vortex, moment, at_zones)
+            for period in _periods_at(then, period_hours, len(peaks.wind_ms)):
+                _raise(peaks.wind_ms[period], at_zones.wind_ms)
+        for place in range(len(undrained)):
+            net = at_ring(moment.rain_mm_per_hour, at_zones.ring[place]) - np.float32(drainage_mm_per_hour)
+            undrained[place] = max(undrained[place] + net * np.float32(SAMPLE_HOURS / 1000), np.float32(0))
+        for period in _periods_at(hour, period_hours, len(peaks.wind_ms)):
+            _raise(peaks.undrained_m[period], undrained)
+            for place in range(len(undrained) if stirs_from <= hour <= stirs_until else 0):
+                level = peaks.surge_m[period, place]
+                for source in range(places.cell.shape[1]):
+                    level = max(level, sea.level[places.cell[place, source]] - places.loss_m[place, source])
+                peaks.surge_m[period, place] = level
+
+
+@inner
+def _periods_at(hour: float, period_hours: float, periods: int) -> range:
+    """Those that the sample's own stretch of time touches. One on a boundary counts for both."""
+    first = math.ceil((hour - SAMPLE_HOURS / 2 * (period_hours < SAMPLE_HOURS)) / period_hours - 1e-9) - 1
+    last = math.floor((hour + SAMPLE_HOURS / 2 * (period_hours < SAMPLE_HOURS)) / period_hours + 1e-9)
+    return range(max(first, 0), min(last + 1, periods))
+
+
+@inner
+def _raise(peak: Floats, values: Floats) -> None:
+    for place in range(len(peak)):
+        peak[place] = max(peak[place], values[place])

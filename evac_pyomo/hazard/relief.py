@@ -1,0 +1,168 @@
+"""Heights and depths from a netCDF grid, and which of them are sea."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from evac_pyomo.arrays import Bools, Floats
+from evac_pyomo.errors import Fault, InputError
+from evac_pyomo.geography import KM_PER_DEGREE
+
+PIXELS_PER_DEGREE = 60  # any grid is brought to one arc-minute
+ALIGNMENT = 16  # pixels, so that cells fall in the same places whatever the region
+LON_NAMES, LAT_NAMES = ("lon", "longitude", "x"), ("lat", "latitude", "y")
+HEIGHT_NAMES = ("z", "elevation", "band1", "topo", "altitude", "rose")
+METRES = {"": 1.0, "m": 1.0, "meter": 1.0, "metre": 1.0, "ft": 0.3048, "feet": 0.3048, "foot": 0.3048}
+MISSING_M = 100.0  # a point with no value is high land
+CURE = "Give heights in metres over longitude and latitude, as NOAA publishes ETOPO"
+
+# All assumed. They mend what a grid of whole metres gets wrong on any low coast.
+SEA_M = 5.0  # water this deep that reaches the grid's edge is the sea
+SHELF_M = 30.0  # and this deep, the ocean
+INLET_PIXELS, INLET_M = 4, 3.0  # other water this near it has an inlet too narrow for the grid, this deep
+SHOAL_M, SOUND_M, SOUND_PIXELS = 1.0, 3.0, 3  # the least depth; and that of shallows which are this wide
+LOW_LAND_M, LOW_LAND_KM = 2.0, 50.0  # lower land this near the sea is marsh, over which surge flows
+MARSH_M, BARRIER_M = 0.2, 0.5  # above still water: the marsh, and an island that the grid has lost
+
+
+@dataclass(frozen=True, eq=False)
+class Relief:
+    lon: Floats  # [column]
+    lat: Floats  # [row], from the south
+    height_m: Floats  # [row, column] above mean sea level
+    is_given: Bools
+
+    @property
+    def pixel_km(self) -> tuple[float, float]:
+        """North, and east in the middle row."""
+        north = KM_PER_DEGREE / PIXELS_PER_DEGREE
+        return north, north * math.cos(math.radians(self.lat.mean()))
+
+    def pixels(self, lon: Floats, lat: Floats) -> tuple[np.ndarray, np.ndarray]:
+        """The row and column of each place."""
+        row, column = (
+            np.round(own * PIXELS_PER_DEGREE).astype(int)
+            for own in (lat - self.lat[0], (lon - self.lon[0]) % 360)
+        )
+        return row.clip(0, len(self.lat) - 1), column.clip(0, len(self.lon) - 1)
+
+    def sea_and_marsh(self) -> tuple[Floats, Floats]:
+        """[row, column] the depth of tidal water, and the height of low land beside it; 0 elsewhere."""
+        water = self.height_m <= 0
+        depth = np.where(water, -self.height_m, 0.0)
+        bodies = ndimage.label(water)[0]
+        rim = ~ndimage.binary_erosion(self.is_given)
+        sea = np.isin(bodies, bodies[rim & (depth >= SEA_M)])
+        while sea.any() and (inlets := _inlets(sea, bodies)).any():
+            depth[inlets] = np.maximum(depth[inlets], INLET_M)
+            sea |= inlets | np.isin(bodies, bodies[ndimage.binary_dilation(inlets) & water])
+        # A narrow shoal may be a barrier island that the grid has lost. A wide flat is a sound that it has.
+        width = ndimage.distance_transform_edt(sea & (depth <= SHOAL_M))
+        least = SHOAL_M + (SOUND_M - SHOAL_M) * np.clip((width - 1) / (SOUND_PIXELS - 1), 0, 1)
+        low = ~sea & (self.height_m <= LOW_LAND_M)
+        low &= ndimage.distance_transform_edt(~sea, sampling=self.pixel_km) <= LOW_LAND_KM
+        pieces = ndimage.label(low | sea)[0]
+        depth = np.where(sea, np.maximum(depth, least), 0.0)
+        barrier = sea & (self.height_m >= -SHOAL_M) & _beside_ocean(depth)
+        marsh = np.where(barrier, BARRIER_M, MARSH_M * (low & np.isin(pieces, pieces[sea])))
+        return np.where(barrier, 0.0, depth), marsh
+
+
+def _beside_ocean(depth: Floats) -> Bools:
+    """Within two pixels of wide water that deepens out to the shelf."""
+    wide = ndimage.binary_opening(depth >= SEA_M, np.ones((4, 4)))
+    bodies = ndimage.label(wide)[0]
+    ocean = wide & np.isin(bodies, bodies[depth > SHELF_M])
+    return ndimage.binary_dilation(ocean, np.ones((3, 3)), iterations=2)
+
+
+def _inlets(sea: Bools, bodies: np.ndarray) -> Bools:
+    """The pixels of a channel from each nearby body of water to the sea."""
+    gap, nearest = ndimage.distance_transform_edt(~sea, return_indices=True)
+    row, column = np.nonzero((bodies > 0) & ~sea & (gap <= INLET_PIXELS))
+    by_gap = np.argsort(gap[row, column], kind="stable")
+    channels = np.zeros_like(sea)
+    for pixel in by_gap[np.unique(bodies[row, column][by_gap], return_index=True)[1]]:
+        start, end = (row[pixel], column[pixel]), nearest[:, row[pixel], column[pixel]]
+        channels[min(start[0], end[0]) : max(start[0], end[0]) + 1, start[1]] = True
+        channels[end[0], min(start[1], end[1]) : max(start[1], end[1]) + 1] = True
+    return channels & ~sea
+
+
+def read_relief(path: Path, lon: Floats, lat: Floats, margin_km: float) -> Relief:
+    """The part of a grid that lies round some places."""
+    import netCDF4
+
+    middle = float(np.angle(np.exp(1j * np.radians(lon)).sum(), deg=True))
+    east = (lon - middle + 180) % 360 - 180 + middle
+    margin = margin_km / KM_PER_DEGREE
+    lons = _lattice(east, margin / math.cos(math.radians(min(np.abs(lat).max(), 70))))
+    lats = _lattice(lat, margin)
+    try:
+        with netCDF4.Dataset(str(path.resolve())) as file:
+            heights = _sample(file, path.name, lons, lats)
+    except (OSError, RuntimeError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(Fault(str(path), f"it cannot be read as netCDF ({reason})", CURE)) from None
+    relief = Relief(lons, lats, np.nan_to_num(heights, nan=MISSING_M), ~np.isnan(heights))
+    if not relief.is_given[relief.pixels(lon, lat)].any():
+        cure = f"Give a grid that reaches {margin_km:.0f} km beyond them on the seaward side"
+        raise InputError(Fault(path.name, "it does not cover any of the places", cure))
+    return relief
+
+
+def _lattice(degrees: Floats, margin: float) -> Floats:
+    blocks = np.array([degrees.min() - margin, degrees.max() + margin]) * PIXELS_PER_DEGREE / ALIGNMENT
+    return np.arange(math.floor(blocks[0]) * ALIGNMENT, math.ceil(blocks[1]) * ALIGNMENT) / PIXELS_PER_DEGREE
+
+
+def _sample(file: Any, name: str, lons: Floats, lats: Floats) -> Floats:
+    """[row, column] by the nearest of the file's points; NaN beyond it."""
+    variables = {key.lower(): variable for key, variable in file.variables.items()}
+    lon, lat = (
+        next((variables[key] for key in names if key in variables and variables[key].ndim == 1), None)
+        for names in (LON_NAMES, LAT_NAMES)
+    )
+    if lon is None or lat is None:
+        raise InputError(Fault(name, "it has no coordinates named lon and lat, or x and y", CURE))
+    axes = {lon.dimensions[0], lat.dimensions[0]}
+    grids = {key: own for key, own in variables.items() if own.ndim == 2 and set(own.dimensions) == axes}
+    named = [grids[key] for key in HEIGHT_NAMES if key in grids] or list(grids.values())
+    if not named or (len(named) > 1 and not grids.keys() & HEIGHT_NAMES):
+        raise InputError(Fault(name, "it has no single grid of heights, such as z or elevation", CURE))
+    grid, given_lon, given_lat = named[0], *(np.ma.filled(own[:].astype(float), np.nan) for own in (lon, lat))
+    if not (
+        min(map(len, (given_lon, given_lat))) > 1
+        and np.abs(given_lon).max() <= 361
+        and np.abs(given_lat).max() <= 91
+    ):
+        raise InputError(Fault(name, "its coordinates are not degrees", CURE))
+    unit = str(getattr(grid, "units", "")).strip().lower().removesuffix("s")
+    if unit not in METRES:
+        raise InputError(Fault(name, f"its heights are in {grid.units!r}", CURE))
+
+    west = given_lon.min() - 0.5 / PIXELS_PER_DEGREE
+    rows, columns = _nearest(given_lat, lats), _nearest(given_lon, (lons - west) % 360 + west)
+    heights = np.full((len(lats), len(lons)), np.nan)
+    wanted = np.flatnonzero(columns >= 0)
+    if len(wanted):
+        span = slice(columns[wanted].min(), columns[wanted].max() + 1)
+        lat_first = grid.dimensions[0] == lat.dimensions[0]
+        for row in np.flatnonzero(rows >= 0):  # a fine grid of the world would not fit in memory
+            line = grid[rows[row], span] if lat_first else grid[span, rows[row]]
+            heights[row, wanted] = np.ma.filled(line.astype(float), np.nan)[columns[wanted] - span.start]
+    heights[np.abs(heights) > 12_000 / METRES[unit]] = np.nan  # a mark for no value
+    return heights * METRES[unit] * (-1 if str(getattr(grid, "positive", "")).lower() == "down" else 1)
+
+
+def _nearest(given: Floats, wanted: Floats) -> np.ndarray:
+    """-1 where it is outside."""
+    order = np.argsort(given)
+    position = np.interp(wanted, given[order], np.arange(len(given)))
+    step = np.abs(np.diff(given[order])).max()
+    inside = (wanted >= given.min() - step / 2) & (wanted <= given.max() + step / 2)
+    return np.where(inside, order[np.floor(position + 0.5).astype(int)], -1)

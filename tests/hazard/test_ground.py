@@ -1,0 +1,30 @@
+import numpy as np
+import pytest
+
+from evac_pyomo.hazard.ground import Ground, Homes
+
+LEVELS = np.linspace(0, 9, 19)
+
+
+def flood(elevation, levee=np.nan, high_tide=np.nan, floor=-np.inf):
+    homes = Homes.of(np.array([elevation]), np.array([levee]), high_tide, np.array([floor]), Ground())
+    return homes.flood_m(LEVELS[:, None])[:, 0]
+
+
+def mean_depth(lowest, highest):
+    return np.maximum(LEVELS[:, None] - np.linspace(lowest, highest, 20_001), 0).mean(axis=1)
+
+
+@pytest.mark.parametrize("elevation", [0.3, 1.5, 4.0, 30.0])
+def test_flood_depth_is_the_mean_over_evenly_spread_homes(elevation):
+    assert flood(elevation) == pytest.approx(mean_depth(0.5, 2 * max(elevation, 1.5) - 0.5), abs=1e-3)
+
+
+def test_nobody_lives_below_the_high_tide_or_the_ground_nearby():
+    assert flood(4.0, high_tide=1.8) == pytest.approx(mean_depth(2, 6), abs=1e-3)
+    assert flood(7.0, floor=5.0) == pytest.approx(mean_depth(5, 9), abs=1e-3)
+
+
+@pytest.mark.parametrize(("given", "crest"), [(5.0, 5.0), (np.nan, 2.0)])
+def test_a_zone_below_sea_level_is_dry_until_its_levee_is_passed_and_then_fills(given, crest):
+    assert flood(-2.0, given) == pytest.approx(np.where(crest < LEVELS, LEVELS + 2, 0))
