@@ -19,12 +19,13 @@ def test_the_policy_beats_no_orders_within_the_gaps_that_we_promise(irene):
     assert irene.gap < 0.05 and irene.traffic_gap <= 0.01
 
 
-def test_orders_go_to_the_low_coast_in_daylight(irene):
-    _, zone = np.nonzero(ordered := irene.outcome.order_period != ev.NO_ORDER)
+def test_orders_go_to_the_coast_for_flood_or_hurricane_winds_and_not_in_the_small_hours(irene):
+    member, zone = np.nonzero(ordered := irene.outcome.order_period != ev.NO_ORDER)
     zones, settings = irene.instance.zones, irene.instance.settings
-    assert np.mean((zones.elevation_m[zone] < 5) & (zones.coast_km[zone] < 10)) > 0.8
+    wind_ms = irene.instance.scenarios.wind_ms.max(axis=2)[member, zone]
+    assert np.mean(((zones.elevation_m[zone] < 5) | (wind_ms >= 33)) & (zones.coast_km[zone] < 10)) > 0.85
     hours = [settings.local_time(6.0 * (period - 1)).hour for period in irene.outcome.order_period[ordered]]
-    assert np.mean([6 <= hour <= 18 for hour in hours]) > 0.7
+    assert np.mean([hour < 6 for hour in hours]) < 0.05
 
 
 def test_members_that_strike_get_more_orders_than_those_that_miss(irene):

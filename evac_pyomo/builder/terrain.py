@@ -68,13 +68,13 @@ def note_doubtful_ground(terrain: Terrain, names: Sequence[str], people: Floats,
         return f"({len(chosen):,}, with {people[where].sum():,.0f} people): {listing(chosen, 10)}"
 
     ground, elevation, has_levee = terrain.settings.ground, terrain.elevation_m, ~np.isnan(terrain.levee_m)
-    if (sunken := (elevation < 0) & ~has_levee).any():
+    if (sunken := terrain.has_assumed_levee).any():
         notes.append(
             f"Warning: zones below sea level are assumed to lie behind a levee {ground.assumed_levee_m:g} m "
             f"high, and to fill once water passes it {named(sunken)}. Give the real heights as `levee_m`, "
             "or under [levees]."
         )
-    if (lifted := (elevation >= 0) & (elevation < ground.least_mean_m) & ~has_levee).any():
+    if (lifted := ~sunken & (elevation < ground.least_mean_m) & ~has_levee).any():
         notes.append(
             f"A mean elevation under {ground.least_mean_m:g} m is put down to water in the zone, whose homes "
             f"are taken to stand that high on average, with no levee {named(lifted)}."

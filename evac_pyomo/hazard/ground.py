@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from evac_pyomo.arrays import Floats
+from evac_pyomo.arrays import Bools, Floats
 from evac_pyomo.tables.section import Section, setting
 
 FILLING_M = 0.5  # assumed: water this far over a levee fills all that lies behind it
 BASIN_SPREAD_M = 2.0  # assumed: the range of the homes' heights there
+SHORE_KM, SHOAL_M = 1.0, 1.0  # assumed: this near the sea, water may lower a mean this far below it
 ABOVE_TIDE_M = 0.2  # assumed: nobody lives nearer than this to the day's high tide
 
 
@@ -18,6 +19,11 @@ class Ground(Section):
         1.5, "A lower mean above sea level is put down to water in the zone", "assumed"
     )
     assumed_levee_m: float = setting(2.0, "The levee of a zone below sea level that is given none", "assumed")
+
+
+def is_sunken(elevation_m: Floats, coast_km: Floats) -> Bools:
+    """Below sea level, and not for the water that an island's zone takes in."""
+    return elevation_m < np.where(coast_km < SHORE_KM, -SHOAL_M, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +44,6 @@ class Homes:
         ground: Ground,
     ) -> "Homes":
         """A zone's mean hides its low edge, so a level below the mean floods part of it."""
-        levee_m = np.where(np.isnan(levee_m) & (elevation_m < 0), ground.assumed_levee_m, levee_m)
         raised = np.maximum(np.nan_to_num(high_tide_m + ABOVE_TIDE_M, nan=-np.inf) - ground.lowest_m, 0)
         lowest, mean = ground.lowest_m + raised, np.maximum(elevation_m, ground.least_mean_m + raised)
         lowest = np.maximum(lowest, floor_m)

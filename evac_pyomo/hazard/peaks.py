@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from evac_pyomo.arrays import Floats
+from evac_pyomo.arrays import Bools, Floats
 from evac_pyomo.geography import distance_km
 from evac_pyomo.hazard.coast import Sea, Shores, find_shores
 from evac_pyomo.hazard.depths import Depths, Water
-from evac_pyomo.hazard.ground import Ground, Homes
+from evac_pyomo.hazard.ground import Ground, Homes, is_sunken
 from evac_pyomo.hazard.rain import Rain, ponded_m, ponding_m, rain_mm_per_hour
 from evac_pyomo.hazard.surge import Surge, water_level_m
 from evac_pyomo.hazard.vortex import field_of, vortex_of
@@ -110,10 +110,15 @@ class Terrain:
         """A lower level does not reach the zone."""
         return np.minimum(self.depths.floor_m, self.elevation_m - 1) if self.depths else self.lon * 0 - np.inf
 
+    @property
+    def has_assumed_levee(self) -> Bools:
+        return np.isnan(self.levee_m) & is_sunken(self.elevation_m, self.coast_km)
+
     @cached_property
     def homes(self) -> Homes:
         high_tide = self.depths.high_tide_m if self.depths else np.nan
-        return Homes.of(self.elevation_m, self.levee_m, high_tide, self.floor_m, self.settings.ground)
+        levee_m = np.where(self.has_assumed_levee, self.settings.ground.assumed_levee_m, self.levee_m)
+        return Homes.of(self.elevation_m, levee_m, high_tide, self.floor_m, self.settings.ground)
 
 
 def ensemble_hazards(terrain: Terrain, tracks: Sequence[Track], horizon: Horizon) -> list[Hazards]:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from evac_pyomo.hazard.ground import Ground, Homes
+from evac_pyomo.hazard.ground import Ground, Homes, is_sunken
 
 LEVELS = np.linspace(0, 9, 19)
 
@@ -25,6 +25,10 @@ def test_nobody_lives_below_the_high_tide_or_the_ground_nearby():
     assert flood(7.0, floor=5.0) == pytest.approx(mean_depth(5, 9), abs=1e-3)
 
 
-@pytest.mark.parametrize(("given", "crest"), [(5.0, 5.0), (np.nan, 2.0)])
-def test_a_zone_below_sea_level_is_dry_until_its_levee_is_passed_and_then_fills(given, crest):
-    assert flood(-2.0, given) == pytest.approx(np.where(crest < LEVELS, LEVELS + 2, 0))
+def test_a_zone_behind_a_levee_is_dry_until_it_is_passed_and_then_fills():
+    assert flood(-2.0, levee=5.0) == pytest.approx(np.where(LEVELS > 5, LEVELS + 2, 0))
+
+
+def test_an_island_whose_zone_takes_in_water_is_not_sunken():
+    elevation, coast_km = np.array([(-0.2, 0.1), (-0.2, 4), (-2, 0.1), (0.2, 4)]).T
+    assert is_sunken(elevation, coast_km).tolist() == [False, True, True, False]
