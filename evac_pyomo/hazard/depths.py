@@ -28,9 +28,9 @@ NEVER_M = 100.0  # the loss from a cell that cannot flood a place
 class Water(Section):
     stress: float = setting(1.04, "Multiplies the wind's stress", "calibrated", FITTED, ge=0, le=5)
     tide_share: float = setting(
-        0.16, "Of the day's high tide, what is added", "calibrated", FITTED, ge=0, le=2
+        0.19, "Of the day's high tide, what is added", "calibrated", FITTED, ge=0, le=2
     )
-    waves_m: float = setting(0.56, "What waves add in a gale", "calibrated", FITTED, ge=0, le=5)
+    waves_m: float = setting(0.54, "What waves add in a gale", "calibrated", FITTED, ge=0, le=5)
     sea_roughness: float = setting(0.014, "Manning's n of the sea bed", "calibrated", CHOSEN, gt=0, le=1)
     marsh_drag: float = setting(0.006, "Quadratic drag of flooded low land", "calibrated", CHOSEN, gt=0, le=1)
     rise_m: float = setting(
