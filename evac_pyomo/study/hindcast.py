@@ -14,7 +14,7 @@ from evac_pyomo.builder.recipe_tables import Recipe
 from evac_pyomo.builder.region import build_region
 from evac_pyomo.builder.terrain import note_doubtful_ground, relief_path, survey
 from evac_pyomo.builder.zones import elevation_m, read_zone_rows
-from evac_pyomo.errors import Findings
+from evac_pyomo.errors import Fault, Findings, InputError
 from evac_pyomo.hazard.peaks import Terrain, track_hazards
 from evac_pyomo.instance.data import Track
 from evac_pyomo.instance.settings import Horizon
@@ -59,6 +59,8 @@ def hindcast(
         ids, people, levee_m = define_ids(table, "id") or (), None, np.full(len(table), np.nan)
         check_degrees(table, "lon", "lat")
         findings.raise_faults()
+        if not ids:
+            raise InputError(Fault(Path(points).name, "it has no points", "Add a row of id, lon and lat"))
         places = np.array([table["lon"], table["lat"], table["elevation_m"]])
     else:
         rows = read_zone_rows(recipe.zones, recipe.region, data, findings)

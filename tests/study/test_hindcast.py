@@ -57,6 +57,12 @@ def test_a_points_depth_is_the_level_less_its_height(coast):
     assert np.isnan(hill.level_m) and hill.flood_m == 0
 
 
+def test_a_table_of_no_points_is_refused(coast):
+    coast.write("points.csv", "id,lon,lat")
+    with pytest.raises(InputError, match=r"points\.csv.*no points"):
+        peaks(coast, points=coast.folder / "points.csv")
+
+
 def test_the_outline_plays_no_part(coast):
     before = peaks(coast)
     coast.replace("land.geojson", str(SHORE_LAT), "29.9")
