@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
     from evac_pyomo.study.strategies import Planning
 
+NOISE = 1e-4  # that the traffic's own gap puts on an objective
 HEADINGS = {
     "objective": "Objective",
     "people_ordered": "People ordered",
@@ -34,3 +35,8 @@ def print_strategies(table: "pd.DataFrame") -> None:
     print(f"{'Strategy':<24}" + "".join(f"{heading:>19}" for heading in HEADINGS.values()))
     for name, (objective, *people) in table[list(HEADINGS)].iterrows():
         print(f"{name:<24}{objective:>19,.6g}" + "".join(f"{number:>19,.0f}" for number in people))
+    if table["objective"]["perfect_information"] > (1 + NOISE) * table["objective"]["no_orders"]:
+        print(
+            "\nWarning: even perfect information does worse than no orders, so these plans did not foresee "
+            "the jams that they cause. Run again without --quick."
+        )

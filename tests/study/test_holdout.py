@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from evac_pyomo import NO_ORDER, FreeFlow, evaluate_policy, read_instance
+from evac_pyomo.cli.studies import print_strategies
 from evac_pyomo.study.holdout import deal, hold_out, left_out_orders
 from evac_pyomo.study.strategies import Planning
 from tests.study.made_up import rows_of, run, with_tracks
@@ -56,7 +57,7 @@ def test_a_members_orders_ignore_its_hazards_and_its_later_track(demo):
     assert np.array_equal(np.minimum(before, 4), np.minimum(after, 4))
 
 
-def test_scores_are_those_of_evaluate(demo):
+def test_scores_are_those_of_evaluate_and_jammed_quick_plans_get_a_warning(demo, capsys):
     study = hold_out(demo, folds=2, planning=Planning(quick=True))
     orders = study.order_period["policy_in_sample"]
     assert (orders != NO_ORDER).any()
@@ -65,6 +66,8 @@ def test_scores_are_those_of_evaluate(demo):
     assert study.strategies["objective"]["no_orders"] == pytest.approx(
         scored.baselines["no_orders"], rel=1e-6
     )
+    print_strategies(study.strategies)
+    assert "without --quick" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("seed", range(20))
