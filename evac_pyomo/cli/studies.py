@@ -35,8 +35,9 @@ def print_strategies(table: "pd.DataFrame") -> None:
     print(f"{'Strategy':<24}" + "".join(f"{heading:>19}" for heading in HEADINGS.values()))
     for name, (objective, *people) in table[list(HEADINGS)].iterrows():
         print(f"{name:<24}{objective:>19,.6g}" + "".join(f"{number:>19,.0f}" for number in people))
-    if table["objective"]["perfect_information"] > (1 + NOISE) * table["objective"]["no_orders"]:
+    cost = table["objective"]
+    if cost.filter(["policy_in_sample", "perfect_information"]).max() > (1 + NOISE) * cost["no_orders"]:
         print(
-            "\nWarning: even perfect information does worse than no orders, so these plans did not foresee "
-            "the jams that they cause. Run again without --quick."
+            "\nWarning: a plan does worse than no orders on the very storms that it was made for, so it did "
+            "not foresee the jams that it causes. Run again without --quick."
         )
