@@ -68,33 +68,25 @@ class Depths:
         relief, given = read_relief(path, lon, lat, MARGIN_KM), surge.model_fields_set
         mesh, shore = build_mesh(relief, lon, lat, water.sea_roughness, water.marsh_drag)
         tides = read_tides(datums, lon, lat) if datums else Tides(lon * np.nan, lon * np.nan)
-        high_water, sea_level = (
-            np.nan_to_num(tides.high_water_m, nan=surge.tide_m),
-            np.nan_to_num(tides.sea_level_m),
-        )
+        high_water = np.nan_to_num(tides.high_water_m, nan=surge.tide_m)
+        sea_level = np.nan_to_num(tides.sea_level_m)
         still = sea_level + water.rise_m + water.tide_share * high_water
-        still = np.full(len(lon), surge.tide_m) if "tide_m" in given else still
-        loss = (surge if "loss_m_per_km" in given else water).loss_m_per_km * np.maximum(
-            shore.km - UNRESOLVED_KM, 0
-        )
-        east = (lon - relief.lon[0]) % 360 + relief.lon[0]
-        places, pixels = (
-            Places(east, lat, shore.cell, np.minimum(loss, NEVER_M).astype(np.float32)),
-            relief.pixels(lon, lat),
-        )
+        loss_m_per_km = (surge if "loss_m_per_km" in given else water).loss_m_per_km
+        loss = np.minimum(loss_m_per_km * np.maximum(shore.km - UNRESOLVED_KM, 0), NEVER_M)
+        east, pixels = (lon - relief.lon[0]) % 360 + relief.lon[0], relief.pixels(lon, lat)
         return cls(
             mesh,
-            places,
+            Places(east, lat, shore.cell, loss.astype(np.float32)),
             tides,
-            water.stress * surge.gain,
-            water.waves_m * surge.gain,
-            still,
-            np.maximum(sea_level + high_water, sea_level + water.rise_m + water.tide_share * high_water),
-            np.minimum(shore.coast_km, MARGIN_KM),
-            np.minimum(shore.km.min(axis=1), shore.coast_km),
-            relief.height_m[pixels],
-            minimum_filter(relief.height_m, FLOOR_PIXELS)[pixels] - FLOOR_DOUBT_M,
-            ~relief.is_given[pixels],
+            stress=water.stress * surge.gain,
+            waves_m=water.waves_m * surge.gain,
+            still_m=np.full(len(lon), surge.tide_m) if "tide_m" in given else still,
+            high_tide_m=np.maximum(sea_level + high_water, still),
+            coast_km=np.minimum(shore.coast_km, MARGIN_KM),
+            water_km=np.minimum(shore.km.min(axis=1), shore.coast_km),
+            height_m=relief.height_m[pixels],
+            floor_m=minimum_filter(relief.height_m, FLOOR_PIXELS)[pixels] - FLOOR_DOUBT_M,
+            is_outside=~relief.is_given[pixels],
         )
 
     def peaks(self, vortex: Vortex, horizon: Horizon, rain: Rain) -> tuple[Floats, Floats, Floats]:
