@@ -28,6 +28,13 @@ def test_orders_go_to_the_coast_for_flood_or_hurricane_winds_and_not_in_the_smal
     assert np.mean([hour < 6 for hour in hours]) < 0.05
 
 
+def test_no_order_comes_after_the_storm(irene):
+    member, zone = np.nonzero(ordered := irene.outcome.order_period != ev.NO_ORDER)
+    is_windy = irene.instance.scenarios.wind_ms[member, zone] > 0
+    last_period = is_windy.shape[1] - is_windy[:, ::-1].argmax(axis=1)
+    assert (irene.outcome.order_period[ordered] <= last_period).all()
+
+
 def test_members_that_strike_get_more_orders_than_those_that_miss(irene):
     orders = (irene.outcome.order_period != ev.NO_ORDER).sum(axis=1)
     strikes = irene.instance.scenarios.wind_ms.max(axis=(1, 2)) >= 33

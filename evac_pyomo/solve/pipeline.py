@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from evac_pyomo.arrays import Ints
+from evac_pyomo.arrays import Bools, Ints
 from evac_pyomo.clock import Stopped
 from evac_pyomo.hedging.consensus import StoppingRules, distance_of_options
 from evac_pyomo.hedging.extension import Hedging
@@ -17,6 +17,7 @@ from evac_pyomo.model.changes.user_models import UserModels, are_alike
 from evac_pyomo.model.scoring import Score
 from evac_pyomo.solve.baselines import other_baselines, two_stage, two_stage_may_win
 from evac_pyomo.solve.finish import SoFar, finish
+from evac_pyomo.solve.induction import WORTHWHILE
 from evac_pyomo.solve.optimisers import ChangedModel, Induction
 from evac_pyomo.solve.options import Options
 from evac_pyomo.solve.polish import polish, restart
@@ -28,6 +29,7 @@ from evac_pyomo.solve.workspace import Workspace
 SMALL = 100_000_000  # of `Scorer.effort`, over all scenarios
 MOST_ITERATIONS, FEWEST_ITERATIONS = 150, 4
 HEDGING_BUDGET, MODEL_EFFORT = 1_000_000, 200  # in order variables, over all iterations
+IDLE = 0.01  # of a unit's cost
 MIP_EFFORT = 4  # how many times slower a changed subproblem is
 
 
@@ -120,9 +122,23 @@ def hedge(space: Workspace, options: Options, way_in: WayIn, so_far: SoFar) -> N
 
 def repair(search: Search, schedules: Ints) -> bool:
     """Step towards the feasible policy that is nearest to the scenarios' consensus."""
-    return search.step(
-        partial(search.optimiser.nearest, distance_of_options(search.scorer.problem, schedules))
-    )
+    distance = distance_of_options(search.scorer.problem, schedules)
+    if not search.optimiser.changes:
+        # The penalty puts an unwanted order off until nobody answers it, and then has no reason to drop it.
+        distance = distance + 2 * distance.shape[2] * is_idle(search)
+    return search.step(partial(search.optimiser.nearest, distance))
+
+
+def is_idle(search: Search) -> Bools:
+    """[scenario, unit, option] the orders that gain nothing, and lose next to nothing."""
+    table = search.marginal()
+    loss, unordered = table - table[..., -1:], np.abs(table[..., -1:])
+    idle = (loss >= -WORTHWHILE * unordered) & (loss <= IDLE * unordered)
+    idle[..., -1] = False
+    for period in range(search.scorer.problem.order_periods):
+        for members in search.optimiser.tree.bundles(period):
+            idle[members, :, period] = idle[members, :, period].all(axis=0)
+    return idle
 
 
 def adopt(search: Search, choice: Ints | None) -> None:
