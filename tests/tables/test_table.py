@@ -100,7 +100,7 @@ def test_the_rest_of_the_file_settles_a_doubtful_number(read, text, people):
         ("", "empty"),
         (b"PK\x03\x04\x14", "workbook"),
         (b"\x89PNG\0\0\0\rIHDR and so on", "binary"),
-        (gzip.compress(CLEAN.encode())[:30], "cannot be read"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:30], "cannot be read"),
     ],
 )
 def test_what_cannot_be_read_is_named(read, content, message):
