@@ -105,9 +105,7 @@ def build_instance(
 
 def _forecast_path(storm: Storm, data: Path, forecast: str | Path | None) -> Path:
     if forecast is not None:
-        return (
-            data / forecast if (data / forecast).exists() and not Path(forecast).exists() else Path(forecast)
-        )
+        return here_or_in(data, forecast)
     if not storm.forecast:
         raise InputError(
             Fault("[storm]", "there is no forecast", "Give `forecast` in the recipe, or --forecast")
@@ -171,3 +169,8 @@ def _with_adcirc(
     members = zip(hazards, levels, ensemble.tracks, strict=True)
     period_hours = region.recipe.instance.horizon.period_hours
     return [with_peak_levels(terrain, member, level, track, period_hours) for member, level, track in members]
+
+
+def here_or_in(data: Path, path: str | Path) -> Path:
+    """A file that a user names is looked for in the working folder, and then in `data`."""
+    return data / path if (data / path).exists() and not Path(path).exists() else Path(path)

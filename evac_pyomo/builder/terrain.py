@@ -9,7 +9,7 @@ import shapely
 from evac_pyomo.arrays import Bools, Floats
 from evac_pyomo.builder.land import Outline
 from evac_pyomo.builder.outlines import read_polygons
-from evac_pyomo.builder.recipe_tables import Levees, Recipe
+from evac_pyomo.builder.recipe_tables import Levees, Recipe, Relief
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.hazard.peaks import Terrain
 from evac_pyomo.tables.section import describe
@@ -24,8 +24,11 @@ WITHOUT_DEPTHS = (
 
 
 def relief_path(recipe: Recipe, data: Path) -> Path | None:
-    relief = recipe.relief
-    return data / relief.file if relief and ((data / relief.file).exists() or not relief.optional) else None
+    return _unless_absent(data / recipe.relief.file, recipe.relief) if recipe.relief else None
+
+
+def _unless_absent(path: Path, relief: Relief) -> Path | None:
+    return path if path.exists() or not relief.optional else None
 
 
 def survey(
@@ -43,8 +46,8 @@ def survey(
         notes.append(WITHOUT_DEPTHS.format(why=why))
         return Terrain.survey(land.whole, lon, lat, np.nan_to_num(elevation_m), settings, levee_m)
 
-    datums = data / recipe.relief.tidal_datums if recipe.relief.tidal_datums else None
-    datums = datums if datums and (datums.exists() or not recipe.relief.optional) else None
+    relief = recipe.relief
+    datums = _unless_absent(data / relief.tidal_datums, relief) if relief.tidal_datums else None
     terrain = Terrain.sound(path, datums, lon, lat, elevation_m, settings, levee_m)
     assert terrain.depths
     notes.append(

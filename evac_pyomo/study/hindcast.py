@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from evac_pyomo.builder.build import here_or_in
 from evac_pyomo.builder.land import Outline, read_land
 from evac_pyomo.builder.recipe import load_recipe
 from evac_pyomo.builder.recipe_tables import Recipe
@@ -51,9 +52,7 @@ def hindcast(
 ) -> Hindcast:
     """The `track` is looked for here, and then in `data`."""
     recipe, data, findings = load_recipe(recipe_path), Path(data), Findings()
-    observed = read_observed(
-        data / track if (data / track).exists() and not Path(track).exists() else track, storm
-    )
+    observed = read_observed(here_or_in(data, track), storm)
     if points:
         table = read_table(Path(points), POINTS, findings)
         ids, people, levee_m = define_ids(table, "id") or (), None, np.full(len(table), np.nan)

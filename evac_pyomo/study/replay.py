@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from evac_pyomo.arrays import Floats, Ints
-from evac_pyomo.builder.build import build_instance
+from evac_pyomo.builder.build import build_instance, here_or_in
 from evac_pyomo.builder.recipe import load_recipe
 from evac_pyomo.builder.region import build_region
 from evac_pyomo.instance.data import NO_ORDER, Instance, Issued
@@ -75,13 +75,13 @@ def replay_storm(
     counties gave. Files are looked for in the working folder and then in `data`.
     """
     planning, data = planning or Planning(), Path(data)
-    observed = read_observed(_found(track, data), storm)
+    observed = read_observed(here_or_in(data, track), storm)
     progress("Building the region")
     region = build_region(load_recipe(recipe), data)
-    history = read_history(region, observed, data, forecast and _found(forecast, data), first, last)
+    history = read_history(region, observed, data, forecast and here_or_in(data, forecast), first, last)
     outcome, real = history.outcome, {}
     if real_orders:
-        by_county = read_real_orders(_found(real_orders, data), outcome, history.notes)
+        by_county = read_real_orders(here_or_in(data, real_orders), outcome, history.notes)
         low = np.where(outcome.zones.elevation_m < LOW_GROUND_M, by_county, NO_ORDER)
         real = {"real_orders": by_county, "real_orders_low_ground": low}
 
@@ -125,7 +125,3 @@ def _plans(instance: Instance, issued: Issued, planning: Planning) -> Iterator[T
 
 def _shifted(order_period: Ints, periods: int) -> Ints:
     return np.where(order_period == NO_ORDER, NO_ORDER, order_period + periods)
-
-
-def _found(path: str | Path, data: Path) -> Path:
-    return data / path if (data / path).exists() and not Path(path).exists() else Path(path)
