@@ -1,4 +1,4 @@
-"""The manual's figures of speed and hazards: python -m benchmarks --data DIR [PART ...]"""
+"""The manual's figures: python -m benchmarks --data DIR [PART ...]"""
 
 import argparse
 import os
@@ -9,8 +9,8 @@ from pathlib import Path
 from benchmarks import solving
 
 PARTS = ("traffic", "jam", "regions", "coasts", "methods", "plain", "cores", "scaling", "changed", "start")
-HAZARD_PARTS = ("radii", "surge", "storm_speed")
-PARTS += HAZARD_PARTS
+MODULES = ("radii", "surge", "storm_speed", "errors", "reliability")
+PARTS += MODULES
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("--data", type=Path, required=True, help="the folder of public data")
@@ -27,7 +27,7 @@ with solving.Bench(arguments.data.resolve()) as bench:
             from benchmarks import traffic_speed
 
             traffic_speed.main(arguments.data)
-        elif part in ("jam", "regions", *HAZARD_PARTS):
+        elif part in ("jam", "regions", *MODULES):
             import_module(f"benchmarks.{part}").main(bench)
         else:
             getattr(solving, part)(bench)

@@ -2,7 +2,7 @@
 
 import os
 import platform
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
@@ -19,6 +19,26 @@ def cores_per_rank(comm: Any = None) -> int:
         return cores
     neighbours = comm.allgather(platform.node()).count(platform.node())
     return max(1, min(cores, (os.cpu_count() or 1) // neighbours))
+
+
+def is_thread_safe(part: object) -> bool:
+    """A subclass does not inherit the promise: it may have added state."""
+    return bool(getattr(part, "__dict__", {}).get("thread_safe", vars(type(part)).get("thread_safe")))
+
+
+class Threads:
+    def __init__(self, count: int | None = None) -> None:
+        self.count = count or cores_per_rank()
+
+    def map(self, job: Callable[[Any], Value], items: Iterable[Any], user: object = None) -> list[Value]:
+        """Side by side, unless the job calls on a `user`'s part that has not promised to allow it."""
+        if self.count == 1 or not (user is None or is_thread_safe(user)):
+            return [*map(job, items)]
+        pool = ThreadPoolExecutor(self.count)
+        try:
+            return [*pool.map(job, items)]
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 class Workers:

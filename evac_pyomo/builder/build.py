@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from evac_pyomo.builder.horizon import GALE_MS, periods_needed
+from evac_pyomo.builder.horizon import periods_needed
 from evac_pyomo.builder.outlines import as_geojson
 from evac_pyomo.builder.recipe import load_recipe
 from evac_pyomo.builder.recipe_tables import Storm
@@ -20,7 +20,7 @@ from evac_pyomo.instance.data import Instance
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.limits import size_faults
 from evac_pyomo.storm.ensemble import Ensemble, list_cycles, load_ensemble
-from evac_pyomo.storm.fixes import CYCLE_FORMAT
+from evac_pyomo.storm.fixes import CYCLE_FORMAT, GALE_MS
 from evac_pyomo.tables.text import listing
 from evac_pyomo.tables.toml_file import validate
 

@@ -9,9 +9,7 @@ from evac_pyomo.geography import distance_km
 from evac_pyomo.hazard.peaks import Hazards, Terrain
 from evac_pyomo.instance.data import Track
 from evac_pyomo.instance.settings import QUIET_HOURS, Horizon
-from evac_pyomo.storm.fixes import KNOT_MS
-
-GALE_MS = 34 * KNOT_MS
+from evac_pyomo.storm.fixes import GALE_MS
 
 
 def periods_needed(

@@ -14,6 +14,8 @@ from evac_pyomo.tables.text import closest
 
 FORMAT = 1
 QUIET_HOURS = 24  # by default no orders are issued this close to the end of the horizon
+PRACTICE_FACTOR = 10.0
+RISKS = ("travel_risk", "home_risk")
 YI = "Yi (2016), chapter 5"
 
 
@@ -24,6 +26,9 @@ class Horizon(Section):
         None, "The last period for orders; by default all but the last 24 hours", "published", YI, ge=1
     )
     step_minutes: float = setting(15.0, "The traffic model's time step", "published", YI, gt=0)
+    away_until: Literal["horizon", "passed"] = setting(
+        "horizon", 'When time away ends: with the "horizon", or once the storm has "passed"', "published", YI
+    )
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:
@@ -56,10 +61,29 @@ class Horizon(Section):
 
 
 class Weights(Section):
+    """A named set, of which any weight may be replaced. `weights = "practice"` is short for the set alone."""
+
+    preset: Literal["dissertation", "practice"] = setting(
+        "dissertation",
+        f'The set for weights that are not given; "practice" has {PRACTICE_FACTOR:g} times those on risk',
+        "calibrated",
+        "practice: how often counties gave orders, by `python -m benchmarks practice`",
+    )
     travel_time: float = setting(0.001, "Per person-hour on the road", "published", YI, ge=0)
     travel_risk: float = setting(0.02, "Per person in danger on the road", "published", YI, ge=0)
     time_away: float = setting(0.00004, "Per person-hour away from home", "published", YI, ge=0)
     home_risk: float = setting(0.03, "Per person in danger at home", "published", YI, ge=0)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_preset(cls, given: Any) -> Any:
+        given = {"preset": given} if isinstance(given, str) else given
+        if not isinstance(given, dict) or given.get("preset") != "practice":
+            return given
+        return {name: round(PRACTICE_FACTOR * cls.model_fields[name].default, 9) for name in RISKS} | given
+
+    def with_risk_times(self, factor: float) -> Self:
+        return self.model_copy(update={name: factor * getattr(self, name) for name in RISKS})
 
 
 class Traffic(Section):

@@ -103,7 +103,7 @@ class ScenarioCosts:
             [
                 objectives.on_the_road(only, paths.hours),
                 objectives.on_the_road(only, paths.risk),
-                objectives.time_away(self.problem, only),
+                objectives.time_away(self.problem, self.scenario, only),
                 objectives.home_risk(self.problem, self.scenario, only),
             ]
         )
@@ -134,5 +134,5 @@ class ScenarioCosts:
             schedules = (np.full(units, option) for option in range(problem.order_periods + 1))
             leaving = np.stack([self.departures(problem.orders(schedule)) for schedule in schedules], axis=1)
             at_home = objectives.home_risk(problem, self.scenario, leaving)
-            self._options = leaving, objectives.time_away(problem, leaving), at_home
+            self._options = leaving, objectives.time_away(problem, self.scenario, leaving), at_home
         return self._options

@@ -8,6 +8,7 @@ import numpy as np
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.errors import InputError
 from evac_pyomo.model.problem import Problem
+from evac_pyomo.response.absence import hours_away
 
 
 def departures(problem: Problem, scenario: int, order_period: Ints) -> Floats:
@@ -36,11 +37,10 @@ def on_the_road(leaving: Floats, per_traveller: Floats) -> Floats:
     return np.einsum("zok,zk->zo", flat, per_traveller.reshape(zones, periods * kinds))
 
 
-def time_away(problem: Problem, leaving: Floats) -> Floats:
-    """Departures are spread evenly over their period, so on average they leave at its midpoint."""
+def time_away(problem: Problem, scenario: int, leaving: Floats) -> Floats:
     horizon = problem.instance.settings.horizon
-    hours_left = horizon.hours - (np.arange(horizon.periods) + 0.5) * horizon.period_hours
-    return (leaving[..., 0] + leaving[..., 1]) @ hours_left
+    hours = hours_away(problem.return_hour[scenario], horizon.periods, horizon.period_hours)
+    return np.einsum("zot,zt->zo", leaving[..., 0] + leaving[..., 1], hours)
 
 
 def home_risk(problem: Problem, scenario: int, leaving: Floats) -> Floats:

@@ -15,6 +15,7 @@ from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.geography import nearest
 from evac_pyomo.instance.data import NO_ORDER, Instance, Issued
 from evac_pyomo.instance.tree import Tree
+from evac_pyomo.response.absence import return_hours
 from evac_pyomo.response.behaviour import BehaviourModel, default_behaviour
 from evac_pyomo.response.risk import home_risk, travel_risk
 from evac_pyomo.storm.clustering import scenario_tree
@@ -79,6 +80,11 @@ class Problem:
         return floored / floored.sum()
 
     @cached_property
+    def return_hour(self) -> Floats:
+        """[scenario, zone]"""
+        return return_hours(self.instance, self.home_risk)
+
+    @cached_property
     def members(self) -> csr_array:
         """[unit, zone] 1 where the zone belongs to the unit."""
         zones = np.flatnonzero(self.unit_of_zone >= 0)
@@ -110,13 +116,14 @@ class Problem:
     def node_risk(self, scenario: int) -> Floats:
         """[node, period] the travel risk of the zones at a node, or else of the nearest zone."""
         nodes, risk = self.instance.zones.node, self.travel_risk[scenario]
-        node_risk = risk[self._nearest_zone]
+        node_risk = risk[self.nearest_zone]
         node_risk[nodes] = 0
         np.maximum.at(node_risk, nodes, risk)
         return node_risk
 
     @cached_property
-    def _nearest_zone(self) -> Ints:
+    def nearest_zone(self) -> Ints:
+        """[node]"""
         network, zones = self.instance.network, self.instance.zones
         return nearest(network.lon, network.lat, zones.lon, zones.lat)
 

@@ -26,7 +26,7 @@ class SequentialLogit:
         """[zone, period, kind] residents and visitors who leave within the horizon."""
         odds = _odds_in_scenario(instance, scenario)
         age = np.arange(1, instance.settings.horizon.periods + 1) - order_period[:, None]
-        willing = _willing(instance) * _still_home(instance, order_period)
+        willing = willing_at_home(instance, order_period)
         home = np.einsum("gz,gzt->zt", willing, _staying(instance, odds, order_period, age))
         leaving = np.maximum(home[:, :-1] - home[:, 1:], 0)
 
@@ -41,6 +41,11 @@ class SequentialLogit:
     def gone_before(self, instance: Instance, order_period: Ints) -> Floats:
         """[zone] people who left between an order before the horizon and the horizon's start."""
         return (_willing(instance) * (1 - _still_home(instance, order_period))).sum(axis=0)
+
+
+def willing_at_home(instance: Instance, order_period: Ints) -> Floats:
+    """[group, zone] the residents and the visitors who would ever leave, and have not when the horizon begins."""
+    return _willing(instance) * _still_home(instance, order_period)
 
 
 def _willing(instance: Instance) -> Floats:
@@ -68,7 +73,7 @@ def _staying(instance: Instance, odds: Odds, order_period: Ints, age: Ints) -> F
     `age` is [zone, period], the periods since the order: negative before it.
     """
     settings = instance.settings
-    answering = odds.ordered * _pull(instance, order_period, age)
+    answering = odds.ordered * order_pull(instance, order_period, age)
     staying = np.zeros((2, age.shape[0], age.shape[1] + 1))
     groups = 2 if instance.zones.visitors.any() else 1
     for group, keenness in enumerate((1.0, math.exp(settings.behaviour.visitor_order))[:groups]):
@@ -78,7 +83,7 @@ def _staying(instance: Instance, odds: Odds, order_period: Ints, age: Ints) -> F
     return staying
 
 
-def _pull(instance: Instance, order_period: Ints, age: Ints) -> Floats:
+def order_pull(instance: Instance, order_period: Ints, age: Ints) -> Floats:
     """An order's mean pull over a period: 0 before it, 1 at its first moment, then fading to a floor."""
     behaviour = instance.settings.behaviour
     fade = instance.settings.horizon.period_hours / behaviour.order_fade_hours

@@ -35,12 +35,12 @@ class Induction:
 
     def __init__(self, problem: Problem, tree: Tree) -> None:
         self.problem, self.tree = problem, tree
-        self._weights = np.tile(problem.weights, (len(problem.probability), 1))  # [scenario, objective]
-        self._fees: Floats | float = 0.0  # [scenario, unit, option]
+        self.weights = np.tile(problem.weights, (len(problem.probability), 1))  # [scenario, objective]
+        self.fees: Floats | float = 0.0  # [scenario, unit, option]
 
     def surcharge(self, costs: Costs) -> Floats:
         """[scenario, unit, option] for the delay that its cars put on others. It steers, and is not in F."""
-        return np.maximum(self._weights[:, 0, None, None], 0) * np.array([own.imposed for own in costs])
+        return np.maximum(self.weights[:, 0, None, None], 0) * np.array([own.imposed for own in costs])
 
     def marginal(self, costs: Costs) -> Floats:
         return self.private(costs) + self.surcharge(costs)
@@ -48,9 +48,9 @@ class Induction:
     def private(self, costs: Costs) -> Floats:
         """[scenario, unit, option] its own part in the objective."""
         weighted = [
-            np.tensordot(w, own.by_objective, axes=1) for w, own in zip(self._weights, costs, strict=True)
+            np.tensordot(w, own.by_objective, axes=1) for w, own in zip(self.weights, costs, strict=True)
         ]
-        return np.array(weighted) + self._fees
+        return np.array(weighted) + self.fees
 
     def best(
         self, surcharge: Floats, costs: Costs, start: Ints | None = None, free: Bools | None = None
@@ -108,8 +108,8 @@ class ChangedModel(Induction):
         self._program = Program(changes, columns)
         self._is_plain = changes.is_linear and not changes.own  # a choice can be checked with no solver
         if not changes.objective.rest:
-            self._weights = self._program.prices[columns.objective] / problem.probability[:, None]
-            self._fees = self._program.prices[columns.order] / problem.probability[:, None, None]
+            self.weights = self._program.prices[columns.objective] / problem.probability[:, None]
+            self.fees = self._program.prices[columns.order] / problem.probability[:, None, None]
 
     def best(
         self, surcharge: Floats, costs: Costs, start: Ints | None = None, free: Bools | None = None
@@ -117,6 +117,12 @@ class ChangedModel(Induction):
         choice = super().nearest(self.private(costs) + surcharge, costs, start, free)
         if self._is_plain and self._allows(choice, costs):
             return choice
+        return self.by_solver(surcharge, costs, start, free)
+
+    def by_solver(
+        self, surcharge: Floats, costs: Costs, start: Ints | None = None, free: Bools | None = None
+    ) -> Ints | None:
+        """As `best`, with no short cut."""
         return self._choose(costs, start, free, surcharge, only_steering=False)
 
     def nearest(

@@ -18,7 +18,7 @@ from evac_pyomo.model.scenario import scenario_model
 from evac_pyomo.model.scoring import Scorer
 from evac_pyomo.response.behaviour import default_behaviour
 from evac_pyomo.traffic.protocol import Evaluator
-from evac_pyomo.workers import Workers, cores_per_rank
+from evac_pyomo.workers import Workers, cores_per_rank, is_thread_safe
 
 Customise = Callable[[pyo.ConcreteModel], None]
 Report = Callable[[str], None]
@@ -38,7 +38,7 @@ class Workspace:
     ) -> None:
         available = cores_per_rank(comm)
         built_in = type(problem.behaviour) is type(default_behaviour(problem.instance))
-        if not (_is_thread_safe(evaluator) and (built_in or _is_thread_safe(problem.behaviour))):
+        if not (is_thread_safe(evaluator) and (built_in or is_thread_safe(problem.behaviour))):
             threads = 1
         self.problem, self.evaluator = problem, evaluator
         self.workers = Workers(leaf_order(problem).tolist(), comm, threads or min(available, MOST_THREADS))
@@ -64,11 +64,6 @@ class Workspace:
             self.workers.close()
             sys.setswitchinterval(interval)
             gc.set_threshold(*threshold)
-
-
-def _is_thread_safe(part: object) -> bool:
-    """A subclass does not inherit the promise: it may have added state."""
-    return bool(getattr(part, "__dict__", {}).get("thread_safe", vars(type(part)).get("thread_safe")))
 
 
 def model_on_tree(

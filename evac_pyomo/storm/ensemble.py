@@ -18,7 +18,8 @@ from evac_pyomo.storm.rescale import rescale
 from evac_pyomo.storm.size import with_official_size
 from evac_pyomo.tables.text import listing
 
-SHORTEST_FORECAST_HOURS = 6.0
+SHORTEST_FORECAST_HOURS, FIRST_LEAD_HOURS = 6.0, 12.0
+ISSUE_HOURS = 3.0  # after its cycle, NHC issues a forecast; a special advisory comes later still
 OFFICIAL_AGE_HOURS = (0, 6, 12)  # a cycle with no official forecast may borrow one this old
 
 
@@ -32,6 +33,9 @@ class Ensemble:
     tracks: tuple[Track, ...]
     official: Track | None
     notes: tuple[str, ...]  # what was done to the forecast, for the reader of a result
+    forecast: Official | None = None  # the official one, as it was given
+    is_seeded: bool = False  # the members are ours, and say nothing that the forecast does not
+    issued_hour: float = ISSUE_HOURS  # when the forecast reached the public
 
 
 def list_cycles(path: str | Path, *, storm: str | None = None) -> list[str]:
@@ -56,17 +60,29 @@ def load_ensemble(
     which storms decay. `storm` picks one of several in a file. Nothing from a later cycle is used.
     """
     path = Path(path)
-    cycles = open_forecasts(path, storm)
-    cycle = choose_cycle(path.name, cycle, cycles)
+    return cycle_ensemble(open_forecasts(path, storm), cycle, path.name, members, seed, model, over_land)
+
+
+def cycle_ensemble(
+    cycles: Cycles,
+    cycle: str | None,
+    file: str,
+    members: int = 20,
+    seed: int = 0,
+    model: str | None = None,
+    over_land: OverLand | None = None,
+) -> Ensemble:
+    """As `load_ensemble`, from a file that is open already."""
+    cycle = choose_cycle(file, cycle, cycles)
     forecast = cycles[cycle]()
-    model = _choose_model(forecast, model, path.name)
+    model = _choose_model(forecast, model, file)
     if model == "official":
-        return _around_official(forecast, members, seed, over_land, path.name)
+        return _around_official(forecast, members, seed, over_land, file)
 
     tracks, notes = _member_tracks(forecast.ensembles[model], forecast.start)
     notes.insert(0, f"The scenarios are the {len(tracks)} {model.upper()} members of cycle {cycle}.")
     official = _latest_official(forecast, cycles, over_land, notes)
-    tracks = _with_winds(tracks, official, path.name, notes)
+    tracks = _with_winds(tracks, official, file, notes)
     if official is None:
         notes.append(
             "There is no official forecast to rescale to, so the members keep their own wind. Global "
@@ -84,12 +100,21 @@ def load_ensemble(
     ids = tuple(forecast.ensembles[model])
     centre = with_official_size(official.track, official) if official else None
     notes += _note_on_size(tracks)
-    return Ensemble(forecast.start, forecast.name, ids, tuple(tracks), centre, tuple(notes))
+    issued = _issued_hour(forecast)
+    return Ensemble(
+        forecast.start, forecast.name, ids, tuple(tracks), centre, tuple(notes), official, False, issued
+    )
+
+
+def _issued_hour(forecast: Forecast) -> float:
+    """An advisory gives the storm's position at its own time, which is sooner than any forecast one."""
+    hours = ((fix.time - forecast.start).total_seconds() / 3600 for fix in forecast.official)
+    return max([ISSUE_HOURS, *(hour for hour in hours if hour < FIRST_LEAD_HOURS and hour % 6)])
 
 
 def _choose_model(forecast: Forecast, model: str | None, file: str) -> str:
     sizes = {name: float(len(members)) for name, members in forecast.ensembles.items()}
-    if _official(forecast.official, forecast.start, None):
+    if official_forecast(forecast.official, forecast.start, None):
         sizes["official"] = 1.5  # better than a lone member, which has no spread
     when = f"cycle {forecast.start:{CYCLE_FORMAT}}"
     if not sizes:
@@ -103,7 +128,7 @@ def _choose_model(forecast: Forecast, model: str | None, file: str) -> str:
     return model.lower()
 
 
-def _official(fixes: Sequence[Fix], start: datetime, over_land: OverLand | None) -> Official | None:
+def official_forecast(fixes: Sequence[Fix], start: datetime, over_land: OverLand | None) -> Official | None:
     """The forecast from `start` on; None unless it has winds and looks ahead."""
     if len(fixes) < 2:
         return None
@@ -120,7 +145,7 @@ def _latest_official(
 ) -> Official | None:
     for age in OFFICIAL_AGE_HOURS:
         cycle = f"{forecast.start - timedelta(hours=age):{CYCLE_FORMAT}}"
-        if cycle in cycles and (official := _official(cycles[cycle]().official, forecast.start, over_land)):
+        if cycle in cycles and (official := official_forecast(cycles[cycle]().official, forecast.start, over_land)):
             if age:
                 notes.append(f"This cycle has no official forecast, so that of cycle {cycle} stands in.")
             return official
@@ -173,7 +198,7 @@ def _around_official(
         raise InputError(
             f"Ask for 1 to {LIMITS['scenarios']:,} members around {file}, and a seed of 0 or more."
         )
-    official = _official(forecast.official, forecast.start, over_land)
+    official = official_forecast(forecast.official, forecast.start, over_land)
     assert official is not None  # or the model would not have been chosen
     year, two_days = forecast.start.year, np.array(48.0)
     tracks = [with_official_size(own, official) for own in perturb(official, year, members, seed, over_land)]
@@ -190,8 +215,10 @@ def _around_official(
         )
     ids = tuple(f"M{number:0{max(len(str(members)), 2)}d}" for number in range(1, members + 1))
     centre = with_official_size(official.track, official)
+    notes += _note_on_size(tracks)
+    issued = _issued_hour(forecast)
     return Ensemble(
-        forecast.start, forecast.name, ids, tuple(tracks), centre, (*notes, *_note_on_size(tracks))
+        forecast.start, forecast.name, ids, tuple(tracks), centre, tuple(notes), official, True, issued
     )
 
 

@@ -15,6 +15,7 @@ from evac_pyomo.tables.text import listing
 
 NAUTICAL_MILE_KM = 1.852
 KNOT_MS = NAUTICAL_MILE_KM / 3.6
+GALE_MS, HURRICANE_MS = 34 * KNOT_MS, 64 * KNOT_MS
 AMBIENT_HPA = 1012.0  # assumed: the pressure round a storm
 STRONGEST_KT = 300  # the ATCF format's own limit
 RADII_KT = (34, 50, 64)

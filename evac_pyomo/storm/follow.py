@@ -48,7 +48,7 @@ def follow_tree(
     hours = _comparable(observed, hours, now)
     members = np.stack([appearance(track, hours, clustering_settings) for track in tracks])
     unlikeness = np.linalg.norm(members - appearance(observed, hours, clustering_settings), axis=2)
-    scenario = _descend(tree, unlikeness)
+    scenario = _descend(tree, unlikeness[None])[0]
 
     column = np.arange(len(hours))
     sightings = [sight(track, hours) for track in tracks]
@@ -67,6 +67,16 @@ def follow_tree(
     )
 
 
+def nearest_members(
+    tree: Tree, tracks: Sequence[Track], storms: Sequence[Track], horizon: Horizon, settings: Clustering
+) -> Ints:
+    """[storm, period] as `Followed.scenario`, for many storms whose tracks have no gaps."""
+    members, seen = (
+        np.stack([appearance(track, period_starts(horizon), settings) for track in own]) for own in (tracks, storms)
+    )
+    return _descend(tree, np.array([np.linalg.norm(members - storm, axis=2) for storm in seen]))
+
+
 def _until(track: Track, now: float) -> Track:
     """Without its fixes after `now`, but never without its first."""
     known = slice(max(int(np.searchsorted(track.hour, now + ROUNDING_HOURS)), 1))
@@ -80,15 +90,18 @@ def _comparable(observed: Track, hours: Floats, now: float) -> Floats:
 
 
 def _descend(tree: Tree, unlikeness: Floats) -> Ints:
-    """[period] the nearest member of those still possible. Ties go to the one that has been nearer so far."""
-    so_far = np.cumsum(unlikeness, axis=1)
-    possible = np.arange(len(unlikeness))
+    """[storm, period] the nearest member of those still possible, from [storm, member, period].
+
+    Ties go to the one that has been nearer so far.
+    """
+    so_far = np.cumsum(unlikeness, axis=2)
+    possible = np.ones(unlikeness.shape[:2], dtype=bool)
     path = []
-    for column in range(unlikeness.shape[1]):
-        nearest = possible[np.lexsort((so_far[possible, column], unlikeness[possible, column]))[0]]
-        possible = np.flatnonzero(tree.node[:, column] == tree.node[nearest, column])
+    for column in range(unlikeness.shape[2]):
+        nearest = np.lexsort((so_far[..., column], unlikeness[..., column], ~possible))[:, 0]
+        possible = tree.node[:, column] == tree.node[nearest, column][:, None]
         path.append(nearest)
-    return np.array(path)
+    return np.column_stack(path)
 
 
 def _spacing(points: Floats) -> float:

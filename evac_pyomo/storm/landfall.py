@@ -73,17 +73,17 @@ def ceiling_ms(lat: Floats) -> Floats:
 
 
 def weakened(at_sea_ms: Floats, ashore: Bools, floor_ms: Floats | None = None) -> Floats:
-    """[hour] the wind of a storm that would have had `at_sea_ms` had it met no land. Never more than that.
+    """[..., hour] the wind of a storm that would have had `at_sea_ms` with no land. Never more than that.
 
     Decay stops at `floor_ms`, where a forecaster has said what land will leave of the storm.
     """
     wind = at_sea_ms.copy()
-    for hour in range(1, len(wind)):
-        before = wind[hour - 1]
-        if ashore[hour]:
-            decayed = BACKGROUND_MS + (before - BACKGROUND_MS) * np.exp(-DECAY_PER_HOUR)
-            limit = min(before, max(decayed, 0.0 if floor_ms is None else floor_ms[hour]))
-        else:
-            limit = before + max(at_sea_ms[hour] - at_sea_ms[hour - 1], 0) + RECOVERY_MS_PER_HOUR
-        wind[hour] = min(wind[hour], limit)
+    floor_ms = np.zeros_like(wind) if floor_ms is None else floor_ms
+    recovery = np.maximum(np.diff(at_sea_ms), 0)
+    for hour in range(1, wind.shape[-1]):
+        before = wind[..., hour - 1]
+        decayed = BACKGROUND_MS + (before - BACKGROUND_MS) * np.exp(-DECAY_PER_HOUR)
+        on_land = np.minimum(before, np.maximum(decayed, floor_ms[..., hour]))
+        at_sea = before + recovery[..., hour - 1] + RECOVERY_MS_PER_HOUR
+        wind[..., hour] = np.minimum(wind[..., hour], np.where(ashore[..., hour], on_land, at_sea))
     return wind

@@ -1,7 +1,6 @@
 """A synthetic ensemble around an official forecast, with errors the size of that year's."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -54,31 +53,41 @@ def perturb(
     official: Official, year: int, members: int, seed: int, over_land: OverLand | None
 ) -> list[Track]:
     """`members` tracks with fixes every three hours. They come in mirrored pairs, centred on the forecast."""
-    centre = _hourly_centre(official.track)
+    centre = hourly_centre(official.track)
     hours = centre.hour
     random = np.random.default_rng(seed)
     along, across = (_errors(random, members, hours, TRACK_MEMORY_HOURS) for _ in range(2))
-    shift = (along + 1j * across) * _heading(centre) * track_error_km(hours, year) / KM_PER_DEGREE
-    lat = np.clip(centre.lat + shift.imag, -85, 85)
-    lon = centre.lon + shift.real / np.cos(np.radians(lat))
+    shift_km = (along + 1j * across) * heading(centre) * track_error_km(hours, year)
     stronger = _errors(random, members, hours, WIND_MEMORY_HOURS) * wind_error_ms(hours, year)
+    at_sea = wind_at_sea(official, centre)
+    winds = _with_error(at_sea, stronger), _with_error(centre.wind_ms, stronger)
+    return displaced(official, centre, shift_km, *winds, over_land)
 
-    at_sea = _wind_at_sea(official, centre)
+
+def displaced(
+    official: Official,
+    centre: Track,
+    shift_km: np.ndarray,
+    at_sea_ms: Floats,
+    ashore_ms: Floats,
+    over_land: OverLand | None,
+) -> list[Track]:
+    """Members that lie east + i north of the centre, each weakened by the land that it meets.
+
+    Arrays are [member, hour]. Where the forecast too is ashore, decay stops at `ashore_ms`.
+    """
+    hours = centre.hour
+    lat = np.clip(centre.lat + shift_km.imag / KM_PER_DEGREE, -85, 85)
+    lon = centre.lon + shift_km.real / KM_PER_DEGREE / np.cos(np.radians(lat))
+    wind_ms = np.minimum(at_sea_ms, np.maximum(ceiling_ms(lat), centre.wind_ms))
     forecast_ashore = is_over_land(centre, over_land) & (hours <= official.track.hour[-1])
+    ashore = is_over_land(Track(hours, lon.ravel(), lat.ravel(), wind_ms), over_land).reshape(lon.shape)
+    wind_ms = weakened(wind_ms, ashore, forecast_ashore * ashore_ms)
     fixes = np.unique([*hours[::FIX_HOURS], hours[-1]])
-    tracks = []
-    for member in range(members):
-        ceiling = np.maximum(ceiling_ms(lat[member]), centre.wind_ms)
-        track = Track(
-            hours, lon[member], lat[member], np.minimum(_with_error(at_sea, stronger[member]), ceiling)
-        )
-        floor = forecast_ashore * _with_error(centre.wind_ms, stronger[member])
-        wind_ms = weakened(track.wind_ms, is_over_land(track, over_land), floor)
-        tracks.append(resampled(replace(track, wind_ms=wind_ms), fixes))
-    return tracks
+    return [resampled(Track(hours, *member), fixes) for member in zip(lon, lat, wind_ms, strict=True)]
 
 
-def _hourly_centre(track: Track) -> Track:
+def hourly_centre(track: Track) -> Track:
     """The forecast hour by hour, carried on at its last motion if it ends on a live storm."""
     if track.wind_ms[-1] >= EXTENDED_ABOVE_MS:
         leg = resampled(track, np.maximum(track.hour[-1] - np.array([LAST_LEG_HOURS, 0]), track.hour[0]))
@@ -94,7 +103,7 @@ def _hourly_centre(track: Track) -> Track:
     return resampled(track, np.arange(np.floor(track.hour[-1]) + 1))
 
 
-def _wind_at_sea(official: Official, centre: Track) -> Floats:
+def wind_at_sea(official: Official, centre: Track) -> Floats:
     """[hour] the forecast wind with its landfalls taken out, for each member to meet its own."""
     fixes, ashore = official.track, official.ashore
     if ashore.all():
@@ -111,7 +120,7 @@ def _with_error(wind_ms: Floats, error_ms: Floats) -> Floats:
     return np.maximum(wind_ms + error_ms * np.minimum(wind_ms / FULL_ERROR_MS, 1), WEAKEST_MS)
 
 
-def _heading(centre: Track) -> Floats:
+def heading(centre: Track) -> Floats:
     """[hour] the direction of travel over the day around it, as a complex number: east + i north."""
     step = np.gradient(centre.lon) * np.cos(np.radians(centre.lat)) + 1j * np.gradient(centre.lat)
     angle = np.unwrap(np.angle(gaussian_filter1d(step, 6.0)))

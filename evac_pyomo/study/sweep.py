@@ -99,10 +99,8 @@ def _tell(progress: Report, factor: float, text: str) -> None:
 
 
 def _weighted(instance: Instance, factor: float) -> Instance:
-    weights = instance.settings.weights
-    scaled = {"travel_risk": factor * weights.travel_risk, "home_risk": factor * weights.home_risk}
-    settings = instance.settings.model_copy(update={"weights": weights.model_copy(update=scaled)})
-    return replace(instance, settings=settings)
+    weights = instance.settings.weights.with_risk_times(factor)
+    return replace(instance, settings=instance.settings.model_copy(update={"weights": weights}))
 
 
 def _row(result: Result, factor: float) -> dict[str, Any]:

@@ -27,7 +27,7 @@ class UserModels:
 
     def changes(self, workers: Workers) -> Changes | None:
         """Those of all ranks; None if they amount to nothing. One that cannot be obeyed is refused."""
-        changes = self._read() if self.whole is not None else Changes.merged(workers.on_each_rank(self._read))
+        changes = self.read() if self.whole is not None else Changes.merged(workers.on_each_rank(self.read))
         is_unchanged = not (changes.rows or changes.own) and has_our_objective(self.problem, changes)
         return None if is_unchanged else changes
 
@@ -41,7 +41,8 @@ class UserModels:
         for model in self.models.values() if self.whole is None else [self.whole]:
             update_boolean_vars_from_binary(model)
 
-    def _read(self) -> Changes:
+    def read(self) -> Changes:
+        """This rank's whole objective, and all that was added."""
         for scenario, model in self.models.items():
             _refuse_another_tree(self.problem, scenario, model)
         reader = Reader(self.models)

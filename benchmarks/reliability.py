@@ -1,0 +1,110 @@
+"""Simulated storms against real ones, each with the errors that were known before its season."""
+
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from benchmarks.archive import HOURS, Case, errors_of, member_cases, official_cases
+from benchmarks.solving import ROOT, Bench
+from evac_pyomo.arrays import Bools, Floats
+from evac_pyomo.geography import KM_PER_DEGREE, distance_km
+from evac_pyomo.hazard.vortex import THRESHOLD_MS, Felt, feel_at, new_moment, vortex_of
+from evac_pyomo.hazard.wind import Wind
+from evac_pyomo.instance.data import Track
+from evac_pyomo.storm.ensemble import ISSUE_HOURS
+from evac_pyomo.storm.fixes import KNOT_MS, RADII_KT
+from evac_pyomo.storm.simulate import simulate
+
+ERAS = (2003, 2012), (2013, 2024)
+LEADS = np.isin(HOURS, (12, 24, 48, 72, 96, 120))
+STORMS, EVERY = 200, 6  # for the chances: storms, and one advisory in so many
+RAPID_MS = 30 * KNOT_MS
+EDGES = np.array([0.02, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9])
+PICTURE = ROOT / "docs" / "images" / "reliability.png"
+
+
+def spread(label: str, cases: list[Case], storms: int) -> None:
+    """Simulated errors over real ones, as roots of mean squares, where the real one is known."""
+    random, pairs = np.random.default_rng(0), []
+    for case in cases:
+        real = errors_of(case, case.best)
+        pairs += [(errors_of(case, own), real) for own in simulate(case.ensemble, storms, random)]
+    drawn, real = ({key: np.array([pair[side][key] for pair in pairs]) for key in pairs[0][0]} for side in (0, 1))
+    for table in (drawn, real):
+        table["track"] = np.hypot(table["along_km"], table["across_km"])
+    for name, key in (("track", "track"), ("wind at sea", "wind_ms")):
+        own, truth = (np.sqrt(np.nanmean((table[key] + 0 * real[key])[:, LEADS] ** 2, axis=0)) for table in (drawn, real))
+        print(f"| {label} | {len(cases):,} | {name} |", *(f"{ratio:.2f} |" for ratio in own / truth))
+    two_days = np.flatnonzero(HOURS == 48)[0]
+    rapid = (table["wind_ms"][:, two_days] for table in (drawn, real))
+    shares = [np.mean(own[np.isfinite(own)] >= RAPID_MS) for own in rapid]
+    print(f"| {label} | | 30 kt too weak at 48 h: simulated, real | {shares[0]:.1%} | {shares[1]:.1%} |")
+
+
+def chances(case: Case, lon: Floats, lat: Floats) -> Floats:
+    """[threshold, place] within five days, by the wind field that plans use, over open water."""
+    near = distance_km(lon[:, None], lat[:, None], case.official.track.lon, case.official.track.lat).min(axis=1) < 2000
+    felt, moment, met = Felt.at(lon[near], lat[near]), new_moment(), np.zeros((len(RADII_KT), len(lon)))
+    for track in simulate(case.ensemble, STORMS, np.random.default_rng(0)) if near.any() else ():
+        vortex, peak = vortex_of(track, Wind()), np.zeros(near.sum(), np.float32)
+        for hour in np.arange(0.0, min(track.hour[-1], HOURS[-1]) + 1):
+            feel_at(vortex, hour, moment, felt)
+            np.maximum(peak, felt.wind_ms, out=peak)
+        met[:, near] += peak >= THRESHOLD_MS[:, None]
+    return met / STORMS
+
+
+def happened(best: Track, lon: Floats, lat: Floats) -> Bools:
+    """[threshold, place] within the best track's radii at some hour. No wind model has a part in it."""
+    hours = np.arange(0, min(max(best.hour[-1], 0), HOURS[-1]) + 0.25, 0.5)
+    east = (lon[:, None] - np.interp(hours, best.hour, best.lon)) * np.cos(np.radians(lat))[:, None]
+    north = lat[:, None] - np.interp(hours, best.hour, best.lat)
+    quadrant = (np.arctan2(east, north) // (np.pi / 2) % 4).astype(int)
+    assert best.radii_km is not None
+    known = ~np.isnan(best.radii_km).any(axis=(1, 2))
+    series = best.radii_km[known].reshape(known.sum(), -1).T
+    radii = np.array([np.interp(hours, best.hour[known], own) for own in series]).reshape(-1, 4, len(hours))
+    return (np.hypot(east, north) * KM_PER_DEGREE < radii[:, quadrant, np.arange(len(hours))]).any(axis=2)
+
+
+def against_nhc(data: Path, cases: list[Case]) -> None:
+    places = pd.read_csv(data / "surge" / "probability_places.csv", index_col="Location")
+    table = pd.read_csv(data / "archive" / "verification" / "wind_speed_probabilities.csv.gz", parse_dates=["Date"])
+    renumbered = {f"AL{number:02d}2006": f"AL{number + 1:02d}2006" for number in range(2, 10)}
+    advisories = dict(iter(table.assign(Key=table["Key"].replace(renumbered)).groupby(["Key", "Date"])))
+    lon, lat, rows, storms = places["Lon"].to_numpy(), places["Lat"].to_numpy(), [], set()
+    keyed = [(case, (case.storm_id, case.ensemble.start.replace(tzinfo=None) + timedelta(hours=ISSUE_HOURS))) for case in cases]
+    for case, key in [(case, key) for case, key in keyed if key in advisories][::EVERY]:
+        listed = advisories[key].pivot_table("Wind120Cum", "Wind", "Location")
+        theirs = listed.reindex(index=RADII_KT, columns=places.index).fillna(0).to_numpy() / 100
+        rows.append((chances(case, lon, lat), theirs, happened(case.best, lon, lat)))
+        storms.add(case.storm_id)
+    ours, theirs, truth = np.array(rows).transpose(1, 2, 0, 3).reshape(3, len(RADII_KT), -1)
+
+    print(f"\n{len(rows)} advisories of {len(storms)} storms, at {len(places)} places.\n")
+    print("| Wind | Times met | Brier score × 1,000 | NHC's | Ratio |\n| --- | --- | --- | --- | --- |")
+    figure = Figure(figsize=(9, 3.3), layout="constrained")
+    for knots, axes, own, nhc, met in zip(RADII_KT, figure.subplots(1, 3, sharey=True), ours, theirs, truth, strict=True):
+        scores = [1000 * np.mean((chance - met) ** 2) for chance in (own, nhc)]
+        print(f"| {knots} kt | {met.sum():,.0f} | {scores[0]:.2f} | {scores[1]:.2f} | {scores[0] / scores[1]:.2f} |")
+        axes.plot([0, 1], [0, 1], color="0.8")
+        for name, chance, mark in (("Simulated storms", own, "o-"), ("NHC", nhc, "s--")):
+            bins = pd.DataFrame({"chance": chance, "met": met}).groupby(np.digitize(chance, EDGES))
+            axes.plot(*bins.mean()[bins.size() >= 10].to_numpy().T, mark, markersize=4, label=name)
+        axes.set(title=f"{knots} kt", xlabel="Chance given", aspect=1)
+    figure.axes[0].set_ylabel("Share that came true")
+    figure.axes[0].legend(frameon=False)
+    figure.savefig(PICTURE, dpi=90, metadata={"Software": None})
+
+
+def main(bench: Bench) -> None:
+    cases = list(official_cases(bench.data / "archive"))
+    print("| Seasons | Forecasts | Error |", *(f"{hour:g} h |" for hour in HOURS[LEADS]))
+    print("| --- | --- | --- |", *("--- |" for _ in HOURS[LEADS]))
+    for first, last in ERAS:
+        spread(f"{first} to {last}", [case for case in cases if first <= case.season <= last], 1)
+    spread("With GEFS, since 2012", [case for case in member_cases(bench.data / "archive") if case.season >= 2012], 8)
+    against_nhc(bench.data, cases)

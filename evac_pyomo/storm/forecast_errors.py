@@ -1,0 +1,76 @@
+"""How wrong official forecasts are, season by season. `python -m benchmarks errors` fits the coefficients."""
+
+import json
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+
+from evac_pyomo.arrays import Floats
+
+FILE = "forecast_errors.json"
+STEP_HOURS = 6.0  # as best tracks have it
+LEAD_HOURS = np.array([0.0, 12, 24, 48, 72, 96, 120])
+NORMAL_SCORES = np.arange(-3, 3.5, 0.5)
+TYPICAL_MS = 33.0  # spreads are those of a storm with this wind
+
+
+@dataclass(frozen=True)
+class Series:
+    """An error through the lead times. Every field is [lead]."""
+
+    spread: list[float]  # its root mean square
+    persistence: list[float]  # its correlation with the error a step before
+    momentum: list[float]  # its partial correlation with the error two steps before
+
+    def spread_at(self, hours: Floats, grows_on: bool = False) -> Floats:
+        growth = grows_on * (self.spread[-1] - self.spread[-2]) / (LEAD_HOURS[-1] - LEAD_HOURS[-2])
+        return np.interp(hours, LEAD_HOURS, self.spread) + max(growth, 0) * np.maximum(hours - LEAD_HOURS[-1], 0)
+
+    def draw(self, random: np.random.Generator, storms: int, steps: int) -> Floats:
+        """[storm, step] standard normal, from an autoregression of order two."""
+        hours = np.arange(steps) * STEP_HOURS
+        persistence, momentum = (np.interp(hours, LEAD_HOURS, own) for own in (self.persistence, self.momentum))
+        scores = random.standard_normal((storms, steps))
+        unexplained = random.standard_normal(storms)  # of the score before last, by the last
+        for step in range(1, steps):
+            kept, last = persistence[step], scores[:, step - 1]
+            news = momentum[step] * unexplained + np.sqrt(1 - momentum[step] ** 2) * scores[:, step]
+            scores[:, step] = kept * last + np.sqrt(1 - kept**2) * news
+            unexplained = (last - kept * scores[:, step]) / np.sqrt(1 - kept**2)
+        return scores
+
+
+@dataclass(frozen=True)
+class ForecastErrors:
+    """What was known of the errors when one season began. An error is the truth less the forecast."""
+
+    season: int
+    along_km: Series
+    across_km: Series
+    track_tail: float  # the deviation of the log of a factor on all of one forecast's track errors
+    track_per_ms: float  # the log of that factor, for each m/s of the storm's present wind
+    wind_ms: Series  # at sea
+    wind_power: float  # its spread goes as this power of the forecast wind
+    wind_shape: list[float]  # the error over its spread, at each of NORMAL_SCORES: rapid changes are its tails
+    log_size: Series  # of the radii
+    member_variance: float  # with real members, the track's variance is this times theirs, plus
+    usual_variance: float  # this times the season's
+
+    @classmethod
+    def of(cls, season: int) -> "ForecastErrors":
+        """Fitted to earlier seasons alone, but for a season before the first that is shipped."""
+        seasons = _shipped()
+        return seasons[min(max(season, min(seasons)), max(seasons))]
+
+
+@cache
+def _shipped() -> dict[int, ForecastErrors]:
+    rows = json.loads(files(__package__).joinpath(FILE).read_text(encoding="utf-8"))
+    return {
+        row["season"]: ForecastErrors(
+            **{key: Series(**value) if isinstance(value, dict) else value for key, value in row.items()}
+        )
+        for row in rows
+    }

@@ -1,0 +1,100 @@
+"""Damped steps from any orders towards better ones of the same kind, on the fitted queues.
+
+Prices say which units would gain by a change, but not that all can at once: they may share a bridge.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from evac_pyomo.arrays import Bools, Floats, Ints
+from evac_pyomo.triggers.kernels import Queues
+from evac_pyomo.triggers.sample import Sample
+
+# Assumed: an order must save this share of the cost of having all its people in danger, or of an hour's
+# driving for them if that is more. So none is given that nobody would answer.
+LEAST_SAVING_IN_DANGER, LEAST_SAVING_HOURS = 5e-5, 0.005
+WORTH_A_STEP = 0.005  # of the saving so far
+LEAST_SHARE, MOST_SHARE = 0.25, 2.0  # of one step's units, in the next
+LEAST_TRUST = 0.5  # what a step that fails leaves of the hope in its units
+FEWEST_STEPS, MOST_STEPS, BUDGET = 12, 60, 4_000_000  # steps are what the budget buys, in zones × 1,000 storms
+
+Respond = Callable[[Floats], tuple[Ints, Callable[[Ints], None]]]
+"""From a table [storm, option, unit], the best choice of its kind, and what to call with the units that take it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    sample: Sample
+    queues: Queues
+    weights: Floats  # [objective]
+    fees: Floats | float = 0.0  # [option, unit] a user's own terms
+
+    def table(self, choice: Ints) -> Floats:
+        """[storm, option, unit] with the harm that each option's cars do to others."""
+        table = self.sample.score(self.queues, choice, self.weights).table
+        table += self._all_fees()
+        return table
+
+    def value(self, choice: Ints) -> Floats:
+        """[storm]"""
+        fees = self._all_fees()[choice, np.arange(choice.shape[1])].sum(axis=1, dtype=float)
+        return self.sample.score(self.queues, choice).objectives @ self.weights + fees
+
+    def _all_fees(self) -> Floats:
+        problem = self.sample.problem
+        each = max(LEAST_SAVING_IN_DANGER * self.weights[3], LEAST_SAVING_HOURS * self.weights[0])
+        is_order = np.arange(problem.order_periods + 1)[:, None] < problem.order_periods
+        return (is_order * each * (problem.members @ self.sample.people.at_home) + self.fees).astype(np.float32)
+
+
+def taken(table: Floats, choice: Ints) -> Floats:
+    """[storm, unit] the entries that a choice takes."""
+    return np.take_along_axis(table, choice[:, None].astype(np.intp), axis=1)[:, 0]
+
+
+def affordable_steps(sample: Sample) -> int:
+    """The same for any number of storms, so that time grows with them and no faster."""
+    return int(np.clip(BUDGET // (200 * len(sample.people.unit)), FEWEST_STEPS, MOST_STEPS))
+
+
+def descend(prices: Prices, choice: Ints, respond: Respond, steps: int, apart: bool = False) -> Ints:
+    """Those with most to gain move first, and fewer of them after each step that fails.
+
+    With `apart` every storm is a problem of its own, as it is to one who knows the future.
+    """
+
+    def by_problem(values: Floats) -> Floats:
+        return values.astype(float) if apart else values.mean(axis=0, keepdims=True, dtype=float)
+
+    value, unordered = (by_problem(prices.value(own)) for own in (choice, prices.sample.no_orders()))
+    reach, trust, has_moved = np.full(len(value), np.inf), np.ones((len(value), choice.shape[1])), True
+    for _ in range(steps):
+        if has_moved:
+            table = prices.table(choice)
+            target, adopt = respond(table)
+            gain = np.maximum(by_problem(taken(table, choice) - taken(table, target)), 0)
+        hoped = gain * trust
+        if hoped.sum() <= WORTH_A_STEP * abs(unordered - value).sum():
+            break
+        movers = _foremost(hoped, reach)
+        trial = np.where(movers, target, choice)
+        change, promised = by_problem(prices.value(trial)) - value, (gain * movers).sum(axis=1) + 1e-30
+        is_better = change < 0
+        # A parabola that starts down by the promise, and ends at the change, is least at this share of the step.
+        share = np.clip(promised / (2 * np.maximum(promised + change, 1e-30)), LEAST_SHARE, MOST_SHARE)
+        reach = movers.sum(axis=1) * share
+        # Some units always seem to gain, for they flee the queue that they make themselves.
+        trust = np.where(movers, trust * np.clip(-2 * change / promised, LEAST_TRUST, 1)[:, None], trust)
+        if has_moved := bool(is_better.any()):
+            adopt(np.flatnonzero(movers[0]))
+            choice, value = np.where(is_better[:, None], trial, choice), np.where(is_better, value + change, value)
+    return choice
+
+
+def _foremost(hoped: Floats, reach: Floats) -> Bools:
+    """[problem, unit] the `reach` of them that hope for most."""
+    rank = np.empty(hoped.shape, dtype=np.intp)
+    np.put_along_axis(rank, np.argsort(-hoped, axis=1, kind="stable"), np.arange(hoped.shape[1]), axis=1)
+    return (rank < np.maximum(reach, 1)[:, None]) & (hoped > 0)

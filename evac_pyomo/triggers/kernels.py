@@ -1,0 +1,266 @@
+"""Who leaves, what the queues do and what each option costs, for many storms at a time.
+
+Arrays put the zone last, so that a processor does many zones at once.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.compiled import inner, kernel
+
+ZERO, HALF, ONE = np.float32(0), np.float32(0.5), np.float32(1)
+
+
+class People(NamedTuple):
+    willing: Floats  # [group, zone] residents, and any visitors, who are at home and would ever leave
+    keenness: Floats  # [group] multiplies the odds of answering an order
+    at_home: Floats  # [zone] everyone
+    pull: Floats  # [row, period] of an order. The rows are the options, and then the standing orders
+    unit: Ints  # [zone] -1 where there is nothing to decide
+    row: Ints  # [zone] of `pull`, for those
+    period_hours: np.float32
+    spans: np.float32  # a period over the span that the odds refer to
+    exposed_until_leaving: np.float32  # 1 or 0
+
+
+class Weather(NamedTuple):
+    """Every array is [storm, period, zone] unless it says otherwise."""
+
+    unprompted: Floats  # odds of leaving
+    ordered: Floats
+    worst_so_far: Floats  # the home risk
+    on_the_way: Floats  # the highest travel risk along the zone's routes on empty roads
+    return_hour: Floats  # [storm, zone]
+
+
+class Queues(NamedTuple):
+    """Each serves a district of zones at a steady rate. A zone's delay is a weighted sum of their backlogs."""
+
+    free_hours: Floats  # [zone]
+    district: Ints  # [level, zone]
+    served: Ints  # [queue] the district
+    capacity: Floats  # [queue] people a period
+    carried: np.float32  # 1 if a backlog lasts into the next period, and 0 if delay depends on flow alone
+    zone: Ints  # [term]
+    queue: Ints  # [term]
+    hours_per_person: Floats  # [term]
+    risk_now: Floats  # [zone] the share of the risk on the way that is met
+    risk_later: Floats  # [zone] likewise, of its rise while the trip lasts
+
+
+class Scratch(NamedTuple):
+    """Every array is [period, zone] unless it says otherwise."""
+
+    leaving: Floats
+    hours: Floats
+    rise: Floats  # of the risk on the way, while the trip lasts
+    slope: Floats  # of that, for an hour more
+    price: Floats
+    demand: Floats  # [district, period]
+    backlog: Floats  # [queue, period + 1]
+    harm: Floats  # [queue, period] of one more person in its mean backlog
+    by_zone: Floats  # [3, zone]
+
+    @classmethod
+    def of(cls, periods: int, zones: int, queues: Queues) -> "Scratch":
+        count, districts = len(queues.served), int(queues.district.max()) + 1
+        shapes = [(periods, zones)] * 5 + [(districts, periods), (count, periods + 1), (count, periods), (3, zones)]
+        return cls(*(np.zeros(shape, np.float32) for shape in shapes))
+
+
+@kernel
+def score_storms(
+    people: People,
+    weather: Weather,
+    queues: Queues,
+    storms: Ints,
+    choice: Ints,  # [storm, unit]
+    weights: Floats,  # [2, objective] on an option's own costs, and on those that it puts on others
+    scratch: Scratch,
+    objectives: Floats,  # [storm, objective + 1] to fill; the last is the people who leave
+    table: Floats,  # [storm, option, unit] to fill, unless it has no options
+) -> None:
+    for storm in storms:
+        _depart(people, weather, storm, choice[storm], scratch)
+        _queue(queues, scratch)
+        _delay(queues, scratch)
+        _risk_ahead(weather.on_the_way[storm], people.period_hours, scratch)
+        _add_up(people, weather, queues, storm, weights[0], scratch, objectives[storm])
+        if table.shape[1]:
+            _add_harm_to_others(queues, weights[1], scratch)
+            _price_options(people, weather, storm, weights[0, 3], scratch, table[storm])
+
+
+@kernel
+def observe(queues: Queues, on_the_way: Floats, period_hours: np.float32, scratch: Scratch) -> None:
+    """The backlogs and the rise in risk, given `scratch.leaving` and `scratch.hours`."""
+    _queue(queues, scratch)
+    _risk_ahead(on_the_way, period_hours, scratch)
+
+
+@kernel
+def highest_on_routes(risk: Floats, zone: Ints, onward: Ints, highest: Floats) -> None:
+    """`highest[stop, period]` of `risk[zone, period]` from each stop on. A stop comes after its `onward` one."""
+    for stop in range(len(zone)):
+        for period in range(risk.shape[1]):
+            ahead = highest[onward[stop], period] if onward[stop] >= 0 else ZERO
+            highest[stop, period] = max(risk[zone[stop], period], ahead)
+
+
+@inner
+def _staying(odds: np.float32, spans: np.float32) -> np.float32:
+    return ONE / (ONE + odds) if spans == ONE else (ONE + odds) ** -spans
+
+
+@inner
+def _depart(people: People, weather: Weather, storm: int, schedule: Ints, scratch: Scratch) -> None:
+    leaving, home, pull = scratch.leaving, scratch.by_zone[0], scratch.price
+    periods, zones = leaving.shape
+    for zone in range(zones):
+        row = people.row[zone] if people.unit[zone] < 0 else schedule[people.unit[zone]]
+        for period in range(periods):
+            pull[period, zone], leaving[period, zone] = people.pull[row, period], ZERO
+    for group, keenness in enumerate(people.keenness):
+        for zone in range(zones):
+            home[zone] = people.willing[group, zone]
+        for period in range(periods):
+            unprompted, ordered = weather.unprompted[storm, period], weather.ordered[storm, period]
+            for zone in range(zones):
+                odds = unprompted[zone] + keenness * ordered[zone] * pull[period, zone]
+                staying = home[zone] * _staying(odds, people.spans)
+                leaving[period, zone] += home[zone] - staying
+                home[zone] = staying
+
+
+@inner
+def _queue(queues: Queues, scratch: Scratch) -> None:
+    leaving, demand, backlog = scratch.leaving, scratch.demand, scratch.backlog
+    periods, zones = leaving.shape
+    demand[:] = ZERO
+    for level in queues.district:
+        for zone in range(zones):
+            own = demand[level[zone]]
+            for period in range(periods):
+                own[period] += leaving[period, zone]
+    for queue, district in enumerate(queues.served):
+        for period in range(periods):
+            excess = queues.carried * backlog[queue, period] + demand[district, period] - queues.capacity[queue]
+            backlog[queue, period + 1] = max(excess, ZERO)
+
+
+@inner
+def _delay(queues: Queues, scratch: Scratch) -> None:
+    hours = scratch.hours
+    for period in range(len(hours)):
+        for zone in range(hours.shape[1]):
+            hours[period, zone] = queues.free_hours[zone]
+    for term, zone in enumerate(queues.zone):
+        backlog, weight = scratch.backlog[queues.queue[term]], HALF * queues.hours_per_person[term]
+        for period in range(len(hours)):
+            hours[period, zone] += weight * (queues.carried * backlog[period] + backlog[period + 1])
+
+
+@inner
+def _risk_ahead(on_the_way: Floats, period_hours: np.float32, scratch: Scratch) -> None:
+    """Departures are spread over their period, so a share of them is still driving in each later one."""
+    periods, zones = on_the_way.shape
+    highest = scratch.by_zone[0]
+    for period in range(periods):
+        hours, rise, slope, longest = scratch.hours[period], scratch.rise[period], scratch.slope[period], ZERO
+        for zone in range(zones):
+            highest[zone], rise[zone], slope[zone] = on_the_way[period, zone], ZERO, ZERO
+            longest = max(longest, hours[zone])
+        for lag in range(min(int(longest / period_hours) + 1, periods - period - 1)):
+            later = on_the_way[period + lag + 1]
+            for zone in range(zones):
+                driving, step = hours[zone] / period_hours - np.float32(lag), max(later[zone] - highest[zone], ZERO)
+                highest[zone] += step
+                rise[zone] += step * min(max(driving, ZERO), ONE)
+                slope[zone] += step / period_hours if ZERO <= driving < ONE else ZERO
+
+
+@inner
+def _add_up(
+    people: People, weather: Weather, queues: Queues, storm: int, weights: Floats, scratch: Scratch, objectives: Floats
+) -> None:
+    """Also prices one more leaver, by what befalls that person alone."""
+    worst, return_hour = weather.worst_so_far[storm], weather.return_hour[storm]
+    periods, zones = worst.shape
+    objectives[:] = 0
+    for zone in range(zones):
+        objectives[3] += people.at_home[zone] * worst[periods - 1, zone]
+    for period in range(periods):
+        midpoint = (np.float32(period) + HALF) * people.period_hours
+        borne, before = people.exposed_until_leaving * np.float32(period > 0), worst[max(period - 1, 0)]
+        all_hours = all_risk = all_away = all_avoided = all_leaving = ZERO
+        for zone in range(zones):
+            leaving, hours = scratch.leaving[period, zone], scratch.hours[period, zone]
+            risk = queues.risk_now[zone] * weather.on_the_way[storm, period, zone]
+            risk = min(risk + queues.risk_later[zone] * scratch.rise[period, zone], ONE)
+            away, avoided = max(return_hour[zone] - midpoint, ZERO), worst[periods - 1, zone] - borne * before[zone]
+            scratch.price[period, zone] = weights[0] * hours + weights[1] * risk + weights[2] * away - weights[3] * avoided
+            all_hours += leaving * hours
+            all_risk += leaving * risk
+            all_away += leaving * away
+            all_avoided += leaving * avoided
+            all_leaving += leaving
+        for place, total in enumerate((all_hours, all_risk, all_away, -all_avoided, all_leaving)):
+            objectives[place] += total
+
+
+@inner
+def _add_harm_to_others(queues: Queues, weights: Floats, scratch: Scratch) -> None:
+    """One more person lengthens a backlog until it clears, which costs those behind both time and safety."""
+    harm, by_district = scratch.harm, scratch.demand
+    periods, zones = scratch.leaving.shape
+    harm[:] = ZERO
+    by_district[:] = ZERO
+    for term, zone in enumerate(queues.zone):
+        own, weight = harm[queues.queue[term]], HALF * queues.hours_per_person[term]
+        for period in range(periods):
+            hourly = weights[0] + weights[1] * queues.risk_later[zone] * scratch.slope[period, zone]
+            own[period] += weight * scratch.leaving[period, zone] * hourly
+    for queue, district in enumerate(queues.served):
+        later = ZERO
+        for period in range(periods - 1, -1, -1):
+            price = harm[queue, period] + queues.carried * later if scratch.backlog[queue, period + 1] > 0 else ZERO
+            by_district[district, period] += price
+            later = price + harm[queue, period]
+    for level in queues.district:
+        for zone in range(zones):
+            own = by_district[level[zone]]
+            for period in range(periods):
+                scratch.price[period, zone] += own[period]
+
+
+@inner
+def _price_options(
+    people: People, weather: Weather, storm: int, home_weight: np.float32, scratch: Scratch, table: Floats
+) -> None:
+    price, spent = scratch.price, scratch.rise
+    unordered, home, cost = scratch.by_zone[0], scratch.by_zone[1], scratch.by_zone[2]
+    (periods, zones), none = price.shape, len(table) - 1
+    table[:] = ZERO
+    for group, keenness in enumerate(people.keenness):
+        for zone in range(zones):
+            unordered[zone] = people.willing[group, zone]
+            spent[0, zone] = home_weight * people.at_home[zone] * weather.worst_so_far[storm, -1, zone] * (group == 0)
+        for option in range(none + 1):
+            for zone in range(zones):
+                home[zone], cost[zone] = unordered[zone], spent[0, zone]
+            for period in range(option, periods):
+                pull = keenness * people.pull[option, period]
+                unprompted, ordered = weather.unprompted[storm, period], weather.ordered[storm, period]
+                for zone in range(zones):
+                    staying = home[zone] * _staying(unprompted[zone] + pull * ordered[zone], people.spans)
+                    cost[zone] += (home[zone] - staying) * price[period, zone]
+                    home[zone] = staying
+            for zone in range(zones):
+                if people.unit[zone] >= 0:
+                    table[option, people.unit[zone]] += cost[zone]
+            for zone in range(zones if option < none else 0):
+                staying = unordered[zone] * _staying(weather.unprompted[storm, option, zone], people.spans)
+                spent[0, zone] += (unordered[zone] - staying) * price[option, zone]
+                unordered[zone] = staying

@@ -1,0 +1,150 @@
+"""Many storms on one coast, ready to be scored under any orders in a fraction of a second."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.instance.data import NO_ORDER, Issued
+from evac_pyomo.model.problem import OBJECTIVES, Problem
+from evac_pyomo.network.routing import routes_to
+from evac_pyomo.response.logit import ODDS_HOURS, order_pull, willing_at_home
+from evac_pyomo.response.odds import odds_in_scenario
+from evac_pyomo.triggers.kernels import People, Queues, Scratch, Weather, highest_on_routes, score_storms
+from evac_pyomo.triggers.storms import Storms
+from evac_pyomo.workers import Threads
+
+BATCH = 20  # storms to a thread at a time
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    objectives: Floats  # [storm, objective]
+    leaving: Floats  # [storm] people
+    table: Floats  # [storm, option, unit] each option's cost, were all other units to keep their orders
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    problem: Problem  # for its units and its standing orders; its scenario plays no part
+    storms: Storms
+    people: People
+    weather: Weather
+    threads: Threads
+
+    @classmethod
+    def of(cls, problem: Problem, storms: Storms, threads: Threads) -> "Sample":
+        count, zones, periods = storms.wind.shape
+        series = np.empty((4, count, periods, zones), np.float32)
+        sample = cls(problem, storms, _people(problem), Weather(*series, np.empty((count, zones), np.float32)), threads)
+        routes = _Routes.of(problem)
+
+        def fill(batch: Ints) -> None:
+            own = sample.problem_of(batch.tolist())
+            for scenario, storm in enumerate(batch):
+                odds, worst = odds_in_scenario(own.instance, scenario), np.maximum.accumulate(own.home_risk[scenario], axis=1)
+                for array, values in zip(series, (odds.unprompted, odds.ordered, worst, routes.highest(own.travel_risk[scenario])), strict=True):
+                    array[storm] = np.where(values < 1e-9, 0, values).T  # tinier numbers slow a processor down
+            sample.weather.return_hour[batch] = own.return_hour
+
+        threads.map(fill, _batches(count))
+        return sample
+
+    def __len__(self) -> int:
+        return len(self.storms)
+
+    def under(self, problem: Problem) -> "Sample":
+        """The same storms, with other orders standing."""
+        return replace(self, problem=problem, people=_people(problem))
+
+    def problem_of(self, storms: Sequence[int]) -> Problem:
+        """With these as its scenarios, for real traffic to run on."""
+        return Problem.of(self.storms.on(self.problem.instance, storms), Issued(self.problem.standing, self.problem.gone))
+
+    def no_orders(self) -> Ints:
+        """[storm, unit]"""
+        return np.full((len(self), len(self.problem.unit_ids)), self.problem.order_periods, dtype=np.int16)
+
+    def score(
+        self, queues: Queues, choice: Ints, own: Floats | None = None, on_others: Floats | None = None
+    ) -> Scores:
+        """Of the first storms, as many as `choice` has. There is a table only with weights, each [objective].
+
+        By default the costs that an option puts `on_others` count as its `own` do.
+        """
+        count, (_, periods, zones) = len(choice), self.weather.ordered.shape
+        options = 0 if own is None else self.problem.order_periods + 1
+        own = np.zeros(len(OBJECTIVES)) if own is None else own
+        weights = np.array([own, own if on_others is None else on_others], dtype=np.float32)
+        totals, table = np.zeros((count, len(OBJECTIVES) + 1)), np.empty((count, options, choice.shape[1]), np.float32)
+        given = self.people, self.weather, queues
+        choice = np.ascontiguousarray(choice, dtype=np.int16)
+        self.threads.map(
+            lambda batch: score_storms(*given, batch, choice, weights, Scratch.of(periods, zones, queues), totals, table),
+            _batches(count, max(BATCH, 20_000 // zones)),
+        )
+        return Scores(totals[:, :-1], totals[:, -1], table)
+
+
+def _batches(count: int, size: int = BATCH) -> list[Ints]:
+    return np.array_split(np.arange(count), math.ceil(count / size))
+
+
+def _people(problem: Problem) -> People:
+    instance, settings = problem.instance, problem.instance.settings
+    groups = 2 if instance.zones.visitors.any() else 1
+    standing, row = np.unique(problem.standing, return_inverse=True)
+    orders = np.array([*range(1, problem.order_periods + 1), NO_ORDER, *standing])
+    pull = order_pull(instance, orders, np.arange(1, settings.horizon.periods + 1) - orders[:, None])
+    return People(
+        (willing_at_home(instance, problem.standing) * problem.remaining)[:groups].astype(np.float32),
+        np.exp([0, settings.behaviour.visitor_order], dtype=np.float32)[:groups],
+        (instance.zones.people - problem.gone).astype(np.float32),
+        pull.astype(np.float32),
+        problem.unit_of_zone.astype(np.int64),
+        row + problem.order_periods + 1,
+        np.float32(settings.horizon.period_hours),
+        np.float32(settings.horizon.period_hours / ODDS_HOURS),
+        np.float32(settings.risk.exposure == "until_departure"),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Routes:
+    """The quickest from every zone to each exit, as stops. A stop has the risk of the zone nearest to it."""
+
+    zone: Ints  # [stop]
+    onward: Ints  # [stop] -1 at an exit
+    share: csr_array  # [zone, stop] of its trips, those that begin there
+
+    @classmethod
+    def of(cls, problem: Problem) -> "_Routes":
+        network, places, homes = problem.instance.network, problem.instance.destinations, problem.instance.zones.node
+        targets = [(places.node[[own]], places.share[own]) for own in np.flatnonzero(places.share > 0)]
+        zone, onward, first, shares = [], [], [], []
+        for ends, share in targets or [(places.node, 1.0)]:
+            nearer, stop = routes_to(network, ends).nearer.tolist(), {}
+            for node in homes.tolist():
+                path = []
+                while node >= 0 and node not in stop:
+                    path.append(node)
+                    node = nearer[node]
+                for node in reversed(path):
+                    stop[node] = len(zone)
+                    zone.append(problem.nearest_zone[node])
+                    onward.append(stop.get(nearer[node], -1))
+            first += [stop[node] for node in homes.tolist()]
+            shares += [share] * len(homes)
+        rows = np.arange(len(first)) % len(homes)
+        return cls(np.array(zone), np.array(onward), csr_array((shares, (rows, first)), (len(homes), len(zone))))
+
+    def highest(self, risk: Floats) -> Floats:
+        """[zone, period] the mean over the exits of the highest risk on the way."""
+        if not risk.any():
+            return risk
+        by_stop = np.empty((len(self.zone), risk.shape[1]))
+        highest_on_routes(np.ascontiguousarray(risk), self.zone, self.onward, by_stop)
+        return np.maximum(self.share @ by_stop, risk)

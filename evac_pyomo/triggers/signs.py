@@ -1,0 +1,145 @@
+"""What is seen of a storm at each decision, and the smooth functions of it on which rules are fitted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from evac_pyomo.arrays import Floats
+from evac_pyomo.geography import KM_PER_DEGREE
+from evac_pyomo.instance.data import Instance, Track
+from evac_pyomo.storm.forecast_errors import ForecastErrors
+from evac_pyomo.storm.sighting import period_starts, sight
+
+# A storm's signs, on the last axis: km east and north of the zones, wind, and its recent motion in km.
+EAST, NORTH, WIND, MOVED_EAST, MOVED_NORTH = range(5)
+MOTION_HOURS = 12.0
+# The rest are calibrated, on fresh simulated storms round forecasts from before 2013. None is critical.
+AHEAD_HOURS = 24.0
+STORMS_PER_BUMP, MOST_BUMPS = 8, 100
+WIND_SCALE = 0.7  # a deviation in wind counts for this share of one in position
+NEIGHBOUR = 4  # a bump is as wide as the distance to its fourth nearest
+RIDGE = 0.5
+
+
+def signs_of(
+    tracks: Sequence[Track], coast: Instance, blur: tuple[ForecastErrors, np.random.Generator] | None = None
+) -> Floats:
+    """[storm, period, sign] NaN where there is no storm to see. `blur` adds the errors of real-time fixes."""
+    horizon, (lon, lat) = coast.settings.horizon, middle_of(coast)
+    sightings = [sight(track, period_starts(horizon)) for track in tracks]
+    east, north, wind_ms, seen = np.array([(own.lon, own.lat, own.wind_ms, own.seen) for own in sightings]).swapaxes(0, 1)
+    fixes = np.stack([(east - lon + 180) % 360 - 180, north - lat, wind_ms], axis=2) * [*km_per_degree(coast), 1]
+    if blur:
+        errors, random = blur
+        fixes += random.standard_normal(fixes.shape) * [*[errors.across_km.spread[0]] * 2, errors.wind_ms.spread[0]]
+    fixes[seen == 0] = np.nan
+    earlier = np.maximum(np.arange(horizon.periods) - max(round(MOTION_HOURS / horizon.period_hours), 1), 0)
+    return np.concatenate([fixes, (fixes - fixes[:, earlier])[..., :WIND]], axis=2)
+
+
+def middle_of(coast: Instance) -> tuple[float, float]:
+    lon = np.degrees(np.angle(np.exp(1j * np.radians(coast.zones.lon)).mean()))
+    return float(lon), float(coast.zones.lat.mean())
+
+
+def km_per_degree(coast: Instance) -> Floats:
+    return KM_PER_DEGREE * np.array([np.cos(np.radians(middle_of(coast)[1])), 1])
+
+
+@dataclass(frozen=True, eq=False)
+class Bumps:
+    """Bell curves over where the signs say that the storm will soon be, and how strong. Arrays are [period] first."""
+
+    mean: Floats  # [period, sign]
+    usual_motion: Floats  # [period, 3, 2] from the position and wind, for a storm whose motion is not known
+    projection: Floats  # [period, sign, 3] in units of the storms' spread
+    centres: Floats  # [period, bump, 3]
+    widths: Floats  # [period, bump]
+
+    @classmethod
+    def over(cls, signs: Floats, coast: Instance) -> "Bumps":
+        horizon, count = coast.settings.horizon, int(np.clip(len(signs) // STORMS_PER_BUMP, 1, MOST_BUMPS))
+        lead = max(round(AHEAD_HOURS / horizon.period_hours), 1)
+        parts = []
+        for period in range(horizon.last_order_period):
+            now, later = signs[:, period], signs[:, min(period + lead, horizon.periods - 1), :MOVED_EAST]
+            mean = np.nansum(now, axis=0) / np.maximum(np.isfinite(now).sum(axis=0), 1)
+            now = np.nan_to_num(now - mean)
+            ahead = np.where(np.isnan(later), (now + mean)[:, :MOVED_EAST], later)
+            projection = _regression(now, ahead - ahead.mean(axis=0))
+            projection[:, WIND] = np.arange(len(mean)) == WIND  # land, not the signs, decides its wind to come
+            spread = (now @ projection).var(axis=0) + 1e-6
+            projection /= np.sqrt([spread[:WIND].mean(), spread[:WIND].mean(), spread[WIND] / WIND_SCALE**2])
+            centres = _centres(now @ projection, count)
+            apart = np.sort(cdist(centres, centres), axis=1)[:, min(NEIGHBOUR, count - 1)]
+            usual_motion = _regression(now[:, :MOVED_EAST], now[:, MOVED_EAST:])
+            parts.append((mean, usual_motion, projection, centres, np.maximum(apart, 0.05)))
+        return cls(*map(np.array, zip(*parts, strict=True)))
+
+    def at(self, period: int, signs: Floats) -> Floats:
+        """[storm, bump] shares that sum to 1, or to 0 where there is no storm. `period` counts from 0."""
+        if period == 0:  # the forecast has said all that is known
+            return np.full((len(signs), self.widths.shape[1]), 1 / self.widths.shape[1], np.float32)
+        nearness = -0.5 * (cdist(self._points(period, signs), self.centres[period]) / self.widths[period]) ** 2
+        heights = np.exp(np.maximum(nearness - nearness.max(axis=1, keepdims=True), -30))
+        return (heights / heights.sum(axis=1, keepdims=True) * np.isfinite(signs[:, [WIND]])).astype(np.float32)
+
+    def smoothers(self, signs: Floats) -> list["Smoother"]:
+        """[period]"""
+        return [Smoother.of(self.at(period, signs[:, period])) for period in range(len(self.mean))]
+
+    def strangeness(self, period: int, signs: Floats) -> Floats:
+        """[storm] how far it is from the nearest bump, in units of the storms' spread."""
+        return cdist(self._points(period, signs), self.centres[period]).min(axis=1)
+
+    def _points(self, period: int, signs: Floats) -> Floats:
+        now = signs - self.mean[period]
+        fix, moved = np.nan_to_num(now[:, :MOVED_EAST]), now[:, MOVED_EAST:]
+        return np.hstack([fix, np.where(np.isnan(moved), fix @ self.usual_motion[period], moved)]) @ self.projection[period]
+
+
+@dataclass(frozen=True, eq=False)
+class Smoother:
+    """Ridge regression on one period's bumps. One linear solve serves all units, whatever they cost."""
+
+    heights: Floats  # [storm, bump]
+    solver: Floats  # [bump, storm]
+    leverage: Floats  # [storm, 1] the weight of a storm's own outcome in its fit
+    noise: Floats  # [bump, storm] how much of a storm's squared error is in that of the fit at a bump
+
+    @classmethod
+    def of(cls, heights: Floats) -> "Smoother":
+        exact = heights.astype(float)
+        exact -= (mean := exact.mean(axis=0))
+        solver = np.linalg.solve(exact.T @ exact + RIDGE * np.eye(len(mean)), exact.T)
+        solver += 1 / len(exact) - mean @ solver  # drawn towards the mean of all storms, and not towards zero
+        leverage = np.minimum(np.einsum("sb,bs->s", heights, solver), 0.9)[:, None]
+        around = heights.T @ heights / np.maximum(heights.sum(axis=0), 1e-9)[:, None]
+        return cls(heights, *(own.astype(np.float32) for own in (solver, leverage, (around @ solver) ** 2)))
+
+    def fit(self, outcomes: Floats) -> tuple[Floats, Floats]:
+        """The coefficients [bump, ...], and [storm, ...] each storm's fit with its own outcome left out.
+
+        Both are raised by the fit's standard error: an order cannot be taken back, but waiting can.
+        """
+        coefficients = self.solver @ outcomes
+        fitted = (self.heights @ coefficients - self.leverage * outcomes) / (1 - self.leverage)
+        doubt = np.sqrt(self.noise @ (outcomes - fitted) ** 2)
+        return coefficients + doubt, fitted + self.heights @ doubt
+
+
+def _regression(causes: Floats, effects: Floats) -> Floats:
+    gram = causes.T @ causes
+    return np.linalg.solve(gram + np.diag(1e-3 * np.diag(gram) + 1e-9), causes.T @ effects)
+
+
+def _centres(points: Floats, count: int) -> Floats:
+    """A few rounds of k-means, from the first storms, which are as random as any."""
+    centres = points[:count]
+    for _ in range(5):
+        owned = cdist(points, centres).argmin(axis=1) == np.arange(count)[:, None]
+        total = owned.sum(axis=1, keepdims=True)
+        centres = np.where(total > 0, owned @ points / np.maximum(total, 1), centres)
+    return centres

@@ -1,0 +1,150 @@
+"""A coast facing one forecast, and the hazards of as many simulated storms as are asked for."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, timedelta
+
+import numpy as np
+import shapely
+from shapely.geometry import shape
+
+from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.builder.build import build_instance
+from evac_pyomo.builder.region import Region
+from evac_pyomo.builder.synthetic.generate import HAZARDS, START
+from evac_pyomo.errors import Findings, InputError
+from evac_pyomo.hazard.peaks import Terrain, track_hazards
+from evac_pyomo.instance.data import Instance, Scenarios, Track
+from evac_pyomo.instance.settings import QUIET_HOURS, Horizon
+from evac_pyomo.instance.tree import Tree
+from evac_pyomo.limits import size_faults
+from evac_pyomo.storm.ensemble import Ensemble
+from evac_pyomo.storm.fixes import GALE_MS
+from evac_pyomo.storm.landfall import OverLand
+from evac_pyomo.storm.simulate import simulate
+from evac_pyomo.workers import Threads
+
+WIND_STEPS, FLOOD_STEPS = 10, 100  # to a m/s and a metre, as an instance has them
+COVERED = 0.98  # of the storms that bring gales, the share whose gales end within the horizon
+
+
+@dataclass(frozen=True, eq=False)
+class Storms:
+    """Hazards are [storm, zone, period], in two bytes each."""
+
+    tracks: Sequence[Track]
+    wind: Ints
+    flood: Ints
+
+    @classmethod
+    def of(cls, scenarios: Scenarios) -> "Storms":
+        return cls(scenarios.tracks or (), _packed(scenarios.wind_ms, WIND_STEPS), _packed(scenarios.flood_m, FLOOD_STEPS))
+
+    def __len__(self) -> int:
+        return len(self.tracks)
+
+    def until(self, periods: int) -> "Storms":
+        padding = (0, 0), (0, 0), (0, max(periods - self.wind.shape[2], 0))
+        return Storms(self.tracks, *(np.pad(own[..., :periods], padding) for own in (self.wind, self.flood)))
+
+    def on(self, coast: Instance, chosen: Sequence[int]) -> Instance:
+        """With some of them as its scenarios, equally likely and never told apart."""
+        scenarios = Scenarios(
+            tuple(f"storm {storm + 1}" for storm in chosen),
+            np.full(len(chosen), 1 / len(chosen)),
+            self.wind[chosen] / WIND_STEPS,
+            self.flood[chosen] / FLOOD_STEPS,
+            tuple(self.tracks[storm] for storm in chosen),
+        )
+        return replace(coast, scenarios=scenarios, given_tree=Tree.bundled(len(chosen), self.wind.shape[2]))
+
+    def worst_on(self, coast: Instance) -> Instance:
+        """With one scenario, in which every zone meets the worst of them all."""
+        worst = Storms(self.tracks[:1], self.wind.max(axis=0)[None], self.flood.max(axis=0)[None]).on(coast, [0])
+        return replace(worst, scenarios=replace(worst.scenarios, ids=("expected",)))
+
+
+@dataclass(frozen=True, eq=False)
+class Threat:
+    """Hours count from when the forecast was issued, for nobody can act on it sooner."""
+
+    instance: Instance  # its scenarios are the ensemble's members, as `solve` would have them
+    ensemble: Ensemble
+    terrain: Terrain
+    over_land: OverLand
+    periods: int | None  # if the user has fixed them
+
+    @classmethod
+    def of_region(cls, region: Region, ensemble: Ensemble) -> "Threat":
+        tracks = tuple(since(track, ensemble.issued_hour) for track in ensemble.tracks)
+        issued = replace(ensemble, start=ensemble.start + timedelta(hours=ensemble.issued_hour), tracks=tracks)
+        horizon = region.recipe.instance.horizon
+        periods = horizon.periods if "periods" in horizon.model_fields_set else None
+        return cls(build_instance(region, issued), ensemble, region.terrain, region.land.covers, periods)
+
+    @classmethod
+    def of_instance(cls, instance: Instance) -> "Threat":
+        """Its tracks stand for the forecast, and its outline of the land for the sea's depths."""
+        zones, scenarios, settings = instance.zones, instance.scenarios, instance.settings
+        if not (scenarios.tracks and instance.land) or np.isnan(zones.elevation_m).any():
+            raise InputError(
+                "To simulate storms on an instance takes its tracks.csv, its land.geojson and every zone's "
+                "elevation_m. Give those, or a recipe; or use `solve`, which takes hazards as they are given."
+            )
+        land = shape(instance.land)
+        shapely.prepare(land)
+        start = (settings.start or START).astimezone(UTC)
+        ensemble = Ensemble(start, settings.name, scenarios.ids, scenarios.tracks, None, (), issued_hour=0.0)
+        note = "Simulated storms have the built-in hazards and behaviour, not those of the instance's tables."
+        return cls(
+            replace(instance, given_demand=None, notes=(*instance.notes, note)),
+            ensemble,
+            Terrain.survey(land, zones.lon, zones.lat, zones.elevation_m, HAZARDS),
+            lambda lon, lat: shapely.contains_xy(land, lon, lat),
+            settings.horizon.periods,
+        )
+
+    def draw(self, storms: int, random: np.random.Generator, threads: Threads) -> Storms:
+        """Over the whole of their tracks."""
+        horizon = self.instance.settings.horizon
+        simulated = simulate(self.ensemble, storms, random, self.over_land)
+        tracks = [since(track, self.ensemble.issued_hour) for track in simulated]
+        periods = self.periods or max(math.ceil(tracks[0].hour[-1] / horizon.period_hours), 1)
+        shape = storms, len(self.terrain.lon), periods
+        Findings(size_faults("the plan", "simulated storms × zones × periods", math.prod(shape))).raise_faults()
+        wind, flood = np.zeros((2, *shape), dtype=np.uint16)
+
+        def pass_over(storm: int) -> None:
+            hazards = track_hazards(self.terrain, tracks[storm], horizon.model_copy(update={"periods": periods}))
+            wind[storm], flood[storm] = _packed(hazards.wind_ms, WIND_STEPS), _packed(hazards.flood_m, FLOOD_STEPS)
+
+        threads.map(pass_over, range(storms))
+        return Storms(tracks, wind, flood)
+
+    def coast_for(self, storms: Storms) -> Instance:
+        """The instance, with a horizon that is long enough for nearly all of the storms."""
+        instance, horizon = self.instance, self.instance.settings.horizon
+        periods = self.periods or max(horizon.periods, _periods_needed(storms, horizon))
+        longer = instance.settings.model_copy(update={"horizon": horizon.model_copy(update={"periods": periods})})
+        padding = (0, 0), (0, 0), (0, periods - horizon.periods)
+        own = instance.scenarios
+        members = replace(own, wind_ms=np.pad(own.wind_ms, padding), flood_m=np.pad(own.flood_m, padding))
+        return replace(instance, settings=longer, scenarios=members)
+
+
+def since(track: Track, hour: float) -> Track:
+    return replace(track, hour=track.hour - hour)
+
+
+def _periods_needed(storms: Storms, horizon: Horizon) -> int:
+    gales = storms.wind.max(axis=1) >= GALE_MS * WIND_STEPS
+    gales = gales[gales.any(axis=1)]
+    if not len(gales):
+        return 1
+    onset, end = gales.argmax(axis=1), gales.shape[1] - gales[:, ::-1].argmax(axis=1)
+    return math.ceil(np.quantile(np.maximum(end, onset + QUIET_HOURS / horizon.period_hours), COVERED))
+
+
+def _packed(values: Floats, steps: int) -> Ints:
+    return np.minimum(np.rint(values * steps), np.iinfo(np.uint16).max).astype(np.uint16)
