@@ -15,3 +15,4 @@ from .solve.scripting import scenario_model as scenario_model
 from .traffic.free_flow import FreeFlow as FreeFlow
 from .traffic.protocol import Evaluator as Evaluator
 from .traffic.protocol import PathCosts as PathCosts
+from .study.backtest.run import backtest as backtest

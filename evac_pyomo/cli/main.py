@@ -15,10 +15,11 @@ from evac_pyomo.launcher import world
 from evac_pyomo.ranks import end_all_ranks
 
 COMMANDS = (
-    "solve", "evaluate", "check", "build", "generate", "report", "advise", "sweep", "replay", "holdout",
-    "hazards", "calibrate", "assign",
+    "solve", "evaluate", "check", "build", "generate", "report", "advise", "sweep", "backtest", "replay",
+    "holdout", "hazards", "calibrate", "assign",
 )  # fmt: skip
-ON_ALL_RANKS = ("solve", "evaluate")
+ON_ALL_RANKS = ("solve", "evaluate", "backtest")
+INTERRUPTED = "Interrupted. Nothing was written."
 DESCRIPTION = "When and where to order a hurricane evacuation while the storm's path is still uncertain."
 EPILOG = (
     "Start with: evac-pyomo solve demo --out result. A research and planning tool, not official guidance."
@@ -39,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as under `| head`
         sys.stdout = None
     except KeyboardInterrupt:
-        return end_all_ranks("Interrupted. Nothing was written.", 130)
+        return end_all_ranks(arguments.interrupted, 130)
     except Exception:
         return end_all_ranks(traceback.format_exc(), 1)
     return 0
@@ -53,7 +54,7 @@ def _parser() -> argparse.ArgumentParser:
         module = import_module(f"evac_pyomo.cli.{name}")
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.declare(command)
-        command.set_defaults(run=module.run)
+        command.set_defaults(run=module.run, interrupted=getattr(module, "INTERRUPTED", INTERRUPTED))
     return parser
 
 

@@ -34,11 +34,18 @@ def add_out(parser: ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder to write")
 
 
-def add_traffic_options(parser: ArgumentParser) -> None:
+def add_simulation(parser: ArgumentParser, storms: int) -> None:
+    add = parser.add_argument
+    add("--storms", type=count, default=storms, metavar="N", help="simulated storms to fit to (default: %(default)s)")
+    add("--seed", type=int, default=0, metavar="N", help="of the simulated storms (default: 0)")
+
+
+def add_traffic_options(parser: ArgumentParser, behaviour: bool = True) -> None:
     """What every command that runs an instance's traffic takes."""
     add = parser.add_argument
     add("--evaluator", metavar="MODULE:NAME", help="your own traffic model")
-    add("--behaviour", metavar="MODULE:NAME", help="your own model of who leaves when")
+    if behaviour:
+        add("--behaviour", metavar="MODULE:NAME", help="your own model of who leaves when")
     add("--threads", type=count, metavar="N", help="traffic runs at once (default: all cores)")
     add("--quiet", action="store_true", help="show no progress")
 

@@ -78,6 +78,10 @@ def chance(share: float) -> str:
     return "over 99%" if 0.995 <= share < 1 - 1e-9 else f"{share + 1e-9:.0%}"
 
 
+def percent(share: float) -> str:
+    return f"{share:z.0%}".replace("-", "−") if math.isfinite(share) else "–"
+
+
 def change(percent: float) -> str:
     if not math.isfinite(percent):
         return "–"

@@ -37,6 +37,10 @@ class Ensemble:
     is_seeded: bool = False  # the members are ours, and say nothing that the forecast does not
     issued_hour: float = ISSUE_HOURS  # when the forecast reached the public
 
+    @property
+    def issued(self) -> datetime:
+        return self.start + timedelta(hours=self.issued_hour)
+
 
 def list_cycles(path: str | Path, *, storm: str | None = None) -> list[str]:
     """The cycles that hold members or an official forecast, as YYYYMMDDHH, earliest first."""

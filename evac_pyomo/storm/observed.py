@@ -72,22 +72,29 @@ class Observed:
 def read_observed(path: str | Path, storm: str | None = None) -> Observed:
     """The format is told from the content. `storm` picks one of several, by id (AL132003) or by name."""
     path = Path(path)
+    if (storms := best_tracks(path)) is None:
+        return observed_of(*_read_csv(path), path.name)
+    return observed_of(_choose(storms, storm, path.name), True, path.name)
+
+
+def best_tracks(path: Path) -> Sequence[Storm] | None:
+    """Every storm in an archive or a b-deck; None for a file of another format."""
     text = read_text(path)
     if is_hurdat(text):
-        chosen, dated = _choose(read_hurdat(text, path.name), storm, path.name), True
-    elif is_ibtracs(text):
-        chosen, dated = _choose(read_ibtracs(text, path.name), storm, path.name), True
-    elif is_deck(text):
-        chosen, dated = _choose(Deck(text, path.name).best_tracks(), storm, path.name), True
-    else:
-        chosen, dated = _read_csv(path)
-    fixes = chosen.read()
+        return read_hurdat(text, path.name)
+    if is_ibtracs(text):
+        return read_ibtracs(text, path.name)
+    return Deck(text, path.name).best_tracks() if is_deck(text) else None
+
+
+def observed_of(storm: Storm, dated: bool, file: str) -> Observed:
+    fixes = storm.read()
     wind_ms = np.array([fix.wind_ms for fix in fixes])
     if np.isnan(wind_ms).all():
-        raise InputError(Fault(path.name, "it has no fix with a position and a wind", "Add at least one"))
+        raise InputError(Fault(file, "it has no fix with a position and a wind", "Add at least one"))
     track = to_track(fixes, fixes[0].time if dated else UNDATED)
     return Observed(
-        name=chosen.name,
+        name=storm.name,
         times=tuple(fix.time for fix in fixes if dated),
         hour=track.hour,
         lon=track.lon,

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from evac_pyomo.arrays import Ints
 from evac_pyomo.builder.build import build_instance, region_ensemble
 from evac_pyomo.builder.region import Region
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.geography import distance_km
-from evac_pyomo.instance.data import Instance
+from evac_pyomo.instance.data import NO_ORDER, Instance
 from evac_pyomo.storm.ensemble import Ensemble, list_cycles
 from evac_pyomo.storm.fixes import CYCLE_FORMAT, choose_cycle
 from evac_pyomo.storm.forecasts import SAME_STORM_KM
@@ -88,7 +89,6 @@ def read_history(
 
 
 def _outcome(region: Region, observed: Observed, first: Ensemble) -> Instance:
-    """The region facing the best track alone, with orders allowed in every period."""
     cure = "Give the best track of the storm that was forecast"
     if not observed.times:
         raise InputError(Fault(observed.name, "the track has no dates", "Give it a `time` column"))
@@ -102,10 +102,19 @@ def _outcome(region: Region, observed: Observed, first: Ensemble) -> Instance:
     if (apart := float(distance_km(*places))) > SAME_STORM_KM:
         raise InputError(Fault(observed.name, f"it is {apart:,.0f} km from the first forecast's storm", cure))
 
-    instance = build_instance(region, Ensemble(first.start, first.name, ("best track",), (track,), None, ()))
+    return outcome_from(region, observed, first.start)
+
+
+def outcome_from(region: Region, observed: Observed, start: datetime) -> Instance:
+    """The region facing the best track alone, with orders allowed in every period."""
+    instance = build_instance(region, Ensemble(start, observed.name, ("best track",), (observed.track(start),), None, ()))
     horizon = instance.settings.horizon
     changes = {
-        "name": f"{observed.name}, replayed from {first.start:%Y-%m-%d %H} UTC",
+        "name": f"{observed.name}, replayed from {start:%Y-%m-%d %H} UTC",
         "horizon": horizon.model_copy(update={"order_periods": horizon.periods}),
     }
     return replace(instance, settings=instance.settings.model_copy(update=changes))
+
+
+def shifted(order_period: Ints, periods: int) -> Ints:
+    return np.where(order_period == NO_ORDER, NO_ORDER, order_period + periods)

@@ -64,6 +64,20 @@ def read_real_orders(path: Path, instance: Instance, notes: list[str]) -> Ints:
     return order_period
 
 
+def seasons_covered(path: Path) -> range:
+    """From the year of the table's first order to that of its last. In others, no row does not mean no order."""
+    table = read_table(path, COLUMNS)
+    dates = (text for moment in MOMENTS for text in table[f"{moment}_date"])
+    years = [int(year[0]) for text in dates if (year := re.search(r"(?:19|20)\d\d", text))]
+    return range(min(years, default=0), max(years, default=-1) + 1)
+
+
+def with_low_ground(by_county: Ints, zones: Zones) -> dict[str, Ints]:
+    """By strategy: most real orders cover part of a county, so there are two readings."""
+    low = np.where(zones.elevation_m < LOW_GROUND_M, by_county, NO_ORDER)
+    return {"real_orders": by_county, "real_orders_low_ground": low}
+
+
 def _covered_zones(table: Table, zones: Zones) -> Bools:
     """[row, zone] by the county code that begins a census id, or else by the county's name."""
     shape = len(table), len(zones.ids)

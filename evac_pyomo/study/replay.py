@@ -17,8 +17,8 @@ from evac_pyomo.solve.arguments import make_problem
 from evac_pyomo.storm.observed import read_observed
 from evac_pyomo.study.comparison import comparison, write_study
 from evac_pyomo.study.following import TreePolicy
-from evac_pyomo.study.history import History, read_history
-from evac_pyomo.study.real_orders import LOW_GROUND_M, read_real_orders
+from evac_pyomo.study.history import History, read_history, shifted
+from evac_pyomo.study.real_orders import read_real_orders, with_low_ground
 from evac_pyomo.study.strategies import Planning
 
 REPLAYED = ("policy", "clearance_rule")
@@ -82,8 +82,7 @@ def replay_storm(
     outcome, real = history.outcome, {}
     if real_orders:
         by_county = read_real_orders(here_or_in(data, real_orders), outcome, history.notes)
-        low = np.where(outcome.zones.elevation_m < LOW_GROUND_M, by_county, NO_ORDER)
-        real = {"real_orders": by_county, "real_orders_low_ground": low}
+        real = with_low_ground(by_county, outcome.zones)
 
     orders, cycles = _step_through(history, planning, progress)
     progress("Scoring on the best track")
@@ -105,11 +104,11 @@ def _step_through(
         progress(f"Planning on cycle {cycle.name}")
         instance = build_instance(history.region, cycle.ensemble)
         gone = departures(happened, 0, orders["policy"])[:, : cycle.elapsed].sum(axis=(1, 2))
-        issued = Issued(_shifted(orders["policy"], -cycle.elapsed), gone)
+        issued = Issued(shifted(orders["policy"], -cycle.elapsed), gone)
         seen = history.observed.track(cycle.ensemble.start)
         row = {"cycle": cycle.name, "members": len(cycle.ensemble.ids), "gone": round(gone.sum())}
         for name, policy in zip(REPLAYED, _plans(instance, issued, planning), strict=True):
-            due = _shifted(policy.orders_for(seen, until - cycle.elapsed), cycle.elapsed)
+            due = shifted(policy.orders_for(seen, until - cycle.elapsed), cycle.elapsed)
             row[name] = people[due < orders[name]].sum()
             orders[name] = np.minimum(orders[name], due)
         rows.append(row)
@@ -121,7 +120,3 @@ def _plans(instance: Instance, issued: Issued, planning: Planning) -> Iterator[T
     yield planning.policy(instance, roads, issued)
     # Told of its own earlier orders, the rule would lower its threshold each cycle to find someone to order.
     yield planning.clearance_rule(instance, roads)
-
-
-def _shifted(order_period: Ints, periods: int) -> Ints:
-    return np.where(order_period == NO_ORDER, NO_ORDER, order_period + periods)

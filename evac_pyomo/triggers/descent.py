@@ -16,7 +16,9 @@ from evac_pyomo.triggers.sample import Sample
 # driving for them if that is more. So none is given that nobody would answer.
 LEAST_SAVING_IN_DANGER, LEAST_SAVING_HOURS = 5e-5, 0.005
 WORTH_A_STEP = 0.005  # of the saving so far
-LEAST_SHARE, MOST_SHARE = 0.25, 2.0  # of one step's units, in the next
+FIRST_SHARE = 0.2  # of the units that would gain, in the first step
+LEAST_SHARE, MOST_SHARE = 0.25, 3.0  # of one step's units, in the next
+KEPT_PROMISE = 0.15  # a step of several units that keeps less of its promise is too long
 LEAST_TRUST = 0.5  # what a step that fails leaves of the hope in its units
 FEWEST_STEPS, MOST_STEPS, BUDGET = 12, 60, 4_000_000  # steps are what the budget buys, in zones × 1,000 storms
 
@@ -60,7 +62,7 @@ def affordable_steps(sample: Sample) -> int:
 
 
 def descend(prices: Prices, choice: Ints, respond: Respond, steps: int, apart: bool = False) -> Ints:
-    """Those with most to gain move first, and fewer of them after each step that fails.
+    """Those with most to gain for each person move first, and fewer of them after each step that fails.
 
     With `apart` every storm is a problem of its own, as it is to one who knows the future.
     """
@@ -70,6 +72,7 @@ def descend(prices: Prices, choice: Ints, respond: Respond, steps: int, apart: b
 
     value, unordered = (by_problem(prices.value(own)) for own in (choice, prices.sample.no_orders()))
     reach, trust, has_moved = np.full(len(value), np.inf), np.ones((len(value), choice.shape[1])), True
+    people = prices.sample.problem.members @ prices.sample.people.at_home + 1e-9
     for _ in range(steps):
         if has_moved:
             table = prices.table(choice)
@@ -78,10 +81,11 @@ def descend(prices: Prices, choice: Ints, respond: Respond, steps: int, apart: b
         hoped = gain * trust
         if hoped.sum() <= WORTH_A_STEP * abs(unordered - value).sum():
             break
-        movers = _foremost(hoped, reach)
+        reach = np.where(np.isinf(reach), FIRST_SHARE * (hoped > 0).sum(axis=1), reach)
+        movers = _foremost(hoped / people, reach)
         trial = np.where(movers, target, choice)
         change, promised = by_problem(prices.value(trial)) - value, (gain * movers).sum(axis=1) + 1e-30
-        is_better = change < 0
+        is_better = change < -KEPT_PROMISE * promised * (movers.sum(axis=1) > 1)
         # A parabola that starts down by the promise, and ends at the change, is least at this share of the step.
         share = np.clip(promised / (2 * np.maximum(promised + change, 1e-30)), LEAST_SHARE, MOST_SHARE)
         reach = movers.sum(axis=1) * share

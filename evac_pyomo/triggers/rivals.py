@@ -16,8 +16,8 @@ from evac_pyomo.storm.clustering import scenario_tree
 from evac_pyomo.storm.fixes import GALE_MS
 from evac_pyomo.storm.follow import nearest_members
 from evac_pyomo.triggers.descent import Prices, affordable_steps, descend
-from evac_pyomo.triggers.fitting import Fit
-from evac_pyomo.triggers.signs import Bumps
+from evac_pyomo.triggers.sample import Sample
+from evac_pyomo.triggers.signs import Bumps, Smoother
 from evac_pyomo.triggers.storms import WIND_STEPS
 
 CLEARANCE_HOURS = (6, 12, 24, 36, 48, 72)
@@ -83,9 +83,8 @@ class ClearanceRule:
     urgency: Floats  # [period, clearance, bump, unit] the chance of gales by then, less EARLIEST of theirs at all
 
     @classmethod
-    def of(cls, fit: Fit, periods: int | None = None) -> "ClearanceRule":
-        """For the first `periods` decisions, or all."""
-        sample = fit.prices.sample
+    def of(cls, sample: Sample, bumps: Bumps, smoothers: list[Smoother]) -> "ClearanceRule":
+        """For as many decisions as there are smoothers."""
         problem, worst = sample.problem, sample.weather.worst_so_far
         people, period_hours = problem.instance.zones.people, problem.instance.settings.horizon.period_hours
         danger = (problem.members @ (worst[:, -1] * people).T).T / np.maximum(problem.members @ people, 1e-9)
@@ -94,11 +93,11 @@ class ClearanceRule:
         comes, onset = stormy.any(axis=1), stormy.argmax(axis=1)
         end = stormy.shape[1] - stormy[:, ::-1].argmax(axis=1)
         threat, urgency = [], []
-        for period, smoother in enumerate(fit.smoothers[:periods]):
+        for period, smoother in enumerate(smoothers):
             by_then = [onset <= period + math.ceil(hours / period_hours) for hours in CLEARANCE_HOURS]
             threat.append(smoother.solver @ (danger * (end > period)).astype(np.float32))
             urgency.append(smoother.solver @ (comes * (np.array(by_then, np.float32) - np.float32(EARLIEST))))
-        return cls(fit.triggers.bumps, np.array(threat), np.array(urgency))
+        return cls(bumps, np.array(threat), np.array(urgency))
 
     def follow(self, signs: Floats, settings: Sequence[tuple[float, int]] = RULE_SETTINGS) -> Ints:
         """[setting, storm, unit]. A setting is a threshold of threat, and a clearance time in hours."""

@@ -54,7 +54,7 @@ def fit_backwards(smoothers: list[Smoother], table: Floats, allowed: Bools) -> t
     for period, smoother in reversed(list(enumerate(smoothers))):
         now = table[:, period]
         coefficients, fitted = smoother.fit(np.hstack([now - incurred, now - table[:, -1]]))
-        excess[period] = coefficients.reshape(-1, 2, units)
+        excess[period] = coefficients.reshape(excess.shape[1:])
         if period == 0:
             waiting, fitted = choice, np.broadcast_to(coefficients.mean(axis=0), fitted.shape)
         fires = (fitted[:, :units] < 0) & (fitted[:, units:] < 0) & allowed[:, period] & (period < deadline)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, timedelta
+from datetime import UTC
 
 import numpy as np
 import shapely
@@ -78,7 +78,7 @@ class Threat:
     @classmethod
     def of_region(cls, region: Region, ensemble: Ensemble) -> "Threat":
         tracks = tuple(since(track, ensemble.issued_hour) for track in ensemble.tracks)
-        issued = replace(ensemble, start=ensemble.start + timedelta(hours=ensemble.issued_hour), tracks=tracks)
+        issued = replace(ensemble, start=ensemble.issued, tracks=tracks)
         horizon = region.recipe.instance.horizon
         periods = horizon.periods if "periods" in horizon.model_fields_set else None
         return cls(build_instance(region, issued), ensemble, region.terrain, region.land.covers, periods)

@@ -1,0 +1,64 @@
+"""Replay every past storm that threatened a coast, and score each strategy on the best tracks."""
+
+import re
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from pathlib import Path
+
+from evac_pyomo.cli.options import add_out, add_recipe, add_simulation, add_traffic_options
+from evac_pyomo.launcher import is_leader
+
+INTERRUPTED = "Interrupted. The storms that were finished are kept: run the same command again to go on."
+
+
+def declare(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add_recipe(parser)
+    add("--forecasts", type=Path, required=True, metavar="DIR", help="an a-deck or advisories for each storm")
+    add("--tracks", type=Path, required=True, metavar="HURDAT2", help="the best tracks")
+    add_out(parser)
+    add("--seasons", type=_seasons, default=range(10_000), metavar="FIRST-LAST", help="(default: all)")
+    add("--real-orders", type=Path, metavar="FILE", help="also score the orders that counties gave")
+    add_simulation(parser, 200)
+    add_traffic_options(parser, behaviour=False)
+
+
+def run(arguments: Namespace) -> None:
+    from evac_pyomo.cli.terminal import working
+    from evac_pyomo.report.words import percent
+    from evac_pyomo.study.backtest.run import backtest
+    from evac_pyomo.tables.text import counted
+
+    with working(arguments.quiet) as progress:
+        study = backtest(
+            arguments.recipe,
+            arguments.data,
+            arguments.forecasts,
+            arguments.tracks,
+            out=arguments.out,
+            storms=arguments.storms,
+            seasons=arguments.seasons,
+            real_orders=arguments.real_orders,
+            evaluator=arguments.evaluator,
+            seed=arguments.seed,
+            threads=arguments.threads,
+            progress=progress,
+        )
+    if not is_leader():
+        return
+    print(f"{counted(len(study.storms), 'storm')}, with {study.simulated:,} simulated at each cycle.\n")
+    print(f"{'Strategy':<24}{'Storms':>7}{'Ordered':>13}{'In danger':>13}  Of perfect information's saving (90% interval)")
+    for row in study.shares.itertuples():
+        share = f"{percent(row.share)} ({percent(row.share_low)} to {percent(row.share_high)})"
+        print(f"{row.Index:<24}{row.storms:>7}{row.people_ordered:>13,.0f}{row.people_in_danger:>13,.0f}  {share}")
+    threshold, hours = study.rule_setting
+    print(f"\nThe rule has its best settings in hindsight: {threshold:.1%} in danger, and {hours:g} hours to clear.")
+    worst = (f"{row.name} {row.season} ({row.shortfall:,.4g})" for row in study.worst.itertuples())
+    print(f"The triggers fall furthest short in {', '.join(worst)}.")
+    print(*study.notes, f"Written to {arguments.out}: summary.json, strategies.csv, curve.csv and curve.png.", sep="\n")
+
+
+def _seasons(text: str) -> range:
+    years = re.fullmatch(r"(\d{4})(?:-(\d{4}))?", text)
+    if not years or (years[2] or years[1]) < years[1]:
+        raise ArgumentTypeError(f"give a year or two, such as 2003-2012, not {text!r}")
+    return range(int(years[1]), int(years[2] or years[1]) + 1)

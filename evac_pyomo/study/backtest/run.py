@@ -1,0 +1,181 @@
+"""Finding the storms, sharing them among cores and ranks, and keeping each as it is finished."""
+
+import hashlib
+import json
+import os
+import re
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from joblib import Parallel, delayed
+
+from evac_pyomo.builder.build import here_or_in
+from evac_pyomo.builder.recipe import load_recipe
+from evac_pyomo.builder.region import Region, build_region
+from evac_pyomo.errors import Fault, InputError
+from evac_pyomo.launcher import world
+from evac_pyomo.storm.observed import Observed, best_tracks
+from evac_pyomo.study.backtest.one_storm import Method, replay_threat
+from evac_pyomo.study.backtest.results import KIND, STORMS, Backtest
+from evac_pyomo.study.backtest.threats import THREAT_KM, Threatening, best_track_of, threatening
+from evac_pyomo.tables.output import STAGING, check_writable
+from evac_pyomo.triggers.planning import RISK_FACTORS, check_counts
+from evac_pyomo.workers import Workers, cores_per_rank
+
+
+def backtest(
+    recipe: str | Path,
+    data: str | Path,
+    forecasts: str | Path,
+    tracks: str | Path,
+    *,
+    out: str | Path | None = None,
+    storms: int = 200,
+    seasons: range = range(10_000),
+    real_orders: str | Path | None = None,
+    risk_factors: Sequence[float] = RISK_FACTORS,
+    evaluator: Any = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Callable[[str], None] = lambda _: None,
+) -> Backtest:
+    """Replay every storm whose forecasts threatened the region, and score each strategy on its best track.
+
+    Args:
+        recipe: The region's; its own storm plays no part.
+        data: Where the recipe's paths start. Other files are looked for in the working folder and then here.
+        forecasts: A folder with an a-deck or the advisories' text for each storm.
+        tracks: Best tracks, such as HURDAT2.
+        out: A folder to write. Each storm is kept there when it is done, so a second call resumes the first.
+        storms: Simulated at each cycle.
+        seasons: Those to take storms from.
+        real_orders: A table of the orders that counties gave.
+        risk_factors: On the weights of risk, at which the triggers are also replayed.
+        evaluator: Your own traffic model, as for `solve_policy`.
+        seed: Of the simulated storms.
+        threads: Storms replayed at once; by default one for each core.
+        progress: Called with a line of text at each step.
+    """
+    data, everyone = Path(data), world()
+    check_counts(storms, seed)
+    ranks, jobs = Workers([], everyone), threads or cores_per_rank(everyone)
+    if out is not None:
+        ranks.on_leader(lambda: check_writable(out, KIND))
+    region = build_region(load_recipe(recipe), data)
+    orders = here_or_in(data, real_orders) if real_orders else None
+    method = Method(storms, tuple(dict.fromkeys(float(own) for own in risk_factors if own != 1)), orders, evaluator, seed)
+
+    progress("Finding the storms that threatened the region")
+    folder, best = here_or_in(data, forecasts), here_or_in(data, tracks)
+    threats, notes = ranks.on_leader(lambda: _threats(region, folder, best, seasons, jobs))
+    kept = _Kept(out and Path(out).expanduser(), region, method)
+    keys = {storm_id: kept.key(*threat) for storm_id, threat in threats.items()}
+    done = ranks.on_leader(lambda: {own: found for own, key in keys.items() if (found := kept.read(own, key))})
+    # The longest first, so that no core is left with a long one at the end.
+    waiting = sorted(threats.keys() - done.keys(), key=lambda own: (-len(threats[own][0].cycles), own))
+    mine = waiting[ranks.rank :: everyone.size if everyone else 1]
+    progress(f"{len(threats)} storms threatened it, of which {len(done)} are done already")
+
+    def replayed() -> Iterator[tuple[str, dict[str, Any]]]:
+        tasks = (delayed(_replayed)(region, own, *threats[own], method, keys[own], kept) for own in mine)
+        for count, found in enumerate(Parallel(jobs, return_as="generator_unordered", batch_size=1)(tasks), 1):
+            progress(f"Replayed {found['name']} {found['season']}, {count} of {len(mine)}")
+            yield found["storm_id"], found
+
+    for part in ranks.on_each_rank(lambda: dict(replayed())):
+        done |= part
+    in_order = sorted(done.values(), key=lambda own: (own["season"], own["storm_id"]))
+    study = Backtest(region.recipe.instance, storms, in_order, tuple(notes))
+    if out is not None:
+        ranks.on_leader(lambda: kept.finish(study))
+    return study
+
+
+def _threats(
+    region: Region, folder: Path, tracks: Path, seasons: range, jobs: int
+) -> tuple[dict[str, tuple[Threatening, Observed]], list[str]]:
+    if not folder.exists():
+        raise InputError(f"{folder} does not exist. Give a folder with one file of forecasts for each storm.")
+    if (storms := best_tracks(tracks)) is None:
+        raise InputError(Fault(tracks.name, "it is no archive of best tracks", "Give HURDAT2, IBTrACS or a b-deck"))
+    paths = sorted(own for own in folder.iterdir() if not own.name.startswith(".")) if folder.is_dir() else [folder]
+    threats, notes = dict[str, tuple[Threatening, Observed]](), []
+    for found in Parallel(jobs)(delayed(_or_fault)(threatening, path, region.zones, seasons) for path in paths):
+        matched = _or_fault(best_track_of, found, storms, tracks.name) if isinstance(found, Threatening) else found
+        if isinstance(matched, str):
+            notes.append(f"Warning: a file is left out. {matched}")
+        elif matched and matched[0] in threats:
+            notes.append(f"Warning: {found.path.name} is left out. It is the storm of {threats[matched[0]][0].path.name}.")
+        elif matched:
+            threats[matched[0]] = found, matched[1]
+    if not threats:
+        problem = f"none of its forecasts brings a hurricane within {THREAT_KM:g} km of the region, in a storm with a best track"
+        raise InputError("\n".join([str(Fault(folder.name, problem, "Give other storms, or other seasons")), *notes[:10]]))
+    return threats, notes
+
+
+def _or_fault(job: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return job(*arguments)
+    except InputError as error:
+        return str(error)
+
+
+def _replayed(
+    region: Region, storm_id: str, threat: Threatening, observed: Observed, method: Method, key: str, kept: "_Kept"
+) -> dict[str, Any]:
+    about = {"storm_id": storm_id, "name": observed.name, "season": threat.sightings[0][0].year, "key": key}
+    text = json.dumps(about | replay_threat(region, threat, observed, method))
+    kept.write(storm_id, text)
+    return json.loads(text)
+
+
+class _Kept:
+    """Finished storms, each with a digest of all that it was made from."""
+
+    def __init__(self, out: Path | Any, region: Region, method: Method) -> None:
+        self.out = out
+        zones, network = region.zones, region.network
+        arrays = zones.people, zones.lon, zones.elevation_m, network.capacity, network.free_hours, region.destinations.node
+        evaluator = getattr(method.evaluator, "__qualname__", method.evaluator)
+        about = version("evac-pyomo"), region.recipe.model_dump_json(), replace(method, real_orders=None, evaluator=evaluator)
+        orders = method.real_orders.read_bytes() if method.real_orders and method.real_orders.is_file() else b""
+        self._digest = hashlib.sha256(b"".join([repr(about).encode(), orders, *(own.tobytes() for own in arrays)])).digest()
+
+    def key(self, threat: Threatening, observed: Observed) -> str:
+        files = sorted(filter(Path.is_file, threat.path.iterdir())) if threat.path.is_dir() else [threat.path]
+        track = observed.hour, observed.lon, observed.lat, observed.wind_ms, observed.radii_km
+        parts = self._digest, *(file.read_bytes() for file in files), *(own.tobytes() for own in track)
+        return hashlib.sha256(b"".join(parts)).hexdigest()
+
+    def read(self, storm_id: str, key: str) -> dict[str, Any] | None:
+        found = []
+        try:
+            if self.out and (unfinished := self._file(storm_id)).is_file():
+                found.append(json.loads(unfinished.read_text(encoding="utf-8")))
+            if self.out and (self.out / STORMS).is_file():
+                found += json.loads((self.out / STORMS).read_text(encoding="utf-8"))
+            return next((own for own in found if own["key"] == key), None)
+        except (OSError, ValueError, KeyError, TypeError):  # a damaged record is made again
+            return None
+
+    def write(self, storm_id: str, text: str) -> None:
+        if self.out:
+            file = self._file(storm_id)
+            try:
+                file.parent.mkdir(parents=True, exist_ok=True)
+                (partial := file.with_suffix(f".{os.getpid()}")).write_text(text, encoding="utf-8")
+                partial.replace(file)
+            except OSError as error:
+                raise InputError(f"Cannot write to {self.out}: {error}. Free some space, and run it again.") from None
+
+    def finish(self, study: Backtest) -> None:
+        study.write(self.out)
+        shutil.rmtree(self._file("").parent, ignore_errors=True)
+
+    def _file(self, storm_id: str) -> Path:
+        return self.out / f"{STAGING}storms" / (re.sub(r"\W", "_", storm_id) + ".json")
