@@ -22,14 +22,26 @@ STORMS = 120  # simulated at each cycle
 FOLDER, PICTURE = ROOT / "build", ROOT / "docs" / "images" / "backtest.png"
 
 
-def replayed(data: Path, coast: str, part: str, seasons: range, weights: str = "", **options: Sequence[float]) -> Backtest:
+def replayed(
+    data: Path, coast: str, part: str, seasons: range, weights: str = "", **options: Sequence[float]
+) -> Backtest:
     folder = FOLDER / part / coast.lower().replace(" ", "-")
     folder.parent.mkdir(parents=True, exist_ok=True)
     recipe = folder.with_suffix(".toml")
     recipe.write_text(f'extends = "us-coast"\n{weights}\n[region]\ncounties = {list(COASTS[coast])}\n')
     (tracks,) = (data / "archive").glob("hurdat2*")
     orders = "storms/orders/HEvOD_2014-2022.csv"
-    return backtest(recipe, data, "archive/forecasts", tracks, out=folder, storms=STORMS, seasons=seasons, real_orders=orders, **options)
+    return backtest(
+        recipe,
+        data,
+        "archive/forecasts",
+        tracks,
+        out=folder,
+        storms=STORMS,
+        seasons=seasons,
+        real_orders=orders,
+        **options,
+    )
 
 
 def table(title: str, strategies: pd.DataFrame) -> None:
@@ -37,8 +49,14 @@ def table(title: str, strategies: pd.DataFrame) -> None:
     print("| Strategy | Pairs | People ordered | In danger | Share of the saving | Lead on the rule |")
     print("| --- | --- | --- | --- | --- | --- |")
     for name, row in shares_of_saving(strategies).iterrows():
-        shares = (f"{percent(row[key])} ({percent(row[f'{key}_low'])} to {percent(row[f'{key}_high'])}) |" for key in ("share", "lead"))
-        print(f"| {name} | {row.storms:.0f} | {row.people_ordered:,.0f} | {row.people_in_danger:,.0f} |", *shares)
+        shares = (
+            f"{percent(row[key])} ({percent(row[f'{key}_low'])} to {percent(row[f'{key}_high'])}) |"
+            for key in ("share", "lead")
+        )
+        print(
+            f"| {name} | {row.storms:.0f} | {row.people_ordered:,.0f} | {row.people_in_danger:,.0f} |",
+            *shares,
+        )
 
 
 def main(bench: Bench) -> None:
@@ -48,14 +66,22 @@ def main(bench: Bench) -> None:
     table(f"Up to {LAST_SETTLED_ON}", every[~is_later])
     table(f"After {LAST_SETTLED_ON}", every[is_later])
     table("All", every)
-    table("With real orders", every[every["storm_id"].isin(every["storm_id"][every["strategy"] == "real_orders"])])
+    table(
+        "With real orders",
+        every[every["storm_id"].isin(every["storm_id"][every["strategy"] == "real_orders"])],
+    )
     for coast, study in studies.items():
         shares = study.shares["share"].map(percent)
         cycles = sum(own["cycles"] for own in study.storms)
-        print(f"| {coast} | {len(study.storms)} | {cycles} | {shares.triggers} | {shares.clearance_rule} | {study.rule_setting} |")
+        print(
+            f"| {coast} | {len(study.storms)} | {cycles} | {shares.triggers} | {shares.clearance_rule} | "
+            f"{study.rule_setting} |"
+        )
     print(worst_storms(every, 8).round().to_string(index=False))
     costs = every.pivot_table("objective", ["coast", "storm_id"], "strategy")
     print((costs.sub(costs["no_orders"], axis=0) > 0).sum().rename("Pairs worse than no orders").to_string())
-    curve = pd.concat(study.curve for study in studies.values()).groupby(SETTING, sort=False).sum().reset_index()
+    curve = (
+        pd.concat(study.curve for study in studies.values()).groupby(SETTING, sort=False).sum().reset_index()
+    )
     print(curve[curve["strategy"] == "triggers"].to_string(index=False))
     danger_against_orders(curve).savefig(PICTURE, metadata={"Software": None})

@@ -43,7 +43,9 @@ def tabulate(archive: Path) -> tuple[Table, Table]:
         if (shifts := member_shifts_km(case.ensemble, HOURS)) is not None:
             variance = _mean(np.abs(shifts) ** 2, np.ones(len(shifts)), fewest=1)
             with_members.append(errors_of(case, case.best) | {"season": case.season, "members": variance})
-    first, second = ({key: np.array([row[key] for row in rows]) for key in rows[0]} for rows in (official, with_members))
+    first, second = (
+        {key: np.array([row[key] for row in rows]) for key in rows[0]} for rows in (official, with_members)
+    )
     return first, second
 
 
@@ -86,7 +88,9 @@ def _series(errors: Floats, weight: Floats, grows_on: bool = False) -> Series:
     spread = np.sqrt(_mean(errors**2, weight))
     known = np.isfinite(spread)
     beyond = np.maximum(LEAD_HOURS / HOURS[known][-1], 1) if grows_on else 1
-    scores = norm.ppf((rankdata(errors, axis=0, nan_policy="omit") - 0.5) / np.maximum(np.isfinite(errors).sum(axis=0), 1))
+    scores = norm.ppf(
+        (rankdata(errors, axis=0, nan_policy="omit") - 0.5) / np.maximum(np.isfinite(errors).sum(axis=0), 1)
+    )
     persistence, momentum = [], []
     for lead in LEAD_HOURS:
         near = np.flatnonzero(np.abs(HOURS - np.clip(lead, 12, HOURS[known][-1])) <= STEP_HOURS)
@@ -94,7 +98,9 @@ def _series(errors: Floats, weight: Floats, grows_on: bool = False) -> Series:
         (_, before, apart), (_, _, last), _ = np.corrcoef(threes[np.isfinite(threes).all(axis=1)].T)
         persistence.append(before if lead == 0 else last)
         momentum.append((lead > 0) * (apart - before * last) / np.sqrt((1 - before**2) * (1 - last**2)))
-    return Series((np.interp(LEAD_HOURS, HOURS[known], spread[known]) * beyond).tolist(), persistence, momentum)
+    return Series(
+        (np.interp(LEAD_HOURS, HOURS[known], spread[known]) * beyond).tolist(), persistence, momentum
+    )
 
 
 def _variances(table: Table, earlier: list[ForecastErrors]) -> tuple[float, float]:
@@ -106,7 +112,9 @@ def _variances(table: Table, earlier: list[ForecastErrors]) -> tuple[float, floa
         [
             (own.along_km.spread_at(HOURS) ** 2 + own.across_km.spread_at(HOURS) ** 2)
             * np.exp(2 * own.track_per_ms * (wind_ms - TYPICAL_MS))
-            for own, wind_ms in zip(map(by_season.get, table["season"]), table["forecast_ms"][:, 0], strict=True)
+            for own, wind_ms in zip(
+                map(by_season.get, table["season"]), table["forecast_ms"][:, 0], strict=True
+            )
         ]
     )
     square = table["along_km"] ** 2 + table["across_km"] ** 2

@@ -32,11 +32,16 @@ def spread(label: str, cases: list[Case], storms: int) -> None:
     for case in cases:
         real = errors_of(case, case.best)
         pairs += [(errors_of(case, own), real) for own in simulate(case.ensemble, storms, random)]
-    drawn, real = ({key: np.array([pair[side][key] for pair in pairs]) for key in pairs[0][0]} for side in (0, 1))
+    drawn, real = (
+        {key: np.array([pair[side][key] for pair in pairs]) for key in pairs[0][0]} for side in (0, 1)
+    )
     for table in (drawn, real):
         table["track"] = np.hypot(table["along_km"], table["across_km"])
     for name, key in (("track", "track"), ("wind at sea", "wind_ms")):
-        own, truth = (np.sqrt(np.nanmean((table[key] + 0 * real[key])[:, LEADS] ** 2, axis=0)) for table in (drawn, real))
+        own, truth = (
+            np.sqrt(np.nanmean((table[key] + 0 * real[key])[:, LEADS] ** 2, axis=0))
+            for table in (drawn, real)
+        )
         print(f"| {label} | {len(cases):,} | {name} |", *(f"{ratio:.2f} |" for ratio in own / truth))
     two_days = np.flatnonzero(HOURS == 48)[0]
     rapid = (table["wind_ms"][:, two_days] for table in (drawn, real))
@@ -46,7 +51,10 @@ def spread(label: str, cases: list[Case], storms: int) -> None:
 
 def chances(case: Case, lon: Floats, lat: Floats) -> Floats:
     """[threshold, place] within five days, by the wind field that plans use, over open water."""
-    near = distance_km(lon[:, None], lat[:, None], case.official.track.lon, case.official.track.lat).min(axis=1) < 2000
+    near = (
+        distance_km(lon[:, None], lat[:, None], case.official.track.lon, case.official.track.lat).min(axis=1)
+        < 2000
+    )
     felt, moment, met = Felt.at(lon[near], lat[near]), new_moment(), np.zeros((len(RADII_KT), len(lon)))
     for track in simulate(case.ensemble, STORMS, np.random.default_rng(0)) if near.any() else ():
         vortex, peak = vortex_of(track, Wind()), np.zeros(near.sum(), np.float32)
@@ -72,11 +80,16 @@ def happened(best: Track, lon: Floats, lat: Floats) -> Bools:
 
 def against_nhc(data: Path, cases: list[Case]) -> None:
     places = pd.read_csv(data / "surge" / "probability_places.csv", index_col="Location")
-    table = pd.read_csv(data / "archive" / "verification" / "wind_speed_probabilities.csv.gz", parse_dates=["Date"])
+    table = pd.read_csv(
+        data / "archive" / "verification" / "wind_speed_probabilities.csv.gz", parse_dates=["Date"]
+    )
     renumbered = {f"AL{number:02d}2006": f"AL{number + 1:02d}2006" for number in range(2, 10)}
     advisories = dict(iter(table.assign(Key=table["Key"].replace(renumbered)).groupby(["Key", "Date"])))
     lon, lat, rows, storms = places["Lon"].to_numpy(), places["Lat"].to_numpy(), [], set()
-    keyed = [(case, (case.storm_id, case.ensemble.start.replace(tzinfo=None) + timedelta(hours=ISSUE_HOURS))) for case in cases]
+    keyed = [
+        (case, (case.storm_id, case.ensemble.start.replace(tzinfo=None) + timedelta(hours=ISSUE_HOURS)))
+        for case in cases
+    ]
     for case, key in [(case, key) for case, key in keyed if key in advisories][::EVERY]:
         listed = advisories[key].pivot_table("Wind120Cum", "Wind", "Location")
         theirs = listed.reindex(index=RADII_KT, columns=places.index).fillna(0).to_numpy() / 100
@@ -87,9 +100,14 @@ def against_nhc(data: Path, cases: list[Case]) -> None:
     print(f"\n{len(rows)} advisories of {len(storms)} storms, at {len(places)} places.\n")
     print("| Wind | Times met | Brier score × 1,000 | NHC's | Ratio |\n| --- | --- | --- | --- | --- |")
     figure = Figure(figsize=(9, 3.3), layout="constrained")
-    for knots, axes, own, nhc, met in zip(RADII_KT, figure.subplots(1, 3, sharey=True), ours, theirs, truth, strict=True):
+    for knots, axes, own, nhc, met in zip(
+        RADII_KT, figure.subplots(1, 3, sharey=True), ours, theirs, truth, strict=True
+    ):
         scores = [1000 * np.mean((chance - met) ** 2) for chance in (own, nhc)]
-        print(f"| {knots} kt | {met.sum():,.0f} | {scores[0]:.2f} | {scores[1]:.2f} | {scores[0] / scores[1]:.2f} |")
+        print(
+            f"| {knots} kt | {met.sum():,.0f} | {scores[0]:.2f} | {scores[1]:.2f} | "
+            f"{scores[0] / scores[1]:.2f} |"
+        )
         axes.plot([0, 1], [0, 1], color="0.8")
         for name, chance, mark in (("Simulated storms", own, "o-"), ("NHC", nhc, "s--")):
             bins = pd.DataFrame({"chance": chance, "met": met}).groupby(np.digitize(chance, EDGES))
@@ -106,5 +124,9 @@ def main(bench: Bench) -> None:
     print("| --- | --- | --- |", *("--- |" for _ in HOURS[LEADS]))
     for first, last in ERAS:
         spread(f"{first} to {last}", [case for case in cases if first <= case.season <= last], 1)
-    spread("With GEFS, since 2012", [case for case in member_cases(bench.data / "archive") if case.season >= 2012], 8)
+    spread(
+        "With GEFS, since 2012",
+        [case for case in member_cases(bench.data / "archive") if case.season >= 2012],
+        8,
+    )
     against_nhc(bench.data, cases)

@@ -3,6 +3,8 @@ from .errors import InputError as InputError
 from .instance.data import NO_ORDER as NO_ORDER
 from .instance.data import Instance as Instance
 from .instance.read import read_instance as read_instance
+from .report.plan_store import read_plan as read_plan
+from .report.plan_store import write_plan as write_plan
 from .report.store import read_result as read_result
 from .report.store import write_result as write_result
 from .response.behaviour import BehaviourModel as BehaviourModel
@@ -12,7 +14,12 @@ from .solve.runs import solve_policy as solve_policy
 from .solve.scripting import extensive_form as extensive_form
 from .solve.scripting import policy_of as policy_of
 from .solve.scripting import scenario_model as scenario_model
+from .study.advice import advise as advise
+from .study.backtest.run import backtest as backtest
+from .study.holdout import holdout as holdout
+from .study.replay import replay as replay
 from .traffic.free_flow import FreeFlow as FreeFlow
 from .traffic.protocol import Evaluator as Evaluator
 from .traffic.protocol import PathCosts as PathCosts
-from .study.backtest.run import backtest as backtest
+from .triggers.plan import Plan as Plan
+from .triggers.planning import plan as plan

@@ -11,7 +11,7 @@ import numpy as np
 from evac_pyomo.builder.horizon import periods_needed
 from evac_pyomo.builder.outlines import as_geojson
 from evac_pyomo.builder.recipe import load_recipe
-from evac_pyomo.builder.recipe_tables import Storm
+from evac_pyomo.builder.recipe_tables import Recipe, Storm
 from evac_pyomo.builder.region import Region, build_region
 from evac_pyomo.errors import Fault, Findings, InputError
 from evac_pyomo.hazard.adcirc import peak_levels_m, with_peak_levels
@@ -20,7 +20,7 @@ from evac_pyomo.instance.data import Instance
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.limits import size_faults
 from evac_pyomo.storm.ensemble import Ensemble, list_cycles, load_ensemble
-from evac_pyomo.storm.fixes import CYCLE_FORMAT, GALE_MS
+from evac_pyomo.storm.fixes import CYCLE_FORMAT, GALE_MS, choose_cycle
 from evac_pyomo.tables.text import listing
 from evac_pyomo.tables.toml_file import validate
 
@@ -32,18 +32,44 @@ def build(
 ) -> Instance:
     """The recipe's instance. A `forecast` replaces its own, and is looked for here and then in `data`."""
     recipe, data = load_recipe(recipe_path), Path(data)
-    storm = recipe.storm
-    path = _forecast_path(storm, data, forecast)
-    if storm.forecast and path.resolve() != (data / storm.forecast).resolve():
-        # The recipe's title and cycle may belong to another storm.
-        untitled = recipe.instance.model_copy(update={"name": "", "description": ""})
-        recipe = recipe.model_copy(update={"instance": untitled})
+    storm, path = recipe.storm, forecast_path(recipe.storm, data, forecast)
+    if _is_another(path, storm, data):
+        recipe = _untitled(recipe)
         cycle = cycle or (storm.cycle if storm.cycle in list_cycles(path, storm=storm.storm) else None)
     else:
         cycle = cycle or storm.cycle
     region = build_region(recipe, data)
     ensemble = region_ensemble(region, path, cycle)
     return build_instance(region, ensemble, adcirc=_adcirc_files(storm, ensemble, data))
+
+
+def newest_ensemble(
+    recipe_path: str | Path, data: str | Path, forecast: str | Path | None, cycle: str | None
+) -> tuple[Region, Ensemble]:
+    """Unless a `cycle` is given, or the recipe names one of its own forecast."""
+    recipe, data = load_recipe(recipe_path), Path(data)
+    storm, path = recipe.storm, forecast_path(recipe.storm, data, forecast)
+    cycles = list_cycles(path, storm=storm.storm)
+    cycle = choose_cycle(
+        path.name, cycle or (None if forecast else storm.cycle) or max(cycles, default=None), cycles
+    )
+    region = build_region(_untitled(recipe) if _is_another(path, storm, data) else recipe, data)
+    if storm.adcirc:
+        region = replace(
+            region, notes=(*region.notes, "Simulated storms have the built-in surge, not ADCIRC's.")
+        )
+    return region, region_ensemble(region, path, cycle)
+
+
+def _is_another(forecast: Path, storm: Storm, data: Path) -> bool:
+    return storm.forecast is not None and forecast.resolve() != (data / storm.forecast).resolve()
+
+
+def _untitled(recipe: Recipe) -> Recipe:
+    """Its title may be that of another storm."""
+    return recipe.model_copy(
+        update={"instance": recipe.instance.model_copy(update={"name": "", "description": ""})}
+    )
 
 
 def region_ensemble(region: Region, forecast: str | Path, cycle: str | None) -> Ensemble:
@@ -103,7 +129,7 @@ def build_instance(
     )
 
 
-def _forecast_path(storm: Storm, data: Path, forecast: str | Path | None) -> Path:
+def forecast_path(storm: Storm, data: Path, forecast: str | Path | None) -> Path:
     if forecast is not None:
         return here_or_in(data, forecast)
     if not storm.forecast:

@@ -1,4 +1,4 @@
-"""List the orders due now, from a saved result and the track observed so far."""
+"""List the orders due now, from a saved plan or result and the track observed so far."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -8,32 +8,30 @@ from evac_pyomo.errors import InputError
 
 def declare(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("result", type=Path, metavar="RESULT", help="a folder that solve wrote")
+    add("result", type=Path, metavar="RESULT", help="a folder that plan or solve wrote")
     add("--track", type=Path, required=True, metavar="FILE", help="a b-deck, HURDAT2, IBTrACS or CSV track")
     add("--storm", metavar="NAME", help="which storm, if the file holds several")
     add("--now", metavar="TIME", help="YYYYMMDDHH in UTC, or hours into the plan (default: the last fix)")
-    add("--out", type=Path, metavar="ORDERS.csv", help="write the orders so far, for solve --issued")
+    add("--out", type=Path, metavar="ORDERS.csv", help="write the orders so far, for --issued")
     add(
         "--next-cycle",
         metavar="TIME",
-        help="when the plan that reads ORDERS.csv begins (default: as this one)",
+        help="the forecast on which ORDERS.csv will be read (default: this one)",
     )
 
 
 def run(arguments: Namespace) -> None:
-    from evac_pyomo.report.store import read_result
     from evac_pyomo.study.advice import advise
     from evac_pyomo.study.briefing import briefing
     from evac_pyomo.study.moments import hour_of, in_words
 
     if arguments.next_cycle and not arguments.out:
         raise InputError("--next-cycle says how to write the orders. Give --out ORDERS.csv with it.")
-    result = read_result(arguments.result)
-    advice = advise(result, arguments.track, storm=arguments.storm, now=arguments.now)
+    advice = advise(arguments.result, arguments.track, storm=arguments.storm, now=arguments.now)
     print(briefing(advice))
     if arguments.out:
-        settings = result.instance.settings
-        start = hour_of(arguments.next_cycle or 0, settings)
+        settings = advice.result.instance.settings
+        start = hour_of(arguments.next_cycle, settings) + advice.issued_hour if arguments.next_cycle else 0.0
         advice.write_issued(arguments.out, start)
         print(f"\n{arguments.out} holds the orders so far, for a plan from {in_words(settings, start)}.")
         if not arguments.next_cycle:

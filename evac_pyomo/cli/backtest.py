@@ -46,15 +46,25 @@ def run(arguments: Namespace) -> None:
     if not is_leader():
         return
     print(f"{counted(len(study.storms), 'storm')}, with {study.simulated:,} simulated at each cycle.\n")
-    print(f"{'Strategy':<24}{'Storms':>7}{'Ordered':>13}{'In danger':>13}  Of perfect information's saving (90% interval)")
+    print(f"{'Strategy':<24}{'Storms':>7}{'Ordered':>13}{'In danger':>13}  Of the best saving (90% interval)")
     for row in study.shares.itertuples():
         share = f"{percent(row.share)} ({percent(row.share_low)} to {percent(row.share_high)})"
-        print(f"{row.Index:<24}{row.storms:>7}{row.people_ordered:>13,.0f}{row.people_in_danger:>13,.0f}  {share}")
+        print(
+            f"{row.Index:<24}{row.storms:>7}{row.people_ordered:>13,.0f}{row.people_in_danger:>13,.0f}  "
+            f"{share}"
+        )
     threshold, hours = study.rule_setting
-    print(f"\nThe rule has its best settings in hindsight: {threshold:.1%} in danger, and {hours:g} hours to clear.")
+    print(
+        f"\nThe rule has its best settings in hindsight: {threshold:.1%} in danger, "
+        f"and {hours:g} hours to clear."
+    )
     worst = (f"{row.name} {row.season} ({row.shortfall:,.4g})" for row in study.worst.itertuples())
     print(f"The triggers fall furthest short in {', '.join(worst)}.")
-    print(*study.notes, f"Written to {arguments.out}: summary.json, strategies.csv, curve.csv and curve.png.", sep="\n")
+    print(
+        *study.notes,
+        f"Written to {arguments.out}: summary.json, strategies.csv, curve.csv and curve.png.",
+        sep="\n",
+    )
 
 
 def _seasons(text: str) -> range:

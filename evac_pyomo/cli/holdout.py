@@ -20,17 +20,17 @@ def declare(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from evac_pyomo.cli.terminal import working
-    from evac_pyomo.study.holdout import LEFT_OUT, hold_out
+    from evac_pyomo.study.holdout import LEFT_OUT, holdout
     from evac_pyomo.tables.output import check_writable
 
     check_writable(arguments.out, "holdout")
     with working(arguments.quiet) as progress:
-        study = hold_out(
+        study = holdout(
             arguments.instance,
             folds=arguments.folds,
             seed=arguments.seed,
-            planning=planning_of(arguments),
             progress=progress,
+            **planning_of(arguments),
         )
     study.write(arguments.out)
     table = study.strategies

@@ -15,15 +15,13 @@ from evac_pyomo.launcher import world
 from evac_pyomo.ranks import end_all_ranks
 
 COMMANDS = (
-    "solve", "evaluate", "check", "build", "generate", "report", "advise", "sweep", "backtest", "replay",
-    "holdout", "hazards", "calibrate", "assign",
+    "plan", "advise", "backtest", "solve", "evaluate", "check", "build", "generate", "report", "sweep",
+    "replay", "holdout", "hazards", "calibrate", "assign",
 )  # fmt: skip
 ON_ALL_RANKS = ("solve", "evaluate", "backtest")
 INTERRUPTED = "Interrupted. Nothing was written."
 DESCRIPTION = "When and where to order a hurricane evacuation while the storm's path is still uncertain."
-EPILOG = (
-    "Start with: evac-pyomo solve demo --out result. A research and planning tool, not official guidance."
-)
+EPILOG = "Start with: evac-pyomo plan demo --out result. A research and planning tool, not official guidance."
 
 
 def main(argv: Sequence[str] | None = None) -> int:

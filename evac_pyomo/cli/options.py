@@ -2,6 +2,7 @@
 
 import math
 from argparse import ArgumentParser, ArgumentTypeError
+from contextlib import suppress
 from pathlib import Path
 
 
@@ -36,7 +37,13 @@ def add_out(parser: ArgumentParser) -> None:
 
 def add_simulation(parser: ArgumentParser, storms: int) -> None:
     add = parser.add_argument
-    add("--storms", type=count, default=storms, metavar="N", help="simulated storms to fit to (default: %(default)s)")
+    add(
+        "--storms",
+        type=count,
+        default=storms,
+        metavar="N",
+        help="simulated storms to fit to (default: %(default)s)",
+    )
     add("--seed", type=int, default=0, metavar="N", help="of the simulated storms (default: 0)")
 
 
@@ -50,7 +57,33 @@ def add_traffic_options(parser: ArgumentParser, behaviour: bool = True) -> None:
     add("--quiet", action="store_true", help="show no progress")
 
 
-def add_run_options(parser: ArgumentParser) -> None:
-    """What `solve`, `evaluate` and `sweep` share."""
+def add_run_options(parser: ArgumentParser, behaviour: bool = True) -> None:
+    """What `plan`, `solve`, `evaluate` and `sweep` share."""
     parser.add_argument("--issued", type=Path, metavar="ORDERS.csv", help="orders that already stand")
-    add_traffic_options(parser)
+    add_traffic_options(parser, behaviour)
+
+
+def add_model_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--solver", default="evac_enumeration", metavar="NAME", help="any Pyomo solver (default: %(default)s)"
+    )
+    add(
+        "--solver-option",
+        type=_option,
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="may be repeated",
+    )
+    add("--customise", metavar="MODULE:NAME", help="a function that changes each scenario's Pyomo model")
+
+
+def _option(text: str) -> tuple[str, object]:
+    key, equals, value = text.partition("=")
+    if not key:
+        raise ArgumentTypeError(f"give KEY=VALUE, not {text!r}")
+    for kind in (int, float):
+        with suppress(ValueError):
+            return key, kind(value)
+    return key, {"true": True, "false": False}.get(value.lower(), value) if equals else ""

@@ -1,16 +1,20 @@
-"""What `solve` and `evaluate` print when they are done."""
+"""What `plan`, `solve` and `evaluate` print when they are done."""
 
 from pathlib import Path
 
 import numpy as np
 
+from evac_pyomo.arrays import Ints
 from evac_pyomo.instance.data import NO_ORDER
 from evac_pyomo.launcher import is_leader
+from evac_pyomo.report.page.plan_briefing import PlanBriefing
+from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.report.store import write_result
-from evac_pyomo.report.warnings import how_near_the_best, warnings_of, why_no_advice
-from evac_pyomo.report.words import OBJECTIVE_NAMES, OBJECTIVE_UNITS, start_hour
+from evac_pyomo.report.warnings import how_near_the_best, plan_warnings, warnings_of, why_no_advice
+from evac_pyomo.report.words import OBJECTIVE_NAMES, OBJECTIVE_UNITS, STRATEGY_NAMES, give_or_take, start_hour
 from evac_pyomo.solve.result import Result
 from evac_pyomo.tables.text import counted
+from evac_pyomo.triggers.plan import STRATEGIES, Plan
 
 NAMED = 8
 
@@ -25,23 +29,51 @@ def write_and_tell(result: Result, folder: Path) -> None:
     print("\n\n".join("\n".join(lines) for lines in parts if lines))
 
 
+def plan_in_words(plan: Plan) -> str:
+    record, view = plan.record, PolicyView(plan.examples, plan)
+    orders = [
+        plan.instance.settings.name,
+        *_now(plan.examples, np.flatnonzero(plan.now)),
+        *PlanBriefing(view).other_orders,
+    ]
+    heading = f"On {record.fresh_storms:,} fresh storms"
+    lines = [f"{heading:<26}{'Score':>20}{'People ordered':>22}{'In danger':>20}{'Of the best saving':>20}"]
+    for name, row in plan.strategies.loc[list(STRATEGIES)].iterrows():
+        score, ordered, danger = (
+            give_or_take(row[key], row[f"{key}_error"])
+            for key in ("objective", "people_ordered", "people_in_danger")
+        )
+        share = give_or_take(100 * row["share"], 100 * row["share_error"], "%")
+        lines.append(f"{STRATEGY_NAMES[name]:<26}{score:>20}{ordered:>22}{danger:>20}{share:>20}")
+    lines.append(
+        f"± is one standard error. Real traffic ran on {len(plan.instance.scenarios.ids)} of the storms."
+    )
+    parts = orders, lines, [f"Warning: {text}" for text in plan_warnings(plan)]
+    return "\n\n".join("\n".join(own) for own in parts if own)
+
+
+def _now(result: Result, now: Ints) -> list[str]:
+    zones = result.instance.zones
+    if not len(now):
+        return [f"Order now ({_when(result, 1)}): nothing."]
+    more = f" and {len(now) - NAMED} more" if len(now) > NAMED else ""
+    names = "; ".join(
+        zones.names[zone] for zone in now[np.argsort(-zones.people[now], kind="stable")][:NAMED]
+    )
+    who = f"{counted(len(now), 'zone')}, {zones.people[now].sum():,.0f} people"
+    return [f"Order now ({_when(result, 1)}): {who}.", f"  {names}{more}"]
+
+
 def _orders(result: Result) -> list[str]:
     if not result.has_advice:
         return [f"No advice. {why_no_advice(result)}"]
     instance, standing = result.instance, result.zone_details.standing != NO_ORDER
-    zones, probability = instance.zones, instance.scenarios.probability
+    probability = instance.scenarios.probability
     periods = np.where(standing, NO_ORDER, result.outcome.order_period)
     now = np.flatnonzero((result.outcome.order_period == 1).all(axis=0))
-    now = now[np.argsort(-zones.people[now], kind="stable")]
-    if len(now):
-        more = f" and {len(now) - NAMED} more" if len(now) > NAMED else ""
-        names = "; ".join(zones.names[zone] for zone in now[:NAMED])
-        who = f"{counted(len(now), 'zone')}, {zones.people[now].sum():,.0f} people"
-        lines = [f"Order now ({_when(result, 1)}): {who}.", f"  {names}{more}"]
-    elif result.record and result.record.status != "complete":
+    lines = _now(result, now)
+    if not len(now) and result.record and result.record.status != "complete":
         lines = ["The search was cut short before it found any order that is due now. There may be some."]
-    else:
-        lines = [f"Order now ({_when(result, 1)}): nothing."]
     if standing.any():
         lines.append(f"Orders already issued for {counted(standing.sum(), 'zone')} stand.")
     periods[:, now] = NO_ORDER

@@ -23,13 +23,13 @@ def declare(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from evac_pyomo.cli.terminal import working
-    from evac_pyomo.study.replay import replay_storm
+    from evac_pyomo.study.replay import replay
     from evac_pyomo.tables.output import check_writable
     from evac_pyomo.tables.text import counted
 
     check_writable(arguments.out, "replay")
     with working(arguments.quiet) as progress:
-        study = replay_storm(
+        study = replay(
             arguments.recipe,
             arguments.data,
             arguments.track,
@@ -38,8 +38,8 @@ def run(arguments: Namespace) -> None:
             first=arguments.first,
             last=arguments.last,
             real_orders=arguments.real_orders,
-            planning=planning_of(arguments),
             progress=progress,
+            **planning_of(arguments),
         )
     study.write(arguments.out)
     print(

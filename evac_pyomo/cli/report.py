@@ -5,7 +5,9 @@ from pathlib import Path
 
 
 def declare(parser: ArgumentParser) -> None:
-    parser.add_argument("folder", type=Path, metavar="DIR", help="a folder that solve or evaluate wrote")
+    parser.add_argument(
+        "folder", type=Path, metavar="DIR", help="a folder that plan, solve or evaluate wrote"
+    )
 
 
 def run(arguments: Namespace) -> None:

@@ -1,10 +1,9 @@
 """Find when and where to order an evacuation."""
 
 import gc
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from contextlib import suppress
+from argparse import ArgumentParser, Namespace
 
-from evac_pyomo.cli.options import add_instance, add_out, add_run_options, count, positive
+from evac_pyomo.cli.options import add_instance, add_model_options, add_out, add_run_options, count, positive
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -20,20 +19,9 @@ def declare(parser: ArgumentParser) -> None:
         default="default",
         help="(default: default)",
     )
-    add(
-        "--solver", default="evac_enumeration", metavar="NAME", help="any Pyomo solver (default: %(default)s)"
-    )
-    add(
-        "--solver-option",
-        type=_option,
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="may be repeated",
-    )
     add("--max-iterations", type=count, metavar="N", help="of progressive hedging (default: by the size)")
     add("--penalty", type=positive, metavar="R", help="one hedging penalty for all zones")
-    add("--customise", metavar="MODULE:NAME", help="a function that changes each scenario's Pyomo model")
+    add_model_options(parser)
     add_run_options(parser)
 
 
@@ -68,13 +56,3 @@ def run(arguments: Namespace) -> None:
         )
         gc.freeze()  # the process is about to end, and sweeping up Pyomo's models would take seconds
     write_and_tell(result, arguments.out)
-
-
-def _option(text: str) -> tuple[str, object]:
-    key, equals, value = text.partition("=")
-    if not key:
-        raise ArgumentTypeError(f"give KEY=VALUE, not {text!r}")
-    for kind in (int, float):
-        with suppress(ValueError):
-            return key, kind(value)
-    return key, {"true": True, "false": False}.get(value.lower(), value) if equals else ""

@@ -1,14 +1,12 @@
 """What `holdout` and `replay` share."""
 
 from argparse import ArgumentParser, Namespace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from evac_pyomo.cli.options import add_traffic_options
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from evac_pyomo.study.strategies import Planning
 
 NOISE = 1e-4  # that the traffic's own gap puts on an objective
 HEADINGS = {
@@ -25,10 +23,8 @@ def add_planning(parser: ArgumentParser) -> None:
     add_traffic_options(parser)
 
 
-def planning_of(arguments: Namespace) -> "Planning":
-    from evac_pyomo.study.strategies import Planning
-
-    return Planning(arguments.quick, arguments.evaluator, arguments.behaviour, arguments.threads)
+def planning_of(arguments: Namespace) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in ("quick", "evaluator", "behaviour", "threads")}
 
 
 def print_strategies(table: "pd.DataFrame") -> None:

@@ -3,20 +3,33 @@
 import json
 from pathlib import Path
 
-from evac_pyomo.report.order_files import orders_geojson, orders_table
+from evac_pyomo.report.order_files import counties_table, orders_geojson, orders_table
 from evac_pyomo.report.page.render import render_page
 from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.solve.result import Result
 from evac_pyomo.tables.table import write_table
+from evac_pyomo.triggers.plan import Plan
 
 
 def write_views(result: Result, folder: Path) -> None:
     view = PolicyView(result)
     (folder / "report.html").write_text(render_page(view), encoding="utf-8")
     write_table(folder / "orders.csv", orders_table(view))
-    geojson = json.dumps(orders_geojson(view), ensure_ascii=False, allow_nan=False)
-    (folder / "orders.geojson").write_text(geojson + "\n", encoding="utf-8")
+    _write_geojson(view, folder)
     if result.road_details:
         write_table(folder / "clearance.csv", result.clearance)
         write_table(folder / "bottlenecks.csv", result.bottlenecks)
         write_table(folder / "shelters.csv", result.shelters)
+
+
+def write_plan_views(plan: Plan, folder: Path) -> None:
+    view = PolicyView(plan.examples, plan)
+    (folder / "report.html").write_text(render_page(view), encoding="utf-8")
+    write_table(folder / "orders_now.csv", plan.orders_now)
+    write_table(folder / "counties.csv", counties_table(plan))
+    _write_geojson(view, folder)
+
+
+def _write_geojson(view: PolicyView, folder: Path) -> None:
+    geojson = json.dumps(orders_geojson(view), ensure_ascii=False, allow_nan=False)
+    (folder / "orders.geojson").write_text(geojson + "\n", encoding="utf-8")

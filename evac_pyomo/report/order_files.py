@@ -11,6 +11,7 @@ from evac_pyomo.instance.data import NO_ORDER, Zones
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.report.words import start_hour
+from evac_pyomo.triggers.plan import Plan
 
 
 def orders_table(view: PolicyView) -> pd.DataFrame:
@@ -37,6 +38,8 @@ def orders_geojson(view: PolicyView) -> dict[str, Any]:
     instance, statuses, features = view.result.instance, _statuses(view), []
     about = _about(instance.zones)
     for zone, periods in enumerate(view.result.outcome.order_period.T):
+        if view.plan and not view.standing[zone]:
+            periods = np.flatnonzero(view.plan.order_chances[zone]) + 1
         ordered = periods[periods != NO_ORDER].tolist()
         properties = {name: values[zone] for name, values in about.items()}
         properties |= {"status": statuses[zone], "chance_of_order": round(float(view.chance[zone]), 9)}
@@ -47,6 +50,17 @@ def orders_geojson(view: PolicyView) -> dict[str, Any]:
             {"type": "Feature", "properties": properties, "geometry": _place(instance.zones, zone)}
         )
     return {"type": "FeatureCollection", "features": features}
+
+
+def counties_table(plan: Plan) -> pd.DataFrame:
+    """With a local time beside each hour."""
+    table, settings = plan.counties.round(4), plan.instance.settings
+    for column in [own for own in table if own.endswith("_hour")]:
+        times = (settings.local_time(hour) if np.isfinite(hour) else None for hour in table[column])
+        table[column.replace("_hour", "_time")] = [
+            time and time.isoformat(timespec="minutes") for time in times
+        ]
+    return table
 
 
 def _about(zones: Zones) -> dict[str, Any]:
@@ -64,8 +78,8 @@ def _statuses(view: PolicyView) -> np.ndarray:
     cases = {
         "issued": view.standing,
         "now": view.now,
-        "later": ordered.all(axis=0),
-        "depends": ordered.any(axis=0),
+        "later": view.chance > 1 - 1e-9 if view.plan else ordered.all(axis=0),
+        "depends": view.chance > 0 if view.plan else ordered.any(axis=0),
     }
     return np.select(list(cases.values()), list(cases), "none").astype(object)
 

@@ -12,6 +12,7 @@ from evac_pyomo.model.problem import LEAST_PROBABILITY
 from evac_pyomo.report.branches import Branch, trunk_of
 from evac_pyomo.response.risk import home_risk
 from evac_pyomo.solve.result import Outcome, Result
+from evac_pyomo.triggers.plan import Plan
 
 
 class Progress(NamedTuple):
@@ -25,6 +26,7 @@ class Progress(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class PolicyView:
     result: Result
+    plan: Plan | None = None  # whose examples the result holds
 
     @cached_property
     def standing(self) -> Bools:
@@ -44,6 +46,8 @@ class PolicyView:
     @cached_property
     def chance(self) -> Floats:
         """[zone] of an order at any time."""
+        if self.plan:
+            return np.where(self.standing, 1, np.minimum(self.plan.order_chances.sum(axis=1), 1))
         ordered = self.result.outcome.order_period != NO_ORDER
         return np.minimum(self.result.instance.scenarios.probability @ ordered, 1.0)
 

@@ -2,6 +2,8 @@
 
 import json
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -34,33 +36,54 @@ def write_result(result: Result, folder: str | Path) -> None:
     if not is_leader():
         return
     with atomic_folder(folder, "result") as staging:
-        write_policy(staging / "policy.csv", result.instance, result.outcome.order_period)
-        (staging / SUMMARY).write_text(json.dumps(summarise(result), indent=2) + "\n", encoding="utf-8")
-        np.savez_compressed(staging / DETAILS, **_arrays(result))
-        write_instance_files(result.instance, staging / INSTANCE)
+        write_result_files(result, staging)
         write_views(result, staging)
+
+
+def write_result_files(result: Result, folder: Path) -> None:
+    """Those that `read_result` needs, and the policy."""
+    write_instance_files(result.instance, folder / INSTANCE)
+    write_policy(folder / "policy.csv", result.instance, result.outcome.order_period)
+    (folder / SUMMARY).write_text(json.dumps(summarise(result), indent=2) + "\n", encoding="utf-8")
+    np.savez_compressed(folder / DETAILS, **_arrays(result))
 
 
 def read_result(folder: str | Path) -> Result:
     """The result that `solve` or `evaluate` wrote to a folder."""
     folder = Path(folder).expanduser()
-    for name in (SUMMARY, DETAILS, INSTANCE):
+    with (
+        stored_summary(folder, (DETAILS, INSTANCE), "solve or evaluate") as summary,
+        np.load(folder / DETAILS) as stored,
+    ):
+        return _assembled(folder, summary, dict(stored))
+
+
+@contextmanager
+def stored_summary(folder: Path, others: tuple[str, str], command: str) -> Iterator[dict[str, Any]]:
+    """The first of the `others` holds arrays, which the block reads."""
+    for name in (SUMMARY, *others):
         if not (folder / name).exists():
-            raise InputError(
-                Fault(str(folder), f"there is no {name}", "Give a folder that solve or evaluate wrote")
-            )
+            raise InputError(Fault(str(folder), f"there is no {name}", f"Give a folder that {command} wrote"))
     try:
         summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8-sig"))
         if summary["format"] > FORMAT:
             problem = f"its format is {summary['format']}, and this version reads up to {FORMAT}"
             raise InputError(Fault(str(folder / SUMMARY), problem, "Upgrade evac-pyomo"))
-        with np.load(folder / DETAILS) as stored:
-            return _assembled(folder, summary, dict(stored))
+        yield summary
     except InputError:
         raise
-    except (OSError, EOFError, ValueError, KeyError, TypeError, BadZipFile, ZlibError) as error:
-        problem = f"{SUMMARY} or {DETAILS} is damaged ({type(error).__name__}: {error})"
-        raise InputError(Fault(str(folder), problem, "Solve again, or restore them from a copy")) from None
+    except (
+        OSError,
+        EOFError,
+        ValueError,
+        KeyError,
+        TypeError,
+        AttributeError,
+        BadZipFile,
+        ZlibError,
+    ) as error:
+        problem = f"{SUMMARY} or {others[0]} is damaged ({type(error).__name__}: {error})"
+        raise InputError(Fault(str(folder), problem, "Make it again, or restore them from a copy")) from None
 
 
 def _arrays(result: Result) -> dict[str, Any]:

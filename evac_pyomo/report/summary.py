@@ -34,7 +34,7 @@ def summarise(result: Result) -> dict[str, Any]:
         "bottlenecks": _records(result.bottlenecks),
         "shelters": _shelters(result),
     }
-    return _without_nan(summary)
+    return without_nan(summary)
 
 
 def _expected(result: Result, outcome: Outcome) -> dict[str, float]:
@@ -104,10 +104,10 @@ def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
     return table.to_dict("records")
 
 
-def _without_nan(value: Any) -> Any:
+def without_nan(value: Any) -> Any:
     """JSON has no NaN."""
     if isinstance(value, dict):
-        return {key: _without_nan(item) for key, item in value.items()}
+        return {key: without_nan(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_without_nan(item) for item in value]
+        return [without_nan(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

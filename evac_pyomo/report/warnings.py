@@ -7,10 +7,13 @@ import pandas as pd
 
 from evac_pyomo.instance.data import Instance
 from evac_pyomo.model.road_details import RoadDetails
+from evac_pyomo.report.words import STRATEGY_NAMES
 from evac_pyomo.solve.result import Result
 from evac_pyomo.tables.text import listing
 from evac_pyomo.traffic.road_use import MATERIAL_BACKLOG_HOURS
+from evac_pyomo.triggers.plan import STRATEGIES, Plan
 
+ENOUGH_STORMS = 100
 ENDINGS = {"time_limit": "reached its time limit", "interrupted": "was interrupted"}
 MANY_CAUGHT = 0.05  # assumed: of a scenario's leavers. A few always set off too late
 
@@ -38,6 +41,32 @@ def warnings_of(result: Result) -> list[str]:
             result.instance, result.road_details
         )
     return warnings
+
+
+def plan_warnings(plan: Plan) -> list[str]:
+    record, table, warnings = plan.record, plan.strategies, []
+    if record.fitted_storms < ENOUGH_STORMS:
+        warnings.append(
+            f"{record.fitted_storms} storms are too few to fit triggers to. Use {ENOUGH_STORMS} or more."
+        )
+    if not record.has_settled:
+        warnings.append(
+            f"The orders and the congestion had not settled after {record.rounds} rounds of real traffic."
+        )
+    rivals = table.loc[list(STRATEGIES[1:-1])]
+    for name in rivals.index[rivals["above_triggers"] < -2 * rivals["above_triggers_error"]]:
+        warnings.append(
+            f"On fresh storms the triggers do worse than this simpler plan: {STRATEGY_NAMES[name].lower()}."
+        )
+    if record.customised:
+        warnings.append(
+            "The model was changed. The orders due now obey every change. The triggers for later obey only "
+            "those on one zone's own orders, so plan again at each decision. The other plans ignore them."
+        )
+    return warnings + [
+        text.replace("of the scenarios", "of the example storms").replace("scenario storm", "storm")
+        for text in warnings_of(plan.examples)
+    ]
 
 
 def how_near_the_best(result: Result) -> str:

@@ -15,6 +15,7 @@ BASELINE_NAMES = {
     "two_stage": "Two-stage plan",
     "perfect_information": "Perfect information",
 }
+STRATEGY_NAMES = {"triggers": "These triggers", "tree": "Scenario tree"} | BASELINE_NAMES
 CATEGORY_FLOORS_KT = (34, 64, 83, 96, 113, 137)
 STRENGTHS = ("tropical depression", "tropical storm", *(f"category {n} hurricane" for n in range(1, 6)))
 
@@ -69,6 +70,19 @@ def about(number: float, figures: int = 3) -> str:
     places = min(figures - 1 - math.floor(math.log10(abs(number))), 2)
     text = f"{round(number, places):,.{max(places, 0)}f}".replace("-", "−")
     return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def give_or_take(number: float, error: float, unit: str = "") -> str:
+    """An estimate to the last figure that its standard error leaves in doubt."""
+    if not math.isfinite(number):
+        return "–"
+    if not error > 1e-6 * abs(number):
+        return f"{about(number, 7)}{unit}"
+    places = min(-math.floor(math.log10(error / 3)), 0 if unit else 4)
+    value, doubt = (
+        f"{round(own, places):z,.{max(places, 0)}f}" for own in (number, max(error, 10.0**-places))
+    )
+    return f"{value}{unit} ± {doubt}".replace("-", "−")
 
 
 def chance(share: float) -> str:

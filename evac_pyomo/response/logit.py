@@ -44,7 +44,7 @@ class SequentialLogit:
 
 
 def willing_at_home(instance: Instance, order_period: Ints) -> Floats:
-    """[group, zone] the residents and the visitors who would ever leave, and have not when the horizon begins."""
+    """[group, zone] residents and visitors who would ever leave, and have not by the horizon's start."""
     return _willing(instance) * _still_home(instance, order_period)
 
 

@@ -72,6 +72,13 @@ def named(part: Any) -> Any:
         ) from error
 
 
+def as_customise(customise: Any) -> Any:
+    change = named(customise)
+    if change is not None and not callable(change):
+        raise InputError(f"{customise!r} is not a function. Give one that takes a scenario's model.")
+    return change
+
+
 def make_evaluator(instance: Instance, evaluator: Any = None) -> Evaluator:
     evaluator = named(evaluator) or DynamicEquilibrium
     return _made(evaluator, "run", "evaluator", instance)

@@ -20,11 +20,11 @@ from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.solvers import ENUMERATION, Solver
 from evac_pyomo.solve.arguments import (
     GivenInstance,
+    as_customise,
     as_instance,
     as_order_periods,
     make_evaluator,
     make_problem,
-    named,
 )
 from evac_pyomo.solve.evaluation import score_policy, with_standing
 from evac_pyomo.solve.options import Options
@@ -79,9 +79,7 @@ def solve_policy(
         baselines,
         thorough,
     )
-    change = named(customise)
-    if change is not None and not callable(change):
-        raise InputError(f"{customise!r} is not a function. Give one that takes a scenario's model.")
+    change = as_customise(customise)
     whole = instance if isinstance(instance, pyo.Block) else None
     if whole is None:
         problem = make_problem(as_instance(instance), issued, behaviour)

@@ -149,7 +149,9 @@ def _latest_official(
 ) -> Official | None:
     for age in OFFICIAL_AGE_HOURS:
         cycle = f"{forecast.start - timedelta(hours=age):{CYCLE_FORMAT}}"
-        if cycle in cycles and (official := official_forecast(cycles[cycle]().official, forecast.start, over_land)):
+        if cycle in cycles and (
+            official := official_forecast(cycles[cycle]().official, forecast.start, over_land)
+        ):
             if age:
                 notes.append(f"This cycle has no official forecast, so that of cycle {cycle} stands in.")
             return official

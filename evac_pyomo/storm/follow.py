@@ -44,7 +44,7 @@ def follow_tree(
     hours = period_starts(horizon)
     now = observed.hour[-1] if until_hour is None else until_hour
     hours = hours[hours <= max(now, 0) + ROUNDING_HOURS]
-    observed = _until(observed, now)
+    observed = until(observed, now)
     hours = _comparable(observed, hours, now)
     members = np.stack([appearance(track, hours, clustering_settings) for track in tracks])
     unlikeness = np.linalg.norm(members - appearance(observed, hours, clustering_settings), axis=2)
@@ -72,12 +72,13 @@ def nearest_members(
 ) -> Ints:
     """[storm, period] as `Followed.scenario`, for many storms whose tracks have no gaps."""
     members, seen = (
-        np.stack([appearance(track, period_starts(horizon), settings) for track in own]) for own in (tracks, storms)
+        np.stack([appearance(track, period_starts(horizon), settings) for track in own])
+        for own in (tracks, storms)
     )
     return _descend(tree, np.array([np.linalg.norm(members - storm, axis=2) for storm in seen]))
 
 
-def _until(track: Track, now: float) -> Track:
+def until(track: Track, now: float) -> Track:
     """Without its fixes after `now`, but never without its first."""
     known = slice(max(int(np.searchsorted(track.hour, now + ROUNDING_HOURS)), 1))
     return Track(track.hour[known], track.lon[known], track.lat[known], track.wind_ms[known])

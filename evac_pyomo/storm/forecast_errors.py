@@ -1,11 +1,11 @@
 """How wrong official forecasts are, season by season. `python -m benchmarks errors` fits the coefficients."""
 
-import json
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from evac_pyomo.arrays import Floats
 
@@ -26,12 +26,16 @@ class Series:
 
     def spread_at(self, hours: Floats, grows_on: bool = False) -> Floats:
         growth = grows_on * (self.spread[-1] - self.spread[-2]) / (LEAD_HOURS[-1] - LEAD_HOURS[-2])
-        return np.interp(hours, LEAD_HOURS, self.spread) + max(growth, 0) * np.maximum(hours - LEAD_HOURS[-1], 0)
+        return np.interp(hours, LEAD_HOURS, self.spread) + max(growth, 0) * np.maximum(
+            hours - LEAD_HOURS[-1], 0
+        )
 
     def draw(self, random: np.random.Generator, storms: int, steps: int) -> Floats:
         """[storm, step] standard normal, from an autoregression of order two."""
         hours = np.arange(steps) * STEP_HOURS
-        persistence, momentum = (np.interp(hours, LEAD_HOURS, own) for own in (self.persistence, self.momentum))
+        persistence, momentum = (
+            np.interp(hours, LEAD_HOURS, own) for own in (self.persistence, self.momentum)
+        )
         scores = random.standard_normal((storms, steps))
         unexplained = random.standard_normal(storms)  # of the score before last, by the last
         for step in range(1, steps):
@@ -53,7 +57,9 @@ class ForecastErrors:
     track_per_ms: float  # the log of that factor, for each m/s of the storm's present wind
     wind_ms: Series  # at sea
     wind_power: float  # its spread goes as this power of the forecast wind
-    wind_shape: list[float]  # the error over its spread, at each of NORMAL_SCORES: rapid changes are its tails
+    wind_shape: list[
+        float
+    ]  # the error over its spread, at each of NORMAL_SCORES: rapid changes are its tails
     log_size: Series  # of the radii
     member_variance: float  # with real members, the track's variance is this times theirs, plus
     usual_variance: float  # this times the season's
@@ -67,10 +73,5 @@ class ForecastErrors:
 
 @cache
 def _shipped() -> dict[int, ForecastErrors]:
-    rows = json.loads(files(__package__).joinpath(FILE).read_text(encoding="utf-8"))
-    return {
-        row["season"]: ForecastErrors(
-            **{key: Series(**value) if isinstance(value, dict) else value for key, value in row.items()}
-        )
-        for row in rows
-    }
+    text = files(__package__).joinpath(FILE).read_text(encoding="utf-8")
+    return {own.season: own for own in TypeAdapter(list[ForecastErrors]).validate_json(text)}

@@ -33,7 +33,9 @@ def simulate(
         shift_km = _carried_on(shaped, shift_km)
 
     scores = errors.wind_ms.draw(random, storms, len(steps))
-    stronger = (np.interp(scores, NORMAL_SCORES, errors.wind_shape) * errors.wind_ms.spread_at(steps)) @ hourly
+    stronger = (
+        np.interp(scores, NORMAL_SCORES, errors.wind_shape) * errors.wind_ms.spread_at(steps)
+    ) @ hourly
     winds = (
         np.maximum(wind_ms + stronger * (wind_ms / TYPICAL_MS) ** errors.wind_power, WEAKEST_MS)
         for wind_ms in (wind_at_sea(official, centre), centre.wind_ms)
@@ -79,7 +81,9 @@ def _track_errors_km(
         series.draw(random, storms, len(steps)) * series.spread_at(steps, grows_on=True)
         for series in (errors.along_km, errors.across_km)
     )
-    tail = errors.track_tail * random.standard_normal((storms, 1)) - errors.track_tail**2  # a mean square of 1
+    tail = (
+        errors.track_tail * random.standard_normal((storms, 1)) - errors.track_tail**2
+    )  # a mean square of 1
     return (along + 1j * across) * np.exp(tail + errors.track_per_ms * (centre.wind_ms[0] - TYPICAL_MS))
 
 

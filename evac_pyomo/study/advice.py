@@ -2,34 +2,41 @@
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from evac_pyomo.arrays import Bools, Ints
+from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.errors import Fault, InputError
-from evac_pyomo.instance.data import NO_ORDER, Issued
+from evac_pyomo.instance.data import NO_ORDER, Issued, Scenarios, Track
 from evac_pyomo.instance.orders import write_issued
+from evac_pyomo.model.objectives import departures
+from evac_pyomo.model.problem import Problem
+from evac_pyomo.report.plan_store import holds_plan, read_plan
+from evac_pyomo.report.store import read_result
 from evac_pyomo.report.warnings import why_no_advice
 from evac_pyomo.solve.result import Result
-from evac_pyomo.storm.follow import Followed
+from evac_pyomo.storm.follow import Followed, until
 from evac_pyomo.storm.observed import read_observed
 from evac_pyomo.storm.sighting import ROUNDING_HOURS
-from evac_pyomo.study.cautions import cautions
+from evac_pyomo.study.cautions import cautions, plan_cautions
 from evac_pyomo.study.following import TreePolicy
 from evac_pyomo.study.moments import Moment, hour_of, in_words
+from evac_pyomo.triggers.plan import Plan
 
 
 @dataclass(frozen=True, eq=False)
 class Advice:
-    result: Result
+    result: Result  # a plan's examples, for triggers
     hour: float  # now, since the horizon began
     period: int  # the one that `hour` falls in; 1 before the horizon
-    path: Followed
+    path: Followed | None  # down a result's tree; None for triggers
     order_period: Ints  # [zone] every order up to and including this period's
     warnings: tuple[str, ...]
+    leaving: Floats  # [zone, period] people, as modelled
+    issued_hour: float = 0.0  # how long after a cycle the next plan will begin
 
     @property
     def due(self) -> Bools:
@@ -39,6 +46,7 @@ class Advice:
     @property
     def members(self) -> Ints:
         """The scenarios of the node where the storm is."""
+        assert self.path
         return self.result.tree.bundles(len(self.path.node) - 1)[self.path.node[-1]]
 
     @property
@@ -59,8 +67,7 @@ class Advice:
             )
         shift = math.ceil(elapsed - ROUNDING_HOURS)
         order_period = np.minimum(self.order_period, details.standing)
-        leaving = details.departures[self.path.scenario[-1]]
-        gone = details.gone + leaving @ np.clip(elapsed - np.arange(leaving.shape[1]), 0, 1)
+        gone = details.gone + self.leaving @ np.clip(elapsed - np.arange(self.leaving.shape[1]), 0, 1)
         return Issued(
             np.where(order_period == NO_ORDER, NO_ORDER, order_period - shift),
             np.where(gone >= 1, np.floor(gone), np.nan),
@@ -81,9 +88,16 @@ class Advice:
 
 
 def advise(
-    result: Result, track: str | Path, *, storm: str | None = None, now: Moment | None = None
+    made: Plan | Result | str | Path,
+    track: str | Path,
+    *,
+    storm: str | None = None,
+    now: Moment | None = None,
 ) -> Advice:
-    """Follow the observed `track` down the result's tree, up to `now` or else to its last fix."""
+    """Read a plan's triggers, or a result's tree, against the `track` up to `now` or its last fix."""
+    if isinstance(made, str | Path):
+        made = read_plan(made) if holds_plan(made) else read_result(made)
+    result = made.examples if isinstance(made, Plan) else made
     if not result.has_advice:
         raise InputError(f"The result holds no advice. {why_no_advice(result)}")
     settings, observed = result.instance.settings, read_observed(track, storm)
@@ -98,8 +112,36 @@ def advise(
         )
         raise InputError(Fault(Path(track).name, problem, "Give this storm's track from the plan's start"))
 
-    policy = TreePolicy(result.instance, result.tree, result.outcome.order_period)
     period = int(max(hour + ROUNDING_HOURS, 0) // settings.horizon.period_hours) + 1
+    decided = min(period, settings.horizon.last_order_period)
+    if isinstance(made, Plan):
+        seen = until(seen, hour)
+        order_period, warnings = made.orders_for(seen, decided), tuple(plan_cautions(made, seen, hour))
+        return Advice(
+            result,
+            hour,
+            period,
+            None,
+            order_period,
+            warnings,
+            _leaving(result, seen, order_period),
+            made.record.issued_hour,
+        )
+    policy = TreePolicy(result.instance, result.tree, result.outcome.order_period)
     path = policy.locate(seen, hour)
-    order_period = policy.orders_for(seen, min(period, settings.horizon.last_order_period))
-    return Advice(result, hour, period, path, order_period, tuple(cautions(policy, seen, hour, path)))
+    warnings, leaving = (
+        tuple(cautions(policy, seen, hour, path)),
+        result.zone_details.departures[path.scenario[-1]],
+    )
+    return Advice(result, hour, period, path, policy.orders_for(seen, decided), warnings, leaving)
+
+
+def _leaving(result: Result, seen: Track, order_period: Ints) -> Floats:
+    """In answer to the storm that was seen. Its winds at each zone are not known, so none deters anyone."""
+    calm, details = 0 * result.instance.scenarios.wind_ms[:1], result.zone_details
+    instance = replace(
+        result.instance, scenarios=Scenarios(("seen",), np.ones(1), calm, calm, (seen,)), given_tree=None
+    )
+    return departures(Problem.of(instance, Issued(details.standing, details.gone)), 0, order_period).sum(
+        axis=2
+    )

@@ -17,6 +17,8 @@ def briefing(advice: Advice) -> str:
 
 def _position(advice: Advice) -> list[str]:
     instance, path = advice.result.instance, advice.path
+    if path is None:
+        return [f"As of {in_words(instance.settings, advice.hour)}, the triggers say:"]
     ids, nodes = instance.scenarios.ids, advice.result.tree.node[:, len(path.node) - 1].max() + 1
     km = "" if np.isnan(path.distance_km[-1]) else f", {path.distance_km[-1]:,.0f} km away"
     return [
@@ -54,11 +56,13 @@ def _earlier(advice: Advice) -> list[str]:
 def _next(advice: Advice) -> list[str]:
     if advice.next_period is None:
         return ["The plan has no further decision."]
+    line = f"The next decision is at {_start(advice, advice.next_period)}."
+    if advice.path is None:
+        return [f"{line} If a new forecast has come by then, plan again on it."]
     members, result = advice.members, advice.result
     weights = result.instance.scenarios.probability[members]
     weights = weights / weights.sum() if weights.any() else np.full(len(members), 1 / len(members))
     later = np.where(advice.order_period == NO_ORDER, result.outcome.order_period[members], NO_ORDER)
-    line = f"The next decision is at {_start(advice, advice.next_period)}."
     if (later == NO_ORDER).all():
         return [f"{line} No more orders are planned on this branch."]
     chance, first = weights @ (later != NO_ORDER).any(axis=1), max(later.min(), advice.next_period)

@@ -10,10 +10,33 @@ from evac_pyomo.storm.follow import Followed, follow_tree
 from evac_pyomo.storm.sighting import ROUNDING_HOURS, SHORTEST_WAIT_HOURS
 from evac_pyomo.study.following import TreePolicy, member_tracks
 from evac_pyomo.study.moments import in_words
+from evac_pyomo.triggers.plan import Plan
+from evac_pyomo.triggers.signs import MOVED_EAST, signs_of
+
+STRANGE = 5.0  # deviations, which hardly one simulated storm in a hundred passes
 
 
 def cautions(policy: TreePolicy, seen: Track, hour: float, path: Followed) -> list[str]:
     return _on_the_time(policy.instance.settings, seen, hour) + _on_the_storm(policy, seen, hour, path)
+
+
+def plan_cautions(plan: Plan, seen: Track, hour: float) -> list[str]:
+    settings, bumps = plan.instance.settings, plan.triggers.bumps
+    period = int(np.clip(hour + ROUNDING_HOURS, 0, None) // settings.horizon.period_hours)
+    found = _on_the_time(settings, seen, hour)
+    if hour < 0 or period >= len(bumps.mean):
+        return found
+    signs = signs_of([seen], plan.instance)[:, period]
+    if bumps.strangeness(period, signs)[0] > STRANGE:
+        east, north, stronger = (signs[0] - bumps.mean[period])[:MOVED_EAST]
+        found.append(
+            "The storm is unlike the simulated ones: at "
+            f"{in_words(settings, period * settings.horizon.period_hours)} "
+            f"it was {np.hypot(east, north):,.0f} km from their middle, and {abs(stronger) / KNOT_MS:.0f} kt "
+            f"{'stronger' if stronger > 0 else 'weaker'}. Do not rely on these orders. "
+            "Plan again on a new forecast."
+        )
+    return found
 
 
 def _on_the_time(settings: Settings, seen: Track, hour: float) -> list[str]:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from evac_pyomo.arrays import Ints
-from evac_pyomo.builder.build import build_instance, region_ensemble
+from evac_pyomo.builder.build import build_instance, forecast_path, region_ensemble
 from evac_pyomo.builder.region import Region
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.geography import distance_km
@@ -52,11 +52,7 @@ def read_history(
 ) -> History:
     """The cycles that begin a period before the storm has passed. A later one that is unusable is skipped."""
     storm = region.recipe.storm
-    if not (forecast or storm.forecast):
-        raise InputError(
-            Fault("[storm]", "there is no forecast", "Give `forecast` in the recipe, or --forecast")
-        )
-    path = Path(forecast or data / str(storm.forecast))
+    path = forecast_path(storm, data, forecast)
     names = list_cycles(path, storm=storm.storm)
     first = choose_cycle(
         path.name, first or (storm.cycle if storm.cycle in names else min(names, default=None)), names
@@ -107,7 +103,9 @@ def _outcome(region: Region, observed: Observed, first: Ensemble) -> Instance:
 
 def outcome_from(region: Region, observed: Observed, start: datetime) -> Instance:
     """The region facing the best track alone, with orders allowed in every period."""
-    instance = build_instance(region, Ensemble(start, observed.name, ("best track",), (observed.track(start),), None, ()))
+    instance = build_instance(
+        region, Ensemble(start, observed.name, ("best track",), (observed.track(start),), None, ())
+    )
     horizon = instance.settings.horizon
     changes = {
         "name": f"{observed.name}, replayed from {start:%Y-%m-%d %H} UTC",

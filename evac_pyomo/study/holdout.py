@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -53,16 +54,19 @@ class Holdout:
         write_study(folder, "holdout", about, self.strategies, members=self.members)
 
 
-def hold_out(
+def holdout(
     instance: GivenInstance,
     *,
     folds: int = 5,
     seed: int = 0,
-    planning: Planning | None = None,
+    quick: bool = False,
+    evaluator: Any = None,
+    behaviour: Any = None,
+    threads: int | None = None,
     progress: Callable[[str], None] = lambda _: None,
 ) -> Holdout:
     """Deal the members into `folds`, plan without each fold in turn, and score its members."""
-    instance, planning = as_instance(instance), planning or Planning()
+    instance, planning = as_instance(instance), Planning(quick, evaluator, behaviour, threads)
     member_tracks(instance)
     fold = deal(instance.scenarios.probability, folds, seed)
     progress("Running the traffic with no orders")

@@ -65,7 +65,7 @@ def read_real_orders(path: Path, instance: Instance, notes: list[str]) -> Ints:
 
 
 def seasons_covered(path: Path) -> range:
-    """From the year of the table's first order to that of its last. In others, no row does not mean no order."""
+    """The years from the table's first order to its last. In others, no row does not mean no order."""
     table = read_table(path, COLUMNS)
     dates = (text for moment in MOMENTS for text in table[f"{moment}_date"])
     years = [int(year[0]) for text in dates if (year := re.search(r"(?:19|20)\d\d", text))]

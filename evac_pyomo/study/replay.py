@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,7 +57,7 @@ class Replay:
         write_study(folder, "replay", about, self.strategies, orders=self.orders, cycles=self.cycles)
 
 
-def replay_storm(
+def replay(
     recipe: str | Path,
     data: str | Path,
     track: str | Path,
@@ -66,7 +67,10 @@ def replay_storm(
     first: str | None = None,
     last: str | None = None,
     real_orders: str | Path | None = None,
-    planning: Planning | None = None,
+    quick: bool = False,
+    evaluator: Any = None,
+    behaviour: Any = None,
+    threads: int | None = None,
     progress: Callable[[str], None] = lambda _: None,
 ) -> Replay:
     """Replay the cycles from `first`, by default the recipe's, to `last` or until the storm has passed.
@@ -74,11 +78,11 @@ def replay_storm(
     `track` is the best track, of which `storm` picks one; `real_orders` is a table of the orders that
     counties gave. Files are looked for in the working folder and then in `data`.
     """
-    planning, data = planning or Planning(), Path(data)
+    planning, data = Planning(quick, evaluator, behaviour, threads), Path(data)
     observed = read_observed(here_or_in(data, track), storm)
     progress("Building the region")
     region = build_region(load_recipe(recipe), data)
-    history = read_history(region, observed, data, forecast and here_or_in(data, forecast), first, last)
+    history = read_history(region, observed, data, forecast, first, last)
     outcome, real = history.outcome, {}
     if real_orders:
         by_county = read_real_orders(here_or_in(data, real_orders), outcome, history.notes)

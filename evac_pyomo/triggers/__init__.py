@@ -1,1 +1,1 @@
-"""Orders for a storm that is none of the scenarios: a rule on what has been seen, fitted to simulated storms."""
+"""Orders for a storm that is none of the scenarios: rules on what is seen, fitted to simulated storms."""

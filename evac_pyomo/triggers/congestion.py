@@ -44,15 +44,22 @@ class Roads:
     def run(self, sample: Sample, storms: Sequence[int], choice: Ints) -> list[Run]:
         """`choice` is [storm of these, unit]. A storm that comes twice with the same orders is run once."""
         distinct = sorted(set(storms))
-        problem, jobs = sample.problem_of(distinct), {(storm, own.tobytes()): own for storm, own in zip(storms, choice, strict=True)}
+        problem, jobs = (
+            sample.problem_of(distinct),
+            {(storm, own.tobytes()): own for storm, own in zip(storms, choice, strict=True)},
+        )
 
         def run(job: tuple[int, bytes]) -> Run:
             own = ScenarioCosts(problem, self.evaluator, distinct.index(job[0]))
             leaving = own.departures(sample.problem.orders(jobs[job]))
             paths, share = own.paths(leaving), (leaving + 1e-12 * (np.arange(2) == EXIT))
-            hours, risk = ((cost * share).sum(axis=2).T / share.sum(axis=2).T for cost in (paths.hours, paths.risk))
+            hours, risk = (
+                (cost * share).sum(axis=2).T / share.sum(axis=2).T for cost in (paths.hours, paths.risk)
+            )
             on_the_way = sample.weather.on_the_way[job[0]].copy()
-            return Run(leaving.sum(axis=2).T, hours, risk, on_the_way, own.by_zone(leaving, paths).sum(axis=0))
+            return Run(
+                leaving.sum(axis=2).T, hours, risk, on_the_way, own.by_zone(leaving, paths).sum(axis=0)
+            )
 
         done = dict(zip(jobs, sample.threads.map(run, jobs, self.evaluator), strict=True))
         return [done[storm, own.tobytes()] for storm, own in zip(storms, choice, strict=True)]
@@ -64,7 +71,10 @@ class Roads:
         """With no runs yet, the roads are empty."""
         instance = sample.problem.instance
         zones, settings = instance.zones, instance.settings
-        free_hours, runs = self._free_hours(sample), self.runs[:KEPT_RUNS] + self.runs[KEPT_RUNS:][-2 * KEPT_RUNS :]
+        free_hours, runs = (
+            self._free_hours(sample),
+            self.runs[:KEPT_RUNS] + self.runs[KEPT_RUNS:][-2 * KEPT_RUNS :],
+        )
         delays = np.vstack([free_hours * 0, *(np.maximum(run.hours - free_hours, 0) for run in runs)])
         district = _districts(zones.lon, zones.lat, delays)
         people = np.bincount(district.ravel(), np.tile(zones.people, len(district)))
@@ -99,7 +109,9 @@ def _districts(lon: Floats, lat: Floats, delays: Floats) -> Ints:
     place = np.column_stack([lon * np.cos(np.radians(lat.mean())), lat]) * KM_PER_DEGREE
     waits = np.sqrt(delays[delays.any(axis=1)].T)
     tree = ward(np.hstack([own / (np.sqrt(own.var(axis=0).sum()) or 1) for own in (place, 2 * waits)]))
-    levels = np.array([fcluster(tree, count, "maxclust") for count in DISTRICTS if count < 3 * len(lon)], dtype=np.int64)
+    levels = np.array(
+        [fcluster(tree, count, "maxclust") for count in DISTRICTS if count < 3 * len(lon)], dtype=np.int64
+    )
     return levels - 1 + (np.cumsum(levels.max(axis=1)) - levels.max(axis=1))[:, None]
 
 
@@ -107,22 +119,33 @@ def _fitted(tried: Queues, runs: list[Run], sample: Sample, delays: Floats) -> Q
     """Each zone's delays by least squares, with no weight below zero; and likewise its risks."""
     backlogs, rises = [], []
     for run in runs:
-        scratch = Scratch.of(*run.leaving.shape, tried)
+        scratch = Scratch.of(len(run.leaving), len(tried.free_hours), tried)
         scratch.leaving[:], scratch.hours[:] = run.leaving, run.hours
         observe(tried, run.on_the_way, sample.people.period_hours, scratch)
         backlogs.append((tried.carried * scratch.backlog[:, :-1] + scratch.backlog[:, 1:]).T / 2)
         rises.append(scratch.rise)
     backlog = np.vstack(backlogs) / np.maximum(tried.capacity, 1e-9)
-    ahead, risk = np.stack([np.vstack([run.on_the_way for run in runs]), np.vstack(rises)]), np.vstack([run.risk for run in runs])
+    ahead, risk = (
+        np.stack([np.vstack([run.on_the_way for run in runs]), np.vstack(rises)]),
+        np.vstack([run.risk for run in runs]),
+    )
     people = np.maximum(sample.problem.instance.zones.people, 1)
     weight = np.sqrt(np.vstack([run.leaving for run in runs]) / people + TRACE)
 
     terms, shares = [], []
     for zone, own in enumerate(weight.T):
-        queues = (tried.district[:, zone, None] * len(SHARES_PER_HOUR) + np.arange(len(SHARES_PER_HOUR))).ravel()
+        queues = (
+            tried.district[:, zone, None] * len(SHARES_PER_HOUR) + np.arange(len(SHARES_PER_HOUR))
+        ).ravel()
         hours = _least_squares(backlog[:, queues] * own[:, None], delays[:, zone] * own, 0 * queues, 1e-6)
-        terms += [(zone, queue, each / tried.capacity[queue]) for queue, each in zip(queues, hours, strict=True) if each]
-        shares.append(_least_squares((ahead[..., zone] * own).T, risk[:, zone] * own, USUAL_RISK_SHARES, USUAL_WEIGHT))
+        terms += [
+            (zone, queue, each / tried.capacity[queue])
+            for queue, each in zip(queues, hours, strict=True)
+            if each
+        ]
+        shares.append(
+            _least_squares((ahead[..., zone] * own).T, risk[:, zone] * own, USUAL_RISK_SHARES, USUAL_WEIGHT)
+        )
     zones, queues, hours_per_person = np.array(terms).reshape(-1, 3).T
     used, queue = np.unique(queues.astype(np.int64), return_inverse=True)
     risk_now, risk_later = np.ascontiguousarray(np.array(shares).T, dtype=np.float32)

@@ -20,10 +20,14 @@ FIRST_SHARE = 0.2  # of the units that would gain, in the first step
 LEAST_SHARE, MOST_SHARE = 0.25, 3.0  # of one step's units, in the next
 KEPT_PROMISE = 0.15  # a step of several units that keeps less of its promise is too long
 LEAST_TRUST = 0.5  # what a step that fails leaves of the hope in its units
-FEWEST_STEPS, MOST_STEPS, BUDGET = 12, 60, 4_000_000  # steps are what the budget buys, in zones × 1,000 storms
+FEWEST_STEPS, MOST_STEPS, BUDGET = (
+    12,
+    60,
+    4_000_000,
+)  # steps are what the budget buys, in zones × 1,000 storms
 
+# From a table, the best choice of its kind, and what to call with the units that take it.
 Respond = Callable[[Floats], tuple[Ints, Callable[[Ints], None]]]
-"""From a table [storm, option, unit], the best choice of its kind, and what to call with the units that take it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +52,9 @@ class Prices:
         problem = self.sample.problem
         each = max(LEAST_SAVING_IN_DANGER * self.weights[3], LEAST_SAVING_HOURS * self.weights[0])
         is_order = np.arange(problem.order_periods + 1)[:, None] < problem.order_periods
-        return (is_order * each * (problem.members @ self.sample.people.at_home) + self.fees).astype(np.float32)
+        return (is_order * each * (problem.members @ self.sample.people.at_home) + self.fees).astype(
+            np.float32
+        )
 
 
 def taken(table: Floats, choice: Ints) -> Floats:
@@ -86,14 +92,17 @@ def descend(prices: Prices, choice: Ints, respond: Respond, steps: int, apart: b
         trial = np.where(movers, target, choice)
         change, promised = by_problem(prices.value(trial)) - value, (gain * movers).sum(axis=1) + 1e-30
         is_better = change < -KEPT_PROMISE * promised * (movers.sum(axis=1) > 1)
-        # A parabola that starts down by the promise, and ends at the change, is least at this share of the step.
+        # A parabola that starts down by the promise, and ends at the change, is least at this share of it.
         share = np.clip(promised / (2 * np.maximum(promised + change, 1e-30)), LEAST_SHARE, MOST_SHARE)
         reach = movers.sum(axis=1) * share
         # Some units always seem to gain, for they flee the queue that they make themselves.
         trust = np.where(movers, trust * np.clip(-2 * change / promised, LEAST_TRUST, 1)[:, None], trust)
         if has_moved := bool(is_better.any()):
             adopt(np.flatnonzero(movers[0]))
-            choice, value = np.where(is_better[:, None], trial, choice), np.where(is_better, value + change, value)
+            choice, value = (
+                np.where(is_better[:, None], trial, choice),
+                np.where(is_better, value + change, value),
+            )
     return choice
 
 

@@ -27,7 +27,9 @@ class Fit:
     has_settled: bool = False
 
     @classmethod
-    def unordered(cls, prices: Prices, bumps: Bumps, smoothers: list[Smoother], allowed: Bools | None = None) -> "Fit":
+    def unordered(
+        cls, prices: Prices, bumps: Bumps, smoothers: list[Smoother], allowed: Bools | None = None
+    ) -> "Fit":
         """Triggers that fire only when they must."""
         choice, (periods, count) = prices.sample.no_orders(), bumps.widths.shape
         allowed = np.ones((choice.shape[1], periods + 1), dtype=bool) if allowed is None else allowed
@@ -47,7 +49,13 @@ class Fit:
             return target, adopt
 
         choice = descend(prices, self.choice, respond, affordable_steps(prices.sample))
-        return replace(self, prices=prices, triggers=replace(self.triggers, excess=excess), choice=choice, waiting=waiting)
+        return replace(
+            self,
+            prices=prices,
+            triggers=replace(self.triggers, excess=excess),
+            choice=choice,
+            waiting=waiting,
+        )
 
 
 def settle(fit: Fit, roads: Roads, progress: Callable[[str], None] = lambda _: None) -> Fit:
@@ -60,7 +68,9 @@ def settle(fit: Fit, roads: Roads, progress: Callable[[str], None] = lambda _: N
         is_first = not roads.runs
         storms = representatives(tried, FIRST_RUNS if is_first else LATER_RUNS, len(roads.runs) * GOLDEN % 1)
         unordered = storms[-UNORDERED_RUNS:] if is_first else []
-        roads.learn(sample, storms + unordered, np.vstack([tried.choice[storms], sample.no_orders()[unordered]]))
+        roads.learn(
+            sample, storms + unordered, np.vstack([tried.choice[storms], sample.no_orders()[unordered]])
+        )
         prices = replace(fit.prices, queues=roads.queues(sample))
         before, fit = fit, fit.improved(prices)
         none, old, new = (prices.value(own).mean() for own in (sample.no_orders(), before.choice, fit.choice))
@@ -71,8 +81,10 @@ def settle(fit: Fit, roads: Roads, progress: Callable[[str], None] = lambda _: N
 
 
 def representatives(fit: Fit, count: int, offset: float) -> list[int]:
-    """From the smallest evacuation to the largest, with equal numbers of leavers between each and the next."""
+    """From the smallest evacuation to the largest, with equal numbers of leavers from each to the next."""
     leaving = fit.prices.sample.score(fit.prices.queues, fit.choice).leaving + 1e-9
     ranked = np.argsort(leaving, kind="stable")
     total = np.cumsum(leaving[ranked])
-    return ranked[np.searchsorted(total, (np.arange(count) + 1 - offset) / count * total[-1] * (1 - 1e-9))].tolist()
+    return ranked[
+        np.searchsorted(total, (np.arange(count) + 1 - offset) / count * total[-1] * (1 - 1e-9))
+    ].tolist()

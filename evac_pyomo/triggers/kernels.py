@@ -36,7 +36,7 @@ class Weather(NamedTuple):
 
 
 class Queues(NamedTuple):
-    """Each serves a district of zones at a steady rate. A zone's delay is a weighted sum of their backlogs."""
+    """Each serves a district of zones at a steady rate. A zone's delay is a weighted sum of backlogs."""
 
     free_hours: Floats  # [zone]
     district: Ints  # [level, zone]
@@ -66,7 +66,12 @@ class Scratch(NamedTuple):
     @classmethod
     def of(cls, periods: int, zones: int, queues: Queues) -> "Scratch":
         count, districts = len(queues.served), int(queues.district.max()) + 1
-        shapes = [(periods, zones)] * 5 + [(districts, periods), (count, periods + 1), (count, periods), (3, zones)]
+        shapes = [(periods, zones)] * 5 + [
+            (districts, periods),
+            (count, periods + 1),
+            (count, periods),
+            (3, zones),
+        ]
         return cls(*(np.zeros(shape, np.float32) for shape in shapes))
 
 
@@ -102,7 +107,7 @@ def observe(queues: Queues, on_the_way: Floats, period_hours: np.float32, scratc
 
 @kernel
 def highest_on_routes(risk: Floats, zone: Ints, onward: Ints, highest: Floats) -> None:
-    """`highest[stop, period]` of `risk[zone, period]` from each stop on. A stop comes after its `onward` one."""
+    """`highest[stop, period]` of `risk[zone, period]` from each stop on. `onward` stops come first."""
     for stop in range(len(zone)):
         for period in range(risk.shape[1]):
             ahead = highest[onward[stop], period] if onward[stop] >= 0 else ZERO
@@ -146,7 +151,9 @@ def _queue(queues: Queues, scratch: Scratch) -> None:
                 own[period] += leaving[period, zone]
     for queue, district in enumerate(queues.served):
         for period in range(periods):
-            excess = queues.carried * backlog[queue, period] + demand[district, period] - queues.capacity[queue]
+            excess = (
+                queues.carried * backlog[queue, period] + demand[district, period] - queues.capacity[queue]
+            )
             backlog[queue, period + 1] = max(excess, ZERO)
 
 
@@ -175,7 +182,10 @@ def _risk_ahead(on_the_way: Floats, period_hours: np.float32, scratch: Scratch) 
         for lag in range(min(int(longest / period_hours) + 1, periods - period - 1)):
             later = on_the_way[period + lag + 1]
             for zone in range(zones):
-                driving, step = hours[zone] / period_hours - np.float32(lag), max(later[zone] - highest[zone], ZERO)
+                driving, step = (
+                    hours[zone] / period_hours - np.float32(lag),
+                    max(later[zone] - highest[zone], ZERO),
+                )
                 highest[zone] += step
                 rise[zone] += step * min(max(driving, ZERO), ONE)
                 slope[zone] += step / period_hours if ZERO <= driving < ONE else ZERO
@@ -183,7 +193,13 @@ def _risk_ahead(on_the_way: Floats, period_hours: np.float32, scratch: Scratch) 
 
 @inner
 def _add_up(
-    people: People, weather: Weather, queues: Queues, storm: int, weights: Floats, scratch: Scratch, objectives: Floats
+    people: People,
+    weather: Weather,
+    queues: Queues,
+    storm: int,
+    weights: Floats,
+    scratch: Scratch,
+    objectives: Floats,
 ) -> None:
     """Also prices one more leaver, by what befalls that person alone."""
     worst, return_hour = weather.worst_so_far[storm], weather.return_hour[storm]
@@ -199,8 +215,13 @@ def _add_up(
             leaving, hours = scratch.leaving[period, zone], scratch.hours[period, zone]
             risk = queues.risk_now[zone] * weather.on_the_way[storm, period, zone]
             risk = min(risk + queues.risk_later[zone] * scratch.rise[period, zone], ONE)
-            away, avoided = max(return_hour[zone] - midpoint, ZERO), worst[periods - 1, zone] - borne * before[zone]
-            scratch.price[period, zone] = weights[0] * hours + weights[1] * risk + weights[2] * away - weights[3] * avoided
+            away, avoided = (
+                max(return_hour[zone] - midpoint, ZERO),
+                worst[periods - 1, zone] - borne * before[zone],
+            )
+            scratch.price[period, zone] = (
+                weights[0] * hours + weights[1] * risk + weights[2] * away - weights[3] * avoided
+            )
             all_hours += leaving * hours
             all_risk += leaving * risk
             all_away += leaving * away
@@ -225,7 +246,11 @@ def _add_harm_to_others(queues: Queues, weights: Floats, scratch: Scratch) -> No
     for queue, district in enumerate(queues.served):
         later = ZERO
         for period in range(periods - 1, -1, -1):
-            price = harm[queue, period] + queues.carried * later if scratch.backlog[queue, period + 1] > 0 else ZERO
+            price = (
+                harm[queue, period] + queues.carried * later
+                if scratch.backlog[queue, period + 1] > 0
+                else ZERO
+            )
             by_district[district, period] += price
             later = price + harm[queue, period]
     for level in queues.district:
@@ -246,7 +271,9 @@ def _price_options(
     for group, keenness in enumerate(people.keenness):
         for zone in range(zones):
             unordered[zone] = people.willing[group, zone]
-            spent[0, zone] = home_weight * people.at_home[zone] * weather.worst_so_far[storm, -1, zone] * (group == 0)
+            spent[0, zone] = (
+                home_weight * people.at_home[zone] * weather.worst_so_far[storm, -1, zone] * (group == 0)
+            )
         for option in range(none + 1):
             for zone in range(zones):
                 home[zone], cost[zone] = unordered[zone], spent[0, zone]

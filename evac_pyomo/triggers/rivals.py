@@ -39,7 +39,9 @@ def perfect_information(prices: Prices, starts: Sequence[Ints]) -> Ints:
     """[storm, unit]. Each storm starts from the orders that suit it best."""
     best = np.argmin([prices.value(start) for start in starts], axis=0)
     start, steps = np.array(starts)[best, np.arange(len(best))], 2 * affordable_steps(prices.sample)
-    return descend(prices, start, lambda table: (table.argmin(axis=1).astype(np.int16), _nothing), steps, apart=True)
+    return descend(
+        prices, start, lambda table: (table.argmin(axis=1).astype(np.int16), _nothing), steps, apart=True
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +61,18 @@ class OnTree:
             return best_orders(tree, equal, table.swapaxes(1, 2).astype(float))[0].astype(np.int16)
 
         steps = 2 * affordable_steps(prices.sample)
-        return cls(instance, tree, descend(prices, prices.sample.no_orders(), lambda table: (best(table), _nothing), steps))
+        return cls(
+            instance,
+            tree,
+            descend(prices, prices.sample.no_orders(), lambda table: (best(table), _nothing), steps),
+        )
 
     def follow(self, storms: Sequence[Track]) -> Ints:
         """[storm, unit] as `advise` would read them off the tree."""
         settings, none = self.instance.settings, self.instance.settings.horizon.last_order_period
-        member = nearest_members(self.tree, self.instance.scenarios.tracks or (), storms, settings.horizon, settings.tree)
+        member = nearest_members(
+            self.tree, self.instance.scenarios.tracks or (), storms, settings.horizon, settings.tree
+        )
         choice = np.full((len(storms), self.choice.shape[1]), none, dtype=np.int16)
         for period in reversed(range(none)):
             choice[self.choice[member[:, period]] <= period] = period
@@ -80,7 +88,9 @@ class ClearanceRule:
 
     bumps: Bumps
     threat: Floats  # [period, bump, unit] the share of its people that the storm will still endanger
-    urgency: Floats  # [period, clearance, bump, unit] the chance of gales by then, less EARLIEST of theirs at all
+    urgency: (
+        Floats  # [period, clearance, bump, unit] the chance of gales by then, less EARLIEST of theirs at all
+    )
 
     @classmethod
     def of(cls, sample: Sample, bumps: Bumps, smoothers: list[Smoother]) -> "ClearanceRule":
@@ -88,7 +98,9 @@ class ClearanceRule:
         problem, worst = sample.problem, sample.weather.worst_so_far
         people, period_hours = problem.instance.zones.people, problem.instance.settings.horizon.period_hours
         danger = (problem.members @ (worst[:, -1] * people).T).T / np.maximum(problem.members @ people, 1e-9)
-        stormy = (sample.storms.wind.swapaxes(1, 2) >= GALE_MS * WIND_STEPS) | (np.diff(worst, axis=1, prepend=np.float32(0)) > 0)
+        stormy = (sample.storms.wind.swapaxes(1, 2) >= GALE_MS * WIND_STEPS) | (
+            np.diff(worst, axis=1, prepend=np.float32(0)) > 0
+        )
         stormy = np.array([(problem.members @ own.T).T > 0 for own in stormy])
         comes, onset = stormy.any(axis=1), stormy.argmax(axis=1)
         end = stormy.shape[1] - stormy[:, ::-1].argmax(axis=1)
@@ -101,7 +113,9 @@ class ClearanceRule:
 
     def follow(self, signs: Floats, settings: Sequence[tuple[float, int]] = RULE_SETTINGS) -> Ints:
         """[setting, storm, unit]. A setting is a threshold of threat, and a clearance time in hours."""
-        choice = np.full((len(settings), len(signs), self.threat.shape[2]), len(self.bumps.mean), dtype=np.int16)
+        choice = np.full(
+            (len(settings), len(signs), self.threat.shape[2]), len(self.bumps.mean), dtype=np.int16
+        )
         for period in reversed(range(min(len(self.threat), signs.shape[1]))):
             heights = self.bumps.at(period, signs[:, period])
             threat, is_urgent = heights @ self.threat[period], heights @ self.urgency[period] >= 0
@@ -110,7 +124,7 @@ class ClearanceRule:
         return choice
 
     def best_setting(self, prices: Prices, signs: Floats) -> tuple[float, int]:
-        """On the fitted storms. One that orders nobody out of any storm's way is no rule, however it scores."""
+        """On the fitted storms. One that never orders anybody out is no rule, however it scores."""
         choices = self.follow(signs[:SETTING_STORMS])
         acting = [own for own, choice in enumerate(choices) if (choice < len(self.bumps.mean)).any()]
         return RULE_SETTINGS[min(acting or [0], key=lambda own: prices.value(choices[own]).mean())]

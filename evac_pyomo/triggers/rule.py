@@ -16,7 +16,9 @@ AGAINST_WAITING, AGAINST_NONE = 0, 1
 @dataclass(frozen=True, eq=False)
 class Triggers:
     bumps: Bumps
-    excess: Floats  # [period, bump, against, unit] what an order costs, less waiting, and less no order at all
+    excess: (
+        Floats  # [period, bump, against, unit] what an order costs, less waiting, and less no order at all
+    )
     allowed: Bools  # [unit, option]. The last allowed is taken, whatever the storm does
 
     @property
@@ -31,7 +33,7 @@ class Triggers:
         return (pays & self.allowed[:, period]) | (self.deadline <= period)
 
     def follow(self, signs: Floats) -> Ints:
-        """[storm, unit] the options taken, from [storm, period, sign]. Later signs revise no earlier order."""
+        """[storm, unit] the options taken, from [storm, period, sign]. Later signs revise no order."""
         choice = np.full((len(signs), len(self.allowed)), len(self.excess), dtype=np.int16)
         for period in reversed(range(min(len(self.excess), signs.shape[1]))):
             choice[self.fire(period, signs[:, period])] = period
@@ -43,7 +45,7 @@ def last_allowed(allowed: Bools) -> Ints:
 
 
 def fit_backwards(smoothers: list[Smoother], table: Floats, allowed: Bools) -> tuple[Floats, Ints, Ints]:
-    """From `table[storm, option, unit]`: the excess, each storm's options, and its options were it to wait first.
+    """From `table[storm, option, unit]`: the excess, each storm's options, and those after a wait.
 
     A storm's options come from a fit that leaves it out. Else waiting would seem wiser than it is.
     """

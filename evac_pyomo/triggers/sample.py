@@ -17,6 +17,7 @@ from evac_pyomo.triggers.kernels import People, Queues, Scratch, Weather, highes
 from evac_pyomo.triggers.storms import Storms
 from evac_pyomo.workers import Threads
 
+NEGLIGIBLE = 1e-9  # tinier numbers slow a processor down
 BATCH = 20  # storms to a thread at a time
 
 
@@ -38,17 +39,23 @@ class Sample:
     @classmethod
     def of(cls, problem: Problem, storms: Storms, threads: Threads) -> "Sample":
         count, zones, periods = storms.wind.shape
-        series = np.empty((4, count, periods, zones), np.float32)
-        sample = cls(problem, storms, _people(problem), Weather(*series, np.empty((count, zones), np.float32)), threads)
+        weather = Weather._make(
+            [*np.empty((4, count, periods, zones), np.float32), np.empty((count, zones), np.float32)]
+        )
+        sample = cls(problem, storms, _people(problem), weather, threads)
         routes = _Routes.of(problem)
 
         def fill(batch: Ints) -> None:
             own = sample.problem_of(batch.tolist())
             for scenario, storm in enumerate(batch):
-                odds, worst = odds_in_scenario(own.instance, scenario), np.maximum.accumulate(own.home_risk[scenario], axis=1)
-                for array, values in zip(series, (odds.unprompted, odds.ordered, worst, routes.highest(own.travel_risk[scenario])), strict=True):
-                    array[storm] = np.where(values < 1e-9, 0, values).T  # tinier numbers slow a processor down
-            sample.weather.return_hour[batch] = own.return_hour
+                odds, worst = (
+                    odds_in_scenario(own.instance, scenario),
+                    np.maximum.accumulate(own.home_risk[scenario], axis=1),
+                )
+                series = odds.unprompted, odds.ordered, worst, routes.highest(own.travel_risk[scenario])
+                for array, values in zip(weather, series, strict=False):
+                    array[storm] = np.where(values < NEGLIGIBLE, 0, values).T
+            weather.return_hour[batch] = own.return_hour
 
         threads.map(fill, _batches(count))
         return sample
@@ -62,7 +69,9 @@ class Sample:
 
     def problem_of(self, storms: Sequence[int]) -> Problem:
         """With these as its scenarios, for real traffic to run on."""
-        return Problem.of(self.storms.on(self.problem.instance, storms), Issued(self.problem.standing, self.problem.gone))
+        return Problem.of(
+            self.storms.on(self.problem.instance, storms), Issued(self.problem.standing, self.problem.gone)
+        )
 
     def no_orders(self) -> Ints:
         """[storm, unit]"""
@@ -79,11 +88,16 @@ class Sample:
         options = 0 if own is None else self.problem.order_periods + 1
         own = np.zeros(len(OBJECTIVES)) if own is None else own
         weights = np.array([own, own if on_others is None else on_others], dtype=np.float32)
-        totals, table = np.zeros((count, len(OBJECTIVES) + 1)), np.empty((count, options, choice.shape[1]), np.float32)
+        totals, table = (
+            np.zeros((count, len(OBJECTIVES) + 1)),
+            np.empty((count, options, choice.shape[1]), np.float32),
+        )
         given = self.people, self.weather, queues
         choice = np.ascontiguousarray(choice, dtype=np.int16)
         self.threads.map(
-            lambda batch: score_storms(*given, batch, choice, weights, Scratch.of(periods, zones, queues), totals, table),
+            lambda batch: score_storms(
+                *given, batch, choice, weights, Scratch.of(periods, zones, queues), totals, table
+            ),
             _batches(count, max(BATCH, 20_000 // zones)),
         )
         return Scores(totals[:, :-1], totals[:, -1], table)
@@ -122,9 +136,13 @@ class _Routes:
 
     @classmethod
     def of(cls, problem: Problem) -> "_Routes":
-        network, places, homes = problem.instance.network, problem.instance.destinations, problem.instance.zones.node
+        network, places, homes = (
+            problem.instance.network,
+            problem.instance.destinations,
+            problem.instance.zones.node,
+        )
         targets = [(places.node[[own]], places.share[own]) for own in np.flatnonzero(places.share > 0)]
-        zone, onward, first, shares = [], [], [], []
+        zone, onward, first, shares = list[int](), [], [], []
         for ends, share in targets or [(places.node, 1.0)]:
             nearer, stop = routes_to(network, ends).nearer.tolist(), {}
             for node in homes.tolist():
@@ -139,7 +157,9 @@ class _Routes:
             first += [stop[node] for node in homes.tolist()]
             shares += [share] * len(homes)
         rows = np.arange(len(first)) % len(homes)
-        return cls(np.array(zone), np.array(onward), csr_array((shares, (rows, first)), (len(homes), len(zone))))
+        return cls(
+            np.array(zone), np.array(onward), csr_array((shares, (rows, first)), (len(homes), len(zone)))
+        )
 
     def highest(self, risk: Floats) -> Floats:
         """[zone, period] the mean over the exits of the highest risk on the way."""

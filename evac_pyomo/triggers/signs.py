@@ -29,11 +29,19 @@ def signs_of(
     """[storm, period, sign] NaN where there is no storm to see. `blur` adds the errors of real-time fixes."""
     horizon, (lon, lat) = coast.settings.horizon, middle_of(coast)
     sightings = [sight(track, period_starts(horizon)) for track in tracks]
-    east, north, wind_ms, seen = np.array([(own.lon, own.lat, own.wind_ms, own.seen) for own in sightings]).swapaxes(0, 1)
-    fixes = np.stack([(east - lon + 180) % 360 - 180, north - lat, wind_ms], axis=2) * [*km_per_degree(coast), 1]
+    east, north, wind_ms, seen = np.array(
+        [(own.lon, own.lat, own.wind_ms, own.seen) for own in sightings]
+    ).swapaxes(0, 1)
+    fixes = np.stack([(east - lon + 180) % 360 - 180, north - lat, wind_ms], axis=2) * [
+        *km_per_degree(coast),
+        1,
+    ]
     if blur:
         errors, random = blur
-        fixes += random.standard_normal(fixes.shape) * [*[errors.across_km.spread[0]] * 2, errors.wind_ms.spread[0]]
+        fixes += random.standard_normal(fixes.shape) * [
+            *[errors.across_km.spread[0]] * 2,
+            errors.wind_ms.spread[0],
+        ]
     fixes[seen == 0] = np.nan
     earlier = np.maximum(np.arange(horizon.periods) - max(round(MOTION_HOURS / horizon.period_hours), 1), 0)
     return np.concatenate([fixes, (fixes - fixes[:, earlier])[..., :WIND]], axis=2)
@@ -50,9 +58,10 @@ def km_per_degree(coast: Instance) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Bumps:
-    """Bell curves over where the signs say that the storm will soon be, and how strong. Arrays are [period] first."""
+    """Bell curves over where the signs say that the storm will soon be, and how strong it is."""
 
     mean: Floats  # [period, sign]
+    covariance: Floats  # [period, 3, 3] of the position and wind
     usual_motion: Floats  # [period, 3, 2] from the position and wind, for a storm whose motion is not known
     projection: Floats  # [period, sign, 3] in units of the storms' spread
     centres: Floats  # [period, bump, 3]
@@ -69,35 +78,46 @@ class Bumps:
             now = np.nan_to_num(now - mean)
             ahead = np.where(np.isnan(later), (now + mean)[:, :MOVED_EAST], later)
             projection = _regression(now, ahead - ahead.mean(axis=0))
-            projection[:, WIND] = np.arange(len(mean)) == WIND  # land, not the signs, decides its wind to come
+            projection[:, WIND] = (
+                np.arange(len(mean)) == WIND
+            )  # land, not the signs, decides its wind to come
             spread = (now @ projection).var(axis=0) + 1e-6
             projection /= np.sqrt([spread[:WIND].mean(), spread[:WIND].mean(), spread[WIND] / WIND_SCALE**2])
             centres = _centres(now @ projection, count)
             apart = np.sort(cdist(centres, centres), axis=1)[:, min(NEIGHBOUR, count - 1)]
             usual_motion = _regression(now[:, :MOVED_EAST], now[:, MOVED_EAST:])
-            parts.append((mean, usual_motion, projection, centres, np.maximum(apart, 0.05)))
+            covariance = now[:, :MOVED_EAST].T @ now[:, :MOVED_EAST] / len(now)
+            parts.append((mean, covariance, usual_motion, projection, centres, np.maximum(apart, 0.05)))
         return cls(*map(np.array, zip(*parts, strict=True)))
 
     def at(self, period: int, signs: Floats) -> Floats:
         """[storm, bump] shares that sum to 1, or to 0 where there is no storm. `period` counts from 0."""
         if period == 0:  # the forecast has said all that is known
             return np.full((len(signs), self.widths.shape[1]), 1 / self.widths.shape[1], np.float32)
-        nearness = -0.5 * (cdist(self._points(period, signs), self.centres[period]) / self.widths[period]) ** 2
+        nearness = (
+            -0.5 * (cdist(self._points(period, signs), self.centres[period]) / self.widths[period]) ** 2
+        )
         heights = np.exp(np.maximum(nearness - nearness.max(axis=1, keepdims=True), -30))
-        return (heights / heights.sum(axis=1, keepdims=True) * np.isfinite(signs[:, [WIND]])).astype(np.float32)
+        return (heights / heights.sum(axis=1, keepdims=True) * np.isfinite(signs[:, [WIND]])).astype(
+            np.float32
+        )
 
     def smoothers(self, signs: Floats) -> list["Smoother"]:
         """[period]"""
         return [Smoother.of(self.at(period, signs[:, period])) for period in range(len(self.mean))]
 
     def strangeness(self, period: int, signs: Floats) -> Floats:
-        """[storm] how far it is from the nearest bump, in units of the storms' spread."""
-        return cdist(self._points(period, signs), self.centres[period]).min(axis=1)
+        """[storm] how far its position and wind are from the simulated storms' mean, in their deviations."""
+        apart = (signs - self.mean[period])[:, :MOVED_EAST]
+        return np.sqrt(np.einsum("sa,ab,sb->s", apart, np.linalg.pinv(self.covariance[period]), apart))
 
     def _points(self, period: int, signs: Floats) -> Floats:
         now = signs - self.mean[period]
         fix, moved = np.nan_to_num(now[:, :MOVED_EAST]), now[:, MOVED_EAST:]
-        return np.hstack([fix, np.where(np.isnan(moved), fix @ self.usual_motion[period], moved)]) @ self.projection[period]
+        return (
+            np.hstack([fix, np.where(np.isnan(moved), fix @ self.usual_motion[period], moved)])
+            @ self.projection[period]
+        )
 
 
 @dataclass(frozen=True, eq=False)

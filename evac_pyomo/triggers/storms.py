@@ -39,7 +39,11 @@ class Storms:
 
     @classmethod
     def of(cls, scenarios: Scenarios) -> "Storms":
-        return cls(scenarios.tracks or (), _packed(scenarios.wind_ms, WIND_STEPS), _packed(scenarios.flood_m, FLOOD_STEPS))
+        return cls(
+            scenarios.tracks or (),
+            _packed(scenarios.wind_ms, WIND_STEPS),
+            _packed(scenarios.flood_m, FLOOD_STEPS),
+        )
 
     def __len__(self) -> int:
         return len(self.tracks)
@@ -61,7 +65,9 @@ class Storms:
 
     def worst_on(self, coast: Instance) -> Instance:
         """With one scenario, in which every zone meets the worst of them all."""
-        worst = Storms(self.tracks[:1], self.wind.max(axis=0)[None], self.flood.max(axis=0)[None]).on(coast, [0])
+        worst = Storms(self.tracks[:1], self.wind.max(axis=0)[None], self.flood.max(axis=0)[None]).on(
+            coast, [0]
+        )
         return replace(worst, scenarios=replace(worst.scenarios, ids=("expected",)))
 
 
@@ -112,12 +118,19 @@ class Threat:
         tracks = [since(track, self.ensemble.issued_hour) for track in simulated]
         periods = self.periods or max(math.ceil(tracks[0].hour[-1] / horizon.period_hours), 1)
         shape = storms, len(self.terrain.lon), periods
-        Findings(size_faults("the plan", "simulated storms × zones × periods", math.prod(shape))).raise_faults()
+        Findings(
+            size_faults("the plan", "simulated storms × zones × periods", math.prod(shape))
+        ).raise_faults()
         wind, flood = np.zeros((2, *shape), dtype=np.uint16)
 
         def pass_over(storm: int) -> None:
-            hazards = track_hazards(self.terrain, tracks[storm], horizon.model_copy(update={"periods": periods}))
-            wind[storm], flood[storm] = _packed(hazards.wind_ms, WIND_STEPS), _packed(hazards.flood_m, FLOOD_STEPS)
+            hazards = track_hazards(
+                self.terrain, tracks[storm], horizon.model_copy(update={"periods": periods})
+            )
+            wind[storm], flood[storm] = (
+                _packed(hazards.wind_ms, WIND_STEPS),
+                _packed(hazards.flood_m, FLOOD_STEPS),
+            )
 
         threads.map(pass_over, range(storms))
         return Storms(tracks, wind, flood)
@@ -126,7 +139,9 @@ class Threat:
         """The instance, with a horizon that is long enough for nearly all of the storms."""
         instance, horizon = self.instance, self.instance.settings.horizon
         periods = self.periods or max(horizon.periods, _periods_needed(storms, horizon))
-        longer = instance.settings.model_copy(update={"horizon": horizon.model_copy(update={"periods": periods})})
+        longer = instance.settings.model_copy(
+            update={"horizon": horizon.model_copy(update={"periods": periods})}
+        )
         padding = (0, 0), (0, 0), (0, periods - horizon.periods)
         own = instance.scenarios
         members = replace(own, wind_ms=np.pad(own.wind_ms, padding), flood_m=np.pad(own.flood_m, padding))

@@ -6,7 +6,7 @@ import pytest
 
 from evac_pyomo import NO_ORDER, FreeFlow, evaluate_policy, read_instance
 from evac_pyomo.cli.studies import print_strategies
-from evac_pyomo.study.holdout import deal, hold_out, left_out_orders
+from evac_pyomo.study.holdout import deal, holdout, left_out_orders
 from evac_pyomo.study.strategies import Planning
 from tests.study.made_up import rows_of, run, with_tracks
 
@@ -58,7 +58,7 @@ def test_a_members_orders_ignore_its_hazards_and_its_later_track(demo):
 
 
 def test_scores_are_those_of_evaluate_and_jammed_quick_plans_get_a_warning(demo, capsys):
-    study = hold_out(demo, folds=2, planning=Planning(quick=True))
+    study = holdout(demo, folds=2, quick=True)
     orders = study.order_period["policy_in_sample"]
     assert (orders != NO_ORDER).any()
     scored = evaluate_policy(demo, orders)

@@ -3,8 +3,9 @@ import json
 import numpy as np
 import pytest
 
+import evac_pyomo as ev
 from evac_pyomo import NO_ORDER, FreeFlow, InputError, evaluate_policy
-from evac_pyomo.study.replay import REPLAYED, replay_storm
+from evac_pyomo.study.replay import REPLAYED
 from evac_pyomo.study.strategies import Planning
 from tests.builder.made_up import SHORE
 from tests.study.made_up import rows_of, run, stormy_coast, write, write_best_track, write_forecasts
@@ -20,13 +21,15 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def replay(folder):
-    def replay(landfalls, planning=None, track=None, **options):
-        return replay_storm(
+    def replay(landfalls, track=None, **options):
+        return ev.replay(
             folder / "alabama.toml",
             folder,
             write_best_track(folder / "best.csv", **track or {}),
             forecast=write_forecasts(folder / "forecasts.dat", landfalls),
-            planning=planning or Planning(quick=True, evaluator=FreeFlow, threads=1),
+            quick=True,
+            evaluator=FreeFlow,
+            threads=1,
             **options,
         )
 
@@ -69,7 +72,7 @@ def test_an_order_that_is_planned_but_not_yet_due_is_not_issued(replay, steady):
         assert np.array_equal(called_off.order_period[name], first)
 
 
-def test_each_plan_is_told_of_the_earlier_orders_and_of_those_gone(replay):
+def test_each_plan_is_told_of_the_earlier_orders_and_of_those_gone(replay, monkeypatch):
     told = []
 
     class Recording(Planning):
@@ -77,7 +80,8 @@ def test_each_plan_is_told_of_the_earlier_orders_and_of_those_gone(replay):
             told.append(issued)
             return super().policy(instance, roads, issued)
 
-    study = replay({0: STRIKE, 36: STRIKE}, Recording(quick=True, evaluator=FreeFlow))
+    monkeypatch.setattr("evac_pyomo.study.replay.Planning", Recording)
+    study = replay({0: STRIKE, 36: STRIKE})
     orders = study.order_period["policy"]
     assert (orders <= 6).any()
     assert np.array_equal(told[1].order_period, np.where(orders <= 6, orders - 6, NO_ORDER))
@@ -121,7 +125,7 @@ def test_the_command_solves_in_full_and_scores_real_orders(folder, tmp_path, cap
 )
 def test_another_storms_track_is_refused(folder, tmp_path, rows, complaint):
     with pytest.raises(InputError, match=complaint):
-        replay_storm(folder / "alabama.toml", folder, write(tmp_path / "other.csv", *rows))
+        ev.replay(folder / "alabama.toml", folder, write(tmp_path / "other.csv", *rows))
 
 
 def test_cycles_must_exist_and_be_in_order(replay):

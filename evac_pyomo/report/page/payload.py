@@ -13,7 +13,9 @@ from evac_pyomo.report import hazard_classes, words
 from evac_pyomo.report.atlas import Atlas
 from evac_pyomo.report.page.reasons import effects_of_orders
 from evac_pyomo.report.page.shapes import map_shapes
+from evac_pyomo.report.page.trigger_map import trigger_map
 from evac_pyomo.report.policy_view import PolicyView
+from evac_pyomo.triggers.plan import Plan
 
 BUSY, OVER_CAPACITY = 0.6, 1.0  # inflow over capacity
 
@@ -30,7 +32,9 @@ def payload(view: PolicyView) -> dict[str, Any]:
         "wind": (hazard_classes.WIND, scenarios.wind_ms),
         "flood": (hazard_classes.FLOOD, scenarios.flood_m),
     }
+    plan, plan_arrays = _plan(view.plan) if view.plan else (None, {})
     return {
+        "plan": plan,
         "noOrder": NO_ORDER,
         "time": _time(view),
         "scenarios": {
@@ -58,11 +62,26 @@ def payload(view: PolicyView) -> dict[str, Any]:
         "isCustomised": bool(record and record.customised),
         "risk": instance.settings.risk.model_dump(),
         "packed": {
+            **plan_arrays,
             "orders": _packed(result.outcome.order_period.astype("<i4")),
             "load": _packed((load >= BUSY).astype(np.uint8) + (load > OVER_CAPACITY)),
             **{name: _packed(classes.of(values)) for name, (classes, values) in hazards.items()},
         },
     }
+
+
+def _plan(plan: Plan) -> tuple[dict[str, Any], dict[str, str]]:
+    frames, classes = trigger_map(plan)
+    about = {
+        "fresh": plan.record.fresh_storms,
+        "triggers": frames,
+        "dangers": plan.danger_chances.round(4).tolist(),
+        "times": [
+            [(period + 1, round(own[period], 5)) for period in np.flatnonzero(own).tolist()]
+            for own in plan.order_chances
+        ],
+    }
+    return about, {"triggers": _packed(classes)}
 
 
 def _time(view: PolicyView) -> dict[str, Any]:

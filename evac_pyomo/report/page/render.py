@@ -9,8 +9,9 @@ from evac_pyomo.report import words
 from evac_pyomo.report.page import tables
 from evac_pyomo.report.page.briefing import Briefing
 from evac_pyomo.report.page.payload import payload
+from evac_pyomo.report.page.plan_briefing import PlanBriefing
 from evac_pyomo.report.policy_view import PolicyView
-from evac_pyomo.report.warnings import warnings_of
+from evac_pyomo.report.warnings import plan_warnings, warnings_of
 
 
 def render_page(view: PolicyView) -> str:
@@ -32,9 +33,10 @@ def render_page(view: PolicyView) -> str:
         record=result.record,
         instance=result.instance,
         settings=result.instance.settings,
-        briefing=Briefing(view),
+        plan=view.plan,
+        briefing=PlanBriefing(view) if view.plan else Briefing(view),
         policies={row["key"]: row for row in tables.policy_rows(view)},
-        cautions=warnings_of(result),
+        cautions=plan_warnings(view.plan) if view.plan else warnings_of(result),
         payload=payload(view),
         asset=lambda name: (files("evac_pyomo.report.page") / "assets" / name).read_text(encoding="utf-8"),
         tables=tables,

@@ -24,7 +24,9 @@ def danger_against_orders(curve: pd.DataFrame) -> Figure:
     axes.plot(*rule[columns].to_numpy().T, ".", color="0.65", label="Practitioners' rule, at each setting")
     axes.plot(*triggers[columns].to_numpy().T, "o-", color="#c8500a", label="Triggers, by the weight on risk")
     for factor, *point in triggers[["setting", *columns]].to_numpy().tolist():
-        axes.annotate(f"× {factor:.2g}", (point[0], point[1]), (-6, -14), textcoords="offset points", ha="center")
+        axes.annotate(
+            f"× {factor:.2g}", (point[0], point[1]), (-6, -14), textcoords="offset points", ha="center"
+        )
     for name, (label, mark) in MARKS.items():
         if name in points:
             axes.plot(*points[name][columns].to_numpy().T, mark, color="#1c4f7c", markersize=8, label=label)

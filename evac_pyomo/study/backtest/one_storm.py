@@ -69,19 +69,32 @@ def replay_threat(region: Region, threat: Threatening, observed: Observed, metho
     starts = [elapsed for elapsed in ensembles if elapsed < periods]
     for elapsed, until in zip(starts, [*starts[1:], periods], strict=True):
         issued = {
-            own: Issued(shifted(given, -elapsed), departures(happened, 0, given)[:, :elapsed].sum(axis=(1, 2)))
+            own: Issued(
+                shifted(given, -elapsed), departures(happened, 0, given)[:, :elapsed].sum(axis=(1, 2))
+            )
             for own, given in orders.items()
             if own[0] != "clearance_rule"
         }
         ensemble = ensembles[elapsed]
-        due = _orders_due(Threat.of_region(region, ensemble), runs, issued, observed.track(ensemble.issued), until - elapsed, method)
+        due = _orders_due(
+            Threat.of_region(region, ensemble),
+            runs,
+            issued,
+            observed.track(ensemble.issued),
+            until - elapsed,
+            method,
+        )
         orders = {own: np.minimum(given, shifted(due[own], elapsed)) for own, given in orders.items()}
 
     orders["no_orders", 1.0, 0.0] = none
     if method.real_orders and first.start.year in seasons_covered(method.real_orders):
         real = with_low_ground(read_real_orders(method.real_orders, outcome, []), outcome.zones)
         orders |= {(name, 1.0, 0.0): own for name, own in real.items()}
-    return {"cycles": len(starts), "notes": notes, "rows": _scored(happened, make_evaluator(outcome, method.evaluator), orders)}
+    return {
+        "cycles": len(starts),
+        "notes": notes,
+        "rows": _scored(happened, make_evaluator(outcome, method.evaluator), orders),
+    }
 
 
 def _by_period(region: Region, threat: Threatening, notes: list[str]) -> dict[int, Ensemble]:
@@ -90,7 +103,9 @@ def _by_period(region: Region, threat: Threatening, notes: list[str]) -> dict[in
     period_hours = region.recipe.instance.horizon.period_hours
     for cycle in threat.cycles:
         try:
-            own = cycle_ensemble(cycles, cycle, threat.path.name, storm.members, storm.seed, None, region.land.covers)
+            own = cycle_ensemble(
+                cycles, cycle, threat.path.name, storm.members, storm.seed, None, region.land.covers
+            )
         except InputError as error:
             notes.append(f"Cycle {cycle} is skipped, and the plan before it stands. {error}")
             continue
@@ -131,7 +146,10 @@ def _orders_due(
             queues, choice = fit.prices.queues, fit.triggers.follow(seen)[0]
         due[strategy] = problem.orders(choice)
     rule = ClearanceRule.of(unordered, bumps, smoothers[:periods]).follow(seen)[:, 0]
-    due |= {("clearance_rule", *setting): own for setting, own in zip(RULE_SETTINGS, unordered.problem.orders(rule), strict=True)}
+    due |= {
+        ("clearance_rule", *setting): own
+        for setting, own in zip(RULE_SETTINGS, unordered.problem.orders(rule), strict=True)
+    }
     return {strategy: np.where((own >= 1) & (own <= periods), own, NO_ORDER) for strategy, own in due.items()}
 
 
@@ -143,7 +161,9 @@ def _scored(happened: Problem, evaluator: Evaluator, orders: dict[Strategy, Ints
         return float(score(order_period.astype(np.int64).tobytes()) @ happened.weights)
 
     best = min(orders.values(), key=value)
-    orders = orders | {("perfect_information", 1.0, 0.0): min(_in_hindsight(happened, evaluator, best), best, key=value)}
+    orders = orders | {
+        ("perfect_information", 1.0, 0.0): min(_in_hindsight(happened, evaluator, best), best, key=value)
+    }
     return [
         {
             "strategy": strategy,
@@ -170,5 +190,7 @@ def _in_hindsight(happened: Problem, evaluator: Evaluator, best: Ints) -> Ints:
 
 def _counties_ordered(instance: Instance, order_period: Ints) -> list[str]:
     names, county = np.unique(instance.zones.counties, return_inverse=True)
-    ordered, everyone = (np.bincount(county, instance.zones.people * own) for own in (order_period != NO_ORDER, 1))
+    ordered, everyone = (
+        np.bincount(county, instance.zones.people * own) for own in (order_period != NO_ORDER, 1)
+    )
     return names[(ordered > 0) & (ordered >= ORDERED_SHARE * everyone)].tolist()

@@ -14,12 +14,10 @@ from evac_pyomo.instance.settings import Settings
 from evac_pyomo.model.problem import OBJECTIVES
 from evac_pyomo.tables.output import atomic_folder
 from evac_pyomo.tables.table import write_table
+from evac_pyomo.triggers import plan
 
 KIND, STORMS = "backtest", "storms.json"
-STRATEGIES = (
-    "triggers", "tree", "two_stage", "clearance_rule", "no_orders", "perfect_information", "real_orders",
-    "real_orders_low_ground",
-)  # fmt: skip
+STRATEGIES = (*plan.STRATEGIES, "real_orders", "real_orders_low_ground")
 SETTING = ["strategy", "setting", "clearance_hours"]
 RESAMPLES, INTERVAL = 2000, (0.05, 0.95)
 
@@ -33,9 +31,11 @@ class Backtest:
 
     @cached_property
     def trials(self) -> pd.DataFrame:
-        """A row for each storm, strategy and setting. A setting is a factor on risk, or the rule's threshold."""
+        """A row for each storm, strategy and setting: a factor on risk, or the rule's threshold."""
         return pd.DataFrame(
-            {key: storm[key] for key in ("storm_id", "name", "season")} | row | dict(zip(SETTING, row["strategy"], strict=True))
+            {key: storm[key] for key in ("storm_id", "name", "season")}
+            | row
+            | dict(zip(SETTING, row["strategy"], strict=True))
             for storm in self.storms
             for row in storm["rows"]
         )
@@ -53,7 +53,9 @@ class Backtest:
         table = self.trials
         is_best = (table[SETTING[1:]] == self.rule_setting).all(axis=1)
         table = table[np.where(table["strategy"] == "clearance_rule", is_best, table["setting"] == 1)]
-        table = table.iloc[np.lexsort((table["strategy"].map(STRATEGIES.index), pd.factorize(table["storm_id"])[0]))]
+        table = table.iloc[
+            np.lexsort((table["strategy"].map(STRATEGIES.index), pd.factorize(table["storm_id"])[0]))
+        ]
         columns = ["storm_id", "strategy", "objective", "people_ordered", *OBJECTIVES, "name", "season"]
         return table[columns].assign(counties_ordered=table["counties"].map(len)).reset_index(drop=True)
 
@@ -84,7 +86,10 @@ class Backtest:
             "rule": dict(zip(("threshold", "clearance_hours"), self.rule_setting, strict=True)),
             "strategies": json.loads(self.shares.to_json(orient="index", double_precision=8)),
             "worst": json.loads(self.worst.to_json(orient="records")),
-            "notes": [*self.notes, *(f"{own['storm_id']}: {note}" for own in self.storms for note in own["notes"])],
+            "notes": [
+                *self.notes,
+                *(f"{own['storm_id']}: {note}" for own in self.storms for note in own["notes"]),
+            ],
         }
         with atomic_folder(folder, KIND) as staging:
             (staging / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
@@ -111,7 +116,11 @@ def shares_of_saving(strategies: pd.DataFrame) -> pd.DataFrame:
             gains = np.array([own[base] - own[other] for other in (name, "perfect_information")])
             gain, most = gains @ np.vstack([np.ones(len(own)), counts]).T
             ratio = pd.Series(gain / np.where(most > 1e-9, most, np.nan))
-            row |= {key: ratio[0], f"{key}_low": ratio[1:].quantile(INTERVAL[0]), f"{key}_high": ratio[1:].quantile(INTERVAL[1])}
+            row |= {
+                key: ratio[0],
+                f"{key}_low": ratio[1:].quantile(INTERVAL[0]),
+                f"{key}_high": ratio[1:].quantile(INTERVAL[1]),
+            }
         rows[name] = row
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")
 
@@ -119,7 +128,9 @@ def shares_of_saving(strategies: pd.DataFrame) -> pd.DataFrame:
 def worst_storms(strategies: pd.DataFrame, most: int = 5) -> pd.DataFrame:
     """Those in which the triggers fall furthest short of perfect information."""
     about = [own for own in ("coast", "storm_id", "name", "season") if own in strategies]
-    costs, people = (strategies.pivot_table(own, about, "strategy") for own in ("objective", "people_ordered"))
+    costs, people = (
+        strategies.pivot_table(own, about, "strategy") for own in ("objective", "people_ordered")
+    )
     table = pd.DataFrame(
         {
             "shortfall": costs["triggers"] - costs["perfect_information"],

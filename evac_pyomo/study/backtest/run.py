@@ -23,7 +23,8 @@ from evac_pyomo.study.backtest.one_storm import Method, replay_threat
 from evac_pyomo.study.backtest.results import KIND, STORMS, Backtest
 from evac_pyomo.study.backtest.threats import THREAT_KM, Threatening, best_track_of, threatening
 from evac_pyomo.tables.output import STAGING, check_writable
-from evac_pyomo.triggers.planning import RISK_FACTORS, check_counts
+from evac_pyomo.triggers.plan import RISK_FACTORS
+from evac_pyomo.triggers.planning import check_counts
 from evac_pyomo.workers import Workers, cores_per_rank
 
 
@@ -37,7 +38,7 @@ def backtest(
     storms: int = 200,
     seasons: range = range(10_000),
     real_orders: str | Path | None = None,
-    risk_factors: Sequence[float] = RISK_FACTORS,
+    risk_factors: Sequence[float] = tuple(RISK_FACTORS.values()),
     evaluator: Any = None,
     seed: int = 0,
     threads: int | None = None,
@@ -67,14 +68,18 @@ def backtest(
         ranks.on_leader(lambda: check_writable(out, KIND))
     region = build_region(load_recipe(recipe), data)
     orders = here_or_in(data, real_orders) if real_orders else None
-    method = Method(storms, tuple(dict.fromkeys(float(own) for own in risk_factors if own != 1)), orders, evaluator, seed)
+    method = Method(
+        storms, tuple(dict.fromkeys(float(own) for own in risk_factors if own != 1)), orders, evaluator, seed
+    )
 
     progress("Finding the storms that threatened the region")
     folder, best = here_or_in(data, forecasts), here_or_in(data, tracks)
     threats, notes = ranks.on_leader(lambda: _threats(region, folder, best, seasons, jobs))
     kept = _Kept(out and Path(out).expanduser(), region, method)
     keys = {storm_id: kept.key(*threat) for storm_id, threat in threats.items()}
-    done = ranks.on_leader(lambda: {own: found for own, key in keys.items() if (found := kept.read(own, key))})
+    done = ranks.on_leader(
+        lambda: {own: found for own, key in keys.items() if (found := kept.read(own, key))}
+    )
     # The longest first, so that no core is left with a long one at the end.
     waiting = sorted(threats.keys() - done.keys(), key=lambda own: (-len(threats[own][0].cycles), own))
     mine = waiting[ranks.rank :: everyone.size if everyone else 1]
@@ -82,7 +87,9 @@ def backtest(
 
     def replayed() -> Iterator[tuple[str, dict[str, Any]]]:
         tasks = (delayed(_replayed)(region, own, *threats[own], method, keys[own], kept) for own in mine)
-        for count, found in enumerate(Parallel(jobs, return_as="generator_unordered", batch_size=1)(tasks), 1):
+        for count, found in enumerate(
+            Parallel(jobs, return_as="generator_unordered", batch_size=1)(tasks), 1
+        ):
             progress(f"Replayed {found['name']} {found['season']}, {count} of {len(mine)}")
             yield found["storm_id"], found
 
@@ -101,20 +108,38 @@ def _threats(
     if not folder.exists():
         raise InputError(f"{folder} does not exist. Give a folder with one file of forecasts for each storm.")
     if (storms := best_tracks(tracks)) is None:
-        raise InputError(Fault(tracks.name, "it is no archive of best tracks", "Give HURDAT2, IBTrACS or a b-deck"))
-    paths = sorted(own for own in folder.iterdir() if not own.name.startswith(".")) if folder.is_dir() else [folder]
+        raise InputError(
+            Fault(tracks.name, "it is no archive of best tracks", "Give HURDAT2, IBTrACS or a b-deck")
+        )
+    paths = (
+        sorted(own for own in folder.iterdir() if not own.name.startswith("."))
+        if folder.is_dir()
+        else [folder]
+    )
     threats, notes = dict[str, tuple[Threatening, Observed]](), []
-    for found in Parallel(jobs)(delayed(_or_fault)(threatening, path, region.zones, seasons) for path in paths):
-        matched = _or_fault(best_track_of, found, storms, tracks.name) if isinstance(found, Threatening) else found
+    for found in Parallel(jobs)(
+        delayed(_or_fault)(threatening, path, region.zones, seasons) for path in paths
+    ):
+        matched = (
+            _or_fault(best_track_of, found, storms, tracks.name) if isinstance(found, Threatening) else found
+        )
         if isinstance(matched, str):
             notes.append(f"Warning: a file is left out. {matched}")
         elif matched and matched[0] in threats:
-            notes.append(f"Warning: {found.path.name} is left out. It is the storm of {threats[matched[0]][0].path.name}.")
+            notes.append(
+                f"Warning: {found.path.name} is left out. It is the storm of "
+                f"{threats[matched[0]][0].path.name}."
+            )
         elif matched:
             threats[matched[0]] = found, matched[1]
     if not threats:
-        problem = f"none of its forecasts brings a hurricane within {THREAT_KM:g} km of the region, in a storm with a best track"
-        raise InputError("\n".join([str(Fault(folder.name, problem, "Give other storms, or other seasons")), *notes[:10]]))
+        problem = (
+            f"none of its forecasts brings a hurricane within {THREAT_KM:g} km of the region, "
+            "in a storm with a best track"
+        )
+        raise InputError(
+            "\n".join([str(Fault(folder.name, problem, "Give other storms, or other seasons")), *notes[:10]])
+        )
     return threats, notes
 
 
@@ -126,7 +151,13 @@ def _or_fault(job: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _replayed(
-    region: Region, storm_id: str, threat: Threatening, observed: Observed, method: Method, key: str, kept: "_Kept"
+    region: Region,
+    storm_id: str,
+    threat: Threatening,
+    observed: Observed,
+    method: Method,
+    key: str,
+    kept: "_Kept",
 ) -> dict[str, Any]:
     about = {"storm_id": storm_id, "name": observed.name, "season": threat.sightings[0][0].year, "key": key}
     text = json.dumps(about | replay_threat(region, threat, observed, method))
@@ -140,11 +171,26 @@ class _Kept:
     def __init__(self, out: Path | Any, region: Region, method: Method) -> None:
         self.out = out
         zones, network = region.zones, region.network
-        arrays = zones.people, zones.lon, zones.elevation_m, network.capacity, network.free_hours, region.destinations.node
+        arrays = (
+            zones.people,
+            zones.lon,
+            zones.elevation_m,
+            network.capacity,
+            network.free_hours,
+            region.destinations.node,
+        )
         evaluator = getattr(method.evaluator, "__qualname__", method.evaluator)
-        about = version("evac-pyomo"), region.recipe.model_dump_json(), replace(method, real_orders=None, evaluator=evaluator)
-        orders = method.real_orders.read_bytes() if method.real_orders and method.real_orders.is_file() else b""
-        self._digest = hashlib.sha256(b"".join([repr(about).encode(), orders, *(own.tobytes() for own in arrays)])).digest()
+        about = (
+            version("evac-pyomo"),
+            region.recipe.model_dump_json(),
+            replace(method, real_orders=None, evaluator=evaluator),
+        )
+        orders = (
+            method.real_orders.read_bytes() if method.real_orders and method.real_orders.is_file() else b""
+        )
+        self._digest = hashlib.sha256(
+            b"".join([repr(about).encode(), orders, *(own.tobytes() for own in arrays)])
+        ).digest()
 
     def key(self, threat: Threatening, observed: Observed) -> str:
         files = sorted(filter(Path.is_file, threat.path.iterdir())) if threat.path.is_dir() else [threat.path]
@@ -171,7 +217,9 @@ class _Kept:
                 (partial := file.with_suffix(f".{os.getpid()}")).write_text(text, encoding="utf-8")
                 partial.replace(file)
             except OSError as error:
-                raise InputError(f"Cannot write to {self.out}: {error}. Free some space, and run it again.") from None
+                raise InputError(
+                    f"Cannot write to {self.out}: {error}. Free some space, and run it again."
+                ) from None
 
     def finish(self, study: Backtest) -> None:
         study.write(self.out)

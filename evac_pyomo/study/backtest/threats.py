@@ -18,7 +18,10 @@ from evac_pyomo.storm.observed import Observed, observed_of
 
 # All assumed.
 THREAT_KM = 200.0  # a storm is a threat if any forecast brings it this near as a hurricane
-WATCH_KM, WATCH_HOURS = 500.0, 96.0  # a cycle is planned on if it brings a tropical storm this near, this soon
+WATCH_KM, WATCH_HOURS = (
+    500.0,
+    96.0,
+)  # a cycle is planned on if it brings a tropical storm this near, this soon
 MATCH_KM = 250.0  # between a forecast's first position and the best track's
 
 
@@ -34,7 +37,9 @@ class Threatening:
 def threatening(path: Path, zones: Zones, seasons: range) -> Threatening | None:
     cycles, watched, is_threat = open_forecasts(path, None), {}, False
     if not cycles:
-        raise InputError(Fault(path.name, "it holds no forecast", "Give an a-deck with OFCL rows, or advisories"))
+        raise InputError(
+            Fault(path.name, "it holds no forecast", "Give an a-deck with OFCL rows, or advisories")
+        )
     for cycle in sorted(cycles) if int(min(cycles)[:4]) in seasons else ():
         forecast = cycles[cycle]()
         if official := official_forecast(forecast.official, forecast.start, None):
@@ -49,7 +54,10 @@ def threatening(path: Path, zones: Zones, seasons: range) -> Threatening | None:
 
 def best_track_of(threat: Threatening, storms: Sequence[Storm], file: str) -> tuple[str, Observed]:
     """By time and place, since names and numbers differ between archives."""
-    years, found = {str(time.year - back) for time, *_ in threat.sightings for back in (0, time.month == 1)}, []
+    years, found = (
+        {str(time.year - back) for time, *_ in threat.sightings for back in (0, time.month == 1)},
+        [],
+    )
     for storm in storms:
         if storm.id[-4:] in years or not storm.id[-4:].isdecimal():
             observed = observed_of(storm, True, file)
@@ -59,10 +67,11 @@ def best_track_of(threat: Threatening, storms: Sequence[Storm], file: str) -> tu
                 if (track := observed.track(time)).hour[0] <= 0 <= track.hour[-1]
             ]
             found += [(np.median(apart), storm.id or storm.name, observed)] if apart else []
-    km, storm_id, observed = min(found, key=lambda own: own[0]) if found else (np.inf, "", None)
-    if observed is None or km > MATCH_KM:
-        raise InputError(Fault(threat.path.name, f"{file} has no best track of its storm", "Give a newer edition"))
-    return storm_id, observed
+    if not any(km <= MATCH_KM for km, *_ in found):
+        raise InputError(
+            Fault(threat.path.name, f"{file} has no best track of its storm", "Give a newer edition")
+        )
+    return min(found, key=lambda own: own[0])[1:]
 
 
 def _km_from(zones: Zones, track: Track) -> np.ndarray:

@@ -32,6 +32,7 @@ function branchAt(scenario, period) {
 
 // A zone's order periods, earliest first, each with its probability.
 function orderTimes(zone) {
+  if (data.plan && !data.zones.standing[zone]) return data.plan.times[zone];
   const times = new Map();
   for (const scenario of allScenarios) {
     const period = orderPeriod(scenario, zone);

@@ -37,6 +37,7 @@ const SWATCHES = {
   dot: "M12 2.5a4.5 4.5 0 1 0 .01 0Z",
   speck: "M12 5a2 2 0 1 0 .01 0Z",
   line: "M0 7H24",
+  block: "M3 1h18v12h-18Z",
   square: "M9.5 4.5h5v5h-5Z",
   triangle: "M12 1.5l5.5 10h-11Z",
 };

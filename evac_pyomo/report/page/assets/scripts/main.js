@@ -27,6 +27,7 @@ unpackArrays().then(() => {
   startZoneList();
   startZoneCard();
   startOverview();
+  if (data.plan) startTriggerMap();
   startExplorer();
   startTree();
   startDepartures();

@@ -22,14 +22,14 @@ function makeMap(container, { label, shelters }) {
         : { d: "M0-6l5.5 10h-11Z", class: "exit" };
       return [point, svg("path", attributes, svg("title", {}, `${isShelter ? "Shelter" : "Exit"}: ${name}`))];
     });
-  const [plainDots, markedDots, labels, overlay] = range(4).map(() => svg("g"));
+  const [shading, plainDots, markedDots, labels, overlay] = range(5).map(() => svg("g"));
   const [continents, land, roads] = ["continents", "land", "roads"].map((name) =>
     svg("path", { d: shapes[name], class: name }),
   );
   const canvas = svg(
     "svg",
     { role: "img", "aria-label": label },
-    svg("g", {}, continents, land, areas, roads, tracks, busy, jammed),
+    svg("g", {}, continents, land, shading, areas, roads, tracks, busy, jammed),
     plainDots,
     svg(
       "g",
@@ -148,7 +148,7 @@ function makeMap(container, { label, shelters }) {
     viewport.update();
   }
 
-  return { areas, tracks, busy, jammed, mark, update: viewport.update };
+  return { areas, tracks, shading, busy, jammed, mark, ...viewport };
 }
 
 function commonLegend(shelters) {

@@ -93,7 +93,18 @@ function whyNot(zone, isNever) {
   ];
 }
 
+function chanceOnFreshStorms(share) {
+  const error = Math.sqrt((share * (1 - share)) / data.plan.fresh);
+  return chance(share) + (error ? ` ± ${Math.max(Math.round(100 * error), 1)}` : "");
+}
+
+function dangers(zone) {
+  const [water, wind] = data.plan.dangers[zone].map(chanceOnFreshStorms);
+  return html("p", {}, `The chance of dangerous water is ${water}, and of hurricane wind ${wind}.`);
+}
+
 function reasons(zone) {
+  if (data.plan) return dangers(zone);
   const times = orderTimes(zone);
   if (times[0]?.[0] < 1) return html("p", {}, "The order came before this plan, which takes it as given.");
   if (!times.length && !data.zones.threatened[zone])
@@ -107,13 +118,13 @@ function timing(zone) {
   if (data.zones.standing[zone])
     return html("p", { class: "lead" }, `Order already issued, for ${stamp(times[0][0])}.`);
   if (data.zones.now[zone]) return html("p", { class: "lead worse" }, html("b", {}, "Order out now."));
-  if (!times.length) return html("p", { class: "lead" }, "No order in any scenario.");
+  if (!times.length) return html("p", { class: "lead" }, `No order in any ${data.plan ? "fresh storm" : "scenario"}.`);
   return [
     html(
       "p",
       { class: "lead" },
       "The chance of an order is ",
-      html("b", {}, chance(data.zones.chance[zone])),
+      html("b", {}, (data.plan ? chanceOnFreshStorms : chance)(data.zones.chance[zone])),
       ".",
     ),
     html(

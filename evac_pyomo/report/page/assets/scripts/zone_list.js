@@ -53,7 +53,7 @@ function startZoneList() {
       byId("zone-count"),
       query
         ? `${counted(found.length, "zone")} found${found.length > shown.length ? `; these are the first ${shown.length}` : ""}.`
-        : `${whole(ordered.length)} of ${counted(allZones.length, "zone")} can get an order in some scenario.`,
+        : `${whole(ordered.length)} of ${counted(allZones.length, "zone")} can get an order in some ${data.plan ? "storm" : "scenario"}.`,
     );
     if (shown.length) choose({ zone: shown[0], ringed: query ? shown[0] : null });
     highlight();

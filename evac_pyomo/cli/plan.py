@@ -1,0 +1,55 @@
+"""From a forecast to the orders due now, triggers for later ones, and a page."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from evac_pyomo.cli.options import add_model_options, add_out, add_run_options, add_simulation
+
+
+def declare(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("recipe", metavar="RECIPE", help="a TOML file, a folder with recipe.toml, or `demo`")
+    add("--data", type=Path, metavar="DIR", help="where the recipe's paths start")
+    add("--forecast", metavar="FILE", help="a forecast in place of the recipe's")
+    add("--cycle", metavar="YYYYMMDDHH", help="(default: the recipe's own, or else the newest)")
+    add_out(parser)
+    add("--weights", choices=("practice", "dissertation"), help="a named set in place of the recipe's")
+    add_simulation(parser, 1000)
+    add_model_options(parser)
+    add_run_options(parser, behaviour=False)
+
+
+def run(arguments: Namespace) -> None:
+    from evac_pyomo.cli.terminal import working
+    from evac_pyomo.tables.output import check_writable
+
+    check_writable(arguments.out, "plan")
+    with working(arguments.quiet) as progress:
+        progress("Loading the solvers; the first run also compiles the models")
+        from evac_pyomo.cli.printing import plan_in_words
+        from evac_pyomo.report.plan_store import write_plan
+        from evac_pyomo.triggers.planning import plan
+
+        made = plan(
+            arguments.recipe,
+            arguments.data,
+            forecast=arguments.forecast,
+            cycle=arguments.cycle,
+            issued=arguments.issued,
+            storms=arguments.storms,
+            seed=arguments.seed,
+            weights=arguments.weights,
+            customise=arguments.customise,
+            solver=arguments.solver,
+            solver_options=dict(arguments.solver_option),
+            evaluator=arguments.evaluator,
+            threads=arguments.threads,
+            progress=progress,
+        )
+        progress("Writing the page")
+        write_plan(made, arguments.out)
+    print(plan_in_words(made))
+    print(
+        f"\nOpen {arguments.out / 'report.html'}. Beside it are orders_now.csv, "
+        "counties.csv and summary.json."
+    )

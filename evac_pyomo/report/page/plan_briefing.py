@@ -1,0 +1,107 @@
+"""A plan's first screen, and its table of counties."""
+
+from typing import Any
+
+import numpy as np
+
+from evac_pyomo.instance.settings import Weights
+from evac_pyomo.report import words
+from evac_pyomo.report.page.briefing import Briefing
+from evac_pyomo.report.policy_view import PolicyView
+from evac_pyomo.triggers.plan import RISK_FACTORS
+
+WORTH_A_ROW = 0.01  # a county whose every chance is less is only counted
+
+
+class PlanBriefing(Briefing):
+    def __init__(self, view: PolicyView) -> None:
+        super().__init__(view)
+        assert view.plan
+        self.plan, self.region = view.plan, view.plan.counties.iloc[0]
+        self.later_chances = view.plan.order_chances[:, 1:] * ~view.standing[:, None]
+
+    @property
+    def headline(self) -> str:
+        if self.view.now.any():
+            return super().headline
+        return f"No {'new ' if self.view.standing.any() else ''}order now"
+
+    @property
+    def lead(self) -> list[str]:
+        view = self.view
+        places = f", in {self._places(view.now)}" if self.has_long_list else ""
+        said = (
+            [f"That is {words.people(self.zones.people[view.now].sum())}{places}."] if view.now.any() else []
+        )
+        return said + self.other_orders
+
+    @property
+    def other_orders(self) -> list[str]:
+        """Sentences on the orders that are not due yet, and on those already given."""
+        view, chances = self.view, self.later_chances.sum(axis=1)
+        standing = [f"The orders already issued for {self._size(view.standing)} stand."] * bool(
+            view.standing.any()
+        )
+        if not chances.any():
+            return [
+                f"None of {self.plan.record.fresh_storms:,} fresh storms sets off a later order.",
+                *standing,
+            ]
+        by_period = self.zones.people @ self.later_chances
+        likeliest = chances >= 0.8 * chances.max()
+        time = words.when(self.settings, int(by_period.argmax()) + 2)
+        chance = words.chance(chances.max())
+        return [
+            f"Later orders are likeliest in {self._places(likeliest)} ({chance} chance at most), "
+            f"and mostly at {time}.",
+            *standing,
+        ]
+
+    @property
+    def weighting(self) -> str:
+        weights = self.settings.weights
+        if not weights.travel_time:
+            return "Time on the road has no weight."
+        name = {"practice": "the practice weights", "dissertation": "the dissertation's weights"}[
+            weights.preset
+        ]
+        is_named = weights == Weights(preset=weights.preset)
+        meaning = {
+            "practice": (
+                "At these, counties get orders about as often as they have from their own officials. "
+                "They describe practice, and do not price a life."
+            ),
+            "dissertation": (
+                "They order far fewer people out than officials do; the practice weights match them."
+            ),
+        }[weights.preset]
+        return (
+            f"At {name if is_named else 'the weights given'}, "
+            "taking one person out of danger at home is worth "
+            f"{words.about(weights.home_risk / weights.travel_time)} person-hours of driving. "
+            f"{meaning * is_named}"
+        )
+
+    @property
+    def weight_rows(self) -> list[dict[str, Any]]:
+        factors = sorted((RISK_FACTORS | {"triggers": 1.0}).items(), key=lambda own: own[1])
+        names = "A third of it", "As given", "Three times it"
+        return [
+            {"name": name, **self.plan.strategies.loc[key]}
+            for name, (key, _) in zip(names, factors, strict=True)
+        ]
+
+    @property
+    def county_rows(self) -> list[dict[str, Any]]:
+        """The whole region, and then the counties most likely to be ordered out."""
+        table = self.plan.counties
+        rest = table[1:].sort_values(
+            ["people_now", "people_ordered", "water_chance", "wind_chance"], ascending=False, kind="stable"
+        )
+        rest = rest[
+            rest[["order_chance", "water_chance", "wind_chance", "gale_chance"]].max(axis=1) >= WORTH_A_ROW
+        ]
+        return table[:1].to_dict("records") + rest.to_dict("records")
+
+    def time(self, hour: float) -> str:
+        return "–" if np.isnan(hour) else "Now" if hour <= 0 else words.stamp(self.settings, hour)

@@ -1,0 +1,83 @@
+"""A plan as a folder: written whole or not at all, and read back whole."""
+
+import json
+from dataclasses import asdict, fields
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from evac_pyomo.errors import Fault, InputError
+from evac_pyomo.report.files import write_plan_views
+from evac_pyomo.report.store import SUMMARY, read_result, stored_summary, write_result_files
+from evac_pyomo.report.summary import FORMAT, without_nan
+from evac_pyomo.report.warnings import plan_warnings
+from evac_pyomo.tables.output import atomic_folder
+from evac_pyomo.triggers.plan import STRATEGIES, Plan, PlanRecord
+from evac_pyomo.triggers.rule import Triggers
+from evac_pyomo.triggers.signs import Bumps
+
+KIND, TRIGGERS, EXAMPLES = "plan", "triggers.npz", "examples"
+BY_ZONE = ("unit_of_zone", "danger_chances", "order_chances")
+
+
+def write_plan(plan: Plan, folder: str | Path) -> None:
+    """Write `folder` whole or not at all. It must be new, empty, or an earlier plan."""
+    triggers = plan.triggers
+    arrays: dict[str, Any] = vars(triggers.bumps) | {name: getattr(plan, name) for name in BY_ZONE}
+    with atomic_folder(folder, KIND) as staging:
+        (staging / SUMMARY).write_text(json.dumps(_summary(plan), indent=2) + "\n", encoding="utf-8")
+        np.savez_compressed(staging / TRIGGERS, excess=triggers.excess, allowed=triggers.allowed, **arrays)
+        write_result_files(plan.examples, staging / EXAMPLES)
+        write_plan_views(plan, staging)
+
+
+def holds_plan(folder: str | Path) -> bool:
+    return any((Path(folder).expanduser() / name).exists() for name in (TRIGGERS, EXAMPLES, "orders_now.csv"))
+
+
+def read_plan(folder: str | Path) -> Plan:
+    """The plan that `plan` wrote to a folder."""
+    folder = Path(folder).expanduser()
+    with (
+        stored_summary(folder, (TRIGGERS, EXAMPLES), "plan") as summary,
+        np.load(folder / TRIGGERS) as arrays,
+    ):
+        bumps = Bumps(*(arrays[own.name] for own in fields(Bumps)))
+        plan = Plan(
+            PlanRecord(**{own.name: summary[own.name] for own in fields(PlanRecord)}),
+            Triggers(bumps, arrays["excess"], arrays["allowed"]),
+            strategies=pd.DataFrame.from_dict(summary["strategies"], "index", float).rename_axis("strategy"),
+            counties=pd.DataFrame(summary["counties"]).set_index("county").astype(float).reset_index(),
+            examples=read_result(folder / EXAMPLES),
+            **{name: arrays[name] for name in BY_ZONE},
+        )
+    if len(plan.unit_of_zone) != len(plan.instance.zones.ids):
+        raise InputError(
+            Fault(str(folder / EXAMPLES), "its zones are not those of the triggers", "Plan again")
+        )
+    return plan
+
+
+def _summary(plan: Plan) -> dict[str, Any]:
+    settings, strategies = plan.instance.settings, plan.strategies
+    summary = {
+        "format": FORMAT,
+        "version": version("evac-pyomo"),
+        "instance": settings.name,
+        "start": settings.start and settings.start.isoformat(),
+        "zones_now": int(plan.now.sum()),
+        "people_now": float(plan.instance.zones.people[plan.now].sum()),
+        "fresh": plan.fresh,
+        "standard_errors": {name: strategies.loc[name, "objective_error"] for name in STRATEGIES},
+        **asdict(plan.record),
+        "checked_storms": len(plan.instance.scenarios.ids),
+        "traffic_gap": plan.examples.traffic_gap,
+        "weights": settings.weights.model_dump(),
+        "warnings": plan_warnings(plan),
+        "strategies": strategies.to_dict("index"),
+        "counties": plan.counties.to_dict("records"),
+    }
+    return without_nan(summary)

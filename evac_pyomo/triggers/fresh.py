@@ -1,0 +1,108 @@
+"""Estimates from storms that nothing was fitted to: queues score them all, and real traffic checks some."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.instance.data import NO_ORDER
+from evac_pyomo.model.problem import OBJECTIVES
+from evac_pyomo.triggers.descent import Prices
+
+MOST_STRATA, STORMS_PER_STRATUM = 12, 8
+IN_DANGER = np.array([0, 1, 0, 1])  # of the objectives
+
+
+@dataclass(frozen=True, eq=False)
+class Checked:
+    """Two storms at random from each stratum. Strata hold about equal numbers of leavers."""
+
+    storms: Ints  # [stratum, 2]
+    share: Floats  # [stratum] of all storms
+
+    @classmethod
+    def drawn(cls, leaving: Floats, random: np.random.Generator) -> "Checked":
+        ranked, count = (
+            np.argsort(leaving, kind="stable"),
+            int(np.clip(len(leaving) // STORMS_PER_STRATUM, 1, MOST_STRATA)),
+        )
+        total = np.cumsum(leaving[ranked] + 0.2 * leaving.mean() + 1e-9)
+        ends = np.searchsorted(total, np.arange(1, count) / count * total[-1])
+        spare = np.maximum.accumulate(np.clip(ends - 2 * np.arange(1, count), 0, len(leaving) - 2 * count))
+        strata = np.split(ranked, spare + 2 * np.arange(1, count))
+        return cls(
+            np.array([random.choice(own, 2, replace=False) for own in strata]),
+            np.array([*map(len, strata)]) / len(leaving),
+        )
+
+    @property
+    def probability(self) -> Floats:
+        """[checked storm]"""
+        return np.repeat(self.share / 2, 2)
+
+    def estimate(self, by_queues: Floats, real: Floats | None = None) -> tuple[float, float]:
+        """The mean and its standard error, from [storm] values and the [checked storm] real ones.
+
+        The queues' mean is corrected by their mean error, so a poor fit adds doubt but no bias.
+        """
+        missed = 0 * self.storms if real is None else real.reshape(-1, 2) - by_queues[self.storms]
+        variance = by_queues.var(ddof=1) / len(by_queues) + self.share**2 @ missed.var(axis=1, ddof=1) / 2
+        return float(by_queues.mean() + self.share @ missed.mean(axis=1)), math.sqrt(variance)
+
+
+def compare(
+    prices: Prices, checked: Checked, choices: Mapping[str, Ints], real: Mapping[str, Floats]
+) -> pd.DataFrame:
+    """By strategy, each figure and its `_error`, from its choice and its real [checked, objective]."""
+    problem, weights = prices.sample.problem, prices.sample.problem.weights
+    scored = {
+        name: (prices.sample.score(prices.queues, own).objectives, real[name])
+        for name, own in choices.items()
+    }
+
+    def estimate(over: Floats, *terms: tuple[str, float]) -> tuple[float, float]:
+        by_queues, by_traffic = (
+            np.sum([times * scored[name][kind] @ over for name, times in terms], axis=0) for kind in (0, 1)
+        )
+        return checked.estimate(by_queues, by_traffic)
+
+    most, _ = estimate(weights, ("no_orders", 1), ("perfect_information", -1))
+    most = most if most > 1e-9 * estimate(weights, ("no_orders", 1))[0] else math.nan
+    rows = {}
+    for name, choice in choices.items():
+        saving = estimate(weights, ("no_orders", 1), (name, -1))
+        share = saving[0] / most
+        # To first order, the share's error is that of the saving less this share of the most.
+        _, unexplained = estimate(
+            weights, ("no_orders", 1 - share), (name, -1), ("perfect_information", share)
+        )
+        figures = {
+            "objective": estimate(weights, (name, 1)),
+            "saving": saving,
+            "share": (share, unexplained / most),
+            "above_triggers": estimate(weights, (name, 1), ("triggers", -1)),
+            "people_ordered": checked.estimate(
+                (problem.orders(choice) != NO_ORDER) @ problem.instance.zones.people
+            ),
+            "people_in_danger": estimate(IN_DANGER, (name, 1)),
+            **{
+                objective: estimate(over, (name, 1))
+                for objective, over in zip(OBJECTIVES, np.eye(4), strict=True)
+            },
+        }
+        now = problem.orders(choice[0]) == 1
+        now &= problem.standing == NO_ORDER
+        rows[name] = {
+            **{
+                key + end: value
+                for key, pair in figures.items()
+                for end, value in zip(("", "_error"), pair, strict=True)
+            },
+            "by_queues": float(scored[name][0].mean(axis=0) @ weights),
+            "zones_now": float(now.sum()),
+            "people_now": float(problem.instance.zones.people[now].sum()),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")

@@ -1,0 +1,104 @@
+"""What fresh storms say of each county and zone: its dangers, their timing, and its orders."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from evac_pyomo.arrays import Bools, Floats, Ints
+from evac_pyomo.instance.data import NO_ORDER, Instance
+from evac_pyomo.model.road_details import counties
+from evac_pyomo.solve.clearance_rule import EARLIEST
+from evac_pyomo.storm.fixes import GALE_MS, HURRICANE_MS
+from evac_pyomo.triggers.descent import Prices
+from evac_pyomo.triggers.fresh import IN_DANGER
+from evac_pyomo.triggers.storms import FLOOD_STEPS, WIND_STEPS, Storms
+
+# Both assumed.
+DANGEROUS_M = 0.3  # water this deep floats a car
+STILL_WORKS = 0.5  # an order still works if it avoids this share of the danger that the best timed would
+RESAMPLES, FEWEST_STORMS = 40, 5  # a time is given only if so many storms have one
+
+
+def areas_of(instance: Instance) -> dict[str, Bools]:
+    """[zone] by county, after the whole region, whose name is ""."""
+    county = np.array(instance.zones.counties)
+    return {"": np.ones(len(county), dtype=bool)} | {name: county == name for name in counties(instance)}
+
+
+def zone_chances(storms: Storms) -> Floats:
+    """[zone, 2] of dangerous water, and of hurricane wind."""
+    return np.column_stack([own.mean(axis=0) for own in _dangers(storms)])
+
+
+def order_chances(order_period: Ints, periods: int) -> Floats:
+    """[zone, period] of an order then, from [storm, zone]."""
+    return np.column_stack([(order_period == period).mean(axis=0) for period in range(1, periods + 1)])
+
+
+def county_outlook(prices: Prices, choice: Ints, random: np.random.Generator) -> pd.DataFrame:
+    """A row for each area, with a standard `_error` for each figure. Hours count from the plan's start."""
+    sample, problem = prices.sample, prices.sample.problem
+    people, period_hours = problem.instance.zones.people, problem.instance.settings.horizon.period_hours
+    order_period, (water, wind) = problem.orders(choice), _dangers(sample.storms)
+    is_new = (order_period != NO_ORDER) & (problem.standing == NO_ORDER)
+    gales = sample.storms.wind >= GALE_MS * WIND_STEPS
+    onset = np.where(gales.any(axis=2), gales.argmax(axis=2), np.inf)
+    danger = sample.score(prices.queues, choice, IN_DANGER).table
+    avoided = danger[:, -1:] - danger[:, :-1]  # [storm, period, unit], with the jams that its cars add to
+    draws = np.vstack([np.arange(len(choice)), random.integers(len(choice), size=(RESAMPLES, len(choice)))])
+
+    rows = []
+    for name, zones in areas_of(problem.instance).items():
+        gale_hour = onset[:, zones].min(axis=1) * period_hours
+        order_hour = np.where(is_new, order_period - 1.0, np.inf)[:, zones].min(axis=1) * period_hours
+        helps = (problem.members @ zones.astype(float) > 0) & (
+            avoided.mean(axis=0).max(axis=0, initial=0) > 0
+        )
+        by_resample = {
+            "water_chance": (water @ zones)[draws].mean(axis=1),
+            "wind_chance": (wind @ zones)[draws].mean(axis=1),
+            "gale_chance": np.isfinite(gale_hour)[draws].mean(axis=1),
+            "earliest_gale_hour": _when(gale_hour[draws], EARLIEST),
+            "likeliest_gale_hour": _when(gale_hour[draws], 0.5),
+            "order_chance": np.isfinite(order_hour)[draws].mean(axis=1),
+            "order_hour": _when(order_hour[draws], 0.5),
+            "people_ordered": (is_new @ (people * zones))[draws].mean(axis=1),
+            "last_hour": _last_period((avoided @ helps.astype(np.float32))[draws].mean(axis=1))
+            * period_hours,
+        }
+        row: dict[str, Any] = {"county": name, "people": people[zones].sum()}
+        row["people_now"] = people[zones & is_new[0] & (order_period[0] == 1)].sum()
+        row["people_issued"] = people[zones & (problem.standing != NO_ORDER)].sum()
+        for key, values in by_resample.items():
+            row |= {
+                key: values[0],
+                f"{key}_error": pd.Series(values[1:]).std() if np.isfinite(values[0]) else np.nan,
+            }
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _dangers(storms: Storms) -> tuple[Bools, Bools]:
+    """[storm, zone]"""
+    return storms.flood.max(axis=2) >= DANGEROUS_M * FLOOD_STEPS, storms.wind.max(
+        axis=2
+    ) >= HURRICANE_MS * WIND_STEPS
+
+
+def _when(hours: Floats, share: float) -> Floats:
+    """[resample] the hour by which this share of the storms that have one have had it."""
+    count = np.isfinite(hours).sum(axis=1)
+    return np.where(
+        count >= FEWEST_STORMS, np.sort(hours)[np.arange(len(hours)), (share * count).astype(int)], np.nan
+    )
+
+
+def _last_period(avoided: Floats) -> Floats:
+    """[resample] from [resample, period]; NaN where no order would take even one person out of danger."""
+    most = avoided.max(axis=1, keepdims=True)
+    return np.where(
+        most[:, 0] >= 1,
+        avoided.shape[1] - 1 - (avoided >= STILL_WORKS * most)[:, ::-1].argmax(axis=1),
+        np.nan,
+    )

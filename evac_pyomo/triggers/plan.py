@@ -1,0 +1,72 @@
+"""A plan, with everything that is known about it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from evac_pyomo.arrays import Bools, Floats, Ints
+from evac_pyomo.instance.data import NO_ORDER, Instance, Track
+from evac_pyomo.solve.result import Result
+from evac_pyomo.triggers.rule import Triggers
+from evac_pyomo.triggers.signs import signs_of
+
+STRATEGIES = ("triggers", "tree", "two_stage", "clearance_rule", "no_orders", "perfect_information")
+RISK_FACTORS = {"less_weight_on_risk": 1 / 3, "more_weight_on_risk": 3.0}  # the triggers again, by strategy
+
+
+@dataclass(frozen=True)
+class PlanRecord:
+    cycle: str  # of the forecast, as YYYYMMDDHH
+    issued_hour: float  # from then until the plan begins
+    fitted_storms: int
+    fresh_storms: int
+    seed: int
+    rounds: int  # of real traffic
+    has_settled: bool
+    solver: str
+    customised: bool
+    rule_threshold: float
+    rule_clearance_hours: float
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    record: PlanRecord
+    triggers: Triggers = field(repr=False)
+    unit_of_zone: Ints = field(repr=False)  # [zone] -1 where there is nothing to decide
+    strategies: pd.DataFrame = field(repr=False)  # by name, means on fresh storms, each with its `_error`
+    counties: pd.DataFrame = field(repr=False)  # the first row is the whole region's
+    danger_chances: Floats = field(repr=False)  # [zone, 2] of dangerous water, and of hurricane wind
+    order_chances: Floats = field(repr=False)  # [zone, period]
+    examples: Result = field(repr=False)  # the fresh storms that had real traffic, under the triggers
+
+    @property
+    def instance(self) -> Instance:
+        return self.examples.instance
+
+    @property
+    def fresh(self) -> dict[str, float]:
+        """Each strategy's mean F, on storms that nothing was fitted to."""
+        return {name: float(self.strategies.loc[name, "objective"]) for name in STRATEGIES}
+
+    @property
+    def now(self) -> Bools:
+        """[zone] to be ordered out now."""
+        return self.by_zone(self.triggers.deadline == 0, False)
+
+    @property
+    def orders_now(self) -> pd.DataFrame:
+        zones = self.instance.zones
+        about = {"name": zones.names, "county": zones.counties, "order_group": zones.order_groups}
+        table = pd.DataFrame({"zone_id": zones.ids, **about, "people": zones.people, "order_period": 1})
+        return table[self.now].reset_index(drop=True)
+
+    def orders_for(self, track: Track, periods: int) -> Ints:
+        """[zone] the orders given in the first `periods` periods, with those that stood before."""
+        option = self.triggers.follow(signs_of([track], self.instance)[:, :periods])[0].astype(int)
+        given = self.by_zone(np.where(option < len(self.triggers.excess), option + 1, NO_ORDER), NO_ORDER)
+        return np.minimum(given, self.examples.zone_details.standing)
+
+    def by_zone(self, by_unit: np.ndarray, elsewhere: float) -> np.ndarray:
+        return np.append(by_unit, elsewhere)[self.unit_of_zone]
