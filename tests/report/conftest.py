@@ -2,7 +2,8 @@ import shutil
 
 import pytest
 
-from evac_pyomo.report.files import write_views
+from evac_pyomo import Plan
+from evac_pyomo.report.files import write_plan_views, write_views
 
 
 @pytest.fixture(scope="session")
@@ -27,7 +28,7 @@ def opened(browser, tmp_path):
     page.on("request", lambda request: request.url == address or complaints.append(request.url))
 
     def open_page(result):
-        write_views(result, tmp_path)
+        (write_plan_views if isinstance(result, Plan) else write_views)(result, tmp_path)
         page.goto(address)
         page.wait_for_selector("body[data-ready]")
         return page

@@ -151,3 +151,20 @@ def test_paper_shows_whole_tables_and_no_controls(opened):
     page.emulate_media(media="print")
     assert not page.evaluate(hidden)
     assert page.locator("select:visible, input:visible, nav:visible").count() == 0
+
+
+def test_a_plans_page_answers_for_each_county_and_maps_its_triggers(opened, demo_plan):
+    page = opened(demo_plan)
+    assert not re.findall(r"\b(?:NaN|nan|undefined|null|Infinity|inf)\b.{0,60}", page.inner_html("main"))
+    tern = demo_plan.counties.set_index("county").loc["Tern Island"]
+    assert f"24,024 {tern['water_chance']:.0%} ±" in text(page, "#county-outlook tr:has-text('Tern Island')")
+    assert "30 person-hours of driving" in text(page, "#weighting")
+    assert page.locator("#weights tbody tr").count() == 3
+
+    page.select_option("#trigger-area", label="Tern Island")
+    page.fill("#trigger-period", "4")
+    middles = page.evaluate("""() => [...document.querySelectorAll("#trigger-map path:has(title)")]
+        .filter((own) => own.textContent.includes(" kt"))
+        .map((own) => [own.textContent, own.getBBox().x + own.getBBox().width / 2])""")
+    (quiet, quiet_east), (_, ordered_east) = middles[:2]
+    assert quiet.startswith("No order") and ordered_east < quiet_east  # the eastern storms miss

@@ -47,13 +47,12 @@ class PlanBriefing(Briefing):
                 f"None of {self.plan.record.fresh_storms:,} fresh storms sets off a later order.",
                 *standing,
             ]
-        by_period = self.zones.people @ self.later_chances
         likeliest = chances >= 0.8 * chances.max()
-        time = words.when(self.settings, int(by_period.argmax()) + 2)
-        chance = words.chance(chances.max())
+        period = int(((self.zones.people * likeliest) @ self.later_chances).argmax()) + 2
         return [
-            f"Later orders are likeliest in {self._places(likeliest)} ({chance} chance at most), "
-            f"and mostly at {time}.",
+            f"A later order is likeliest in {self._places(likeliest)}, most often at "
+            f"{words.when(self.settings, period)}. The chance is "
+            f"{'up to ' * int(likeliest.sum() > 1)}{words.chance(chances.max())}.",
             *standing,
         ]
 

@@ -1,0 +1,131 @@
+"""The kernels against the model of `solve`, and the queues against closed forms."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import evac_pyomo as ev
+from evac_pyomo.instance.data import NO_ORDER, Issued
+from evac_pyomo.instance.settings import Settings
+from evac_pyomo.model.costs import ScenarioCosts
+from evac_pyomo.model.problem import Problem
+from evac_pyomo.traffic.evacuation import DynamicEquilibrium
+from evac_pyomo.triggers.congestion import Roads
+from evac_pyomo.triggers.descent import taken
+from evac_pyomo.triggers.sample import Sample
+from evac_pyomo.triggers.storms import Storms
+from evac_pyomo.workers import Threads
+
+DEMO = ev.read_instance("demo")
+ZONES = len(DEMO.zones.ids)
+
+
+class Steady:
+    """Each zone has its own time, and nobody meets any risk."""
+
+    def run(self, vehicles, node_risk):
+        hours = np.broadcast_to(np.linspace(1, 9, ZONES)[:, None, None], vehicles.shape)
+        return ev.PathCosts(hours, 0 * hours)
+
+
+class OneBridge:
+    """All zones share a queue that serves 1,500 cars an hour."""
+
+    def run(self, vehicles, node_risk):
+        waiting = [0.0]
+        for arriving in vehicles.sum(axis=(0, 2)):
+            waiting.append(max(waiting[-1] + arriving - 6 * 1500, 0))
+        hours = np.broadcast_to(1 + np.convolve(waiting, [0.5, 0.5], "valid")[:, None] / 1500, vehicles.shape)
+        return ev.PathCosts(hours, 0 * hours)
+
+
+def sample_of(issued=None, zones=DEMO.zones, **settings):
+    given = DEMO.settings.model_dump()
+    given |= {table: given[table] | changes for table, changes in settings.items()}
+    coast, storms = replace(DEMO, settings=Settings(**given), zones=zones), Storms.of(DEMO.scenarios)
+    return Sample.of(Problem.of(storms.worst_on(coast), issued), storms, Threads(2))
+
+
+def some_orders(sample, seed):
+    none = sample.no_orders()
+    return np.minimum(np.random.default_rng(seed).integers(0, 12, none.shape), none).astype(np.int16)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_every_option_costs_what_the_scenario_model_says(seed):
+    random = np.random.default_rng(seed)
+    zones = replace(
+        DEMO.zones,
+        visitors=random.integers(0, 3000, ZONES) * float(seed % 2),
+        order_groups=tuple(random.choice(["", "", "north", "south"], ZONES)),
+    )
+    standing = np.where(
+        (np.array(zones.order_groups) == "") & (random.random(ZONES) < 0.4),
+        random.integers(-3, 4, ZONES),
+        NO_ORDER,
+    )
+    sample = sample_of(
+        Issued(standing, np.where(random.random(ZONES) < 0.3, 200.0, np.nan)),
+        zones,
+        horizon={"period_hours": (6.0, 4.0)[seed // 2], "away_until": ("horizon", "passed")[seed % 2]},
+        risk={"exposure": ("until_departure", "peak")[seed == 2]},
+    )
+    weights, choice = np.array([1e-3, 0, 4e-5, 0.03]), some_orders(sample, seed)
+    scores = sample.score(Roads(Steady()).queues(sample), choice, weights)
+    for storm in range(len(sample)):
+        everyone = replace(
+            sample.problem_of([storm]),
+            unit_ids=sample.problem.unit_ids,
+            unit_of_zone=sample.problem.unit_of_zone,
+        )
+        own = ScenarioCosts(everyone, Steady(), 0)
+        table = np.tensordot(weights, own.price(own.paths(own.departures(standing))).by_objective, axes=1)
+        assert pytest.approx(table, rel=2e-3, abs=1e-4) == scores.table[storm].T
+        assert scores.objectives[storm] * weights == pytest.approx(
+            own.score(everyone.orders(choice[storm])) * weights, rel=2e-3
+        )
+
+
+def learnt(sample, evaluator):
+    roads = Roads(evaluator)
+    for seed in range(2):
+        roads.learn(sample, range(len(sample)), some_orders(sample, seed))
+    return roads
+
+
+@pytest.mark.parametrize(
+    ("evaluator", "link_model"), [(OneBridge(), "queue"), (None, "queue"), (None, "bpr")]
+)
+def test_the_queues_foretell_the_traffic_of_other_orders(evaluator, link_model):
+    sample = sample_of(traffic={"link_model": link_model})
+    roads, choice = (
+        learnt(sample, evaluator or DynamicEquilibrium(sample.problem.instance)),
+        some_orders(sample, 7),
+    )
+    real = np.mean([run.objectives for run in roads.run(sample, range(len(sample)), choice)], axis=0)
+    fitted, empty = (
+        sample.score(own.queues(sample), choice).objectives.mean(axis=0)
+        for own in (roads, Roads(roads.evaluator))
+    )
+    assert fitted == pytest.approx(real, rel=0.1, abs=50)
+    assert abs(fitted[0] - real[0]) < 0.35 * abs(empty[0] - real[0])
+
+
+def test_a_price_is_what_a_small_zone_adds_to_everybodys_cost():
+    population = DEMO.zones.population.copy()
+    population[small := np.flatnonzero(sample_of().problem.unit_of_zone >= 0)[:16:2]] = 100
+    sample = sample_of(zones=replace(DEMO.zones, population=population), traffic={"link_model": "queue"})
+    queues = learnt(sample, DynamicEquilibrium(sample.problem.instance)).queues(sample)
+    weights, choice = sample.problem.weights, some_orders(sample, 3)
+    moved = choice.copy()
+    moved[:, sample.problem.unit_of_zone[small]] = 2
+    before, private = (
+        sample.score(queues, choice, weights),
+        sample.score(queues, choice, weights, 0 * weights),
+    )
+    change = ((sample.score(queues, moved).objectives - before.objectives) @ weights).sum()
+    promised, alone = (
+        (taken(own.table, moved) - taken(own.table, choice)).sum() for own in (before, private)
+    )
+    assert promised == pytest.approx(change, abs=0.1 * abs(alone - change))
