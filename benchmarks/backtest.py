@@ -19,6 +19,7 @@ COASTS = {
 }
 SEASONS, LAST_SETTLED_ON = range(2003, 2025), 2012
 STORMS = 120  # simulated at each cycle
+ORDERS = "storms/orders/HEvOD_2014-2022.csv"
 FOLDER, PICTURE = ROOT / "build", ROOT / "docs" / "images" / "backtest.png"
 
 
@@ -30,7 +31,6 @@ def replayed(
     recipe = folder.with_suffix(".toml")
     recipe.write_text(f'extends = "us-coast"\n{weights}\n[region]\ncounties = {list(COASTS[coast])}\n')
     (tracks,) = (data / "archive").glob("hurdat2*")
-    orders = "storms/orders/HEvOD_2014-2022.csv"
     return backtest(
         recipe,
         data,
@@ -39,7 +39,7 @@ def replayed(
         out=folder,
         storms=STORMS,
         seasons=seasons,
-        real_orders=orders,
+        real_orders=ORDERS,
         **options,
     )
 

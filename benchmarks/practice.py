@@ -1,44 +1,58 @@
 """The factor on risk at which counties get orders as often as they really did."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 
-from benchmarks.backtest import COASTS, replayed
+from benchmarks.backtest import COASTS, ORDERS, replayed
 from benchmarks.solving import Bench
 from evac_pyomo.instance.settings import Weights
 
 FITTED, CHECKED = range(2014, 2019), range(2019, 2023)
 MIDDLE, FACTORS = 3.0, np.array([0.5, 1, 2, 3, 5, 10])  # on the dissertation's weights
+SHARES = 0.05, 0.1, 0.25, 0.5  # of its people that we must order, for a county to count
+KINDS = {"mandatory": ["1"], "mandatory or voluntary": ["1", "2"]}
+STATES = {"48": "TX", "28": "MS", "12": "FL", "37": "NC"}
 
 
 def trials(bench: Bench, coast: str) -> pd.DataFrame:
+    """A row for each storm, county and factor."""
     weights = Weights().with_risk_times(MIDDLE)
     given = f"[instance.weights]\ntravel_risk = {weights.travel_risk}\nhome_risk = {weights.home_risk}"
-    study = replayed(
-        bench.data, coast, "practice", range(FITTED.start, CHECKED.stop), given, risk_factors=FACTORS / MIDDLE
+    seasons = range(FITTED.start, CHECKED.stop)
+    study = replayed(bench.data, coast, "practice", seasons, given, risk_factors=FACTORS / MIDDLE)
+    names = pd.read_csv(
+        bench.data / "us-coast" / "CenPop2020_Mean_CO.csv", dtype=str, encoding_errors="replace"
     )
-    real = study.trials[study.trials["strategy"] == "real_orders"].set_index("storm_id")["counties"]
-    ours = study.trials[study.trials["strategy"] == "triggers"]
-    rows = [
-        (
-            row.season,
-            row.setting * MIDDLE,
-            len(COASTS[coast]),
-            len(row.counties),
-            len(theirs),
-            len({*row.counties} & {*theirs}),
+    names = names.set_index(names["STATEFP"] + names["COUNTYFP"])["COUNAME"]
+    real, rows = pd.read_csv(bench.data / ORDERS, sep="|", dtype=str).fillna(""), []
+    for row, county in product(study.trials.query("strategy == 'triggers'").itertuples(), COASTS[coast]):
+        own = real[(real["Year"] == str(row.season)) & real["Event Name"].str.endswith(row.name)]
+        codes = own["Order Type Code"][
+            (own["State"] == STATES[county[:2]]) & own["County"].str.contains(names[county])
+        ]
+        share = sum(share for name, share in row.counties.items() if name.startswith(names[county]))
+        rows.append(
+            {"season": row.season, "factor": row.setting * MIDDLE, "share": share}
+            | {kind: codes.isin(own).any() for kind, own in KINDS.items()}
         )
-        for row, theirs in zip(ours.itertuples(), real[ours["storm_id"]], strict=True)
-    ]
-    return pd.DataFrame(rows, columns=["season", "factor", "threatened", "ours", "real", "both"])
+    return pd.DataFrame(rows)
 
 
 def main(bench: Bench) -> None:
     table = pd.concat(trials(bench, coast) for coast in COASTS)
     for seasons in (FITTED, CHECKED):
-        counts = table[table["season"].isin(seasons)].drop(columns="season").groupby("factor").sum()
-        factor = np.exp(np.interp(counts["real"].iloc[0], counts["ours"].cummax(), np.log(counts.index)))
+        own = table[table["season"].isin(seasons)]
+        real = own[own["factor"] == MIDDLE]
         print(
-            f"Counties, {seasons[0]} to {seasons[-1]}: "
-            f"as many as the real at a factor of {factor:.2g}.\n{counts}\n"
+            f"\n{seasons[0]} to {seasons[-1]}: {len(real)} pairs of storm and county. Real orders:",
+            real[list(KINDS)].sum().to_dict(),
         )
+        for share, kind in product(SHARES, KINDS):
+            ours = (own["share"] >= share).groupby(own["factor"]).sum()
+            both = ((own["share"] >= share) & own[kind]).groupby(own["factor"]).sum()
+            factor = np.exp(np.interp(real[kind].sum(), ours.cummax(), np.log(ours.index)))
+            print(
+                f"{share:.0%}, {kind}: ours {ours.tolist()}, both {both.tolist()}; as often at {factor:.2g}"
+            )

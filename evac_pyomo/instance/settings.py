@@ -14,7 +14,7 @@ from evac_pyomo.tables.text import closest
 
 FORMAT = 1
 QUIET_HOURS = 24  # by default no orders are issued this close to the end of the horizon
-PRACTICE_FACTOR = 10.0
+PRACTICE_FACTOR = 2.0
 RISKS = ("travel_risk", "home_risk")
 YI = "Yi (2016), chapter 5"
 

@@ -115,7 +115,10 @@ def test_the_queues_foretell_the_traffic_of_other_orders(evaluator, link_model):
 def test_a_price_is_what_a_small_zone_adds_to_everybodys_cost():
     population = DEMO.zones.population.copy()
     population[small := np.flatnonzero(sample_of().problem.unit_of_zone >= 0)[:16:2]] = 100
-    sample = sample_of(zones=replace(DEMO.zones, population=population), traffic={"link_model": "queue"})
+    sample = sample_of(
+        zones=replace(DEMO.zones, population=population, visitors=0 * population),
+        traffic={"link_model": "queue"},
+    )
     queues = learnt(sample, DynamicEquilibrium(sample.problem.instance)).queues(sample)
     weights, choice = sample.problem.weights, some_orders(sample, 3)
     moved = choice.copy()

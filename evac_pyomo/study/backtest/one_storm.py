@@ -37,7 +37,6 @@ from evac_pyomo.triggers.storms import Storms, Threat
 from evac_pyomo.workers import Threads
 
 HINDSIGHT_STEPS = 40
-ORDERED_SHARE = 0.05  # assumed: a county counts as under an order once this share of its people is
 
 Strategy = tuple[str, float, float]
 """Its name; then for triggers the factor on risk, and for the rule its threshold and clearance hours."""
@@ -170,7 +169,7 @@ def _scored(happened: Problem, evaluator: Evaluator, orders: dict[Strategy, Ints
             "objective": value(own),
             **dict(zip(OBJECTIVES, score(own.astype(np.int64).tobytes()).tolist(), strict=True)),
             "people_ordered": float(happened.instance.zones.people[own != NO_ORDER].sum()),
-            "counties": _counties_ordered(happened.instance, own),
+            "counties": _shares_ordered(happened.instance, own),
         }
         for strategy, own in orders.items()
     ]
@@ -188,9 +187,9 @@ def _in_hindsight(happened: Problem, evaluator: Evaluator, best: Ints) -> Ints:
     return happened.orders(min(found, key=lambda own: own.value).choice[0])
 
 
-def _counties_ordered(instance: Instance, order_period: Ints) -> list[str]:
-    names, county = np.unique(instance.zones.counties, return_inverse=True)
-    ordered, everyone = (
-        np.bincount(county, instance.zones.people * own) for own in (order_period != NO_ORDER, 1)
-    )
-    return names[(ordered > 0) & (ordered >= ORDERED_SHARE * everyone)].tolist()
+def _shares_ordered(instance: Instance, order_period: Ints) -> dict[str, float]:
+    """Of each county's people, where any are."""
+    zones = instance.zones
+    names, county = np.unique(zones.counties, return_inverse=True)
+    ordered, everyone = (np.bincount(county, zones.people * own) for own in (order_period != NO_ORDER, 1))
+    return {str(names[own]): round(ordered[own] / everyone[own], 3) for own in np.flatnonzero(ordered)}
