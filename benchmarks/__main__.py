@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmarks import solving
 
 PARTS = ("traffic", "jam", "regions", "coasts", "methods", "plain", "cores", "scaling", "changed", "start")
-MODULES = ("radii", "surge", "storm_speed", "errors", "reliability", "practice", "backtest")
+MODULES = ("radii", "surge", "storm_speed", "errors", "reliability", "backtest", "practice")
 PARTS += MODULES
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

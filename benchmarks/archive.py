@@ -89,6 +89,7 @@ def errors_of(case: Case, track: Track) -> dict[str, Floats]:
         "wind_ms": (truth.wind_ms - forecast.wind_ms) * at_sea,
         "log_size": np.log(_gale_km(track, hours) / _gale_km(expected, hours)) * at_sea,
         "forecast_ms": resampled(centre, HOURS).wind_ms,
+        "lat": resampled(centre, HOURS).lat,
     }
 
 

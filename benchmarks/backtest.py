@@ -1,6 +1,7 @@
 """Twenty years of storms on four coasts. It takes half an hour; run it again to resume."""
 
-from collections.abc import Sequence
+import sys
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -18,18 +19,16 @@ COASTS = {
     "Cape Fear to Cape Lookout": ("37019", "37129", "37141", "37133", "37031"),
 }
 SEASONS, LAST_SETTLED_ON = range(2003, 2025), 2012
-STORMS = 120  # simulated at each cycle
+STORMS, FACTORS = 100, (1 / 3, 1 / 2, 3)  # simulated at each cycle; on the practice weights
 ORDERS = "storms/orders/HEvOD_2014-2022.csv"
-FOLDER, PICTURE = ROOT / "build", ROOT / "docs" / "images" / "backtest.png"
+FOLDER, PICTURE = ROOT / "build" / "backtest", ROOT / "docs" / "images" / "backtest.png"
 
 
-def replayed(
-    data: Path, coast: str, part: str, seasons: range, weights: str = "", **options: Sequence[float]
-) -> Backtest:
-    folder = FOLDER / part / coast.lower().replace(" ", "-")
-    folder.parent.mkdir(parents=True, exist_ok=True)
+def replayed(data: Path, coast: str) -> Backtest:
+    folder = FOLDER / coast.lower().replace(" ", "-")
+    FOLDER.mkdir(parents=True, exist_ok=True)
     recipe = folder.with_suffix(".toml")
-    recipe.write_text(f'extends = "us-coast"\n{weights}\n[region]\ncounties = {list(COASTS[coast])}\n')
+    recipe.write_text(f'extends = "us-coast"\n[region]\ncounties = {list(COASTS[coast])}\n')
     (tracks,) = (data / "archive").glob("hurdat2*")
     return backtest(
         recipe,
@@ -38,9 +37,10 @@ def replayed(
         tracks,
         out=folder,
         storms=STORMS,
-        seasons=seasons,
+        seasons=SEASONS,
         real_orders=ORDERS,
-        **options,
+        risk_factors=FACTORS,
+        progress=partial(print, file=sys.stderr),
     )
 
 
@@ -60,7 +60,7 @@ def table(title: str, strategies: pd.DataFrame) -> None:
 
 
 def main(bench: Bench) -> None:
-    studies = {coast: replayed(bench.data, coast, "backtest", SEASONS) for coast in COASTS}
+    studies = {coast: replayed(bench.data, coast) for coast in COASTS}
     every = pd.concat(study.strategies.assign(coast=coast) for coast, study in studies.items())
     is_later = every["season"] > LAST_SETTLED_ON
     table(f"Up to {LAST_SETTLED_ON}", every[~is_later])

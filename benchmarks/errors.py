@@ -21,6 +21,7 @@ from evac_pyomo.storm.forecast_errors import (
     TYPICAL_MS,
     ForecastErrors,
     Series,
+    wind_causes,
 )
 from evac_pyomo.storm.simulate import member_shifts_km
 
@@ -55,15 +56,15 @@ def fit(season: int, table: Table, with_members: Table, earlier: list[ForecastEr
         np.exp((table["season"] - season) / years) for years in (TRACK_MEMORY_YEARS, WIND_MEMORY_YEARS)
     )
     present = table["forecast_ms"][:, :1] - TYPICAL_MS
-    square = _over_seasons_mean(table["along_km"] ** 2 + table["across_km"] ** 2, table["season"])
+    square = table["along_km"] ** 2 + table["across_km"] ** 2
+    square /= _seasons_mean(square, table["season"])
     per_ms = _log_slope(square, present) / 2
     distance = np.sqrt(square / np.exp(2 * per_ms * present))[:, FIRST_LEAD:]
     # A round normal's mean distance is √π/2 of its root mean square; a lognormal factor makes it less.
     flatness = np.nanmean(distance) / np.sqrt(np.nanmean(distance**2)) / (np.sqrt(np.pi) / 2)
 
-    strength = np.log(table["forecast_ms"] / TYPICAL_MS)
-    power = _log_slope(_over_seasons_mean(table["wind_ms"] ** 2, table["season"]), strength) / 2
-    wind = table["wind_ms"] / np.exp(power * strength)
+    causes = wind_causes(table["forecast_ms"], table["lat"])
+    drift, scale, wind = _wind_errors(table["wind_ms"], causes, table["season"])
     shape = (wind / np.sqrt(_mean(wind**2, for_wind)))[:, FIRST_LEAD:]
     shape = np.nanquantile(shape, norm.cdf(NORMAL_SCORES))
     shape /= np.sqrt(np.mean(np.interp(norm.ppf(np.arange(0.5, 1000) / 1000), NORMAL_SCORES, shape) ** 2))
@@ -76,11 +77,27 @@ def fit(season: int, table: Table, with_members: Table, earlier: list[ForecastEr
         np.sqrt(-2 * np.log(flatness)),
         per_ms,
         _series(wind, for_wind),
-        power,
+        drift.tolist(),
+        scale.tolist(),
         shape.tolist(),
         _series(table["log_size"], for_wind) if has_sizes else UNKNOWN_SIZE,
         *_variances(_before(season, with_members), earlier),
     )
+
+
+def _wind_errors(errors: Floats, causes: Floats, seasons: Floats) -> tuple[Floats, Floats, Floats]:
+    """The likeliest drift and scale, and [case, lead] the errors that are left without them."""
+    spread = np.sqrt(_seasons_mean(errors**2, seasons))
+    known = np.isfinite(errors / spread) & (HOURS[FIRST_LEAD] <= HOURS)
+    scores, own = (errors / spread)[known], causes[known]
+
+    def surprise(terms: Floats) -> float:
+        log_scale = terms[-1] + own @ terms[3:6]
+        return np.mean(log_scale + ((scores - own @ terms[:3]) / np.exp(log_scale)) ** 2 / 2)
+
+    terms = minimize(surprise, np.zeros(7)).x
+    left = (errors - spread * (causes @ terms[:3])) / np.exp(causes @ terms[3:6])
+    return terms[:3] / np.exp(terms[-1]), terms[3:6], left
 
 
 def _series(errors: Floats, weight: Floats, grows_on: bool = False) -> Series:
@@ -136,9 +153,10 @@ def _log_slope(squares: Floats, variable: Floats) -> float:
     return float(minimize(surprise, [0, 0], method="Nelder-Mead").x[1])
 
 
-def _over_seasons_mean(squares: Floats, seasons: Floats) -> Floats:
+def _seasons_mean(squares: Floats, seasons: Floats) -> Floats:
+    """[case, lead] over the cases of its own season."""
     distinct, season = np.unique(seasons, return_inverse=True)
-    return squares / np.array([_mean(squares, seasons == own, fewest=20) for own in distinct])[season]
+    return np.array([_mean(squares, seasons == own, fewest=20) for own in distinct])[season]
 
 
 def _mean(values: Floats, weight: Floats, fewest: int = FEWEST_ERRORS) -> Floats:

@@ -1,4 +1,4 @@
-"""The factor on risk at which counties get orders as often as they really did."""
+"""The factor on risk at which counties get orders as often as they really did, from the backtest's runs."""
 
 from itertools import product
 
@@ -7,10 +7,9 @@ import pandas as pd
 
 from benchmarks.backtest import COASTS, ORDERS, replayed
 from benchmarks.solving import Bench
-from evac_pyomo.instance.settings import Weights
+from evac_pyomo.instance.settings import PRACTICE_FACTOR
 
 FITTED, CHECKED = range(2014, 2019), range(2019, 2023)
-MIDDLE, FACTORS = 3.0, np.array([0.5, 1, 2, 3, 5, 10])  # on the dissertation's weights
 SHARES = 0.05, 0.1, 0.25, 0.5  # of its people that we must order, for a county to count
 KINDS = {"mandatory": ["1"], "mandatory or voluntary": ["1", "2"]}
 STATES = {"48": "TX", "28": "MS", "12": "FL", "37": "NC"}
@@ -18,10 +17,7 @@ STATES = {"48": "TX", "28": "MS", "12": "FL", "37": "NC"}
 
 def trials(bench: Bench, coast: str) -> pd.DataFrame:
     """A row for each storm, county and factor."""
-    weights = Weights().with_risk_times(MIDDLE)
-    given = f"[instance.weights]\ntravel_risk = {weights.travel_risk}\nhome_risk = {weights.home_risk}"
-    seasons = range(FITTED.start, CHECKED.stop)
-    study = replayed(bench.data, coast, "practice", seasons, given, risk_factors=FACTORS / MIDDLE)
+    study = replayed(bench.data, coast)
     names = pd.read_csv(
         bench.data / "us-coast" / "CenPop2020_Mean_CO.csv", dtype=str, encoding_errors="replace"
     )
@@ -34,7 +30,7 @@ def trials(bench: Bench, coast: str) -> pd.DataFrame:
         ]
         share = sum(share for name, share in row.counties.items() if name.startswith(names[county]))
         rows.append(
-            {"season": row.season, "factor": row.setting * MIDDLE, "share": share}
+            {"season": row.season, "factor": row.setting * PRACTICE_FACTOR, "share": share}
             | {kind: codes.isin(own).any() for kind, own in KINDS.items()}
         )
     return pd.DataFrame(rows)
@@ -44,7 +40,7 @@ def main(bench: Bench) -> None:
     table = pd.concat(trials(bench, coast) for coast in COASTS)
     for seasons in (FITTED, CHECKED):
         own = table[table["season"].isin(seasons)]
-        real = own[own["factor"] == MIDDLE]
+        real = own[own["factor"] == PRACTICE_FACTOR]
         print(
             f"\n{seasons[0]} to {seasons[-1]}: {len(real)} pairs of storm and county. Real orders:",
             real[list(KINDS)].sum().to_dict(),

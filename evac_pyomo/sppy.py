@@ -92,7 +92,7 @@ def kw_creator(cfg: Any) -> dict[str, Any]:
     options = Options(
         cfg.method or "default", flags.chosen_solver(cfg), iterations, cfg.default_rho, bool(cfg.out)
     )
-    instance = read_instance(cfg.instance)
+    instance = flags.with_cvar(cfg, given, read_instance(cfg.instance))
     problem = make_problem(instance, cfg.issued and Path(cfg.issued), cfg.behaviour)
     evaluator, nodes = make_evaluator(instance, cfg.evaluator), TreeNodes(problem)
     flags.fill_in(cfg, given, nodes)

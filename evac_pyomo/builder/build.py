@@ -126,6 +126,7 @@ def build_instance(
         scenarios=replace(scenarios, wind_ms=wind_ms, flood_m=flood_m),
         land=as_geojson(region.land.drawn),
         notes=tuple(notes),
+        road_changes=region.road_changes,
     )
 
 

@@ -115,6 +115,7 @@ class ZoneSource(Points):
     low_income_share: Number | None = None
     working_share: Number | None = None
     white_share: Number | None = None
+    carless_share: Number | None = None
     outlines: Outlines | None = None
 
 
@@ -130,6 +131,11 @@ class NodeSource(Points):
 class ShelterSource(Points):
     capacity: Number | None = None
     within_km: float = Field(15.0, gt=0)  # of a road; a shelter further off is outside the region
+
+
+class FacilitySource(Points):
+    patients: Number
+    within_km: float = Field(8.0, gt=0)  # of a zone's centre; one further off is outside the region
 
 
 class LinkSource(Source):
@@ -226,6 +232,8 @@ class Recipe(Section):
     roads: Roads
     exits: tuple[Exit, ...] = ()  # by default they are found
     shelters: ShelterSource | None = None
+    facilities: dict[Literal["hospital", "nursing_home"], FacilitySource] = Field(default_factory=dict)
+    road_changes: str | None = None  # a table like an instance's road_changes.csv
     towns: TownSource | None = None
     land: Land | None = None
     relief: Relief | None = None

@@ -10,6 +10,7 @@ from evac_pyomo.arrays import Bools, Ints
 from evac_pyomo.builder.cutting import cut, gathered, roads_in_reach
 from evac_pyomo.builder.destinations import read_destinations
 from evac_pyomo.builder.exits import find_exits, named_exits
+from evac_pyomo.builder.facilities import with_facilities
 from evac_pyomo.builder.land import Outline, guess_land, read_land
 from evac_pyomo.builder.recipe_tables import Area, Recipe
 from evac_pyomo.builder.roads import RoadMap, read_roads
@@ -17,7 +18,8 @@ from evac_pyomo.builder.terrain import note_doubtful_ground, survey
 from evac_pyomo.builder.zones import Towns, make_zones, read_towns, read_zone_rows
 from evac_pyomo.errors import Findings, InputError
 from evac_pyomo.hazard.peaks import Terrain
-from evac_pyomo.instance.data import Destinations, Zones
+from evac_pyomo.instance.data import Destinations, RoadChanges, Zones
+from evac_pyomo.instance.road_changes import read_road_changes
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.network.graph import Network
 from evac_pyomo.tables.text import listing
@@ -33,6 +35,7 @@ class Region:
     land: Outline  # `land.covers(lon, lat)` tells land from sea
     terrain: Terrain
     notes: tuple[str, ...]
+    road_changes: RoadChanges | None = None
 
 
 def build_region(recipe: Recipe, data: str | Path) -> Region:
@@ -75,12 +78,18 @@ def build_region(recipe: Recipe, data: str | Path) -> Region:
             "Roads cut off from the rest carry no traffic", roads.detached_pieces(), roads, towns, notes
         )
     destinations = read_destinations(recipe, zones, roads, exits, data, findings)
+    zones, host = with_facilities(zones, recipe.facilities, roads, data, findings)
     findings.raise_faults()
     if recipe.region:
         network, zones, destinations = _cut(network, kept, zones, destinations)
 
     terrain = survey(
-        recipe, data, land, np.array([zones.lon, zones.lat, zones.elevation_m]), rows.table["levee_m"], notes
+        recipe,
+        data,
+        land,
+        np.array([zones.lon, zones.lat, zones.elevation_m]),
+        rows.table["levee_m"][host],
+        notes,
     )
     zones = replace(zones, coast_km=terrain.coast_km.round(1))
     names = [f"{name} ({id_})" for name, id_ in zip(zones.names, zones.ids, strict=True)]
@@ -90,7 +99,11 @@ def build_region(recipe: Recipe, data: str | Path) -> Region:
         )
     note_doubtful_ground(terrain, names, zones.people, notes)
     recipe = _with_timezone(recipe, towns.timezone_of(zones) if towns else "")
-    return Region(recipe, zones, network, destinations, land, terrain, tuple(dict.fromkeys(notes)))
+    changes = None
+    if recipe.road_changes:
+        changes = read_road_changes(data / recipe.road_changes, network.link_ids, (), None, findings)
+        findings.raise_faults()
+    return Region(recipe, zones, network, destinations, land, terrain, tuple(dict.fromkeys(notes)), changes)
 
 
 def _cut(

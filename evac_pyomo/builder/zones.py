@@ -23,7 +23,7 @@ from evac_pyomo.tables.coordinates import nearer_if_swapped
 from evac_pyomo.tables.ids import UNKNOWN, find_ids
 from evac_pyomo.tables.text import listing
 
-SHARES = ("low_income_share", "working_share", "white_share")
+SHARES = ("low_income_share", "working_share", "white_share", "carless_share")
 REMOTE_KM, ASTRAY_KM = 15.0, 150.0  # from a road: worth a note, and surely a mistake
 OUTLINE_TOLERANCE_DEGREES = 0.001
 
@@ -111,6 +111,7 @@ def make_zones(source: ZoneSource, rows: Rows, towns: Towns | None, roads: RoadM
         low_income_share=shares["low_income_share"],
         working_share=shares["working_share"],
         white_share=shares["white_share"],
+        carless_share=shares["carless_share"],
         outlines=_outlines(source.outlines, rows, data) if source.outlines else {},
     )
 

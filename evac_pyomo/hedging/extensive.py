@@ -17,6 +17,7 @@ def extensive_form(problem: Problem, models: Sequence[pyo.ConcreteModel]) -> pyo
     )
     # By name, so that terms added to a scenario's `cost` later on still count.
     whole.EF_Obj.expr = sum(model._mpisppy_probability * model.total_cost for model in models)
+    whole._objective = [whole.EF_Obj.expr]  # as built
     whole._problem, whole._link_count = Shared(problem), len(whole._C_EF_)
     whole.scenarios = dict(zip(problem.instance.scenarios.ids, models, strict=True))
     return whole

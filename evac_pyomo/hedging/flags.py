@@ -1,17 +1,21 @@
 """Which flags of mpi-sppy's command line can be honoured, and what ours mean."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from mpisppy.utils.sputils import option_string_to_dict, translate_solver_options
 
-from evac_pyomo.errors import InputError
+from evac_pyomo.errors import Findings, InputError
 from evac_pyomo.hedging.consensus import StoppingRules
 from evac_pyomo.hedging.nodes import TreeNodes
+from evac_pyomo.instance.data import Instance
+from evac_pyomo.instance.response_settings import Risk
 from evac_pyomo.launcher import world
 from evac_pyomo.model.solvers import ENUMERATION, Solver
 from evac_pyomo.tables.output import check_writable
+from evac_pyomo.tables.toml_file import validate
 
 OURS = {
     "instance": "an instance's folder, or demo",
@@ -22,6 +26,7 @@ OURS = {
     "customise": "a function that changes each scenario's model, as module:name",
     "out": "a folder for the whole result, with its baselines and report",
 }
+CVAR = {"cvar_weight": "cvar_weight", "cvar_alpha": "cvar_level", "cvar_mean_weight": "mean_weight"}
 NEW_FOLDERS = ("solver_log_dir", "write_scenario_lp_mps_files_dir")
 SPOKES = ("lagrangian", "subgradient", "xhatshuffle", "xhatxbar")
 REFUSED = {
@@ -37,7 +42,7 @@ REFUSED = {
         "fwph ph_dual relaxed_ph ph_xfeas_spoke reduced_costs xhatlshaped"
     ),
     "policies are compared by their expected cost under fresh traffic, which would ignore it": (
-        "cvar cc_indicator_var xhat_from_file"
+        "cc_indicator_var xhat_from_file"
     ),
     "it needs cost coefficients on `ordered`, which has none. Penalties are scaled to the zones already": (
         "grad_rho sep_rho coeff_rho sensi_rho"
@@ -86,6 +91,21 @@ def chosen_solver(cfg: Any) -> Solver:
         (cfg.EF_solver_name, cfg.EF_solver_options) if cfg.EF else (cfg.solver_name, cfg.solver_options)
     )
     return Solver(name, translate_solver_options(option_string_to_dict(text), name))
+
+
+def with_cvar(cfg: Any, given: set[str], instance: Instance) -> Instance:
+    """mpi-sppy's flags become our settings, for its own transform would not see the traffic."""
+    if not cfg.cvar:
+        if idle := sorted(given & CVAR.keys()):
+            raise InputError(
+                f"--{idle[0].replace('_', '-')} does nothing without --cvar. Add that, or remove it."
+            )
+        return instance
+    cfg.cvar, findings = False, Findings()
+    raw = instance.settings.risk.model_dump() | {ours: cfg.get(theirs) for theirs, ours in CVAR.items()}
+    risk = validate(Risk, raw, "the --cvar flags", findings)
+    findings.raise_faults()
+    return replace(instance, settings=instance.settings.model_copy(update={"risk": risk}))
 
 
 def fill_in(cfg: Any, given: set[str], nodes: TreeNodes) -> None:

@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 
 from evac_pyomo.arrays import Ints
 from evac_pyomo.hedging.mpi_sppy import ScenarioNode
+from evac_pyomo.model.changes.detection import has_aversion
 from evac_pyomo.model.problem import Problem
 
 
@@ -62,7 +63,9 @@ class TreeNodes:
             node.nonant_list = [
                 variable for column in range(begin, end) for variable in ordered[column::periods]
             ]
+            if stage == 0 and has_aversion(model):
+                node.nonant_list.append(model.aversion.threshold)
             node.nonant_vardata_list = node.nonant_list
             model._mpisppy_node_list.append(node)
             above = chance
-        model._ordered_by_node = [len(node.nonant_list) for node in model._mpisppy_node_list]
+        model._ordered_by_node = [len(model.ZONES) * (end - begin) for begin, end in self._columns]

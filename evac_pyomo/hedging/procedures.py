@@ -61,7 +61,7 @@ class Incumbent(Protocol):
 
     best: Score
 
-    def surcharge(self) -> Floats:
+    def surcharge(self, knows_aversion: bool) -> Floats:
         """For the delay that an option's cars put on others."""
 
     def marginal(self) -> Floats:
@@ -76,13 +76,20 @@ class Marginal:
 
     starts_from_no_orders = False
 
-    def __init__(self, problem: Problem, incumbent: Incumbent, repair: Callable[[Ints], bool]) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        incumbent: Incumbent,
+        repair: Callable[[Ints], bool],
+        knows_aversion: bool = False,
+    ) -> None:
+        self._knows_aversion = knows_aversion  # the scenarios' models do
         self._problem, self._incumbent, self._repair = problem, incumbent, repair
         self._idle = 0  # iterations since the last candidate
         self._firmness = np.ones(len(problem.unit_ids))
 
     def prices(self, choice: Ints) -> tuple[Costs, Floats]:
-        return self._incumbent.best.costs, self._incumbent.surcharge()
+        return self._incumbent.best.costs, self._incumbent.surcharge(self._knows_aversion)
 
     def penalties(self) -> Floats:
         """A share of what knowing the storm would save each unit, so that small and large agree as fast."""

@@ -1,8 +1,10 @@
 """The parts of an instance, as frozen objects holding arrays. Arrays count periods from 0, files from 1."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.instance.settings import Settings
@@ -11,6 +13,9 @@ from evac_pyomo.network.graph import Network
 
 NO_ORDER = 1_000_000  # the order period of a zone that is never ordered: later than any other
 SHELTER, EXIT = 0, 1  # positions on every `kind` axis
+CARRIED = 2  # a third, within the model, where some leave by bus or ambulance
+HOSPITAL, NURSING_HOME = "hospital", "nursing_home"
+EVERY_SCENARIO = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +37,8 @@ class Zones:
     working_share: Floats
     white_share: Floats
     outlines: Mapping[str, Any] = field(default_factory=dict)  # GeoJSON geometry by zone id; any may lack one
+    carless_share: Floats | None = None
+    facilities: tuple[str, ...] = ()  # HOSPITAL, NURSING_HOME, or "" for homes; empty if all are homes
 
     @property
     def people(self) -> Floats:
@@ -76,6 +83,17 @@ class Scenarios:
 
 
 @dataclass(frozen=True, eq=False)
+class RoadChanges:
+    """Every array is [change]."""
+
+    link: Ints
+    scenario: Ints  # or EVERY_SCENARIO
+    first: Ints  # periods, from 1
+    last: Ints
+    factor: Floats  # on its capacity; 0 closes it
+
+
+@dataclass(frozen=True, eq=False)
 class Issued:
     """Orders already given, which stand in every scenario."""
 
@@ -98,3 +116,14 @@ class Instance:
     given_demand: Floats | None = None
     land: Mapping[str, Any] | None = None  # GeoJSON geometry of the land, for maps
     notes: tuple[str, ...] = ()  # what a reader of the result should know: repairs, assumptions, sources
+    road_changes: RoadChanges | None = None
+
+    def with_scenarios(self, scenarios: Scenarios, own: Sequence[int] = (), **changes: Any) -> "Instance":
+        """The first of the `scenarios` are these of its `own`, and keep their road changes."""
+        if roads := self.road_changes:
+            number = np.full(len(self.scenarios.ids) + 1, -2)
+            number[[*own, EVERY_SCENARIO]] = *range(len(own)), EVERY_SCENARIO
+            kept = number[roads.scenario] >= EVERY_SCENARIO
+            parts = roads.link, number[roads.scenario], roads.first, roads.last, roads.factor
+            changes["road_changes"] = RoadChanges(*(part[kept] for part in parts))  # type: ignore[arg-type]
+        return replace(self, scenarios=scenarios, **changes)

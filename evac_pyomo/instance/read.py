@@ -11,6 +11,7 @@ from evac_pyomo.instance.data import Instance, Scenarios
 from evac_pyomo.instance.demand_file import read_demand, zones_with_foresight
 from evac_pyomo.instance.outlines import read_land
 from evac_pyomo.instance.place_files import read_destinations, read_zones
+from evac_pyomo.instance.road_changes import read_road_changes
 from evac_pyomo.instance.routes import check_routes
 from evac_pyomo.instance.scenario_files import read_hazards, read_scenarios, read_tracks
 from evac_pyomo.instance.schema import TABLES
@@ -23,7 +24,15 @@ from evac_pyomo.network.gmns import read_gmns
 from evac_pyomo.tables.text import closest, in_any_case, listing
 
 SHIPPED = Path(__file__).parent.parent / "instances"
-OPTIONAL_FILES = ("tracks.csv", "tree.csv", "demand.csv", "config.csv", "zones.geojson", "land.geojson")
+OPTIONAL_FILES = (
+    "tracks.csv",
+    "tree.csv",
+    "demand.csv",
+    "road_changes.csv",
+    "config.csv",
+    "zones.geojson",
+    "land.geojson",
+)
 
 
 def read_instance(folder_or_name: str | Path) -> Instance:
@@ -53,6 +62,12 @@ def read_instance(folder_or_name: str | Path) -> Instance:
     tree = read_tree(folder, axes, findings) if has_tree else None
     demand = read_demand(folder, axes, zones, findings) if has_demand else None
     check_routes(roads, zones, zone_table, destinations, destination_table, demand)
+    changes = None
+    if in_any_case(folder / OPTIONAL_FILES[3]).exists():
+        link_ids = roads.network.link_ids if roads.connected else None
+        changes = read_road_changes(
+            folder / OPTIONAL_FILES[3], link_ids, scenario_ids, horizon.periods if horizon else None, findings
+        )
     land = read_land(folder / "land.geojson", findings)
     _note_misnamed_files(folder, findings)
 
@@ -61,7 +76,9 @@ def read_instance(folder_or_name: str | Path) -> Instance:
     if tracks is None and tree is None:
         tree = Tree.bundled(1, settings.horizon.periods)
     scenarios = Scenarios(scenario_ids, probability, hazards[0], hazards[1], tracks)
-    instance = Instance(settings, zones, roads.network, destinations, scenarios, tree, demand, land)
+    instance = Instance(
+        settings, zones, roads.network, destinations, scenarios, tree, demand, land, (), changes
+    )
     return replace(instance, notes=tuple(dict.fromkeys([*findings.notes, *standing_notes(instance)])))
 
 

@@ -1,9 +1,9 @@
 """Settings for what people do, what endangers them and what an observer can tell apart."""
 
 from itertools import pairwise
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from evac_pyomo.tables.section import Section, setting
 
@@ -51,8 +51,23 @@ class Risk(Section):
     exposure: Literal["until_departure", "peak"] = setting(
         "until_departure", "Whether leavers bear the home risk met before they left", "assumed"
     )
+    cvar_weight: float = setting(
+        0.0, "Weight on the mean cost of the worst scenarios", "published", "Yi (2016) has none", ge=0, le=1e6
+    )
+    cvar_level: float = setting(
+        0.9, "The worst are those beyond this much probability", "assumed", ge=0, le=0.9999
+    )
+    mean_weight: float = setting(
+        1.0, "Weight on the mean cost of all scenarios", "published", "Yi (2016), equation 7", ge=0, le=1e6
+    )
     home: HomeCurves = HomeCurves()
     travel: TravelCurves = TravelCurves()
+
+    @model_validator(mode="after")
+    def _weighs_something(self) -> Self:
+        if not self.cvar_weight + self.mean_weight:
+            raise ValueError("cvar_weight and mean_weight must not both be 0")
+        return self
 
 
 def _log_odds(default: float, meaning: str, calibrated_to: str = "") -> Any:

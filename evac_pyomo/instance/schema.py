@@ -35,6 +35,8 @@ ZONES = (
     share("low_income_share", meaning="Residents with a low income"),
     share("working_share", meaning="Residents in work"),
     share("white_share", meaning="Residents who are white"),
+    share("carless_share", meaning="Residents with no car; used if `buses.fleet` is set"),
+    optional("facility", "text", "Its people are then patients", choices=("hospital", "nursing_home")),
 )
 DESTINATIONS = (
     Column("destination_id", "id", "Unique"),
@@ -42,7 +44,7 @@ DESTINATIONS = (
     Column("node_id", "id", "The node of node.csv where its trips end"),
     NAME,
     share("share", meaning="Of all exit trips; exits without one split the rest evenly"),
-    optional("capacity", "number", "A shelter's places; reported against, not enforced", "people", least=0),
+    optional("capacity", "number", "A shelter's places; blank is enough", "people", least=0),
 )
 SCENARIOS = (
     replace(SCENARIO, meaning="Unique"),
@@ -89,6 +91,14 @@ DEMAND = (
     Column("people", "number", "Leaving in that period", "people", least=0),
 )
 
+ROAD_CHANGES = (
+    Column("link_id", "id", "A link of link.csv"),
+    Column("first_period", "integer", least=1, most=1e6),
+    Column("last_period", "integer", least=1, most=1e6),
+    Column("capacity_factor", "number", "0 closes it, and 2 doubles it", least=0, most=1000),
+    optional("scenario_id", "id", "Blank is every scenario; a scenario's own rows replace those"),
+)
+
 POLICY = (SCENARIO, ZONE, ORDER)
 ISSUED = (
     replace(ZONE, meaning="A zone, or an `order_group`", aliases=("order_group",)),
@@ -104,6 +114,7 @@ TABLES = {
     "tracks.csv": TRACKS,
     "tree.csv": TREE,
     "demand.csv": DEMAND,
+    "road_changes.csv": ROAD_CHANGES,
     "node.csv": NODES,
     "link.csv": LINKS,
     "config.csv": CONFIG,

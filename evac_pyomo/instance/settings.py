@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import ValidationInfo, field_validator, model_validator
 
 from evac_pyomo.instance.response_settings import Behaviour, Clustering, Risk
+from evac_pyomo.instance.support_settings import Ambulances, Buses, Hospitals, NursingHomes, Shelters
 from evac_pyomo.limits import LIMITS
 from evac_pyomo.tables.section import Section, setting
 from evac_pyomo.tables.text import closest
@@ -91,6 +92,11 @@ class Traffic(Section):
     persons_per_vehicle: float = setting(2.0, "People in each car", "assumed", gt=0)
     gap: float = setting(0.01, "The relative gap at which the equilibrium may stop", "assumed", gt=0, lt=1)
     max_iterations: int = setting(300, "The most iterations of one equilibrium", "assumed", ge=1)
+    informed_share: float = setting(1.0, "Of drivers, those who know the delays", "published", YI, ge=0, le=1)
+    closing_wind_ms: float | None = setting(None, "A road is closed in more wind than this", "assumed", gt=0)
+    closing_depth_m: float | None = setting(
+        None, "A road is closed by deeper water than this", "assumed", gt=0
+    )
 
 
 class Settings(Section):
@@ -105,6 +111,11 @@ class Settings(Section):
     risk: Risk = Risk()
     behaviour: Behaviour = Behaviour()
     tree: Clustering = Clustering()
+    shelters: Shelters = Shelters()
+    buses: Buses = Buses()
+    ambulances: Ambulances = Ambulances()
+    hospitals: Hospitals = Hospitals()
+    nursing_homes: NursingHomes = NursingHomes()
 
     @field_validator("timezone")
     @classmethod

@@ -46,6 +46,7 @@ def write_instance_files(instance: Instance, folder: str | Path) -> None:
         "tracks.csv": _tracks(scenarios),
         "tree.csv": _tree(instance),
         "demand.csv": _demand(instance),
+        "road_changes.csv": _road_changes(instance),
     }
     for name, columns in tables.items():
         if columns:
@@ -140,7 +141,8 @@ def _zones(zones: Zones, network: Network) -> Columns:
         "name": _own_names(zones.ids, zones.names),
         "county": np.array(zones.counties, dtype=object),
         "order_group": np.array(zones.order_groups, dtype=object),
-        **{name: getattr(zones, name) for name in ZONE_NUMBERS[3:]},
+        **{name: values for name in ZONE_NUMBERS[3:] if (values := getattr(zones, name)) is not None},
+        "facility": np.array(zones.facilities, dtype=object),
     }
     return {"zone_id": zones.ids, "node_id": _named(network.node_ids, zones.node), **_filled(optional)}
 
@@ -199,6 +201,22 @@ def _tree(instance: Instance) -> Columns:
         "scenario_id": _named(instance.scenarios.ids, scenario),
         "period": period + 1,
         "node": node.ravel(),
+    }
+
+
+def _road_changes(instance: Instance) -> Columns:
+    """A way back with no row gets one that changes nothing, or the way there would stand for it."""
+    changes, ids = instance.road_changes, instance.network.link_ids
+    if changes is None or not len(changes.link):
+        return {}
+    named = [ids[link] for link in changes.link]
+    back = sorted({f"{own} reversed" for own in named}.intersection(ids).difference(named))
+    return {
+        "link_id": named + back,
+        "first_period": np.append(changes.first, [1] * len(back)),
+        "last_period": np.append(changes.last, [1] * len(back)),
+        "capacity_factor": np.append(changes.factor, [1] * len(back)),
+        "scenario_id": [(*instance.scenarios.ids, "")[own] for own in changes.scenario] + [""] * len(back),
     }
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.errors import InputError
+from evac_pyomo.instance.data import CARRIED, EXIT
 from evac_pyomo.model import objectives
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.traffic.evacuation import DynamicEquilibrium
@@ -20,15 +21,16 @@ class OrderCosts:
     by_objective: tuple[Floats, ...]  # [objective][unit, option], unweighted
     undecided: Floats  # [objective] of the zones that have nothing to decide
     imposed: Floats  # [unit, option] person-hours of delay that its cars put on all others
+    displaced: Floats | float = 0.0  # [unit, option] the weighted cost to others of the seats that it takes
+    spent: Floats | None = None  # [objective] under the orders whose run this is
 
     def of_units(self, units: Ints) -> "OrderCosts":
         """With only these left to decide, and no order for the others."""
         if len(units) == len(self.imposed):
             return self
         others = [np.delete(cost[:, -1], units).sum() for cost in self.by_objective]
-        return OrderCosts(
-            tuple(cost[units] for cost in self.by_objective), self.undecided + others, self.imposed[units]
-        )
+        by_objective = tuple(cost[units] for cost in self.by_objective)
+        return OrderCosts(by_objective, self.undecided + others, self.imposed[units])
 
 
 Costs = Sequence[OrderCosts]  # [scenario]
@@ -39,37 +41,44 @@ class ScenarioCosts:
 
     def __init__(self, problem: Problem, evaluator: Evaluator, scenario: int) -> None:
         self.problem, self.evaluator, self.scenario = problem, evaluator, scenario
+        if (factors := problem.closures(scenario).factors) is not None and hasattr(
+            evaluator, "with_capacity"
+        ):
+            self.evaluator = evaluator.with_capacity(factors)
         self._options: tuple[Floats, Floats, Floats] | None = None
 
     def departures(self, order_period: Ints) -> Floats:
         return objectives.departures(self.problem, self.scenario, order_period)
 
     def vehicles(self, leaving: Floats) -> Floats:
-        return leaving / self.problem.instance.settings.traffic.persons_per_vehicle
+        """Buses and ambulances are too few to count."""
+        return leaving[..., :CARRIED] / self.problem.instance.settings.traffic.persons_per_vehicle
 
     def paths(self, leaving: Floats) -> PathCosts:
         """Run the traffic."""
-        paths = self.evaluator.run(self.vehicles(leaving), self.problem.node_risk(self.scenario))
+        vehicles = self.vehicles(leaving)
+        paths = self.evaluator.run(vehicles, self.problem.node_risk(self.scenario))
         if not isinstance(paths, PathCosts):
             raise InputError(f"{type(self.evaluator).__name__}.run must return evac_pyomo.PathCosts.")
         for name in ("hours", "risk", "hours_to_others"):
             values = getattr(paths, name, np.nan)
             if values is not None and not (
-                np.shape(values) == leaving.shape and 0 <= np.min(values) <= np.max(values) < np.inf
+                np.shape(values) == vehicles.shape and 0 <= np.min(values) <= np.max(values) < np.inf
             ):
                 raise InputError(
                     f"{type(self.evaluator).__name__}.run returned a bad `{name}`. Return arrays that "
-                    f"are [zone, period, kind], {leaving.shape}, finite and not negative."
+                    f"are [zone, period, kind], {vehicles.shape}, finite and not negative."
                 )
-        return paths
+        return self._with_riders(paths)
 
     def inspect(self, leaving: Floats, always: bool = True) -> tuple[PathCosts, RoadUse | None]:
         """Run the traffic, and keep what happened on the roads if it is the built-in model's."""
         if self.shows_roads:
             assert isinstance(self.evaluator, DynamicEquilibrium)
-            return self.evaluator.inspect(
+            paths, use = self.evaluator.inspect(
                 self.vehicles(leaving), self.problem.node_risk(self.scenario), always
             )
+            return self._with_riders(paths), use
         return self.paths(leaving), None
 
     @property
@@ -83,9 +92,19 @@ class ScenarioCosts:
         if weighted and getattr(self.evaluator, "weights", None) is self.problem.instance.settings.weights:
             least = self._offered("least_weighted_costs") or least
         if least:
-            return least(self.problem.node_risk(self.scenario))
+            return self._with_riders(least(self.problem.node_risk(self.scenario)))
         free = np.zeros((*self.problem.home_risk.shape[1:], 2))
-        return PathCosts(free, free)
+        return self._with_riders(PathCosts(free, free))
+
+    def _with_riders(self, paths: PathCosts) -> PathCosts:
+        """They go to the exits with the cars, and bear the risk of the move besides."""
+        if (fleets := self.problem.fleets) is None:
+            return paths
+        risk = paths.risk[..., EXIT] + fleets.move_risk[:, None] * (1 - paths.risk[..., EXIT])
+        others = None if paths.hours_to_others is None else np.dstack([paths.hours_to_others, 0 * risk])
+        return PathCosts(
+            np.dstack([paths.hours, paths.hours[..., EXIT]]), np.dstack([paths.risk, risk]), others, paths.gap
+        )
 
     def _offered(self, name: str) -> Any:
         """An optional method of the evaluator, unless a subclass has replaced the `run` that it spoke for."""
@@ -113,26 +132,76 @@ class ScenarioCosts:
         leaving = self.departures(order_period)
         return self.by_zone(leaving, self.paths(leaving)).sum(axis=0)
 
-    def price(self, paths: PathCosts) -> OrderCosts:
-        """Every option's cost, were its travellers to meet these path costs."""
+    def price(
+        self, paths: PathCosts, order_period: Ints | None = None, seat_prices: Floats | None = None
+    ) -> OrderCosts:
+        """Every option's cost, were its travellers to meet these path costs.
+
+        The fleets are as busy as [zone] `order_period` leaves them. Without it they are at their best, for a
+        lower bound, given a price on each [fleet, period]'s seats.
+        """
         problem = self.problem
         leaving, away, at_home = self.options()
+        displaced: Floats | float = 0.0
+        if problem.fleets:
+            leaving = leaving.copy()
+            leaving[..., CARRIED], seat_prices = self.riders(paths, order_period, seat_prices)
+            away, at_home = (
+                own(problem, self.scenario, leaving) for own in (objectives.time_away, objectives.home_risk)
+            )
+            displaced = problem.members @ np.einsum(
+                "zot,zt->zo", leaving[..., CARRIED], seat_prices[problem.fleets.fleet]
+            )
         road = [objectives.on_the_road(leaving, costs) for costs in (paths.hours, paths.risk)]
         by_zone = (*road, away, at_home)
         by_unit = tuple(problem.members @ costs for costs in by_zone)
         imposed = np.zeros_like(by_unit[0])
         if paths.hours_to_others is not None:
             imposed = problem.members @ objectives.on_the_road(leaving, paths.hours_to_others)
-        return OrderCosts(
-            by_unit, np.array([costs[problem.unit_of_zone < 0, 0].sum() for costs in by_zone]), imposed
+        undecided = np.array([costs[problem.unit_of_zone < 0, 0].sum() for costs in by_zone])
+        return OrderCosts(by_unit, undecided, imposed, displaced)
+
+    def riders(
+        self, paths: PathCosts, order_period: Ints | None, seat_prices: Floats | None
+    ) -> tuple[Floats, Floats]:
+        """[zone, option, period] as `price` has them, and the price of a seat."""
+        problem, fleets = self.problem, self.problem.fleets
+        assert fleets
+        running, price = problem.fleets_run(self.scenario), self.price_of_a_rider(paths)
+        if order_period is None:
+            seat_prices = np.zeros((2, running.shape[1])) if seat_prices is None else seat_prices
+            riding = [
+                fleets.at_best(own, running, price + seat_prices[fleets.fleet]) for own in problem.each_option
+            ]
+        else:
+            seat_prices, (_, served) = (
+                fleets.seat_values(order_period, running, price),
+                fleets.dispatch(order_period, running),
+            )
+            riding = [fleets.if_served(own, running, served) for own in problem.each_option]
+        return np.stack(riding, axis=1), seat_prices
+
+    def price_of_a_rider(self, paths: PathCosts) -> Floats:
+        """[zone, period] weighted."""
+        problem, on_road = self.problem, (paths.hours[..., CARRIED], paths.risk[..., CARRIED])
+        at_home = (
+            np.maximum.accumulate(problem.home_risk[self.scenario], axis=1),
+            problem.return_hour[self.scenario],
+        )
+        return np.tensordot(
+            problem.weights,
+            objectives.of_one_more_leaver(problem.instance.settings, *at_home, *on_road),
+            axes=1,
         )
 
     def options(self) -> tuple[Floats, Floats, Floats]:
-        """Departures [zone, option, period, kind], and the two objectives that traffic does not touch."""
+        """Departures [zone, option, period, kind] with seats for all, and the two objectives off the road."""
         if self._options is None:
-            problem, units = self.problem, len(self.problem.unit_ids)
-            schedules = (np.full(units, option) for option in range(problem.order_periods + 1))
-            leaving = np.stack([self.departures(problem.orders(schedule)) for schedule in schedules], axis=1)
+            problem, served = self.problem, np.ones((2, self.problem.instance.settings.horizon.periods))
+            by_option = [
+                objectives.departures(problem, self.scenario, own, served) for own in problem.each_option
+            ]
+            leaving = np.stack(by_option, axis=1)
             at_home = objectives.home_risk(problem, self.scenario, leaving)
             self._options = leaving, objectives.time_away(problem, self.scenario, leaving), at_home
         return self._options

@@ -3,16 +3,34 @@
 `leaving` is [zone, option, period, kind] people, for any number of options. Results are [zone, option].
 """
 
+from functools import reduce
+
 import numpy as np
 
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.errors import InputError
+from evac_pyomo.instance.settings import Settings
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.response.absence import hours_away
 
 
-def departures(problem: Problem, scenario: int, order_period: Ints) -> Floats:
-    """[zone, period, kind] people who leave, less any who are known to have gone already."""
+def departures(problem: Problem, scenario: int, order_period: Ints, served: Floats | None = None) -> Floats:
+    """[zone, period, kind] people who leave. The fleets are shared out, unless their `served` is given."""
+    driving = would_drive(problem, scenario, order_period)
+    driving[problem.closures(scenario).is_cut_off] = 0
+    if (fleets := problem.fleets) is None:
+        return driving
+    running = problem.fleets_run(scenario)
+    riding = (
+        fleets.dispatch(order_period, running)[0]
+        if served is None
+        else fleets.if_served(order_period, running, served)
+    )
+    return np.dstack([driving, riding])
+
+
+def would_drive(problem: Problem, scenario: int, order_period: Ints) -> Floats:
+    """[zone, period, kind] were every road open; less any who are known to have gone already."""
     instance = problem.instance
     leaving = np.asarray(problem.behaviour.departures(instance, scenario, order_period), dtype=float)
     people, shape = instance.zones.people, (len(order_period), instance.settings.horizon.periods, 2)
@@ -37,16 +55,29 @@ def on_the_road(leaving: Floats, per_traveller: Floats) -> Floats:
     return np.einsum("zok,zk->zo", flat, per_traveller.reshape(zones, periods * kinds))
 
 
+def of_all_kinds(leaving: Floats) -> Floats:
+    return reduce(np.add, np.moveaxis(leaving, -1, 0))  # far quicker than a sum over so short an axis
+
+
+def of_one_more_leaver(
+    settings: Settings, worst_so_far: Floats, return_hour: Floats, hours: Floats, risk: Floats
+) -> Floats:
+    """[objective, zone, period] what one more changes, who meets these hours and this risk on the road."""
+    borne = np.pad(worst_so_far[:, :-1], ((0, 0), (1, 0))) * (settings.risk.exposure == "until_departure")
+    away = hours_away(return_hour, settings.horizon.periods, settings.horizon.period_hours)
+    return np.array([hours, risk, away, borne - worst_so_far[:, -1:]])
+
+
 def time_away(problem: Problem, scenario: int, leaving: Floats) -> Floats:
     horizon = problem.instance.settings.horizon
     hours = hours_away(problem.return_hour[scenario], horizon.periods, horizon.period_hours)
-    return np.einsum("zot,zt->zo", leaving[..., 0] + leaving[..., 1], hours)
+    return np.einsum("zot,zt->zo", of_all_kinds(leaving), hours)
 
 
 def home_risk(problem: Problem, scenario: int, leaving: Floats) -> Floats:
     """Those who stay bear the peak; those who leave, by default, the worst of the periods before."""
     so_far = np.maximum.accumulate(problem.home_risk[scenario], axis=1)
-    by_period = leaving[..., 0] + leaving[..., 1]
+    by_period = of_all_kinds(leaving)
     staying = np.maximum((problem.instance.zones.people - problem.gone)[:, None] - by_period.sum(axis=2), 0)
     in_danger = staying * so_far[:, -1:]
     if problem.instance.settings.risk.exposure == "until_departure":

@@ -5,16 +5,19 @@ counted from 0, and last of all no order. A *schedule* is an option for each uni
 schedule for each scenario. Orders (`order_period`) are by zone, and count periods from 1 as the files do.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.geography import nearest
 from evac_pyomo.instance.data import NO_ORDER, Instance, Issued
 from evac_pyomo.instance.tree import Tree
+from evac_pyomo.model.aversion import Aversion
+from evac_pyomo.model.closures import Closures
+from evac_pyomo.model.fleets import Fleets, in_service, without_car
 from evac_pyomo.response.absence import return_hours
 from evac_pyomo.response.behaviour import BehaviourModel, default_behaviour
 from evac_pyomo.response.risk import home_risk, travel_risk
@@ -31,11 +34,13 @@ class Problem:
     behaviour: BehaviourModel
     standing: Ints  # [zone] orders already issued
     gone: Floats  # [zone] people who left before the horizon
-    remaining: Floats  # [zone] those at home, over the number that the behaviour model expects
+    remaining: Floats  # [zone] those at home who can drive, over the number that the behaviour model expects
     home_risk: Floats  # [scenario, zone, period]
     travel_risk: Floats
     unit_ids: tuple[str, ...]
     unit_of_zone: Ints  # [zone] -1 where there is nothing to decide
+    fleets: Fleets | None = None
+    _closures: dict[int, Closures] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -47,8 +52,9 @@ class Problem:
         expected: Floats = np.zeros(len(people))
         if (issued.order_period < 1).any() and hasattr(behaviour, "gone_before"):
             expected = behaviour.gone_before(instance, issued.order_period)
-        gone = np.where(np.isnan(issued.gone), expected, issued.gone)
-        remaining = np.divide(
+        driving = 1 - without_car(instance)
+        gone = np.where(np.isnan(issued.gone), expected * driving, issued.gone)
+        remaining = driving * np.divide(
             people - gone, people - expected, out=np.zeros(len(gone)), where=people > expected
         )
         exposed = risk.any(axis=(0, 2)) & (people > gone)
@@ -62,6 +68,7 @@ class Problem:
             risk,
             travel_risk(instance),
             *_units(instance, exposed, issued.order_period == NO_ORDER),
+            Fleets.of(instance, people - gone),
         )
 
     @property
@@ -112,6 +119,23 @@ class Problem:
         options = schedules[..., self.unit_of_zone[decided]].astype(np.int64)
         order_period[..., decided] = np.where(options == self.order_periods, NO_ORDER, options + 1)
         return order_period
+
+    @cached_property
+    def each_option(self) -> Ints:
+        """[option, zone] the order periods, were every unit to take it."""
+        return self.orders(np.repeat(np.arange(self.order_periods + 1)[:, None], len(self.unit_ids), axis=1))
+
+    @cached_property
+    def aversion(self) -> Aversion:
+        return Aversion.of(self.instance)
+
+    def closures(self, scenario: int) -> Closures:
+        if scenario not in self._closures:
+            self._closures[scenario] = Closures.of(self.instance, scenario, self.nearest_zone)
+        return self._closures[scenario]
+
+    def fleets_run(self, scenario: int) -> Bools:
+        return in_service(self.instance.scenarios.wind_ms[scenario], self.closures(scenario).is_cut_off)
 
     def node_risk(self, scenario: int) -> Floats:
         """[node, period] the travel risk of the zones at a node, or else of the nearest zone."""

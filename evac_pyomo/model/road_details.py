@@ -1,11 +1,12 @@
 """What one scenario's traffic shows a planner: busy roads, clearance times, and who is caught on the way."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
-from evac_pyomo.instance.data import NO_ORDER, Instance
+from evac_pyomo.instance.data import EXIT, NO_ORDER, SHELTER, Instance
 from evac_pyomo.model.costs import ScenarioCosts
 from evac_pyomo.traffic.road_use import RoadUse
 
@@ -33,6 +34,14 @@ class RoadDetails:
     caught: Floats | None = (
         None  # [zone] people who set off before the storm, and are on the road when it comes
     )
+    turned_away: Floats | None = (
+        None  # [destination, period] people who chose it first, if capacity is enforced
+    )
+
+    @classmethod
+    def stacked(cls, scenarios: Sequence["RoadDetails"]) -> "RoadDetails":
+        given = [part.name for part in fields(cls) if getattr(scenarios[0], part.name) is not None]
+        return cls(**{name: np.array([getattr(own, name) for own in scenarios]) for name in given})
 
 
 def counties(instance: Instance) -> list[str]:
@@ -44,7 +53,7 @@ def road_details(own: ScenarioCosts, order_period: Ints, leaving: Floats, use: R
     horizon, county = instance.settings.horizon, np.array(instance.zones.counties)
     step_hours = horizon.step_minutes / 60
     areas = [np.ones(len(county), dtype=bool), *(county == name for name in counties(instance))]
-    arrivals, answers = use.arrivals_of(leaving), _answers(own, order_period, leaving, use)
+    arrivals, answers = use.arrivals_of(_by_road(leaving)), _answers(own, order_period, leaving, use)
     clearance = [
         (
             _hour_of(FIRST, leaving[area].sum(axis=(0, 2)), horizon.period_hours),
@@ -62,7 +71,15 @@ def road_details(own: ScenarioCosts, order_period: Ints, leaving: Floats, use: R
         cleared=np.array(use.cleared),
         order_clearance=np.array([_hour_of(LAST, answers[area].sum(axis=0), step_hours) for area in areas]),
         caught=_caught(own, leaving, arrivals).astype(np.float32),
+        turned_away=None
+        if use.turned_away is None
+        else (use.turned_away * instance.settings.traffic.persons_per_vehicle).astype(np.float32),
     )
+
+
+def _by_road(leaving: Floats) -> Floats:
+    """With any riders among those bound for the exits."""
+    return np.dstack([leaving[..., SHELTER], leaving[..., EXIT:].sum(axis=2)])
 
 
 def _answers(own: ScenarioCosts, order_period: Ints, leaving: Floats, use: RoadUse) -> Floats:
@@ -73,7 +90,7 @@ def _answers(own: ScenarioCosts, order_period: Ints, leaving: Floats, use: RoadU
     unprompted = own.departures(np.full(len(order_period), NO_ORDER))
     since = np.arange(1, leaving.shape[1] + 1) >= order_period[:, None]
     more = np.maximum((leaving - unprompted).sum(axis=2), 0) * since
-    arrivals = use.arrivals_of(leaving * (more / np.maximum(leaving.sum(axis=2), 1e-12))[..., None])
+    arrivals = use.arrivals_of(_by_road(leaving) * (more / np.maximum(leaving.sum(axis=2), 1e-12))[..., None])
     width = own.problem.instance.settings.horizon.steps_per_period
     start = (order_period[ordered] - 1) * width
     answers = np.zeros((len(order_period), arrivals.shape[1] - min(start.min(), 0)))

@@ -8,19 +8,31 @@ from pyomo.core.base.objective import ScalarObjective
 from pyomo.core.expr import LinearExpression, MonomialTermExpression, ProductExpression
 
 from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.model.aversion import declare_aversion
 from evac_pyomo.model.changes.detection import remember_as_built
 from evac_pyomo.model.costs import OrderCosts
 from evac_pyomo.model.problem import OBJECTIVES, Problem
 
 NONE = "none"
 REFRESHED = ("travel_time_of", "travel_risk_of", "undecided")  # the parameters that the traffic sets
+BY_FLEETS = ("time_away_of", "home_risk_of")
+WORST = np.array([2000, 2, 2000, 2])  # more than any one person adds to each objective
 
 
-def scenario_model(problem: Problem, scenario: int, costs: OrderCosts) -> pyo.ConcreteModel:
+def scenario_model(
+    problem: Problem, scenario: int, costs: OrderCosts, is_averse: bool = True
+) -> pyo.ConcreteModel:
+    """Unless `is_averse`, it leaves any aversion to disaster to its caller."""
     model = pyo.ConcreteModel()
     model.scenario_id = problem.instance.scenarios.ids[scenario]
     declare_orders(model, problem)
     declare_objective(model, problem, costs)
+    if is_averse and problem.aversion:
+        declare_aversion(
+            model,
+            problem.aversion,
+            most_cost=float(problem.instance.zones.people.sum() * problem.weights @ WORST),
+        )
     remember_as_built(model)
     model._problem = Shared(problem)
     return model
@@ -54,6 +66,10 @@ def declare_objective(model: pyo.ConcreteModel, problem: Problem, costs: OrderCo
     model.travel_risk_of = pyo.Param(model.ZONES, model.OPTIONS, mutable=True, initialize=0.0)
     model.undecided = pyo.Param(OBJECTIVES, mutable=True, initialize=0.0)  # zones outside ZONES
     _, _, away, at_home = (cost.ravel().tolist() for cost in costs.by_objective)
+    if problem.fleets:  # who finds a seat depends on the other zones, so these two are refreshed as well
+        for name in BY_FLEETS:
+            model.add_component(name, pyo.Param(model.ZONES, model.OPTIONS, mutable=True, initialize=0.0))
+        away, at_home = (model.component(name).values() for name in BY_FLEETS)
     by_option = model.travel_time_of.values(), model.travel_risk_of.values(), away, at_home
     for name, cost in zip(OBJECTIVES, by_option, strict=True):
         # Held twice, so that what a user adds to the outer one can be told from our own.
@@ -86,6 +102,9 @@ def over_orders(model: pyo.Block, cost: Any, constant: Any = 0.0) -> pyo.Express
 def load_costs(model: pyo.Block, costs: OrderCosts) -> None:
     for name, values in zip(REFRESHED, refreshed_values(costs), strict=True):
         store(model.component(name), values)
+    for name, values in zip(BY_FLEETS, costs.by_objective[2:], strict=True):
+        if model.component(name) is not None:
+            store(model.component(name), values)
     model._costs = costs
 
 

@@ -1,7 +1,7 @@
 """The true objective of a choice: each scenario's departures, run through the traffic."""
 
 from collections import OrderedDict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -62,9 +62,8 @@ class Scorer:
 
     def combine(self, choice: Ints, runs: list[Run]) -> Score:
         by_scenario = np.array([run.objectives for run in runs]) @ self.problem.weights
-        return Score(
-            choice, runs, by_scenario, float(self.problem.instance.scenarios.probability @ by_scenario)
-        )
+        value = self.problem.aversion.value(by_scenario, self.problem.instance.scenarios.probability)
+        return Score(choice, runs, by_scenario, value)
 
     def objectives(self, schedules: Ints) -> Floats:
         """[scenario, n, objective] and nothing else, of many `schedules[scenario, n, unit]`."""
@@ -114,7 +113,8 @@ class Scorer:
                 return None
             self._objectives[scenario, key] = objectives = own.by_zone(leaving, paths).sum(axis=0)
             roads = road_details(own, order_period, leaving, use) if use else None
-            kept[key] = Run(objectives, leaving.sum(axis=(0, 2)), own.price(paths), paths, roads)
+            costs = replace(own.price(paths, order_period), spent=objectives)
+            kept[key] = Run(objectives, leaving.sum(axis=(0, 2)), costs, paths, roads)
         kept.move_to_end(key)
         while len(kept) > self._kept:
             kept.popitem(last=False)

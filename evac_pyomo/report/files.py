@@ -16,6 +16,8 @@ def write_views(result: Result, folder: Path) -> None:
     (folder / "report.html").write_text(render_page(view), encoding="utf-8")
     write_table(folder / "orders.csv", orders_table(view))
     _write_geojson(view, folder)
+    if result.zone_details.cut_off is not None or result.zone_details.left_behind is not None:
+        write_table(folder / "stranded.csv", result.stranded)
     if result.road_details:
         write_table(folder / "clearance.csv", result.clearance)
         write_table(folder / "bottlenecks.csv", result.bottlenecks)

@@ -13,6 +13,7 @@ from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.report.files import write_plan_views
 from evac_pyomo.report.store import SUMMARY, read_result, stored_summary, write_result_files
 from evac_pyomo.report.summary import FORMAT, without_nan
+from evac_pyomo.report.support import support_summary
 from evac_pyomo.report.warnings import plan_warnings
 from evac_pyomo.tables.output import atomic_folder
 from evac_pyomo.triggers.plan import STRATEGIES, Plan, PlanRecord
@@ -78,6 +79,7 @@ def _summary(plan: Plan) -> dict[str, Any]:
         "weights": settings.weights.model_dump(),
         "warnings": plan_warnings(plan),
         "strategies": strategies.to_dict("index"),
+        "in_examples": support_summary(plan.examples),
         "counties": plan.counties.to_dict("records"),
     }
     return without_nan(summary)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from evac_pyomo.instance.data import NO_ORDER
 from evac_pyomo.model.problem import OBJECTIVES
+from evac_pyomo.report.support import support_summary
 from evac_pyomo.report.warnings import warnings_of
 from evac_pyomo.solve.result import Outcome, Result
 
@@ -33,6 +34,7 @@ def summarise(result: Result) -> dict[str, Any]:
         "scenarios": _scenarios(result),
         "bottlenecks": _records(result.bottlenecks),
         "shelters": _shelters(result),
+        **support_summary(result),
     }
     return without_nan(summary)
 

@@ -36,6 +36,7 @@ def warnings_of(result: Result) -> list[str]:
         note.removeprefix("Warning: ") for note in result.instance.notes if note.startswith("Warning: ")
     )
     warnings += [text[0].upper() + text[1:] for text in marked if text]
+    warnings += _stranded_warnings(result)
     if result.road_details:
         warnings += _caught_warning(result, result.road_details) + _road_warnings(
             result.instance, result.road_details
@@ -54,9 +55,15 @@ def plan_warnings(plan: Plan) -> list[str]:
             f"The orders and the congestion had not settled after {record.rounds} rounds of real traffic."
         )
     rivals = table.loc[list(STRATEGIES[1:-1])]
+    rivals = rivals[: 0 if plan.instance.settings.risk.cvar_weight else None]
     for name in rivals.index[rivals["above_triggers"] < -2 * rivals["above_triggers_error"]]:
         warnings.append(
             f"On fresh storms the triggers do worse than this simpler plan: {STRATEGY_NAMES[name].lower()}."
+        )
+    if plan.instance.settings.risk.cvar_weight:
+        warnings.append(
+            "Aversion to disaster governs the triggers and the orders due now. "
+            "The scores shown are plain means."
         )
     if record.customised:
         warnings.append(
@@ -90,6 +97,29 @@ def why_no_advice(result: Result) -> str:
         f"The solve {ENDINGS[result.record.status]} before it had found out which orders would help. That "
         "does not mean that none is needed: solve again, with more time."
     )
+
+
+def _stranded_warnings(result: Result) -> list[str]:
+    details, settings = result.zone_details, result.instance.settings
+    warnings = [
+        f"Up to {people.sum(axis=1).max():,.0f} people {what}, and stay in danger."
+        for people, what in (
+            (details.cut_off, "are cut off by closed roads"),
+            (details.left_behind, "get no seat in a bus or an ambulance in time"),
+        )
+        if people is not None and people.sum(axis=1).max() >= 1
+    ]
+    is_built_in = result.parts["evaluator"] in ("DynamicEquilibrium", "FreeFlow")
+    if not is_built_in and (
+        details.cut_off is not None
+        or settings.shelters.enforce_capacity
+        or settings.traffic.informed_share < 1
+    ):
+        warnings.append(
+            "Closures, full shelters and uninformed drivers change routes only if "
+            f"{result.parts['evaluator']} allows for them. See docs/swapping.md."
+        )
+    return warnings
 
 
 def _caught_warning(result: Result, roads: RoadDetails) -> list[str]:
@@ -134,6 +164,10 @@ def _road_warnings(instance: Instance, roads: RoadDetails) -> list[str]:
         warnings.append(
             f"People exceed capacity at {overfull} of the shelters in some scenario. The worst, "
             f"{instance.destinations.names[place]}, is over by {excess[place]:,.0f}. "
-            "The model turns nobody away."
+            + (
+                "They have nowhere else to go."
+                if instance.settings.shelters.enforce_capacity
+                else "The model turns nobody away, unless enforce_capacity is set under [shelters]."
+            )
         )
     return warnings

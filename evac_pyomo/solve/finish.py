@@ -3,22 +3,25 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from evac_pyomo.arrays import Ints
+from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.errors import InfeasibleError, InputError
 from evac_pyomo.hedging.extension import Hedging
-from evac_pyomo.instance.data import NO_ORDER
+from evac_pyomo.instance.data import CARRIED, NO_ORDER
 from evac_pyomo.model.changes.user_models import UserModels
+from evac_pyomo.model.costs import ScenarioCosts
+from evac_pyomo.model.objectives import would_drive
 from evac_pyomo.model.road_details import RoadDetails, road_details
 from evac_pyomo.model.scoring import Run, Score
 from evac_pyomo.solve.options import Options
-from evac_pyomo.solve.result import Outcome, Result, SolveRecord, Status, ZoneDetails
+from evac_pyomo.solve.result import MORE_BUSES, Outcome, Result, SolveRecord, Status, ZoneDetails
 from evac_pyomo.solve.search import Search
 from evac_pyomo.solve.workspace import Workspace
 from evac_pyomo.traffic.hurry import hurrying
+from evac_pyomo.traffic.protocol import PathCosts
 
 ROUNDING = 1e-10  # a bound and an objective are summed in different orders, so a bound gives up this share
 
@@ -109,10 +112,16 @@ def inspect(
         problem.instance,
         problem.tree,
         Outcome(order_period, stacked["objectives"], departures.sum(axis=1)),
-        ZoneDetails(problem.standing, problem.gone, departures, trial, stacked["with"], stacked["without"]),
-        RoadDetails(*(np.array([getattr(own, part.name) for own in roads]) for part in fields(RoadDetails)))
-        if all(roads)
-        else None,
+        ZoneDetails(
+            problem.standing,
+            problem.gone,
+            departures,
+            trial,
+            stacked["with"],
+            stacked["without"],
+            *(stacked.get(name) for name in ("cut_off", "carried", "left_behind", "with_more_buses")),
+        ),
+        RoadDetails.stacked(roads) if all(roads) else None,
         stacked["gap"],
         dict(baselines),
         {"evaluator": type(space.evaluator).__name__, "behaviour": type(problem.behaviour).__name__},
@@ -146,4 +155,24 @@ def _details(
         "with": own.by_zone(with_order, paths),
         "without": own.by_zone(without, paths),
     }
-    return found, roads
+    return found | _stranded(own, order_period, leaving, paths), roads
+
+
+def _stranded(own: ScenarioCosts, order_period: Ints, leaving: Floats, paths: PathCosts) -> dict[str, Floats]:
+    problem, found = own.problem, {}
+    instance, traffic = problem.instance, problem.instance.settings.traffic
+    if instance.road_changes or traffic.closing_wind_ms or traffic.closing_depth_m:
+        found["cut_off"] = (would_drive(problem, own.scenario, order_period) - leaving[..., :CARRIED]).sum(
+            axis=(1, 2)
+        )
+    if fleets := problem.fleets:
+        found["carried"] = leaving[..., CARRIED].sum(axis=1)
+        found["left_behind"] = np.maximum(fleets.riders * (order_period != NO_ORDER) - found["carried"], 0)
+    if fleets and instance.settings.buses.fleet is not None:
+        more = leaving.copy()
+        more[..., CARRIED], _ = fleets.with_more_buses(instance, MORE_BUSES).dispatch(
+            order_period, problem.fleets_run(own.scenario)
+        )
+        change = (own.by_zone(more, paths) - own.by_zone(leaving, paths)).sum(axis=0)
+        found["with_more_buses"] = np.append(change, (more - leaving).sum())
+    return found

@@ -18,6 +18,7 @@ from evac_pyomo.model.costs import Costs
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.scoring import Score, Scorer
 from evac_pyomo.model.solvers import Solver, Unsolved
+from evac_pyomo.solve.bound import lower_bound, weighted
 from evac_pyomo.solve.induction import best_joint_orders, best_orders
 
 BOUND_SHARE = 1 / 3  # of the time left
@@ -35,12 +36,32 @@ class Induction:
 
     def __init__(self, problem: Problem, tree: Tree) -> None:
         self.problem, self.tree = problem, tree
-        self.weights = np.tile(problem.weights, (len(problem.probability), 1))  # [scenario, objective]
+        # [scenario, objective]
+        self.weights = np.tile(problem.aversion.mean_weight * problem.weights, (len(problem.probability), 1))
         self.fees: Floats | float = 0.0  # [scenario, unit, option]
 
-    def surcharge(self, costs: Costs) -> Floats:
-        """[scenario, unit, option] for the delay that its cars put on others. It steers, and is not in F."""
-        return np.maximum(self.weights[:, 0, None, None], 0) * np.array([own.imposed for own in costs])
+    def surcharge(self, costs: Costs, knows_aversion: bool = False) -> Floats:
+        """[scenario, unit, option] for the delay and the lack of seats that it puts on others.
+
+        The worst scenarios' costs count for more, unless the model that it steers knows that. It is not in F.
+        """
+        problem, tail = self.problem, self._tail(costs)[:, None, None]
+        per_hour = np.maximum(self.weights[:, 0, None, None], 0) + tail * problem.weights[0]
+        surcharge = per_hour * np.array([own.imposed for own in costs])
+        if problem.fleets:
+            surcharge += (problem.aversion.mean_weight + tail) * np.array([own.displaced for own in costs])
+        if tail.any() and not (knows_aversion or self.changes):
+            surcharge += tail * weighted(problem, costs)
+        return surcharge
+
+    def _tail(self, costs: Costs) -> Floats:
+        if not self.problem.aversion.weight:
+            return np.zeros(len(costs))
+        unordered = (
+            own.undecided + np.array([cost[:, -1].sum() for cost in own.by_objective]) for own in costs
+        )
+        spent = [none if own.spent is None else own.spent for own, none in zip(costs, unordered, strict=True)]
+        return self.problem.aversion.tail(np.array(spent) @ self.problem.weights, self.problem.probability)
 
     def marginal(self, costs: Costs) -> Floats:
         return self.private(costs) + self.surcharge(costs)
@@ -74,23 +95,36 @@ class Induction:
         """
         cost = np.nan_to_num(objectives @ self.problem.weights, nan=np.inf)
         choice, shape = score.choice.copy(), [self.problem.order_periods + 1] * len(block)
-        choice[:, block] = best_joint_orders(self.tree, self.problem.probability, cost.reshape(-1, *shape))
+        aversion, probability = self.problem.aversion, self.problem.probability
+
+        def best_for(cost: Floats) -> Ints:
+            return best_joint_orders(self.tree, probability, cost.reshape(-1, *shape))
+
+        def value(joint: Ints) -> float:
+            return aversion.value(
+                cost[np.arange(len(cost)), np.ravel_multi_index(tuple(joint.T), shape)], probability
+            )
+
+        if not aversion.weight:
+            choice[:, block] = best_for(cost)
+            return choice
+        # At a given threshold the objective is a mean again. The best threshold is some scenario's cost.
+        least = aversion.threshold(cost.min(axis=1), probability)
+        most = (score.value - aversion.mean_weight * probability @ cost.min(axis=1)) / aversion.weight
+        thresholds = np.unique(np.append(cost[(cost >= least) & (cost <= most)], least))
+        finite = np.minimum(cost, 1e100)
+        choice[:, block] = min(
+            (best_for(aversion.charged_above(finite, own)) for own in thresholds), key=value
+        )
         return choice
 
     def judge(self, score: Score) -> Score:
         """With the value that the objective gives it; infinite if it breaks a constraint."""
         return score
 
-    def least(self, costs: Costs) -> float:
-        """The least F of the unchanged model, were these its costs."""
-        probability, weights = self.problem.instance.scenarios.probability, self.problem.weights
-        table = np.array([np.tensordot(weights, own.by_objective, axes=1) for own in costs])
-        undecided = np.array([own.undecided for own in costs]) @ weights
-        return float(best_orders(self.tree, probability, table)[1].sum() + probability @ undecided)
-
     def bound(self, scorer: Scorer) -> float:
         """No policy has a lower objective."""
-        return self.least(scorer.bounding_costs)
+        return lower_bound(scorer, self.tree)
 
 
 class ChangedModel(Induction):
@@ -155,7 +189,9 @@ class ChangedModel(Induction):
         """Real traffic may cost any amount above the least, which keeps this valid whatever was added."""
         bound = super().bound(scorer) if has_our_objective(self.problem, self.changes) else -math.inf
         formulas = (self.changes.objective, *(row.formula for row in self.changes.rows))
-        if any(isinstance(key, PathCost) for own in formulas for _, keys in own.rest for _, key in keys):
+        if self.problem.fleets or any(
+            isinstance(key, PathCost) for own in formulas for _, keys in own.rest for _, key in keys
+        ):
             return bound
         costs, none = scorer.least_costs, self.problem.no_orders()
         decisions = self._columns.by_node(self.tree, costs, none, np.ones(none.shape[1], dtype=bool))

@@ -16,6 +16,7 @@ from evac_pyomo.hedging.procedures import Dissertation, Marginal, Procedure
 from evac_pyomo.model.changes.user_models import UserModels, are_alike
 from evac_pyomo.model.scoring import Score
 from evac_pyomo.solve.baselines import other_baselines, two_stage, two_stage_may_win
+from evac_pyomo.solve.bound import bound_with_fleets
 from evac_pyomo.solve.finish import SoFar, finish
 from evac_pyomo.solve.induction import WORTHWHILE
 from evac_pyomo.solve.optimisers import ChangedModel, Induction
@@ -66,6 +67,16 @@ def solve(space: Workspace, options: Options, way_in: WayIn) -> Result:
             with so_far.stage("local_search"):
                 improve(space, options, so_far)
         so_far.has_searched = True
+        if (
+            (fleets := space.problem.fleets)
+            and fleets.may_be_short.any()
+            and not so_far.search.optimiser.changes
+        ):
+            space.progress("Pricing the fleets' seats, for a better bound")
+            best = so_far.search.best
+            so_far.bound = max(
+                so_far.bound, bound_with_fleets(scorer, space.problem.tree, best.choice, best.value)
+            )
         if options.baselines:
             other_baselines(space, so_far)
         so_far.is_complete = True
@@ -96,7 +107,9 @@ def hedge(space: Workspace, options: Options, way_in: WayIn, so_far: SoFar) -> N
         procedure, units = Dissertation(scorer), np.arange(len(problem.unit_ids))
         iterations = options.max_iterations or StoppingRules.max_iterations
     else:
-        procedure = Marginal(problem, search, partial(repair, search))
+        procedure = Marginal(
+            problem, search, partial(repair, search), knows_aversion=way_in.user_models is not None
+        )
         units = units_that_can_gain(search)
         iterations = options.max_iterations or affordable_iterations(search, options, len(units))
     rules = StoppingRules(iterations)

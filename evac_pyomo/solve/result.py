@@ -12,11 +12,12 @@ from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.hedging.consensus import Iteration
 from evac_pyomo.instance.data import NO_ORDER, Instance
 from evac_pyomo.instance.tree import Tree
+from evac_pyomo.model.aversion import Aversion
 from evac_pyomo.model.problem import OBJECTIVES, weights_of
 from evac_pyomo.model.road_details import RoadDetails, counties
 
 Status = Literal["complete", "time_limit", "interrupted"]
-BOTTLENECKS = 10
+BOTTLENECKS, MORE_BUSES = 10, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,15 @@ class ZoneDetails:
     trial_period: Ints  # [zone] the one period in which an order would avoid most home risk
     with_order: Floats  # [scenario, zone, objective] under its order, or else one in `trial_period`
     without_order: Floats  # [scenario, zone, objective]
+    # The rest are None where the model has no closures, or no fleets.
+    cut_off: Floats | None = None  # [scenario, zone] people who would have driven, but found no road open
+    carried: Floats | None = None  # [scenario, zone] people who left by bus or ambulance
+    left_behind: Floats | None = (
+        None  # [scenario, zone] who were ordered out and would have gone, but got no seat
+    )
+    with_more_buses: Floats | None = (
+        None  # [scenario, objective + 1] the change that MORE_BUSES make; last, to riders
+    )
 
 
 @dataclass(frozen=True)
@@ -74,7 +84,9 @@ class Result:
 
     def value_of(self, outcome: Outcome) -> float:
         """F of the policy, or of a baseline."""
-        return float(self.instance.scenarios.probability @ (outcome.objectives @ self.weights))
+        return Aversion.of(self.instance).value(
+            outcome.objectives @ self.weights, self.instance.scenarios.probability
+        )
 
     @property
     def objective(self) -> float:
@@ -174,7 +186,26 @@ class Result:
             for scenario, people in zip(self.instance.scenarios.ids, self._roads("sheltered"), strict=False)
             for place in np.flatnonzero(places.is_shelter)
         ]
-        return pd.DataFrame(rows, columns=["scenario_id", "destination_id", "name", "people", "capacity"])
+        table = pd.DataFrame(rows, columns=["scenario_id", "destination_id", "name", "people", "capacity"])
+        if self.road_details is None or self.road_details.turned_away is None:
+            return table
+        refused = self.road_details.turned_away[:, places.is_shelter].reshape(len(table), -1)
+        first = np.where(refused.any(axis=1), (refused > 0).argmax(axis=1) + 1, np.nan)
+        return table.assign(turned_away=refused.sum(axis=1, dtype=float).round(3), full_in_period=first)
+
+    @property
+    def stranded(self) -> pd.DataFrame:
+        """By scenario and zone, where there are any: those cut off by closures, and those who got no seat."""
+        details, scenarios, zones = self.zone_details, self.instance.scenarios, self.instance.zones
+        people = {
+            name: own.ravel().round(3)
+            for name in ("cut_off", "left_behind")
+            if (own := getattr(details, name)) is not None
+        }
+        table = pd.DataFrame(
+            people, pd.MultiIndex.from_product([scenarios.ids, zones.ids], names=["scenario_id", "zone_id"])
+        )
+        return table[table.any(axis=1)].reset_index()
 
     def _roads(self, name: str) -> Floats:
         return getattr(self.road_details, name) if self.road_details else np.empty(0)

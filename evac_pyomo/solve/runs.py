@@ -118,7 +118,14 @@ def _through_our_hub(space: Workspace, options: Options, customise: Customise | 
             return (
                 models[own]
                 if models
-                else model_on_tree(fewer, nodes, own, costs[own].of_units(hedging.units))
+                else model_on_tree(
+                    fewer,
+                    nodes,
+                    own,
+                    costs[own].of_units(hedging.units),
+                    None,
+                    options.method == "dissertation",
+                )
             )
 
         fewer = problem.of_units(hedging.units)

@@ -36,9 +36,8 @@ def scenario_model(
     if scenario_id not in ids:
         raise InputError(f"There is no scenario {scenario_id!r}. Choose one of {', '.join(ids)}.")
     scenario = ids.index(scenario_id)
-    return plain_model(
-        problem, scenario, _costs(problem, make_evaluator(problem.instance, evaluator), scenario)
-    )
+    costs = _costs(problem, make_evaluator(problem.instance, evaluator), scenario)
+    return plain_model(problem, scenario, costs, is_averse=False)
 
 
 def extensive_form(
@@ -73,4 +72,4 @@ def policy_of(model: pyo.ConcreteModel) -> pd.DataFrame:
 
 def _costs(problem: Problem, evaluator: Evaluator, scenario: int) -> OrderCosts:
     own = ScenarioCosts(problem, evaluator, scenario)
-    return own.price(own.paths(own.departures(problem.standing)))
+    return own.price(own.paths(own.departures(problem.standing)), problem.standing)

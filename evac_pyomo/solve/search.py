@@ -42,9 +42,9 @@ class Search:
         self._failed = np.zeros(start.choice.shape[1], dtype=int)  # [unit] how often, alone
         self._has_stepped = False
 
-    def surcharge(self) -> Floats:
+    def surcharge(self, knows_aversion: bool = False) -> Floats:
         """[scenario, unit, option] what steers the next step, and is no part of the objective."""
-        return self.optimiser.surcharge(self.best.costs) + self._surprise
+        return self.optimiser.surcharge(self.best.costs, knows_aversion) + self._surprise
 
     def marginal(self) -> Floats:
         """[scenario, unit, option] the cost with that."""

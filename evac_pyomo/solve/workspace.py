@@ -67,10 +67,15 @@ class Workspace:
 
 
 def model_on_tree(
-    problem: Problem, nodes: TreeNodes, scenario: int, costs: OrderCosts, customise: Customise | None = None
+    problem: Problem,
+    nodes: TreeNodes,
+    scenario: int,
+    costs: OrderCosts,
+    customise: Customise | None = None,
+    is_averse: bool = True,
 ) -> pyo.ConcreteModel:
     """A scenario's model, ready for mpi-sppy."""
-    model = scenario_model(problem, scenario, costs)
+    model = scenario_model(problem, scenario, costs, is_averse)
     nodes.attach(model, scenario)
     if customise:
         returned = customise(model)

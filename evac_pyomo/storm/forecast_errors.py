@@ -13,6 +13,7 @@ FILE = "forecast_errors.json"
 STEP_HOURS = 6.0  # as best tracks have it
 LEAD_HOURS = np.array([0.0, 12, 24, 48, 72, 96, 120])
 NORMAL_SCORES = np.arange(-3, 3.5, 0.5)
+TROPICS_LAT, NORTH_LAT = 22.0, 30.0
 TYPICAL_MS = 33.0  # spreads are those of a storm with this wind
 
 
@@ -56,7 +57,8 @@ class ForecastErrors:
     track_tail: float  # the deviation of the log of a factor on all of one forecast's track errors
     track_per_ms: float  # the log of that factor, for each m/s of the storm's present wind
     wind_ms: Series  # at sea
-    wind_power: float  # its spread goes as this power of the forecast wind
+    wind_drift: list[float]  # its mean, in spreads, is this times `wind_causes`
+    wind_scale: list[float]  # and the log of a factor on its spread is this times them
     wind_shape: list[
         float
     ]  # the error over its spread, at each of NORMAL_SCORES: rapid changes are its tails
@@ -69,6 +71,13 @@ class ForecastErrors:
         """Fitted to earlier seasons alone, but for a season before the first that is shipped."""
         seasons = _shipped()
         return seasons[min(max(season, min(seasons)), max(seasons))]
+
+
+def wind_causes(forecast_ms: Floats, lat: Floats) -> Floats:
+    """[..., cause]. Out of the tropics, a strong storm has weakened more than was forecast."""
+    strength = np.log(np.maximum(forecast_ms, 1) / TYPICAL_MS)
+    north = np.clip((np.abs(lat) - TROPICS_LAT) / (NORTH_LAT - TROPICS_LAT), 0, 1)
+    return np.stack([strength, north, north * np.maximum(strength, 0)], axis=-1)
 
 
 @cache

@@ -9,7 +9,13 @@ from evac_pyomo.arrays import Floats
 from evac_pyomo.geography import KM_PER_DEGREE
 from evac_pyomo.instance.data import Track
 from evac_pyomo.storm.ensemble import Ensemble
-from evac_pyomo.storm.forecast_errors import NORMAL_SCORES, STEP_HOURS, TYPICAL_MS, ForecastErrors
+from evac_pyomo.storm.forecast_errors import (
+    NORMAL_SCORES,
+    STEP_HOURS,
+    TYPICAL_MS,
+    ForecastErrors,
+    wind_causes,
+)
 from evac_pyomo.storm.landfall import Official, OverLand, resampled
 from evac_pyomo.storm.perturb import WEAKEST_MS, displaced, heading, hourly_centre, wind_at_sea
 from evac_pyomo.storm.size import with_official_size
@@ -33,14 +39,15 @@ def simulate(
         shift_km = _carried_on(shaped, shift_km)
 
     scores = errors.wind_ms.draw(random, storms, len(steps))
-    stronger = (
-        np.interp(scores, NORMAL_SCORES, errors.wind_shape) * errors.wind_ms.spread_at(steps)
-    ) @ hourly
-    winds = (
-        np.maximum(wind_ms + stronger * (wind_ms / TYPICAL_MS) ** errors.wind_power, WEAKEST_MS)
-        for wind_ms in (wind_at_sea(official, centre), centre.wind_ms)
-    )
-    tracks = displaced(official, centre, shift_km, next(winds), next(winds), over_land)
+    surprise = np.interp(scores, NORMAL_SCORES, errors.wind_shape) @ hourly
+
+    def with_error(wind_ms: Floats) -> Floats:
+        causes = wind_causes(wind_ms, centre.lat)
+        error = causes @ errors.wind_drift + surprise * np.exp(causes @ errors.wind_scale)
+        return np.maximum(wind_ms + error * errors.wind_ms.spread_at(centre.hour), WEAKEST_MS)
+
+    winds = with_error(wind_at_sea(official, centre)), with_error(centre.wind_ms)
+    tracks = displaced(official, centre, shift_km, *winds, over_land)
 
     larger = errors.log_size.draw(random, storms, len(steps)) * errors.log_size.spread_at(steps)
     return [

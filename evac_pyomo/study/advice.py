@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -139,8 +139,8 @@ def advise(
 def _leaving(result: Result, seen: Track, order_period: Ints) -> Floats:
     """In answer to the storm that was seen. Its winds at each zone are not known, so none deters anyone."""
     calm, details = 0 * result.instance.scenarios.wind_ms[:1], result.zone_details
-    instance = replace(
-        result.instance, scenarios=Scenarios(("seen",), np.ones(1), calm, calm, (seen,)), given_tree=None
+    instance = result.instance.with_scenarios(
+        Scenarios(("seen",), np.ones(1), calm, calm, (seen,)), given_tree=None
     )
     return departures(Problem.of(instance, Issued(details.standing, details.gone)), 0, order_period).sum(
         axis=2

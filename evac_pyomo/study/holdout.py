@@ -1,7 +1,7 @@
 """Cross-validation: how a plan does on members of the ensemble that it was made without."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -126,9 +126,9 @@ def with_members(instance: Instance, kept: list[int]) -> Instance:
         tuple(tracks[member] for member in kept),
     )
     tree, demand = instance.given_tree, instance.given_demand
-    return replace(
-        instance,
-        scenarios=scenarios,
+    return instance.with_scenarios(
+        scenarios,
+        kept,
         given_tree=None if tree is None else Tree.from_labels(tree.node[kept]),
         given_demand=None if demand is None else demand[kept],
     )

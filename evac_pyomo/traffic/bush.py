@@ -7,6 +7,7 @@ import numpy as np
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.compiled import inner, kernel
 from evac_pyomo.traffic.equilibrium import Equilibrium
+from evac_pyomo.traffic.graph import Roads
 from evac_pyomo.traffic.links import delay_to_others, look_ahead
 from evac_pyomo.traffic.loading import MOST_SWEEPS
 from evac_pyomo.traffic.ordering import downstream_first
@@ -53,7 +54,7 @@ def bush_of(equilibrium: Equilibrium, target: int, origins: Ints) -> tuple[Bush,
 
 @kernel
 def carry_back(
-    links: np.ndarray,
+    roads: Roads,
     bush: Bush,
     shares: Floats,
     load: Load,
@@ -68,7 +69,7 @@ def carry_back(
     """
     timing, (places, count, steps) = len(risky.risk) == 0, value.shape
     seen, level, raised = value[places - 2], value[places - 1, 0], value[places - 1, 1]
-    clock = 0
+    links, clock = roads.links, 0
     for sweep in range(MOST_SWEEPS):
         before = clock
         for place in range(places - 3):
@@ -99,7 +100,8 @@ def carry_back(
                     for step in range(steps):
                         extra[step] += detour + delay[step]
                     if longest > 0:
-                        delay_to_others(links[link], load.inflow[link], delay, own[1])
+                        timetable = roads.timetables[links[link].timetable]
+                        delay_to_others(links[link], timetable, load.inflow[link], delay, own[1])
                 elif at_risk and longest >= 1:
                     risk_while_held(risk, delay, risky.width, level)
                     raise_to(level, risky.edges, own, raised)

@@ -11,7 +11,7 @@ from evac_pyomo.traffic.hurry import Hurried, hurrying
 from evac_pyomo.traffic.jam import Jam
 from evac_pyomo.traffic.loading import load_network
 from evac_pyomo.traffic.memory import Memory
-from evac_pyomo.traffic.rerouting import propose_routes
+from evac_pyomo.traffic.rerouting import propose_routes, round_closures
 from evac_pyomo.traffic.state import Demand, Load, Routes, empty_load, free_flow_routes, lengthened
 
 STRAGGLERS = 0.01  # vehicles that may still be on the road when the steps run out
@@ -86,8 +86,9 @@ def _all_steps_at_once(
     graph: Graph, demand: Demand, extent: Extent, gap: float, max_iterations: int, memory: Memory
 ) -> Equilibrium | int:
     """Quick under BPR and for short queues. Gives up on long ones, and returns the iterations spent."""
-    steps, free_total = extent.steps, _free_total(graph, demand)
+    steps, free_total, closed = extent.steps, _free_total(graph, demand), graph.closed_steps
     routes, load = free_flow_routes(graph, demand, steps, memory), empty_load(graph, steps, memory)
+    routes = round_closures(graph, demand, routes, load, extent.lead, memory)
     window, settled, least, sweeps = range(0), False, math.inf, 0.0
     for iteration in range(1, max_iterations + 1):
         aim = extent.aim(gap, iteration)
@@ -102,6 +103,10 @@ def _all_steps_at_once(
                 delays = _delays_by_step(load)
                 if window or delays.sum() > aim * free_total:
                     window = _widened(window, delays, QUIET * aim * free_total, extent.lead)
+                    if (
+                        window and window.stop + extent.lead > closed.start
+                    ):  # its last step must not be closed
+                        window = range(window.start, min(max(window.stop, closed.stop + 2), steps))
                 routes, lost, unavoidable = propose_routes(graph, demand, routes, load, window, memory)
                 # Outside the window all keep to their free-flow routes, and so lose at most their delays.
                 lost += float(delays[: window.start].sum() + delays[window.stop :].sum())
@@ -116,8 +121,10 @@ def _all_steps_at_once(
             routes, load = lengthened(routes, steps), empty_load(graph, steps, memory)
         if done:
             break
-        if graph.queueing and found > gap * SHORT_RATE ** (
-            min(iteration, SHORT_ITERATIONS) - SHORT_ITERATIONS
+        if (
+            graph.queueing
+            and graph.informed.any()
+            and found > gap * SHORT_RATE ** (min(iteration, SHORT_ITERATIONS) - SHORT_ITERATIONS)
         ):
             return iteration
         least = min(least, found)
@@ -135,7 +142,8 @@ def _step_by_step(
         spent += PASS_ITERATIONS if is_large else 1
         aim = gap if is_large or spent > max_iterations / 2 else min(extent.aim(gap, spent), gap / 2)
         stalled = is_large and len(gaps) > PATIENCE and found > PROGRESS * min(gaps[:-PATIENCE])
-        if found <= aim or spent >= max_iterations or (stalled and found <= 1.1 * min(gaps)):
+        is_near = found <= aim and (len(gaps) > 1 or not graph.closed_steps)  # a first pass foresees none
+        if is_near or spent >= max_iterations or (stalled and found <= 1.1 * min(gaps)):
             break
     return Equilibrium(graph, demand, *jam.routes_and_load(), found, min(spent, max_iterations), jam.cleared)
 

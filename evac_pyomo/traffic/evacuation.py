@@ -1,19 +1,22 @@
 """The built-in evaluators: an evacuation's trips on empty roads, and in equilibrium."""
 
+import copy
 import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
 
-from evac_pyomo.arrays import Floats
+from evac_pyomo.arrays import Bools, Floats
 from evac_pyomo.instance.data import EXIT, SHELTER, Instance
 from evac_pyomo.traffic.equilibrium import Equilibrium, find_equilibrium
 from evac_pyomo.traffic.graph import lay_out
 from evac_pyomo.traffic.memory import Memory
 from evac_pyomo.traffic.protocol import PathCosts
+from evac_pyomo.traffic.reach import can_reach
 from evac_pyomo.traffic.road_use import RoadUse, road_use
 from evac_pyomo.traffic.safest import least_harm
+from evac_pyomo.traffic.shelters import Overflow, Sites
 from evac_pyomo.traffic.skims import Skims, skim
 from evac_pyomo.traffic.state import Demand
 
@@ -29,102 +32,216 @@ class DynamicEquilibrium:
         self.instance = instance
         places, settings = instance.destinations, instance.settings
         exits = np.flatnonzero(places.share > 0)
-        targets = [places.node[[place]] for place in exits]
+        self._targets = [places.node[[place]] for place in exits]
         # [kind, target]. Where one kind of destination is missing, its trips go to the other.
-        self._split = np.tile(places.share[exits], (2, 1))
+        split = np.tile(places.share[exits], (2, 1))
         if places.is_shelter.any():
-            targets.append(places.node[places.is_shelter])
-            self._split = np.column_stack([self._split, [1.0, float(not len(exits))]])
-            self._split[SHELTER, :-1] = 0
+            self._targets.append(places.node[places.is_shelter])
+            split = np.column_stack([split, [1.0, float(not len(exits))]])
+            split[SHELTER, :-1] = 0
         self._step_hours = settings.horizon.step_minutes / 60
-        self.graph = lay_out(
-            instance.network, targets, self._step_hours, settings.traffic.link_model == "queue"
+        self._roads = lay_out(
+            instance.network, self._targets, self._step_hours, settings.traffic.link_model == "queue"
         )
-        self._origins, self._origin_of_zone = np.unique(instance.zones.node, return_inverse=True)
+        informed = settings.traffic.informed_share
+        self._drivers = {kind: share for kind, share in ((True, informed), (False, 1 - informed)) if share}
+        self.graph = self._roads.with_drivers([*self._drivers])
+
+        is_enforced = settings.shelters.enforce_capacity and places.is_shelter.any()
+        self._sites = Sites.of(instance) if is_enforced else None
+        starts = np.append(instance.zones.node, self._sites.node) if self._sites else instance.zones.node
+        self._origins, origin = np.unique(starts, return_inverse=True)
+        self._origin_of_zone, self._origin_of_site = np.split(origin, [len(instance.zones.ids)])
+        self._has_exits: Bools = (self._roads.free_cost[: len(exits), self._origins] >= 0).all(axis=0) & bool(
+            len(exits)
+        )
+        self._split = np.broadcast_to(
+            split, (len(self._origins), 1, *split.shape)
+        )  # by origin and period too
+        self._is_cut_off = np.zeros((len(self._origins), 1), dtype=bool)  # from the exits, by closures
+
         self.weights = weights = settings.weights
         step_cost = weights.travel_time * self._step_hours
         self._risk_per_step = step_cost / max(weights.travel_risk, step_cost) if step_cost else 0.0
         self._least_harm: dict[bytes, Floats] = {}  # by the digest of a scenario's risks
         self._spare_memory: list[Memory] = []  # one for each thread that has run at once
 
+    def with_capacity(self, factors: Floats) -> "DynamicEquilibrium":
+        """`factors` is [link, period]. Trips to a destination that is cut off go to the others."""
+        changed, places = copy.copy(self), self.instance.destinations
+        changed.graph = self.graph.with_capacity(factors, self.instance.settings.horizon.steps_per_period)
+        if factors.all():
+            return changed
+        reached = np.stack(
+            [can_reach(self.instance.network, factors > 0, ends, self._origins) for ends in self._targets],
+            axis=2,
+        )
+        split = self._split * reached[:, :, None]
+        for instead in (
+            split[:, :, ::-1],
+            self._split,
+        ):  # the other kind; or else a wait for the road to open
+            split = np.where(split.any(axis=3, keepdims=True), split, instead)
+        changed._split, changed._least_harm = split / split.sum(axis=3, keepdims=True), {}
+        changed._is_cut_off = self._has_exits[:, None] & ~reached[..., : (places.share > 0).sum()].any(axis=2)
+        return changed
+
     def run(self, vehicles: Floats, node_risk: Floats) -> PathCosts:
-        with self._assigned(vehicles, node_risk) as (equilibrium, skims):
-            return self._costs(equilibrium, skims, node_risk)
+        overflow = self._overflow(vehicles)
+        with self._assigned(vehicles, overflow, node_risk) as (equilibrium, skims):
+            return self._costs(equilibrium, skims, overflow, node_risk)
 
     def inspect(
         self, vehicles: Floats, node_risk: Floats, always: bool = True
     ) -> tuple[PathCosts, RoadUse | None]:
         """`run`, and what happened on the roads: `always`, or only if it would be slow to run again."""
-        with self._assigned(vehicles, node_risk) as (equilibrium, skims):
+        overflow = self._overflow(vehicles)
+        with self._assigned(vehicles, overflow, node_risk) as (equilibrium, skims):
             use, is_slow = None, equilibrium.iterations > 1 and equilibrium.load.inflow.size > QUICK_CELLS
             if always or is_slow:
                 free = self.graph.free_time[:, self._origins, None].astype(np.float32)
                 trip_steps = (free + skims.extra)[:, self._origin_of_zone]
-                use = road_use(self.instance, equilibrium, vehicles, self._split, trip_steps)
-            return self._costs(equilibrium, skims, node_risk), use
+                split = np.concatenate([share * self._split for share in self._drivers.values()], axis=3)
+                split = np.broadcast_to(split[self._origin_of_zone], (*vehicles.shape, len(free)))
+                use = road_use(self.instance, equilibrium, vehicles, split, trip_steps, overflow)
+            return self._costs(equilibrium, skims, overflow, node_risk), use
 
     def least_costs(self, node_risk: Floats) -> PathCosts:
         """No trip is quicker than on empty roads, nor safer than where it starts."""
-        nodes = self.instance.zones.node
-        hours = np.maximum(self.graph.free_time[:, nodes].T, 0) @ self._split.T * self._step_hours
-        shape = (len(nodes), node_risk.shape[1], len((SHELTER, EXIT)))
-        return PathCosts(
-            np.broadcast_to(hours[:, None], shape), np.broadcast_to(node_risk[nodes, :, None], shape)
-        )
+        hours, risk = self._least(node_risk)
+        return PathCosts(hours[self._origin_of_zone], risk[self._origin_of_zone])
 
     def least_weighted_costs(self, node_risk: Floats) -> PathCosts:
         """Costs whose sum, by the instance's weights, no traffic can beat. It is well above `least_costs`'.
 
         A detour or a delay can beat the risk alone, but only at a price in hours that undoes the gain.
         """
-        key = hashlib.blake2b(np.asarray(node_risk, dtype=float).tobytes()).digest()
         least = self.least_costs(node_risk)
+        return PathCosts(least.hours, np.maximum(self._harm(node_risk)[self._origin_of_zone], least.risk))
+
+    def _least(self, node_risk: Floats) -> tuple[Floats, Floats]:
+        """[origin, period, kind] hours and risk."""
+        free = np.maximum(self._roads.free_time[:, self._origins].T, 0)[:, None] * self._step_hours
+        shape = (len(self._origins), node_risk.shape[1], len((SHELTER, EXIT)))
+        return np.broadcast_to(self._by_kind(free), shape), np.broadcast_to(
+            node_risk[self._origins, :, None], shape
+        )
+
+    def _harm(self, node_risk: Floats) -> Floats:
+        key = hashlib.blake2b(np.asarray(node_risk, dtype=float).tobytes()).digest()
         if key not in self._least_harm:
             width = self.instance.settings.horizon.steps_per_period
-            harm = least_harm(self.graph, self._origins, node_risk, width, self._risk_per_step)
-            self._least_harm[key] = harm @ self._split.T
-        return PathCosts(least.hours, np.maximum(self._least_harm[key][self._origin_of_zone], least.risk))
+            self._least_harm[key] = self._by_kind(
+                least_harm(self._roads, self._origins, node_risk, width, self._risk_per_step)
+            )
+        return self._least_harm[key]
+
+    def _by_kind(self, by_target: Floats) -> Floats:
+        """[origin, period, kind] from [origin, period, target]."""
+        return np.einsum("...t,...kt->...k", by_target, self._split)
+
+    def _overflow(self, vehicles: Floats) -> Overflow | None:
+        if self._sites is None:
+            return None
+        sheltering = (vehicles * self._split[self._origin_of_zone, ..., -1]).sum(axis=2)
+        must_keep = np.broadcast_to(
+            self._is_cut_off[self._origin_of_site], (len(self._sites.node), vehicles.shape[1])
+        )
+        return self._sites.fill(sheltering, must_keep, len(self._targets) > 1)
 
     @contextmanager
-    def _assigned(self, vehicles: Floats, node_risk: Floats) -> Iterator[tuple[Equilibrium, Skims]]:
+    def _assigned(
+        self, vehicles: Floats, overflow: Overflow | None, node_risk: Floats
+    ) -> Iterator[tuple[Equilibrium, Skims]]:
         """Both lie in memory that the next run will write over."""
         try:
             memory = self._spare_memory.pop()
         except IndexError:
             memory = Memory()
-        traffic, demand = self.instance.settings.traffic, self._demand(vehicles)
+        traffic, demand = self.instance.settings.traffic, self._demand(vehicles, overflow)
         equilibrium = find_equilibrium(self.graph, demand, traffic.gap, traffic.max_iterations, memory)
         yield equilibrium, skim(equilibrium, self._origins, node_risk, memory)
         self._spare_memory.append(memory)
 
-    def _demand(self, vehicles: Floats) -> Demand:
+    def _demand(self, vehicles: Floats, overflow: Overflow | None) -> Demand:
         graph, origins, width = self.graph, self._origins, self.instance.settings.horizon.steps_per_period
         by_origin = np.zeros((len(origins), *vehicles.shape[1:]))
         np.add.at(by_origin, self._origin_of_zone, vehicles)
-        rate = np.moveaxis(by_origin @ self._split / width, 2, 0).reshape(-1, vehicles.shape[1])
+        if overflow:
+            onward, from_home = self._to_exits(overflow)
+            by_origin[self._origin_of_site, :, EXIT] += np.einsum("fp,fps->sp", overflow.wanting, onward)
+            straight = np.zeros(by_origin.shape[:2])
+            np.add.at(straight, self._origin_of_zone, vehicles[..., SHELTER] * from_home)
+            by_origin += straight[..., None] * np.where(np.arange(2) == EXIT, 1, -1)
+        by_target = np.moveaxis(np.einsum("...k,...kt->...t", by_origin, self._split), 2, 0) / width
+        rate = np.concatenate([share * by_target for share in self._drivers.values()]).reshape(
+            -1, vehicles.shape[1]
+        )
         pair = np.full(graph.is_end.shape, -1, dtype=np.int64)
         pair[:, origins] = np.arange(len(rate)).reshape(len(pair), -1)
         pair[graph.is_end | (graph.free_cost < 0)] = -1  # already there, or an empty zone with no road
-        return Demand(pair, np.ascontiguousarray(rate, dtype=np.float32), width)
+        return Demand(pair, np.ascontiguousarray(np.maximum(rate, 0), dtype=np.float32), width)
 
-    def _costs(self, equilibrium: Equilibrium, skims: Skims, node_risk: Floats) -> PathCosts:
+    def _to_exits(self, overflow: Overflow) -> tuple[Floats, Floats]:
+        """The shares that drive on from each site, [first, period, site]; and from home, [zone, period].
+
+        They go from home if no road leads on from the site.
+        """
+        assert self._sites
+        has_road = self._has_exits[self._origin_of_site]
+        return overflow.to_exits * has_road, (overflow.to_exits @ ~has_road)[self._sites.first]
+
+    def _costs(
+        self, equilibrium: Equilibrium, skims: Skims, overflow: Overflow | None, node_risk: Floats
+    ) -> PathCosts:
         periods, width = node_risk.shape[1], equilibrium.demand.steps_per_period
 
-        def by_zone(series: Floats) -> Floats:
-            by_period = series[:, :, : periods * width].reshape(*series.shape[:2], periods, width)
-            means = np.einsum("topk->opt", by_period).astype(float) / width
-            return (means @ self._split.T)[self._origin_of_zone]
+        def by_origin(series: Floats) -> Floats:
+            by_period = series[:, :, : periods * width].reshape(
+                len(self._drivers), -1, series.shape[1], periods, width
+            )
+            return self._by_kind(
+                np.einsum("dtopk->opdt", by_period).astype(float).swapaxes(2, 3)
+                @ [*self._drivers.values()]
+                / width
+            )
 
-        extra, imposed, risk = map(by_zone, skims)
-        least = self.least_costs(node_risk)
+        extra, imposed, risk = map(by_origin, skims)
+        least_hours, least_risk = self._least(node_risk)
         # Both floors hold already but for rounding, which a proven bound cannot be left to.
         extra = np.maximum(extra, 0)
-        floor = np.maximum(
-            least.risk, self.least_weighted_costs(node_risk).risk - self._risk_per_step * extra
+        floor = np.maximum(least_risk, self._harm(node_risk) - self._risk_per_step * extra)
+        costs = (
+            least_hours + extra * self._step_hours,
+            np.clip(risk, floor, 1.0),
+            np.maximum(imposed, 0) * self._step_hours,
         )
-        return PathCosts(
-            hours=least.hours + extra * self._step_hours,
-            risk=np.clip(risk, floor, 1.0),
-            hours_to_others=np.maximum(imposed, 0) * self._step_hours,
-            gap=equilibrium.gap,
+        hours, risk, imposed = (own[self._origin_of_zone] for own in costs)
+        paths = PathCosts(hours, risk, imposed, equilibrium.gap)
+        if overflow:
+            self._add_driving_on(paths, overflow, *(own[self._origin_of_site, :, EXIT] for own in costs[:2]))
+        return paths
+
+    def _add_driving_on(
+        self, paths: PathCosts, overflow: Overflow, hours_out: Floats, risk_out: Floats
+    ) -> None:
+        """`hours_out` and `risk_out` are [site, period], of a trip from it to the exits."""
+        assert self._sites and paths.hours_to_others is not None
+        (onward, from_home), first = self._to_exits(overflow), self._sites.first
+        further = overflow.hours + np.einsum("fps,sp->fp", onward, hours_out)
+        hops = np.where(np.isfinite(self._sites.hours), self._sites.hours, 0)
+        counted = np.einsum("fps,fs->fp", overflow.to_exits - onward, hops)[first]  # on the way from home
+        hours = further[first] + np.maximum(
+            from_home * (paths.hours[..., EXIT] - paths.hours[..., SHELTER]) - counted, 0
         )
+        share, risk = onward.sum(axis=2)[first], np.einsum("fps,sp->fp", onward, risk_out)[first]
+        risk = np.maximum(risk - share * paths.risk[..., SHELTER], 0)
+        risk += from_home * np.maximum(paths.risk[..., EXIT] - paths.risk[..., SHELTER], 0)
+        # One who takes a place sends the last to come on instead.
+        last = (further * (overflow.wanting > 0)).max(axis=1, keepdims=True)[first] * (
+            1 - overflow.turned_away[first]
+        )
+        sheltering = self._split[self._origin_of_zone, ..., -1]
+        for costs, added in ((paths.hours, hours), (paths.risk, risk), (paths.hours_to_others, last)):
+            costs += added[..., None] * sheltering
+        np.minimum(paths.risk, 1, out=paths.risk)

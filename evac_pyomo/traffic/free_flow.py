@@ -1,5 +1,7 @@
 """The worked example of an evaluator: roads that never congest."""
 
+import copy
+
 import numpy as np
 
 from evac_pyomo.arrays import Floats
@@ -16,6 +18,11 @@ class FreeFlow:
     def __init__(self, instance: Instance) -> None:
         self._roads = DynamicEquilibrium(instance)
         self._zones = len(instance.zones.ids)
+
+    def with_capacity(self, factors: Floats) -> "FreeFlow":
+        changed = copy.copy(self)
+        changed._roads = self._roads.with_capacity(factors)
+        return changed
 
     def run(self, vehicles: Floats, node_risk: Floats) -> PathCosts:
         return self._roads.run(np.zeros_like(vehicles), node_risk)

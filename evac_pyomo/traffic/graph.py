@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.network.graph import Network
+from evac_pyomo.traffic.capacity import FACTOR, UNCHANGING, timetables
 
 # Kernels compile and call each other far sooner with one array of records than with an array for each field.
 LINK = np.dtype(
@@ -21,6 +22,8 @@ LINK = np.dtype(
         ("alpha", np.float64),
         ("beta", np.float64),
         ("queueing", np.bool_),  # the link model: a point queue, or else BPR
+        ("timetable", np.int64),  # a row of `Roads.timetables`
+        ("closes", np.bool_),  # at some time
     ],
     align=True,
 )
@@ -33,6 +36,7 @@ class Roads(NamedTuple):
     out_links: Ints
     in_start: Ints
     in_links: Ints
+    timetables: Floats = UNCHANGING
 
 
 class Graph(NamedTuple):
@@ -50,6 +54,26 @@ class Graph(NamedTuple):
     free_time: Floats  # [target, node] the least time alone
     free_link: Ints  # [target, node] the first link of the route of `free_cost`; -1 where there is none
     nearest_first: Ints  # [target, node] the nodes in order of `free_cost`
+    informed: Bools  # [target] False if its drivers know of closures, but not of delays
+
+    @property
+    def closed_steps(self) -> range:
+        """From the first in which any link is closed, to the last."""
+        steps = np.flatnonzero((self.roads.timetables[:, FACTOR] == 0).any(axis=0))
+        return range(steps[0], steps[-1] + 1) if len(steps) else range(0)
+
+    def with_capacity(self, factors: Floats, steps_per_period: int) -> "Graph":
+        """`factors` is [link, period]."""
+        links = self.roads.links.copy()
+        tables, links["timetable"] = timetables(factors, steps_per_period)
+        links["closes"] = (factors == 0).any(axis=1)
+        return self._replace(roads=self.roads._replace(links=links, timetables=tables))
+
+    def with_drivers(self, kinds: Sequence[bool]) -> "Graph":
+        """With all its targets once for each kind of driver: informed or not."""
+        by_target = "is_end", "free_cost", "free_time", "free_link", "nearest_first"
+        repeated: dict[str, Any] = {name: np.tile(getattr(self, name), (len(kinds), 1)) for name in by_target}
+        return self._replace(informed=np.repeat(kinds, len(self.is_end)), **repeated)
 
 
 def lay_out(network: Network, targets: Sequence[Ints], step_hours: float, queueing: bool) -> Graph:
@@ -67,7 +91,7 @@ def lay_out(network: Network, targets: Sequence[Ints], step_hours: float, queuei
     capacity, alpha = network.capacity * step_hours, np.where(constant, 0.0, network.alpha)
     links = np.zeros(len(tail), dtype=LINK)
     for name, values in zip(
-        LINK.names or (), (tail, head, free, toll, capacity, alpha, network.beta, queueing), strict=True
+        LINK.names or (), (tail, head, free, toll, capacity, alpha, network.beta, queueing), strict=False
     ):
         links[name] = values
     roads = Roads(links, *_links_by_node(tail, nodes), *_links_by_node(head, nodes))
@@ -86,6 +110,7 @@ def lay_out(network: Network, targets: Sequence[Ints], step_hours: float, queuei
         free_time,
         free_link,
         np.argsort(free_cost, axis=1, kind="stable"),
+        np.ones(len(targets), dtype=bool),
     )
 
 

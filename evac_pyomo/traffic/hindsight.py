@@ -6,7 +6,7 @@ import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.compiled import inner, kernel
-from evac_pyomo.traffic.marching import Course, Streets
+from evac_pyomo.traffic.marching import Course, Streets, closure_wait
 from evac_pyomo.traffic.state import Demand
 
 UNREACHED = np.float32(1e30)
@@ -34,10 +34,15 @@ def look_back(
         period = step // demand.steps_per_period
         for target in range(len(streets.routed)):
             least, driven = _at(streets, seen, step, target)
-            if seen.searched[step]:
+            if seen.searched[step] and not streets.chooses[target]:
+                for node in range(len(least)):
+                    least[node] = driven[node] = streets.free_cost[target, node]
+            elif seen.searched[step]:
                 _along_the_routes(streets, course, seen, step, target)
                 _correct(streets, seen, least, target)
-            for node in range(len(least) if period < demand.rate.shape[1] else 0):
+            for node in range(
+                len(least) if period < demand.rate.shape[1] and streets.informed[target] else 0
+            ):
                 pair = demand.pair[target, node]
                 if pair >= 0:
                     seen.totals[0] += demand.rate[pair, period] * least[node]
@@ -67,7 +72,10 @@ def _along_the_routes(streets: Streets, course: Course, seen: Hindsight, step: i
             seen.pending[link] = 0.0
             if not streets.usable[target, link]:
                 continue
-            head, time = streets.head[link], streets.free[link] + course.delay[step, link]
+            delay = (
+                course.delay[step, link] if streets.informed[target] else closure_wait(streets, step, link)
+            )
+            head, time = streets.head[link], streets.free[link] + delay
             whole = int(min(time, len(seen.searched)))
             part, cost = min(time - whole, 1.0), time + streets.toll[link]
             least_then, driven_then = _at(streets, seen, step + whole, target)

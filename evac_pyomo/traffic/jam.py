@@ -8,7 +8,8 @@ from scipy.ndimage import maximum_filter1d
 
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.compiled import kernel
-from evac_pyomo.traffic.graph import Graph
+from evac_pyomo.traffic.capacity import FACTOR, OPENS
+from evac_pyomo.traffic.graph import Graph, Roads
 from evac_pyomo.traffic.hindsight import Hindsight, look_back
 from evac_pyomo.traffic.hurry import check_time
 from evac_pyomo.traffic.links import discharge
@@ -81,15 +82,17 @@ class Jam:
         outflow, share = (self.memory.empty(name, (len(link), steps)) for name in ("outflow", "share"))
         entering = np.empty(steps, dtype=np.float32)
         chosen = course._replace(chosen=is_chosen)
-        _by_row(streets, chosen, target, link, graph.roads.out_links, inflow, share, outflow, entering)
+        _by_row(streets, chosen, target, link, graph.roads, inflow, share, outflow, entering)
         routes = Routes(row, np.array([len(link)]), choices, outflow, share, share, share)
         return routes, Load(inflow, delay, delay.max(axis=1).astype(float))
 
     def _march(self, pace: Pace) -> None:
         streets, course = self.streets, self.course
         (targets, nodes), links, last = streets.free_cost.shape, len(streets.head), len(course.chosen) - 1
+        opens = streets.timetables[streets.timetable, OPENS, 0]
         now = Now(
-            queue=np.zeros(links),
+            queue=opens,
+            capacity=streets.capacity * streets.timetables[streets.timetable, FACTOR, opens.astype(int)],
             inflow=np.zeros(links),
             entering=np.zeros((targets, links)),
             passing=np.zeros((targets, links)),
@@ -160,6 +163,10 @@ def _streets(graph: Graph) -> Streets:
         free=links["free"].copy(),
         toll=links["toll"].copy(),
         capacity=links["capacity"].copy(),
+        timetable=links["timetable"].copy(),
+        timetables=graph.roads.timetables,
+        informed=graph.informed,
+        chooses=graph.informed | bool(graph.closed_steps),
         in_start=graph.roads.in_start,
         in_links=np.argsort(head, kind="stable"),
         usable=np.ascontiguousarray(((graph.through & routed) | graph.is_end)[:, head] & routed[:, tail]),
@@ -188,7 +195,7 @@ def _by_row(
     course: Course,
     targets: Ints,  # [row]
     links: Ints,  # [row]
-    numbers: Ints,  # [link] in `inflow`
+    roads: Roads,  # whose links `inflow` follows
     inflow: Floats,
     shares: Floats,
     outflow: Floats,
@@ -200,4 +207,7 @@ def _by_row(
             chosen = course.chosen[step]
             share[step] = course.share[step, target, link] if chosen else streets.free_share[target, link]
             entering[step] = course.present[step, target, streets.tail[link]] * share[step]
-        discharge(entering, inflow[numbers[link]], streets.capacity[link], streets.free[link], outflow[row])
+        road = roads.links[roads.out_links[link]]
+        discharge(
+            road, roads.timetables[road.timetable], entering, inflow[roads.out_links[link]], outflow[row]
+        )

@@ -4,6 +4,7 @@ import numpy as np
 
 from evac_pyomo.arrays import Floats
 from evac_pyomo.compiled import inner
+from evac_pyomo.traffic.capacity import factor_at, held, reopened, served_by
 from evac_pyomo.traffic.graph import Link
 from evac_pyomo.traffic.series import ONE, ZERO, fill, greatest
 
@@ -14,10 +15,12 @@ NO_QUEUE = 1e-6  # steps; a shorter wait is rounding
 
 
 @inner
-def update_delay(link: Link, inflow: Floats, delay: Floats) -> float:
+def update_delay(link: Link, timetable: Floats, inflow: Floats, delay: Floats) -> float:
     """Set the delay of every step but the last, and return the longest."""
     inflow, delay = inflow[:-1], delay[:-1]
-    if link.queueing:
+    if link.timetable:
+        _changing_delay(link, timetable, inflow, delay)
+    elif link.queueing:
         _queue_delay(inflow, link.capacity, delay)
     else:
         _bpr_delay(inflow, link.capacity, link.free * link.alpha, link.beta, delay)
@@ -53,6 +56,21 @@ def _queue_delay(inflow: Floats, capacity: float, delay: Floats) -> None:
 
 
 @inner
+def _changing_delay(link: Link, timetable: Floats, inflow: Floats, delay: Floats) -> None:
+    """A step's vehicles meet the capacity that holds when the first of them gets through."""
+    front = 0.0
+    for step in range(len(inflow)):
+        front = reopened(timetable, max(front, step))
+        load = inflow[step] / (link.capacity * factor_at(timetable, front))
+        if link.queueing:
+            delay[step] = mean_wait(front - step if front - step > NO_QUEUE else 0.0, load - 1)
+            front = served_by(timetable, front, inflow[step] / link.capacity)
+        else:
+            slowed = link.free * link.alpha * load**link.beta if load > 0 else 0.0
+            delay[step] = min(held(timetable, step) + slowed, float(LONGEST_DELAY))
+
+
+@inner
 def mean_wait(wait: float, growth: float) -> float:
     """Over a step that starts with a queue of `wait` steps, which would change by `growth`."""
     if wait + growth > NO_QUEUE:
@@ -61,18 +79,21 @@ def mean_wait(wait: float, growth: float) -> float:
 
 
 @inner
-def delay_to_others(link: Link, inflow: Floats, delay: Floats, imposed: Floats) -> None:
+def delay_to_others(link: Link, timetable: Floats, inflow: Floats, delay: Floats, imposed: Floats) -> None:
     """Add the total delay that one more vehicle in each step puts on all others on the link."""
     if link.queueing:
         behind = 0.0  # vehicles that join the same queue later; each waits one headway longer
         for step in range(len(delay) - 1, -1, -1):
             joining = float(inflow[step]) if delay[step] > 0 else 0.0
             behind = behind + joining if delay[step] > 0 else 0.0
-            imposed[step] += (behind - joining / 2) / link.capacity
+            factor = factor_at(timetable, reopened(timetable, step + delay[step])) if link.timetable else 1.0
+            imposed[step] += (behind - joining / 2) / (link.capacity * factor)
     else:
         beta = np.float32(link.beta)
         for step in range(len(delay)):
             imposed[step] += beta * delay[step]
+        for step in range(len(delay) if link.closes else 0):
+            imposed[step] -= beta * held(timetable, step)
 
 
 @inner
@@ -111,12 +132,17 @@ def traverse(free: float, lag: Floats, longest_lag: float, entering: Floats, lea
 
 
 @inner
-def discharge(entering: Floats, inflow: Floats, capacity: float, free: float, leaving: Floats) -> None:
+def discharge(link: Link, timetable: Floats, entering: Floats, inflow: Floats, leaving: Floats) -> None:
     """Each step's vehicles leave behind the previous step's, and never faster than the capacity."""
     fill(leaving, ZERO)
     last = len(leaving) - 1
+    free, capacity, front = link.free, link.capacity, 0.0
     begin = free
     for step in range(last + 1):
+        if link.timetable:
+            front = reopened(timetable, max(front, step))
+            begin, capacity = front + free, link.capacity * factor_at(timetable, front)
+            front = served_by(timetable, front, inflow[step] / link.capacity)
         end = max(step + 1 + free, begin + inflow[step] / capacity)
         if entering[step] > 0:
             left = float(entering[step])

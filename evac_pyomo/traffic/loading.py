@@ -88,6 +88,7 @@ def _sweep(
         stale[number] = False
         visits += 1
         link, inflow, lag = roads.links[number], load.inflow[number], load.delay[number]
+        timetable = roads.timetables[link.timetable]
         feeding = roads.in_links[roads.in_start[link.tail] : roads.in_start[link.tail + 1]]
         fill(inflow, ZERO)
         for target in range(targets):
@@ -102,16 +103,16 @@ def _sweep(
                         entering[step] = taking if taking > TRACE else ZERO
                 add(inflow, entering)
         if not hold_delays:
-            load.longest_delay[number] = update_delay(link, inflow, lag)
+            load.longest_delay[number] = update_delay(link, timetable, inflow, lag)
         longest = load.longest_delay[number]
-        if not (hold_delays or link.queueing) and link.beta * longest > STABLE:
+        if not (hold_delays or link.queueing or link.closes) and link.beta * longest > STABLE:
             platoon_delay(inflow, lag, link.beta, scratch[targets + 1])
             lag = scratch[targets + 1]
         for target in range(targets):
             row = routes.row[target, number]
             if row >= 0:
                 if link.queueing and longest > 0 and not hold_delays:
-                    discharge(scratch[target], inflow, link.capacity, link.free, leaving)
+                    discharge(link, timetable, scratch[target], inflow, leaving)
                 else:
                     traverse(link.free, lag, longest, scratch[target], leaving)
                 if overwrite(routes.outflow[row], leaving) > SETTLED:

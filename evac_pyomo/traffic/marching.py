@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.compiled import inner, kernel
+from evac_pyomo.traffic.capacity import factor_at, held, reopened, served_by
 from evac_pyomo.traffic.links import NO_QUEUE, mean_wait
 from evac_pyomo.traffic.state import Demand
 
@@ -29,6 +30,10 @@ class Streets(NamedTuple):
     free: Floats
     toll: Floats
     capacity: Floats
+    timetable: Ints  # [link] a row of `timetables`
+    timetables: Floats
+    informed: Bools  # [target]
+    chooses: Bools  # [target] its drivers are informed, or there are closures to avoid
     in_start: Ints  # [node + 1] into in_links
     in_links: Ints
     usable: Bools  # [target, link]
@@ -55,6 +60,7 @@ class Now(NamedTuple):
     """The step in hand."""
 
     queue: Floats  # [link] the wait at the step's start
+    capacity: Floats  # [link] when that wait is over
     inflow: Floats  # [link]
     entering: Floats  # [target, link]
     passing: Floats  # [target, link] those of them who come out within the step
@@ -109,14 +115,15 @@ def march(
         chosen = course.foreseen[step] or now.queue.any()
         if not chosen:
             _load_routes_of(streets, course, now, step, -1)
-            chosen = _is_queueing(streets, now)
+            chosen = _is_queueing(now)
         if chosen:
             recalled = step < pace.recall and course.chosen[step]
             _load_routes_of(streets, course, now, step, step if recalled else step - 1)
         for _ in range(pace.rounds if chosen else 0):
             lost = 0.0
             for target in range(targets):
-                lost += _choose(streets, course, now, choices, pace, step, target)
+                if streets.chooses[target]:
+                    lost += _choose(streets, course, now, choices, pace, step, target)
                 _load(streets, now, target, course.present[step, target])
             if lost <= pace.enough * _time_spent(streets, now):
                 break
@@ -174,27 +181,32 @@ def _load(streets: Streets, now: Now, target: int, arriving: Floats) -> None:
 def _share_passing(streets: Streets, now: Now, link: int) -> float:
     """Of those who enter in the step. They come out evenly, behind the queue and no faster than capacity."""
     open_for = 1 - now.queue[link]
-    spread = max(open_for, now.inflow[link] / streets.capacity[link], NO_QUEUE)
+    spread = max(open_for, now.inflow[link] / now.capacity[link], NO_QUEUE)
     return max(open_for - streets.free[link], 0.0) / spread
 
 
 @inner
-def _is_jammed(streets: Streets, now: Now, link: int) -> bool:
-    return now.queue[link] > 0 or now.inflow[link] > streets.capacity[link]
+def _is_jammed(now: Now, link: int) -> bool:
+    return now.queue[link] > 0 or now.inflow[link] > now.capacity[link]
 
 
 @inner
-def _wait(streets: Streets, now: Now, link: int) -> float:
-    if not _is_jammed(streets, now, link):
+def _wait(now: Now, link: int) -> float:
+    if not _is_jammed(now, link):
         return 0.0
-    return mean_wait(now.queue[link], now.inflow[link] / streets.capacity[link] - 1)
+    return mean_wait(now.queue[link], now.inflow[link] / now.capacity[link] - 1)
 
 
 @inner
-def _is_queueing(streets: Streets, now: Now) -> bool:
+def closure_wait(streets: Streets, step: int, link: int) -> float:
+    return held(streets.timetables[streets.timetable[link]], step)
+
+
+@inner
+def _is_queueing(now: Now) -> bool:
     jammed = False
     for link in range(len(now.queue)):
-        jammed |= _is_jammed(streets, now, link)
+        jammed |= _is_jammed(now, link)
     return jammed
 
 
@@ -212,7 +224,7 @@ def _keeps_to_capacity(streets: Streets, now: Now) -> bool:
         error = now.inflow[link] * _share_passing(streets, now, link)
         for target in range(len(now.passing)):
             error -= now.passing[target, link]
-        if abs(error) > OVERRUN * streets.capacity[link]:
+        if abs(error) > OVERRUN * now.capacity[link]:
             return False
     return True
 
@@ -224,6 +236,7 @@ def _choose(
     """Shift each node's drivers towards its best link, and put the nodes in order. Returns what they lost."""
     share, order, places = now.share[target], now.order[target], now.place[target]
     free_cost, usable, lost = streets.free_cost[target], streets.usable[target], 0.0
+    informed = streets.informed[target]
     for node in range(len(places)):
         choices.key[node] = choices.surprise[node] = 0.0
     for place in range(streets.routed[target]):
@@ -233,7 +246,8 @@ def _choose(
         for link in range(first, stop):
             head = streets.head[link]
             if usable[link] and places[head] < place:
-                choices.wait[link] = wait = _wait(streets, now, link)
+                wait = _wait(now, link) if informed else closure_wait(streets, step, link)
+                choices.wait[link] = wait
                 time = streets.free[link] + wait
                 ahead = free_cost[head] + _forecast(course, step, time, target, head)
                 surprise = choices.surprise[head] / (1 + pace.doubt * wait)
@@ -246,7 +260,7 @@ def _choose(
         for link in range(first, stop if share[best] < 1 else first):
             if share[link] > 0 and link != best:
                 vehicles, moved = now.present[target, node], share[link]
-                if vehicles > NOBODY:
+                if informed and vehicles > NOBODY:
                     lost += vehicles * moved * (choices.via[link] - cost)
                     most = vehicles * min(moved, pace.largest_move)
                     moved = _shift(streets, now, choices, pace, target, link, best, most) / vehicles
@@ -288,14 +302,14 @@ def _shift(
 
     Each side is followed to its first queue, past which it lets out the same flow whatever comes in.
     """
-    places, head, capacity = now.place[target], streets.head, streets.capacity
+    places, head, capacity = now.place[target], streets.head, now.capacity
     emptied, filled = choices.sides[0], choices.sides[1]
     excess = choices.via[worse] - choices.via[better]
     emptied[0], filled[0], emptied_links, filled_links = worse, better, 1, 1
     while head[worse] != head[better] and max(emptied_links, filled_links) < LONGEST_DETOUR:
         # The side that is further from the target goes on, so that they stop where they meet.
-        worse_at = -1 if _is_jammed(streets, now, worse) else places[head[worse]]
-        better_at = -1 if _is_jammed(streets, now, better) else places[head[better]]
+        worse_at = -1 if _is_jammed(now, worse) else places[head[worse]]
+        better_at = -1 if _is_jammed(now, better) else places[head[better]]
         if worse_at > better_at:
             emptied[emptied_links] = worse = choices.main[head[worse]]
             emptied_links += 1
@@ -305,15 +319,15 @@ def _shift(
         else:
             break
     # Allow for the shifts made since these costs were found.
-    excess += _wait(streets, now, worse) - choices.wait[worse]
-    excess -= _wait(streets, now, better) - choices.wait[better]
+    excess += _wait(now, worse) - choices.wait[worse]
+    excess -= _wait(now, better) - choices.wait[better]
     if excess <= 0:
         return 0.0
 
-    relief = pace.caution / capacity[worse] if worse != better and _is_jammed(streets, now, worse) else 0.0
+    relief = pace.caution / capacity[worse] if worse != better and _is_jammed(now, worse) else 0.0
     spare, strain = FAR, 0.0  # the vehicles that cause no wait, and the wait that each further one causes
     for link in filled[: filled_links - (worse == better)]:
-        room = 0.0 if _is_jammed(streets, now, link) else capacity[link] - now.inflow[link]
+        room = 0.0 if _is_jammed(now, link) else capacity[link] - now.inflow[link]
         if room < spare:
             spare, strain = room, pace.caution / capacity[link]
     moved = (
@@ -352,7 +366,7 @@ def _move_on(streets: Streets, course: Course, now: Now, step: int) -> None:
         for link in range(len(now.queue) if course.chosen[step] else 0):
             course.share[step, target, link] = now.share[target, link]
     for link in range(len(now.queue)):
-        queue, growth = now.queue[link], now.inflow[link] / streets.capacity[link] - 1
+        queue, growth = now.queue[link], now.inflow[link] / now.capacity[link] - 1
         course.inflow[step, link], course.delay[step, link] = (
             max(now.inflow[link], 0.0),
             mean_wait(queue, growth),
@@ -372,3 +386,11 @@ def _move_on(streets: Streets, course: Course, now: Now, step: int) -> None:
                     course.present[during, target, head] += part
                     left -= part
                 course.present[final, target, head] += left
+        if streets.timetable[link]:
+            timetable, work = (
+                streets.timetables[streets.timetable[link]],
+                now.inflow[link] / streets.capacity[link],
+            )
+            front = reopened(timetable, max(served_by(timetable, step + queue, max(work, 0.0)), step + 1))
+            now.queue[link] = front - step - 1 if front - step - 1 > NO_QUEUE else 0.0
+            now.capacity[link] = streets.capacity[link] * factor_at(timetable, front)

@@ -19,10 +19,11 @@ class PathCosts:
 class Evaluator(Protocol):
     """A traffic model. It is made once, as `YourClass(instance)`.
 
-    Three members are optional. `least_costs(node_risk)` returns `PathCosts` that no traffic can beat, for the
+    Four members are optional. `least_costs(node_risk)` returns `PathCosts` that no traffic can beat, for the
     lower bound; without it, the bound takes travel to be free. `least_weighted_costs(node_risk)` tightens it:
     only the weighted sum of its hours and risk need be unbeatable. `thread_safe = True` lets scenarios run
-    side by side.
+    side by side. `with_capacity(factors)` returns the evaluator for a scenario in which each link's capacity
+    is multiplied by `factors[link, period]`.
     """
 
     def run(self, vehicles: Floats, node_risk: Floats) -> PathCosts:

@@ -34,12 +34,25 @@ def propose_routes(
     their cost on empty roads.
     """
     totals, scratch = np.zeros(2), np.empty((4, len(window)), dtype=np.float32)
-    for target in range(len(routes.row) if window else 0):
+    for target in np.flatnonzero(graph.informed).tolist() if window else ():
         check_time()
         labels = shortest_paths(graph, load, target, window, memory)
         routes = with_best_links(graph, routes, target, labels)
         _propose(graph.roads, demand, routes, load, target, labels, graph.free_cost[target], scratch, totals)
     return routes, float(totals[0]), float(totals[1])
+
+
+def round_closures(
+    graph: Graph, demand: Demand, routes: Routes, load: Load, lead: int, memory: Memory
+) -> Routes:
+    """The routes that are best on empty roads, given their closures. Nothing may have been loaded yet."""
+    if not (closed := graph.closed_steps):
+        return routes
+    window = range(max(closed.start - lead, 0), min(closed.stop + lead, load.delay.shape[1]))
+    everyone, nobody = graph._replace(informed=graph.informed | True), demand._replace(rate=0 * demand.rate)
+    routes, _, _ = propose_routes(everyone, nobody, routes, load, window, memory)
+    routes.share[: routes.rows_used[0]] = routes.proposed[: routes.rows_used[0]]
+    return routes
 
 
 @kernel

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from evac_pyomo.arrays import Floats
-from evac_pyomo.instance.data import Instance
+from evac_pyomo.instance.data import Destinations, Instance
+from evac_pyomo.traffic.capacity import factors_by_step
 from evac_pyomo.traffic.equilibrium import Equilibrium
+from evac_pyomo.traffic.shelters import Overflow
 
 MATERIAL_BACKLOG_HOURS = 0.5  # assumed: a hidden queue this long is worth a warning
 
@@ -20,8 +22,9 @@ class RoadUse:
     sheltered: Floats  # [destination] vehicles; 0 at an exit
     cleared: bool  # False if the run had to stop with vehicles on the road
     trip_steps: Floats  # [target, zone, step of departure]
-    split: Floats  # [kind, target] where each kind of trip goes
+    split: Floats  # [zone, period, kind, target] where each kind of trip goes
     steps_per_period: int
+    turned_away: Floats | None  # [destination, period] vehicles for which it was the first choice
 
     def arrivals_of(self, leaving: Floats) -> Floats:
         """[zone, step] when any who leave in [zone, period, kind] reach their destination."""
@@ -29,7 +32,8 @@ class RoadUse:
         zone, period = np.nonzero(leaving.any(axis=2))
         start = period[:, None] * width + np.arange(width)
         arrivals = np.zeros(zones * steps)
-        for trips, each in zip(self.trip_steps, (leaving[zone, period] @ self.split / width).T, strict=True):
+        by_target = np.einsum("nk,nkt->tn", leaving[zone, period], self.split[zone, period]) / width
+        for trips, each in zip(self.trip_steps, by_target, strict=True):
             step = np.minimum(start + 0.5 + trips[zone[:, None], start], steps - 1).astype(np.int64)
             arrivals += np.bincount(
                 (step + steps * zone[:, None]).ravel(), np.repeat(each, width), len(arrivals)
@@ -38,48 +42,71 @@ class RoadUse:
 
 
 def road_use(
-    instance: Instance, equilibrium: Equilibrium, vehicles: Floats, split: Floats, trip_steps: Floats
+    instance: Instance,
+    equilibrium: Equilibrium,
+    vehicles: Floats,
+    split: Floats,
+    trip_steps: Floats,
+    overflow: Overflow | None,
 ) -> RoadUse:
     """`vehicles` is [zone, period, kind]."""
     graph, (inflow, delay, longest) = equilibrium.graph, equilibrium.load
     horizon = instance.settings.horizon
     step_hours, width = horizon.step_minutes / 60, horizon.steps_per_period
-    peak = np.maximum.reduceat(inflow, np.arange(horizon.periods) * width, axis=1)
+    starts = np.arange(horizon.periods) * width
+    factor = factors_by_step(graph.roads.timetables, starts[-1] + 1)[:, starts][
+        graph.roads.links["timetable"]
+    ]
+    places = instance.destinations
+    taken_in = overflow.taken_in if overflow else _arrivals(instance, equilibrium, vehicles, split)
     return RoadUse(
-        load=peak / graph.capacity[:, None],
+        load=np.maximum.reduceat(inflow, starts, axis=1)
+        / (graph.capacity[:, None] * np.where(factor > 0, factor, np.inf)),
         delay_hours=np.einsum("lk,lk->l", inflow, delay) * step_hours,
         longest_delay_hours=longest * step_hours,
         backlog_hours=backlog_steps(equilibrium) * step_hours,
-        sheltered=_sheltered(instance, equilibrium, vehicles @ split[:, -1]),
+        sheltered=_shares_of_sites(places) @ taken_in,
         cleared=equilibrium.cleared,
         trip_steps=trip_steps,
         split=split,
         steps_per_period=width,
+        turned_away=_shares_of_sites(places) @ (overflow.turned_away * overflow.wanting)
+        if overflow
+        else None,
     )
 
 
 def backlog_steps(equilibrium: Equilibrium) -> Floats:
     """[link] the longest wait that its inflow would meet in a point queue."""
     inflow, capacity = equilibrium.load.inflow, equilibrium.graph.capacity
-    over = np.flatnonzero(inflow.max(axis=1) > capacity)
-    excess = np.cumsum(inflow[over] / capacity[over, None] - 1, axis=1)
+    roads = equilibrium.graph.roads
+    factor, row = factors_by_step(roads.timetables, inflow.shape[1]), roads.links["timetable"]
+    over = np.flatnonzero(inflow.max(axis=1) > capacity * factor.min(axis=1)[row])
+    excess = np.cumsum(inflow[over] / capacity[over, None] - factor[row[over]], axis=1)
     backlog = np.zeros(len(capacity))
     backlog[over] = (excess - np.minimum.accumulate(np.minimum(excess, 0), axis=1)).max(axis=1, initial=0)
     return backlog
 
 
-def _sheltered(instance: Instance, equilibrium: Equilibrium, leaving: Floats) -> Floats:
-    """The shelters are the last target. Those at one node share its arrivals, by capacity if all have one."""
+def _arrivals(instance: Instance, equilibrium: Equilibrium, vehicles: Floats, split: Floats) -> Floats:
+    """[site] at each node that has shelters, in their order."""
     graph, routes, places = equilibrium.graph, equilibrium.routes, instance.destinations
-    sheltered = np.zeros(len(places.ids))
-    if not places.is_shelter.any():
-        return sheltered
-    is_end, nodes = graph.is_end[-1], len(graph.through)
-    last_links = np.flatnonzero((routes.row[-1] >= 0) & is_end[graph.head])
-    driven = routes.outflow[routes.row[-1, last_links]].sum(axis=1, dtype=float)
-    at_node = np.bincount(graph.head[last_links], driven, nodes)
-    at_node = at_node + np.bincount(instance.zones.node, leaving.sum(axis=1), nodes) * is_end
-    node, capacity = places.node[places.is_shelter], places.capacity[places.is_shelter]
-    size = np.where(np.bincount(node, capacity)[node] > 0, capacity, 1.0)
-    sheltered[places.is_shelter] = at_node[node] * size / np.bincount(node, size)[node]
-    return sheltered
+    nodes, exits = len(graph.through), int((places.share > 0).sum())
+    at_node = np.zeros(nodes)
+    for target in range(exits, len(graph.is_end), exits + 1) if places.is_shelter.any() else ():
+        last_links = np.flatnonzero((routes.row[target] >= 0) & graph.is_end[target, graph.head])
+        driven = routes.outflow[routes.row[target, last_links]].sum(axis=1, dtype=float)
+        there_already = np.bincount(
+            instance.zones.node, (vehicles * split[..., target]).sum(axis=(1, 2)), nodes
+        )
+        at_node += np.bincount(graph.head[last_links], driven, nodes) + there_already * graph.is_end[target]
+    return at_node[np.unique(places.node[places.is_shelter])]
+
+
+def _shares_of_sites(places: Destinations) -> Floats:
+    """[destination, site]. Shelters at one node share its arrivals, by capacity if all have one."""
+    nodes, site = np.unique(places.node[places.is_shelter], return_inverse=True)
+    capacity, shares = places.capacity[places.is_shelter], np.zeros((len(places.ids), len(nodes)))
+    size = np.where(np.bincount(site, capacity)[site] > 0, capacity, 1.0)
+    shares[places.is_shelter, site] = size / np.bincount(site, size)[site]
+    return shares

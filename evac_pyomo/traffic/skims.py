@@ -54,8 +54,9 @@ def _ahead(equilibrium: Equilibrium, bush: Bush, places: Ints, risky: RiskySteps
     shape = (2, load.inflow.shape[1]) if timing else (2 * BANDS, risky.risk.shape[1])
     value = memory.empty("ahead", (len(bush.node) + 3, *shape))
     changed_at, visited_at = np.zeros((2, len(bush.node)), dtype=np.int64)
-    links, shares = equilibrium.graph.roads.links, equilibrium.routes.share
-    carry_back(links, bush, shares, load, risky, value, changed_at, visited_at)
+    carry_back(
+        equilibrium.graph.roads, bush, equilibrium.routes.share, load, risky, value, changed_at, visited_at
+    )
     series = value[places, 0 if timing else BANDS :]
     series[changed_at[places] == 0] = 0
     return series

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.traffic.capacity import waits_by_step
 from evac_pyomo.traffic.graph import Graph
 from evac_pyomo.traffic.memory import Memory
 
@@ -60,9 +61,12 @@ def free_flow_routes(graph: Graph, demand: Demand, steps: int, memory: Memory) -
 
 
 def empty_load(graph: Graph, steps: int, memory: Memory) -> Load:
-    links = len(graph.tail)
-    inflow, delay = memory.zeros("load", (2, links, steps))
-    return Load(inflow, delay, np.zeros(links))
+    """With the waits at closed links."""
+    links = graph.roads.links
+    inflow, delay = memory.zeros("load", (2, len(links), steps))
+    waits, closing = waits_by_step(graph.roads.timetables, steps), np.flatnonzero(links["closes"])
+    delay[closing] = waits[links["timetable"][closing]]
+    return Load(inflow, delay, waits.max(axis=1)[links["timetable"]])
 
 
 def with_room(routes: Routes, more_rows: int) -> Routes:

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.cluster.hierarchy import fcluster, ward
 from scipy.optimize import nnls
 
-from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.geography import KM_PER_DEGREE
-from evac_pyomo.instance.data import EXIT, SHELTER
+from evac_pyomo.instance.data import CARRIED, EXIT, SHELTER
 from evac_pyomo.model.costs import ScenarioCosts
 from evac_pyomo.traffic.protocol import Evaluator, PathCosts
 from evac_pyomo.triggers.kernels import Queues, Scratch, observe
@@ -30,7 +30,9 @@ class Run:
     hours: Floats
     risk: Floats
     on_the_way: Floats
+    is_open: Bools
     objectives: Floats  # [objective]
+    departures: Floats  # [period] with those who ride
 
 
 @dataclass(eq=False)
@@ -43,23 +45,20 @@ class Roads:
 
     def run(self, sample: Sample, storms: Sequence[int], choice: Ints) -> list[Run]:
         """`choice` is [storm of these, unit]. A storm that comes twice with the same orders is run once."""
-        distinct = sorted(set(storms))
-        problem, jobs = (
-            sample.problem_of(distinct),
-            {(storm, own.tobytes()): own for storm, own in zip(storms, choice, strict=True)},
-        )
+        problem = sample.problem_of(distinct := sorted(set(storms)))
+        scenarios = {storm: ScenarioCosts(problem, self.evaluator, own) for own, storm in enumerate(distinct)}
+        jobs = {(storm, own.tobytes()): own for storm, own in zip(storms, choice, strict=True)}
 
         def run(job: tuple[int, bytes]) -> Run:
-            own = ScenarioCosts(problem, self.evaluator, distinct.index(job[0]))
+            own, weather = scenarios[job[0]], sample.weather
             leaving = own.departures(sample.problem.orders(jobs[job]))
-            paths, share = own.paths(leaving), (leaving + 1e-12 * (np.arange(2) == EXIT))
+            paths, driving = own.paths(leaving), leaving[..., :CARRIED] + 1e-12 * (np.arange(CARRIED) == EXIT)
             hours, risk = (
-                (cost * share).sum(axis=2).T / share.sum(axis=2).T for cost in (paths.hours, paths.risk)
+                np.average(cost[..., :CARRIED], 2, driving).T for cost in (paths.hours, paths.risk)
             )
-            on_the_way = sample.weather.on_the_way[job[0]].copy()
-            return Run(
-                leaving.sum(axis=2).T, hours, risk, on_the_way, own.by_zone(leaving, paths).sum(axis=0)
-            )
+            storm = weather.on_the_way[job[0]].copy(), weather.is_open[job[0]].copy()
+            totals = own.by_zone(leaving, paths).sum(axis=0), leaving.sum(axis=(0, 2))
+            return Run(driving.sum(axis=2).T, hours, risk, *storm, *totals)
 
         done = dict(zip(jobs, sample.threads.map(run, jobs, self.evaluator), strict=True))
         return [done[storm, own.tobytes()] for storm, own in zip(storms, choice, strict=True)]
@@ -75,7 +74,9 @@ class Roads:
             self._free_hours(sample),
             self.runs[:KEPT_RUNS] + self.runs[KEPT_RUNS:][-2 * KEPT_RUNS :],
         )
-        delays = np.vstack([free_hours * 0, *(np.maximum(run.hours - free_hours, 0) for run in runs)])
+        delays = np.vstack(
+            [free_hours * 0, *(np.maximum(run.hours - free_hours, 0) * run.is_open for run in runs)]
+        )
         district = _districts(zones.lon, zones.lat, delays)
         people = np.bincount(district.ravel(), np.tile(zones.people, len(district)))
         capacity = np.outer(people, SHARES_PER_HOUR * settings.horizon.period_hours)
@@ -96,6 +97,7 @@ class Roads:
     def _free_hours(self, sample: Sample) -> Floats:
         if self._empty is None:
             own = ScenarioCosts(sample.problem_of([0]), self.evaluator, 0)
+            own.evaluator = self.evaluator  # with every road open
             self._empty = own.paths(np.zeros((*own.problem.home_risk.shape[1:], 2)))
         sheltering = 1 / (1 + np.exp(-sample.problem.instance.settings.behaviour.shelter_constant))
         hours = self._empty.hours.mean(axis=1)
@@ -131,6 +133,7 @@ def _fitted(tried: Queues, runs: list[Run], sample: Sample, delays: Floats) -> Q
     )
     people = np.maximum(sample.problem.instance.zones.people, 1)
     weight = np.sqrt(np.vstack([run.leaving for run in runs]) / people + TRACE)
+    weight *= np.vstack([run.is_open for run in runs])
 
     terms, shares = [], []
     for zone, own in enumerate(weight.T):

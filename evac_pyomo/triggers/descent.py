@@ -4,11 +4,12 @@ Prices say which units would gain by a change, but not that all can at once: the
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
+from evac_pyomo.model.aversion import Aversion
 from evac_pyomo.triggers.kernels import Queues
 from evac_pyomo.triggers.sample import Sample
 
@@ -36,17 +37,24 @@ class Prices:
     queues: Queues
     weights: Floats  # [objective]
     fees: Floats | float = 0.0  # [option, unit] a user's own terms
+    aversion: Aversion = field(default_factory=Aversion)
 
     def table(self, choice: Ints) -> Floats:
         """[storm, option, unit] with the harm that each option's cars do to others."""
-        table = self.sample.score(self.queues, choice, self.weights).table
+        scores, aversion = self.sample.score(self.queues, choice, self.weights), self.aversion
+        table, equal = scores.table, np.full(len(choice), 1 / len(choice))
+        if aversion:
+            table *= (aversion.mean_weight + aversion.tail(scores.objectives @ self.weights, equal))[
+                :, None, None
+            ]
         table += self._all_fees()
         return table
 
     def value(self, choice: Ints) -> Floats:
-        """[storm]"""
+        """[storm] costs whose mean is the objective."""
         fees = self._all_fees()[choice, np.arange(choice.shape[1])].sum(axis=1, dtype=float)
-        return self.sample.score(self.queues, choice).objectives @ self.weights + fees
+        costs = self.sample.score(self.queues, choice).objectives @ self.weights
+        return self.aversion.charged(costs, np.full(len(costs), 1 / len(costs))) + fees
 
     def _all_fees(self) -> Floats:
         problem = self.sample.problem

@@ -9,6 +9,7 @@ import pandas as pd
 
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.instance.data import NO_ORDER
+from evac_pyomo.model.aversion import Aversion
 from evac_pyomo.model.problem import OBJECTIVES
 from evac_pyomo.triggers.descent import Prices
 
@@ -71,7 +72,7 @@ def compare(
 
     most, _ = estimate(weights, ("no_orders", 1), ("perfect_information", -1))
     most = most if most > 1e-9 * estimate(weights, ("no_orders", 1))[0] else math.nan
-    rows = {}
+    rows, worst = {}, Aversion(0, 1, problem.aversion.level)
     for name, choice in choices.items():
         saving = estimate(weights, ("no_orders", 1), (name, -1))
         share = saving[0] / most
@@ -79,6 +80,7 @@ def compare(
         _, unexplained = estimate(
             weights, ("no_orders", 1 - share), (name, -1), ("perfect_information", share)
         )
+        threshold = worst.threshold(scored[name][0] @ weights, np.full(len(choice), 1 / len(choice)))
         figures = {
             "objective": estimate(weights, (name, 1)),
             "saving": saving,
@@ -86,6 +88,9 @@ def compare(
             "above_triggers": estimate(weights, (name, 1), ("triggers", -1)),
             "people_ordered": checked.estimate(
                 (problem.orders(choice) != NO_ORDER) @ problem.instance.zones.people
+            ),
+            "worst": checked.estimate(
+                *(worst.charged_above(own @ weights, threshold) for own in scored[name])
             ),
             "people_in_danger": estimate(IN_DANGER, (name, 1)),
             **{

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.compiled import inner, kernel
 
 ZERO, HALF, ONE = np.float32(0), np.float32(0.5), np.float32(1)
@@ -32,6 +32,7 @@ class Weather(NamedTuple):
     ordered: Floats
     worst_so_far: Floats  # the home risk
     on_the_way: Floats  # the highest travel risk along the zone's routes on empty roads
+    is_open: Bools  # some road leads out
     return_hour: Floats  # [storm, zone]
 
 
@@ -61,7 +62,7 @@ class Scratch(NamedTuple):
     demand: Floats  # [district, period]
     backlog: Floats  # [queue, period + 1]
     harm: Floats  # [queue, period] of one more person in its mean backlog
-    by_zone: Floats  # [3, zone]
+    by_zone: Floats  # [4, zone]
 
     @classmethod
     def of(cls, periods: int, zones: int, queues: Queues) -> "Scratch":
@@ -70,7 +71,7 @@ class Scratch(NamedTuple):
             (districts, periods),
             (count, periods + 1),
             (count, periods),
-            (3, zones),
+            (4, zones),
         ]
         return cls(*(np.zeros(shape, np.float32) for shape in shapes))
 
@@ -135,7 +136,9 @@ def _depart(people: People, weather: Weather, storm: int, schedule: Ints, scratc
             for zone in range(zones):
                 odds = unprompted[zone] + keenness * ordered[zone] * pull[period, zone]
                 staying = home[zone] * _staying(odds, people.spans)
-                leaving[period, zone] += home[zone] - staying
+                leaving[period, zone] += (home[zone] - staying) * np.float32(
+                    weather.is_open[storm, period, zone]
+                )
                 home[zone] = staying
 
 
@@ -264,19 +267,22 @@ def _add_harm_to_others(queues: Queues, weights: Floats, scratch: Scratch) -> No
 def _price_options(
     people: People, weather: Weather, storm: int, home_weight: np.float32, scratch: Scratch, table: Floats
 ) -> None:
-    price, spent = scratch.price, scratch.rise
+    price, spent = scratch.price, scratch.by_zone[3]
     unordered, home, cost = scratch.by_zone[0], scratch.by_zone[1], scratch.by_zone[2]
     (periods, zones), none = price.shape, len(table) - 1
     table[:] = ZERO
+    for period in range(periods):
+        for zone in range(zones):
+            price[period, zone] *= np.float32(weather.is_open[storm, period, zone])
     for group, keenness in enumerate(people.keenness):
         for zone in range(zones):
             unordered[zone] = people.willing[group, zone]
-            spent[0, zone] = (
+            spent[zone] = (
                 home_weight * people.at_home[zone] * weather.worst_so_far[storm, -1, zone] * (group == 0)
             )
         for option in range(none + 1):
             for zone in range(zones):
-                home[zone], cost[zone] = unordered[zone], spent[0, zone]
+                home[zone], cost[zone] = unordered[zone], spent[zone]
             for period in range(option, periods):
                 pull = keenness * people.pull[option, period]
                 unprompted, ordered = weather.unprompted[storm, period], weather.ordered[storm, period]
@@ -289,5 +295,5 @@ def _price_options(
                     table[option, people.unit[zone]] += cost[zone]
             for zone in range(zones if option < none else 0):
                 staying = unordered[zone] * _staying(weather.unprompted[storm, option, zone], people.spans)
-                spent[0, zone] += (unordered[zone] - staying) * price[option, zone]
+                spent[zone] += (unordered[zone] - staying) * price[option, zone]
                 unordered[zone] = staying

@@ -36,7 +36,13 @@ class DecisionModel:
     def of(
         cls, prices: Prices, evaluator: Evaluator, solver: Solver, customise: Customise | None
     ) -> "DecisionModel":
+        """Aversion to disaster is in the prices of its options, for one scenario has no worst part."""
         problem, unordered = prices.sample.problem, prices.sample.no_orders()
+        settings = problem.instance.settings
+        neutral = {"risk": settings.risk.model_copy(update={"cvar_weight": 0.0, "mean_weight": 1.0})}
+        problem = replace(
+            problem, instance=replace(problem.instance, settings=settings.model_copy(update=neutral))
+        )
         space = Workspace(problem, evaluator, threads=1)
         model = model_on_tree(problem, space.nodes, 0, _mean_costs(prices, unordered, unordered), customise)
         return cls(problem, ChangedModel(space.scorer, UserModels(problem, {0: model}).read(), solver))

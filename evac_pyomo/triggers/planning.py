@@ -102,7 +102,14 @@ def plan(
     bumps, prices = Bumps.over(signs, coast), Prices(sample, roads.queues(sample), problem.weights)
     model = DecisionModel.of(prices, roads.evaluator, by_solver, change)
     settled = settle(
-        Fit.unordered(model.priced(prices), bumps, bumps.smoothers(signs), model.allowed()), roads, progress
+        Fit.unordered(
+            replace(model.priced(prices), aversion=problem.aversion),
+            bumps,
+            bumps.smoothers(signs),
+            model.allowed(),
+        ),
+        roads,
+        progress,
     )
     progress("Solving for the orders due now")
     fit, prices = model.decide(settled), replace(prices, queues=settled.prices.queues)
@@ -201,7 +208,7 @@ def _with_real_traffic(
         own = [next(runs) for _ in storms]
         objectives, leaving = (
             np.array([run.objectives for run in own]),
-            np.array([run.leaving.sum(axis=1) for run in own]),
+            np.array([run.departures for run in own]),
         )
         outcomes[name] = Outcome(sample.problem.orders(choices[name][storms]), objectives, leaving)
 

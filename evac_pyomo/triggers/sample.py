@@ -9,12 +9,14 @@ from scipy.sparse import csr_array
 
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.instance.data import NO_ORDER, Issued
+from evac_pyomo.model.fleets import in_service
 from evac_pyomo.model.problem import OBJECTIVES, Problem
 from evac_pyomo.network.routing import routes_to
 from evac_pyomo.response.logit import ODDS_HOURS, order_pull, willing_at_home
 from evac_pyomo.response.odds import odds_in_scenario
 from evac_pyomo.triggers.kernels import People, Queues, Scratch, Weather, highest_on_routes, score_storms
-from evac_pyomo.triggers.storms import Storms
+from evac_pyomo.triggers.riders import add_riders, costs_of_a_rider
+from evac_pyomo.triggers.storms import WIND_STEPS, Storms
 from evac_pyomo.workers import Threads
 
 NEGLIGIBLE = 1e-9  # tinier numbers slow a processor down
@@ -39,8 +41,9 @@ class Sample:
     @classmethod
     def of(cls, problem: Problem, storms: Storms, threads: Threads) -> "Sample":
         count, zones, periods = storms.wind.shape
+        shape = count, periods, zones
         weather = Weather._make(
-            [*np.empty((4, count, periods, zones), np.float32), np.empty((count, zones), np.float32)]
+            [*np.empty((4, *shape), np.float32), np.empty(shape, bool), np.empty((count, zones), np.float32)]
         )
         sample = cls(problem, storms, _people(problem), weather, threads)
         routes = _Routes.of(problem)
@@ -55,6 +58,7 @@ class Sample:
                 series = odds.unprompted, odds.ordered, worst, routes.highest(own.travel_risk[scenario])
                 for array, values in zip(weather, series, strict=False):
                     array[storm] = np.where(values < NEGLIGIBLE, 0, values).T
+                weather.is_open[storm] = ~own.closures(scenario).is_cut_off.T
             weather.return_hour[batch] = own.return_hour
 
         threads.map(fill, _batches(count))
@@ -94,12 +98,18 @@ class Sample:
         )
         given = self.people, self.weather, queues
         choice = np.ascontiguousarray(choice, dtype=np.int16)
-        self.threads.map(
-            lambda batch: score_storms(
-                *given, batch, choice, weights, Scratch.of(periods, zones, queues), totals, table
-            ),
-            _batches(count, max(BATCH, 20_000 // zones)),
-        )
+
+        def score_batch(batch: Ints) -> None:
+            scratch, problem = Scratch.of(periods, zones, queues), self.problem
+            for storms in batch[:, None] if problem.fleets else [batch]:
+                score_storms(*given, storms, choice, weights, scratch, totals, table)
+                if problem.fleets:
+                    storm = storms[0]
+                    costs = costs_of_a_rider(problem, self.weather, queues, storm, scratch)
+                    running = in_service(self.storms.wind[storm] / WIND_STEPS, ~self.weather.is_open[storm].T)
+                    add_riders(problem, costs, running, choice[storm], weights, totals[storm], table[storm])
+
+        self.threads.map(score_batch, _batches(count, max(BATCH, 20_000 // zones)))
         return Scores(totals[:, :-1], totals[:, -1], table)
 
 

@@ -61,7 +61,7 @@ class Storms:
             self.flood[chosen] / FLOOD_STEPS,
             tuple(self.tracks[storm] for storm in chosen),
         )
-        return replace(coast, scenarios=scenarios, given_tree=Tree.bundled(len(chosen), self.wind.shape[2]))
+        return coast.with_scenarios(scenarios, given_tree=Tree.bundled(len(chosen), self.wind.shape[2]))
 
     def worst_on(self, coast: Instance) -> Instance:
         """With one scenario, in which every zone meets the worst of them all."""

@@ -59,7 +59,7 @@ def test_a_module_that_wraps_ours_has_its_constraint_obeyed(case, python, tmp_pa
 @pytest.mark.parametrize(
     ("flags", "reason"),
     [
-        (("--cvar", "--branching-factors", "2 2"), "(?s)uneven tree.*--cvar cannot"),
+        (("--fixer", "--branching-factors", "2 2"), "(?s)uneven tree.*--fixer cannot"),
         (("--lagrangian",), "mpiexec -n 2"),
         (("--solution-base-name", "nowhere/solved"), "Cannot write"),
         (("--solver-log-dir", "in"), "exists already"),

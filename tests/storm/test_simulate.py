@@ -13,7 +13,7 @@ from evac_pyomo.storm.landfall import Official, resampled
 from evac_pyomo.storm.simulate import simulate
 from tests.storm.made_up import DEGREE_KM, KT, deck, line, same_tracks
 
-AT_SEA = line(lon=-50, lat=15, east=-0.02, north=0.08, wind_ms=TYPICAL_MS)
+AT_SEA = line(lon=-50, lat=12, east=-0.02, north=0.08, wind_ms=TYPICAL_MS)
 
 
 def simulated(year=2020, storms=1500, members=(), seed=0):
@@ -98,8 +98,11 @@ def test_the_fit_finds_known_errors_and_reads_no_later_season():
     }
     table["along_km"] *= (tail := np.exp(0.3 * random.standard_normal((cases, 1)) - 0.3**2))
     table["across_km"] *= tail
-    table |= {"season": season, "forecast_ms": random.uniform(20, 50, (cases, 1)) + 0 * HOURS}
+    table |= {"season": season, "forecast_ms": random.uniform(20, 70, (cases, 1)) + 0 * HOURS}
+    table["lat"] = random.choice([15.0, 35.0], (cases, 1)) + 0 * HOURS
+    table["wind_ms"] -= 0.5 * (table["lat"] > 30) * 0.1 * (1 + HOURS)
     found = fitting.fit(2002, table, {"season": season[:0]}, [])
     assert found.along_km.spread == pytest.approx(3 * (1 + LEAD_HOURS), rel=0.06)
     assert (found.wind_ms.persistence[3], found.wind_ms.momentum[3]) == pytest.approx((0.9, -0.3), abs=0.03)
-    assert (found.track_tail, found.track_per_ms, found.wind_power) == pytest.approx((0.3, 0, 0), abs=0.06)
+    assert (found.track_tail, found.track_per_ms) == pytest.approx((0.3, 0), abs=0.06)
+    assert [*found.wind_drift, *found.wind_scale] == pytest.approx([0, -0.5, 0, 0, 0, 0], abs=0.15)

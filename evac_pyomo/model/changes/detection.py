@@ -35,13 +35,20 @@ def is_as_built(model: pyo.Block) -> bool:
     )
 
 
+def has_aversion(model: pyo.Block) -> bool:
+    """Ours, and not a user's block of that name."""
+    row = getattr(model.component("aversion"), "above", None)
+    return any(own is row for own in model._as_built.components)
+
+
 def added_components(model: pyo.Block) -> list:
     """Those of a scenario model, or of any model made of them, that are active and may restrict it."""
     ours = set(map(id, model._as_built.components)) if hasattr(model, "_as_built") else set()
     added = []
     for own in model.component_objects(active=True, descend_into=False):
         if own.ctype is pyo.Block and own.local_name not in HEDGING_BLOCKS:
-            added += [inner for block in own.values() if block.active for inner in added_components(block)]
+            within = (inner for block in own.values() if block.active for inner in added_components(block))
+            added += [inner for inner in within if id(inner) not in ours]
         elif own.ctype not in INERT and id(own) not in ours:
             added.append(own)
     return added
@@ -52,7 +59,12 @@ def keeps_constraints(model: pyo.Block) -> bool:
     built = model._as_built
     structure = [own for own in built.components if own.ctype in (pyo.Var, pyo.Constraint)]
     rows = _rows(built.components)
-    in_place = all(own.parent_block() is model and own.active for own in structure)
+    in_place = all(
+        own.parent_block() in (model, model.component("aversion"))
+        and own.parent_block() is not None
+        and own.active
+        for own in structure
+    )
     return in_place and len(rows) == len(built.rows) and all(map(operator.is_, rows, built.rows))
 
 

@@ -115,6 +115,7 @@ class Reader:
                 self._scenario = scenario
                 self.changes.objective.add(self._formula(float(probability[scenario]) * model.cost.expr))
                 self._read_additions(model)
+            self._read_aversion()
         return self.changes
 
     def of_extensive_form(self, whole: pyo.Block) -> Changes:
@@ -132,6 +133,7 @@ class Reader:
         with self._prepared():
             self.changes.objective = self._formula(objective.expr)
             self._read_additions(whole, (objective, links, whole.component("_C_EF_suppl")))
+            self._read_aversion()
         return self.changes
 
     @contextmanager
@@ -203,6 +205,13 @@ class Reader:
                     self.changes.ordered_sets.append(
                         (row.level, [self._member(*item) for item in row.get_items()])
                     )
+
+    def _read_aversion(self) -> None:
+        for scenario, model in self.models.items():
+            self._scenario = scenario
+            if detection.has_aversion(model):
+                row = model.aversion.above
+                self.changes.rows.append(Row(self._formula(row.body), *_limits(row.lb, row.ub)))
 
     def _formula(self, expression: Any) -> Formula:
         parameters = list(identify_mutable_parameters(expression))

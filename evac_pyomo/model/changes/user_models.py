@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from pyomo.core.plugins.transform.logical_to_linear import update_boolean_vars_from_binary
 
 from evac_pyomo.errors import InputError
+from evac_pyomo.model.changes.detection import added_components, has_aversion, is_as_built
 from evac_pyomo.model.changes.program import Columns
 from evac_pyomo.model.changes.reading import Changes, Key, Reader
 from evac_pyomo.model.problem import Problem
@@ -27,6 +28,8 @@ class UserModels:
 
     def changes(self, workers: Workers) -> Changes | None:
         """Those of all ranks; None if they amount to nothing. One that cannot be obeyed is refused."""
+        if self.problem.aversion and all(workers.on_each_rank(self._are_as_built)):
+            return None  # induction has its own way with CVaR, and a far quicker one
         changes = self.read() if self.whole is not None else Changes.merged(workers.on_each_rank(self.read))
         is_unchanged = not (changes.rows or changes.own) and has_our_objective(self.problem, changes)
         return None if is_unchanged else changes
@@ -38,8 +41,27 @@ class UserModels:
             load_costs(model, score.costs[scenario])
         for variable, key in self._own_variables:
             variable.set_value(score.own_values[key], skip_validation=True)
+        for scenario, model in self.models.items():
+            if has_aversion(model):
+                threshold = self.problem.aversion.threshold(score.by_scenario, self.problem.probability)
+                model.aversion.threshold.set_value(threshold, skip_validation=True)
+                model.aversion.excess.set_value(max(score.by_scenario[scenario] - threshold, 0))
         for model in self.models.values() if self.whole is None else [self.whole]:
             update_boolean_vars_from_binary(model)
+
+    def _are_as_built(self) -> bool:
+        for scenario, model in self.models.items():
+            _refuse_another_tree(self.problem, scenario, model)
+        if (whole := self.whole) is not None:
+            ours = [whole.component(name) for name in ("EF_Obj", "_C_EF_", "_C_EF_suppl")]
+            if any(all(own is not known for known in ours) for own in added_components(whole)):
+                return False
+            if (
+                not all(own is None or own.active for own in ours)
+                or whole.EF_Obj.expr is not getattr(whole, "_objective", [whole.EF_Obj.expr])[0]
+            ):
+                return False
+        return all(map(is_as_built, self.models.values()))
 
     def read(self) -> Changes:
         """This rank's whole objective, and all that was added."""

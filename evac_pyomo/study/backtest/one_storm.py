@@ -36,7 +36,7 @@ from evac_pyomo.triggers.signs import Bumps, signs_of
 from evac_pyomo.triggers.storms import Storms, Threat
 from evac_pyomo.workers import Threads
 
-HINDSIGHT_STEPS = 40
+HINDSIGHT_STEPS = 25
 
 Strategy = tuple[str, float, float]
 """Its name; then for triggers the factor on risk, and for the rule its threshold and clearance hours."""
@@ -140,7 +140,7 @@ def _orders_due(
         elif name == "two_stage":
             choice = fixed_plan(prices)
         else:
-            start = Fit.unordered(prices, bumps, smoothers)
+            start = Fit.unordered(replace(prices, aversion=problem.aversion), bumps, smoothers)
             fit = settle(start, roads) if factor == 1 else start.improved()
             queues, choice = fit.prices.queues, fit.triggers.follow(seen)[0]
         due[strategy] = problem.orders(choice)

@@ -1,0 +1,62 @@
+"""A recipe's hospitals and nursing homes, each as a zone of its own."""
+
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from evac_pyomo.arrays import Ints
+from evac_pyomo.builder.recipe_tables import FacilitySource
+from evac_pyomo.builder.roads import RoadMap
+from evac_pyomo.builder.sources import read_source
+from evac_pyomo.errors import Findings
+from evac_pyomo.geography import distance_km, nearest
+from evac_pyomo.instance.data import Zones
+
+
+def with_facilities(
+    zones: Zones, sources: Mapping[Any, FacilitySource], roads: RoadMap, data: Path, findings: Findings
+) -> tuple[Zones, Ints]:
+    """And [zone] the zone of homes that each lies nearest to, whose county and ground it takes."""
+    homes, hosts = zones, list[Ints]([np.arange(len(zones.ids))])
+    for kind, source in sources.items():
+        rows = read_source(source, data, findings)
+        lon, lat = np.nan_to_num(rows.table["lon"]), np.nan_to_num(rows.table["lat"])
+        host = nearest(lon, lat, homes.lon, homes.lat)
+        inside = distance_km(lon, lat, homes.lon[host], homes.lat[host]) <= source.within_km
+        has_patients = rows.table["patients"] > 0
+        rows.report(inside & ~has_patients, "facilities left out for having no count of patients")
+        kept = inside & has_patients
+        rows, host, count = rows.only(kept), host[kept], int(kept.sum())
+        rows.table.note(
+            f"{count:,} lie within {source.within_km:g} km of a zone, and are decisions of their own"
+        )
+        zones = _extended(
+            replace(zones, facilities=zones.facilities or ("",) * len(zones.ids)),
+            host,
+            ids=[f"{kind}-{id_}" for id_ in rows.ids],
+            names=[
+                own or id_ for own, id_ in zip(rows.table.values.get("name", rows.ids), rows.ids, strict=True)
+            ],
+            order_groups=[""] * count,
+            facilities=[kind] * count,
+            node=roads.closest(lon[kept], lat[kept])[0],
+            population=rows.table["patients"].round(),
+            visitors=np.zeros(count),
+            lon=lon[kept],
+            lat=lat[kept],
+        )
+        hosts.append(host)
+    return zones, np.concatenate(hosts)
+
+
+def _extended(zones: Zones, like: Ints, **own: Any) -> Zones:
+    longer: dict[str, Any] = {}
+    for name in (field.name for field in fields(zones)):
+        if isinstance(values := getattr(zones, name), tuple):
+            longer[name] = (*values, *own.get(name, (values[zone] for zone in like)))
+        elif isinstance(values, np.ndarray):
+            longer[name] = np.append(values, own.get(name, values[like]))
+    return replace(zones, **longer)

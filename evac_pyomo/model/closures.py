@@ -1,0 +1,49 @@
+"""One scenario's roads: planned changes, closures by wind and water, and whom they cut off."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from evac_pyomo.arrays import Bools, Floats, Ints
+from evac_pyomo.instance.data import EVERY_SCENARIO, Instance
+from evac_pyomo.traffic.reach import can_reach
+
+
+@dataclass(frozen=True, eq=False)
+class Closures:
+    factors: Floats | None  # [link, period] on capacity; None if all are 1
+    is_cut_off: Bools  # [zone, period] no open road leads to any destination
+
+    @classmethod
+    def of(cls, instance: Instance, scenario: int, nearest_zone: Ints) -> "Closures":
+        network, places, homes = instance.network, instance.destinations, instance.zones.node
+        is_cut_off = np.zeros(instance.scenarios.wind_ms.shape[1:], dtype=bool)
+        struck = _struck(instance, scenario)
+        if instance.road_changes is None and not struck.any():
+            return cls(None, is_cut_off)
+        at_node = struck[nearest_zone]
+        at_node[homes] = False
+        np.logical_or.at(at_node, homes, struck)
+        factors = _planned(instance, scenario) * ~(at_node[network.tail] | at_node[network.head])
+        if not factors.all():
+            ends = places.node[places.is_shelter | (places.share > 0)]
+            is_cut_off = ~can_reach(network, factors > 0, ends, homes)
+        return cls(None if (factors == 1).all() else factors, is_cut_off)
+
+
+def _planned(instance: Instance, scenario: int) -> Floats:
+    """A scenario's own rows come after those for every scenario, and replace them."""
+    factors = np.ones((len(instance.network.tail), instance.settings.horizon.periods), np.float32)
+    if changes := instance.road_changes:
+        for whose in (EVERY_SCENARIO, scenario):
+            for row in np.flatnonzero(changes.scenario == whose):
+                factors[changes.link[row], changes.first[row] - 1 : changes.last[row]] = changes.factor[row]
+    return factors
+
+
+def _struck(instance: Instance, scenario: int) -> Bools:
+    """[zone, period] its roads are closed."""
+    traffic, scenarios = instance.settings.traffic, instance.scenarios
+    return (scenarios.wind_ms[scenario] > (traffic.closing_wind_ms or np.inf)) | (
+        scenarios.flood_m[scenario] > (traffic.closing_depth_m or np.inf)
+    )

@@ -1,0 +1,43 @@
+"""Buses and ambulances in a simulated storm, on the roads that the cars have left them."""
+
+import numpy as np
+
+from evac_pyomo.arrays import Bools, Floats, Ints
+from evac_pyomo.model.objectives import of_one_more_leaver
+from evac_pyomo.model.problem import Problem
+from evac_pyomo.triggers.kernels import Queues, Scratch, Weather
+
+
+def costs_of_a_rider(
+    problem: Problem, weather: Weather, queues: Queues, storm: int, scratch: Scratch
+) -> Floats:
+    """[objective, zone, period], once the kernel has run this storm in `scratch`."""
+    assert problem.fleets
+    risk = np.minimum(queues.risk_now * weather.on_the_way[storm] + queues.risk_later * scratch.rise, 1)
+    risk += problem.fleets.move_risk * (1 - risk)
+    worst, return_hour = weather.worst_so_far[storm].T, weather.return_hour[storm]
+    return of_one_more_leaver(problem.instance.settings, worst, return_hour, scratch.hours.T, risk.T)
+
+
+def add_riders(
+    problem: Problem,
+    costs: Floats,
+    running: Bools,
+    schedule: Ints,
+    weights: Floats,
+    totals: Floats,
+    table: Floats,
+) -> None:
+    """To one storm's `totals` and `table`, which are as the kernel's."""
+    fleets, order_period = problem.fleets, problem.orders(schedule)
+    assert fleets
+    riding, served = fleets.dispatch(order_period, running)
+    totals += [*np.tensordot(costs, riding), riding.sum()]
+    if len(table):
+        own, on_others = np.tensordot(weights, costs, axes=1)
+        price = own + fleets.seat_values(order_period, running, on_others)[fleets.fleet]
+        by_option = [
+            np.einsum("zt,zt->z", fleets.if_served(each, running, served), price)
+            for each in problem.each_option
+        ]
+        table += (problem.members @ np.array(by_option).T).T
