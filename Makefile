@@ -6,7 +6,7 @@ DATA ?= ../shared/data
 .PHONY: demo test lint test-oldest benchmark
 
 demo: .venv/installed
-	$(BIN)/evac-pyomo solve demo --out demo-result
+	$(BIN)/evac-pyomo plan demo --out demo-result
 
 test: lint
 	$(BIN)/python -m pytest --numprocesses auto --dist loadfile --durations 10

@@ -6,22 +6,26 @@ import platform
 from importlib import import_module
 from pathlib import Path
 
-from benchmarks import solving
+from benchmarks import planning, solving
 
 PARTS = ("traffic", "jam", "regions", "coasts", "methods", "plain", "cores", "scaling", "changed", "start")
 MODULES = ("radii", "surge", "storm_speed", "errors", "reliability", "backtest", "practice")
-PARTS += MODULES
+PLANNING = ("plans", "plan_speed", "additions")
+PARTS += PLANNING + MODULES
+FITTING = "errors"  # which rewrites the shipped coefficients
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("--data", type=Path, required=True, help="the folder of public data")
-parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all")
+parser.add_argument(
+    "parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all but {FITTING}"
+)
 arguments = parser.parse_args()
 if unknown := set(arguments.parts) - set(PARTS):
     parser.error(f"there is no part {unknown.pop()!r}")
 
 print(f"{len(os.sched_getaffinity(0))} cores, {platform.machine()}, Python {platform.python_version()}")
 with solving.Bench(arguments.data.resolve()) as bench:
-    for part in arguments.parts or PARTS:
+    for part in arguments.parts or [own for own in PARTS if own != FITTING]:
         print(f"\n## {part}\n", flush=True)
         if part == "traffic":
             from benchmarks import traffic_speed
@@ -30,4 +34,4 @@ with solving.Bench(arguments.data.resolve()) as bench:
         elif part in ("jam", "regions", *MODULES):
             import_module(f"benchmarks.{part}").main(bench)
         else:
-            getattr(solving, part)(bench)
+            getattr(planning if part in PLANNING else solving, part)(bench)

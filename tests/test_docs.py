@@ -45,8 +45,15 @@ def test_the_commands_run(page, checkout):
         assert ran.returncode == 0 and "2.7128" in ran.stdout, ran.stderr
 
 
+def test_the_first_plan_runs(checkout):
+    (block,) = blocks("plan.md", "console")
+    ran = subprocess.run(block.removeprefix("$ "), shell=True, capture_output=True, text=True, timeout=300)
+    assert ran.returncode == 0 and "Order now" in ran.stdout, ran.stderr
+
+
 @pytest.mark.parametrize(
-    ("name", "shown"), [("1-first-plan", "image/png"), ("2-changing-the-model", "infeasible")]
+    ("name", "shown"),
+    [("1-first-plan", "image/png"), ("2-changing-the-model", "infeasible"), ("4-what-if", "Another shelter")],
 )
 def test_the_notebooks_run(name, shown, checkout):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")

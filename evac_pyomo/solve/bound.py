@@ -13,11 +13,9 @@ from evac_pyomo.model.scoring import Scorer
 from evac_pyomo.solve.induction import best_orders
 
 TAIL_ROUNDS = 12
-FEWEST_SEAT_ROUNDS, MOST_SEAT_ROUNDS, SEAT_BUDGET = (
-    3,
-    60,
-    30_000_000,
-)  # in scenarios × zones × options × periods
+CAUTION, MOMENTUM = 0.93, 0.6  # assumed. Steps in the prices shrink after each that fails
+FEWEST_SEAT_ROUNDS, MOST_SEAT_ROUNDS = 3, 100
+SEAT_BUDGET = 30_000_000  # scenarios × zones × options × periods, over all rounds
 
 
 def weighted(problem: Problem, costs: Costs) -> Floats:
@@ -44,20 +42,20 @@ def bound_with_fleets(scorer: Scorer, tree: Tree, best: Ints, objective: float) 
         each(lambda own: scorer.scenarios[own].riders(runs[own].paths, orders[own], None)[1]), 0
     )
     cells = problem.home_risk.size * (problem.order_periods + 1)
-    highest, boldness = -np.inf, 1.0
+    highest, boldness, heading = -np.inf, 1.0, 0 * prices
     for _ in range(int(np.clip(SEAT_BUDGET // cells, FEWEST_SEAT_ROUNDS, MOST_SEAT_ROUNDS))):
         scorer.check_clock()
         costs = each(lambda own: scorer.scenarios[own].price(paths[own], None, prices[own]))  # noqa: B023
         standing = _seats_taken(scorer, paths, prices, None)
         bound, choice = _least(problem, tree, costs, (prices * (standing - seats)).sum(axis=(1, 2)))
-        boldness, highest = boldness * (1 if bound > highest else 0.7), max(highest, bound)
+        boldness, highest = boldness * (1 if bound > highest else CAUTION), max(highest, bound)
         # Polyak's step, along the seats that the cheapest orders would overdraw.
         over = (_seats_taken(scorer, paths, prices, choice) - seats) * fleets.may_be_short[:, None]
-        over = np.where((prices > 0) | (over > 0), over, 0)
-        if not over.any():
+        heading = np.where((prices > 0) | (over > 0), over + MOMENTUM * heading, 0)
+        if not heading.any():
             break
-        length = problem.probability @ (over**2).sum(axis=(1, 2))
-        prices = np.maximum(prices + boldness * max(objective - bound, 0) / length * over, 0)
+        length = problem.probability @ (heading**2).sum(axis=(1, 2))
+        prices = np.maximum(prices + boldness * max(objective - bound, 0) / length * heading, 0)
     return highest
 
 

@@ -91,7 +91,8 @@ def test_shared_buses_are_solved_to_the_optimum_with_a_valid_bound(seed, tmp_pat
     result = ev.solve_policy(with_settings(case, tmp_path, buses(12, 0.4)))
     optimum = case.optimum(lambda scenario, plan: by_hand(case, scenario, plan, 600, 0.4))
     assert result.lower_bound <= optimum == pytest.approx(result.objective, rel=1e-6)
-    assert result.gap < 0.03
+    with_seats_for_all = ev.solve_policy(with_settings(case, tmp_path, buses(1000, 0.4)), baselines=False)
+    assert result.lower_bound > with_seats_for_all.objective
 
 
 @pytest.mark.parametrize("link_model", ["bpr", "queue"])
@@ -125,8 +126,9 @@ def with_everything():
         "closing_depth_m": 0.5,
         "link_model": "queue",
     }
+    given["weights"] |= {"home_risk": 0.15, "travel_risk": 0.1}
     given["risk"] |= {"cvar_weight": 0.5, "cvar_level": 0.7}
-    given |= {"shelters": {"enforce_capacity": True}, "buses": {"fleet": 20}, "ambulances": {"fleet": 15}}
+    given |= {"shelters": {"enforce_capacity": True}, "buses": {"fleet": 4}, "ambulances": {"fleet": 15}}
     facilities = ("hospital", "", "nursing_home", *[""] * 37)
     is_facility = np.array(facilities) != ""
     population, visitors = (
@@ -156,7 +158,7 @@ def test_with_all_six_people_are_conserved_and_the_result_is_stored_and_shown(tm
         min(
             details.cut_off.sum(),
             details.left_behind.sum(),
-            details.carried[:, 0].sum(),
+            details.carried[:, 2].sum(),
             roads.turned_away.sum(),
         )
         > 10

@@ -71,7 +71,8 @@ class PlanBriefing(Briefing):
                 "They describe practice, and do not price a life."
             ),
             "dissertation": (
-                "They order far fewer people out than officials do; the practice weights match them."
+                "The practice weights, which match how often officials give orders, "
+                "count danger twice as much."
             ),
         }[weights.preset]
         return (
