@@ -13,8 +13,9 @@ from benchmarks.radii import best_tracks
 from benchmarks.solving import RELEASED, Bench, header, row
 from evac_pyomo.arrays import Bools, Floats
 from evac_pyomo.builder.build import region_ensemble
-from evac_pyomo.builder.outlines import read_polygons
+from evac_pyomo.builder.gis import read_polygons
 from evac_pyomo.builder.recipe import load_recipe
+from evac_pyomo.builder.recipe_tables import Polygons
 from evac_pyomo.builder.region import build_region
 from evac_pyomo.hazard.adcirc import read_maxele
 from evac_pyomo.hazard.depths import Water, wave_share
@@ -48,7 +49,9 @@ def main(bench: Bench) -> None:
     )
 
     groups = [group for _, group in seen.groupby(["storm_id", "is_survey"])]
-    land = shapely.union_all([area for _, area in read_polygons(bench.data / "us-coast/land_gshhg.geojson")])
+    land = shapely.union_all(
+        [area for _, area in read_polygons(Polygons(file="us-coast/land_gshhg.geojson"), bench.data)]
+    )
     cases = [(own.lon.to_numpy(), own.lat.to_numpy(), vars(tracks[own.storm_id.iloc[0]])) for own in groups]
     before = np.zeros(len(seen))
     for group, level in zip(

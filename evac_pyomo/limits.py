@@ -21,6 +21,7 @@ LIMITS = {
 }
 SHRINK = "Use a smaller or coarser problem"
 FILLED_LINE = re.compile(r"\w.*")
+SURPLUS_ROWS = 1_000_000
 LINES_ABOVE_ROWS = 100  # for a title and a header
 
 
@@ -34,7 +35,18 @@ def size_faults(file: str, what: str, count: int) -> list[Fault]:
 
 def refuse_too_many_rows(file: str, what: str, text: str) -> None:
     """Raise, before `text` is parsed, if its rows are surely beyond the limit called `what`."""
-    most, lines = LIMITS[what] + LINES_ABOVE_ROWS, text.count("\n")
-    if lines > most and next(islice(FILLED_LINE.finditer(text), most, None), None):
+    if lines := _lines_beyond(LIMITS[what] + LINES_ABOVE_ROWS, text):
         problem = f"its {lines:,} lines are beyond the limit of {LIMITS[what]:,} {what}"
         raise InputError(Fault(file, problem, SHRINK))
+
+
+def refuse_surplus_rows(file: str, possible: int, text: str) -> None:
+    """Likewise if they far outnumber the `possible` distinct ones. A few too many are named one by one."""
+    if lines := _lines_beyond(2 * possible + SURPLUS_ROWS, text):
+        problem = f"it has too many rows: {lines:,} lines, where only {possible:,} can differ"
+        raise InputError(Fault(file, problem, "Remove the rows that are repeated, or are another instance's"))
+
+
+def _lines_beyond(most: int, text: str) -> int:
+    lines = text.count("\n")
+    return lines if lines > most and next(islice(FILLED_LINE.finditer(text), most, None), None) else 0

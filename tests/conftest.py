@@ -55,3 +55,10 @@ def python(tmp_path):
 @pytest.fixture(scope="session")
 def demo_plan():
     return ev.plan("demo", storms=400, threads=1)
+
+
+@pytest.fixture(autouse=True)
+def no_real_server(monkeypatch, tmp_path_factory):
+    """No test can reach NHC, or touch the user's cache."""
+    monkeypatch.setenv("EVAC_PYOMO_NHC_URL", "no server has been started")
+    monkeypatch.setenv("EVAC_PYOMO_CACHE", str(tmp_path_factory.getbasetemp() / "cache"))

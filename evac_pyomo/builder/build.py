@@ -21,6 +21,7 @@ from evac_pyomo.instance.settings import Settings
 from evac_pyomo.limits import size_faults
 from evac_pyomo.storm.ensemble import Ensemble, list_cycles, load_ensemble
 from evac_pyomo.storm.fixes import CYCLE_FORMAT, GALE_MS, choose_cycle
+from evac_pyomo.storm.nhc import is_remote, local_forecast
 from evac_pyomo.tables.text import listing
 from evac_pyomo.tables.toml_file import validate
 
@@ -32,12 +33,16 @@ def build(
 ) -> Instance:
     """The recipe's instance. A `forecast` replaces its own, and is looked for here and then in `data`."""
     recipe, data = load_recipe(recipe_path), Path(data)
-    storm, path = recipe.storm, forecast_path(recipe.storm, data, forecast)
-    if _is_another(path, storm, data):
-        recipe = _untitled(recipe)
-        cycle = cycle or (storm.cycle if storm.cycle in list_cycles(path, storm=storm.storm) else None)
-    else:
-        cycle = cycle or storm.cycle
+    recipe, path, is_another = _with_forecast(recipe, data, forecast)
+    storm = recipe.storm
+    if is_another and not cycle and storm.cycle:
+        cycle = (
+            storm.cycle if storm.cycle in list_cycles(path, storm=storm.storm, having=storm.cycle) else None
+        )
+    elif not cycle:
+        cycle = storm.cycle
+    if not cycle and is_remote(forecast or storm.forecast):
+        cycle = max(list_cycles(path, storm=storm.storm))
     region = build_region(recipe, data)
     ensemble = region_ensemble(region, path, cycle)
     return build_instance(region, ensemble, adcirc=_adcirc_files(storm, ensemble, data))
@@ -48,12 +53,12 @@ def newest_ensemble(
 ) -> tuple[Region, Ensemble]:
     """Unless a `cycle` is given, or the recipe names one of its own forecast."""
     recipe, data = load_recipe(recipe_path), Path(data)
-    storm, path = recipe.storm, forecast_path(recipe.storm, data, forecast)
-    cycles = list_cycles(path, storm=storm.storm)
-    cycle = choose_cycle(
-        path.name, cycle or (None if forecast else storm.cycle) or max(cycles, default=None), cycles
-    )
-    region = build_region(_untitled(recipe) if _is_another(path, storm, data) else recipe, data)
+    recipe, path, _ = _with_forecast(recipe, data, forecast)
+    storm = recipe.storm
+    cycle = cycle or (None if forecast else storm.cycle)
+    cycles = list_cycles(path, storm=storm.storm, having=cycle)
+    cycle = choose_cycle(path.name, cycle or max(cycles), cycles)
+    region = build_region(recipe, data)
     if storm.adcirc:
         region = replace(
             region, notes=(*region.notes, "Simulated storms have the built-in surge, not ADCIRC's.")
@@ -61,15 +66,21 @@ def newest_ensemble(
     return region, region_ensemble(region, path, cycle)
 
 
-def _is_another(forecast: Path, storm: Storm, data: Path) -> bool:
-    return storm.forecast is not None and forecast.resolve() != (data / storm.forecast).resolve()
-
-
-def _untitled(recipe: Recipe) -> Recipe:
-    """Its title may be that of another storm."""
-    return recipe.model_copy(
-        update={"instance": recipe.instance.model_copy(update={"name": "", "description": ""})}
-    )
+def _with_forecast(recipe: Recipe, data: Path, given: str | Path | None) -> tuple[Recipe, Path, bool]:
+    """The recipe as it suits the forecast, the forecast's file, and whether that is not the recipe's own."""
+    storm, path = recipe.storm, forecast_path(recipe.storm, data, given)
+    if is_remote(given):  # which names its storm
+        recipe = recipe.model_copy(update={"storm": storm.model_copy(update={"storm": None})})
+    if (
+        not storm.forecast
+        or str(given or storm.forecast) == storm.forecast
+        or path.resolve() == (data / storm.forecast).resolve()
+    ):
+        return recipe, path, False
+    untitled = recipe.instance.model_copy(
+        update={"name": "", "description": ""}
+    )  # for it may be another storm
+    return recipe.model_copy(update={"instance": untitled}), path, True
 
 
 def region_ensemble(region: Region, forecast: str | Path, cycle: str | None) -> Ensemble:
@@ -132,12 +143,12 @@ def build_instance(
 
 def forecast_path(storm: Storm, data: Path, forecast: str | Path | None) -> Path:
     if forecast is not None:
-        return here_or_in(data, forecast)
+        return local_forecast(here_or_in(data, forecast))
     if not storm.forecast:
         raise InputError(
             Fault("[storm]", "there is no forecast", "Give `forecast` in the recipe, or --forecast")
         )
-    return data / storm.forecast
+    return local_forecast(storm.forecast) if is_remote(storm.forecast) else data / storm.forecast
 
 
 def _adcirc_files(storm: Storm, ensemble: Ensemble, data: Path) -> list[Path]:

@@ -8,7 +8,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from evac_pyomo.arrays import Bools, Floats, Ints
-from evac_pyomo.builder.outlines import read_polygons
+from evac_pyomo.builder.gis import read_polygons
 from evac_pyomo.builder.recipe_tables import Land
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.geography import distance_km, nearest
@@ -54,7 +54,7 @@ def read_land(
 ) -> Outline:
     """The union of a file's polygons. If `on_land`, some of the places at `lon` and `lat` must lie on it."""
     path = data / land.file
-    merged, *others = (shape for _, shape in read_polygons(path))
+    merged, *others = (shape for _, shape in read_polygons(land, data))
     if others or not isinstance(merged, shapely.Polygon | shapely.MultiPolygon):
         merged = shapely.union_all([merged, *others])
         merged = merged.buffer(SEAM_DEGREES, join_style="mitre").buffer(-SEAM_DEGREES, join_style="mitre")

@@ -76,6 +76,7 @@ class Filter(Section):
 
 class File(Section):
     file: str
+    sheet: str = ""  # of a workbook; by default the one with the columns
     where: tuple[Filter, ...] = ()
     missing: Words = ()  # marks such as -999
 
@@ -97,8 +98,19 @@ class Points(Source):
     lat: Number
 
 
-class Outlines(Section):
-    file: str
+class Polygons(Section):
+    file: str  # GeoJSON, a shapefile or a GeoPackage
+    layer: str = ""  # where it has several
+    crs: str = ""  # where it does not say, or says wrongly
+
+
+class OrderGroups(Polygons):
+    zone: str  # the property that holds an evacuation zone's letter
+    county: str = ""  # and its county, which the zones' own overrules
+    within_km: float = setting(0.2, "A centre this near a polygon is in it, as on a street", "assumed", ge=0)
+
+
+class Outlines(Polygons):
     id: str  # the property that holds the zone's id
 
 
@@ -199,8 +211,7 @@ class Area(Section):
         return self
 
 
-class Land(Section):
-    file: str
+class Land(Polygons):
     beyond: tuple[Ring, ...] = ()  # rough outlines of the land past the file's edge
 
 
@@ -210,8 +221,9 @@ class Relief(Section):
     optional: bool = False  # where a file is absent, go on without it
 
 
-class Levees(Section):
-    file: str  # polygons of the areas behind them
+class Levees(Polygons):
+    """The polygons are the areas behind them."""
+
     height: str | float  # the property that holds it, or one for all
     scale: float = Field(1.0, gt=0)  # to metres
 
@@ -229,6 +241,7 @@ class Storm(Section):
 class Recipe(Section):
     region: Area | None = None
     zones: ZoneSource
+    order_groups: OrderGroups | None = None
     roads: Roads
     exits: tuple[Exit, ...] = ()  # by default they are found
     shelters: ShelterSource | None = None

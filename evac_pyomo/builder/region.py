@@ -12,6 +12,7 @@ from evac_pyomo.builder.destinations import read_destinations
 from evac_pyomo.builder.exits import find_exits, named_exits
 from evac_pyomo.builder.facilities import with_facilities
 from evac_pyomo.builder.land import Outline, guess_land, read_land
+from evac_pyomo.builder.order_groups import with_official_groups
 from evac_pyomo.builder.recipe_tables import Area, Recipe
 from evac_pyomo.builder.roads import RoadMap, read_roads
 from evac_pyomo.builder.terrain import note_doubtful_ground, survey
@@ -59,6 +60,10 @@ def build_region(recipe: Recipe, data: str | Path) -> Region:
         land = read_land(recipe.land, data, zones.lon, zones.lat, notes)
     else:
         land = guess_land(zones, roads.network, exits.node, notes)
+    if recipe.order_groups:
+        zones = with_official_groups(
+            zones, recipe.order_groups, ~land.covers(zones.lon, zones.lat), data, notes
+        )
     if not recipe.exits:
         exits = find_exits(recipe.region or Area(), roads.network, zones.node, land, towns)
         shares = (

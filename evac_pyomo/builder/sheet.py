@@ -12,12 +12,14 @@ from evac_pyomo.arrays import Bools, Ints
 from evac_pyomo.builder.recipe_tables import Columns, File, Filter, Number, Text
 from evac_pyomo.errors import Fault, Findings, InputError
 from evac_pyomo.tables.columns import Column, plain_heading
-from evac_pyomo.tables.ids import UNKNOWN, find_ids
+from evac_pyomo.tables.ids import CENSUS_PREFIX, UNKNOWN, find_ids
 from evac_pyomo.tables.rows import Table
 from evac_pyomo.tables.table import read_table
 from evac_pyomo.tables.text import listing
 
 GROUPED = re.compile(r"[1-9]\d{0,2}(?:[,.\s']\d{3})+")
+USUAL_MARKS = (-99, -999, -9999, -99999)
+CENSUS_MARKS = {"N", "(X)", "**", "***", "*****", *(f"-{digit * 9}" for digit in "235689")}  # for no estimate
 Use = tuple[str, bool]  # a heading, and whether it is read as a number
 
 
@@ -35,18 +37,20 @@ class Sheet:
         uses = dict.fromkeys(use for value in (*values, *file.where) for use in _uses(value))
         headings = {plain_heading(heading): heading for heading, _ in uses}  # the reader ignores case
         as_text = [Column(heading, "text", blank=True) for heading in headings.values()]
-        table = read_table(data / file.file, as_text, findings)
+        table = read_table(data / file.file, as_text, findings, sheet=file.sheet)
         findings.raise_faults()
         texts = {plain: table[heading] for plain, heading in headings.items()}
         marked = {
             plain: find_ids(cells.tolist(), file.missing)[0] != UNKNOWN for plain, cells in texts.items()
         }
         numeric = {plain_heading(heading) for heading, as_number in uses if as_number}
+        for plain in numeric:
+            marked[plain] |= np.array([text in CENSUS_MARKS for text in texts[plain]], dtype=bool)
         typed = [
             Column(name, "number" if plain in numeric else "text", blank=True)
             for plain, name in headings.items()
         ]
-        numbers = read_table(data / file.file, typed, Findings())
+        numbers = read_table(data / file.file, typed, Findings(), sheet=file.sheet)
         marks = [float(mark) for mark in file.missing if mark.lstrip("-").replace(".", "", 1).isdigit()]
 
         cells: dict[Use, NDArray[Any]] = {}
@@ -66,6 +70,9 @@ class Sheet:
             findings.faults += [
                 f for f in numbers.findings.faults if f.column == headings[plain] and f.row in rows
             ]
+        for value in values:
+            if isinstance(value, Number) and (value.per or len(value.column) > 1):
+                sheet._refuse_hidden_marks(value)
         findings.raise_faults()
         if not len(sheet.kept):
             raise InputError(Fault(table.file, "no row is left", "Check the file, and the recipe's `where`"))
@@ -99,6 +106,18 @@ class Sheet:
             ["".join(map(_padded, row, widths)) if all(row) else "" for row in cells], dtype=object
         )
 
+    def _refuse_hidden_marks(self, value: Number) -> None:
+        """A sum or a ratio can turn -999 into a value that looks sound."""
+        is_kept = np.isin(np.arange(len(self.table)), self.kept)
+        for heading in filter(None, (*value.column, value.per)):
+            cells = self.cells[heading, True]
+            self.table.refuse(
+                is_kept & ((cells < 0) if value.per else np.isin(cells, USUAL_MARKS)),
+                heading,
+                lambda row, cells=cells: f"{cells[row]:.10g} is negative, and cannot be a count",  # type: ignore[misc]
+                "If it marks a missing value, list it in the recipe, as in missing = [-999]",
+            )
+
     def _note_untestable(self, where: tuple[Filter, ...]) -> None:
         for rule in where:
             if (blank := np.isnan(self.cells.get((rule.column, True), np.zeros(0)))).any():
@@ -108,6 +127,7 @@ class Sheet:
 
 def _padded(text: str, width: int) -> str:
     """A spreadsheet drops a code's leading zeros, and may add a decimal point or group its digits."""
+    text = CENSUS_PREFIX.sub("", text)
     if not width:
         return text
     code = text.removesuffix(".0").removesuffix(",0")

@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 
 from evac_pyomo.arrays import Bools, Floats
+from evac_pyomo.builder.gis import read_polygons
 from evac_pyomo.builder.land import Outline
-from evac_pyomo.builder.outlines import read_polygons
 from evac_pyomo.builder.recipe_tables import Levees, Recipe, Relief
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.hazard.peaks import Terrain
@@ -93,7 +93,7 @@ def note_doubtful_ground(terrain: Terrain, names: Sequence[str], people: Floats,
 def _levees_m(levees: Levees, data: Path, lon: Floats, lat: Floats, notes: list[str]) -> Floats:
     """[place] the highest of the levees that ring it; NaN for none."""
     path, heights = data / levees.file, np.full(len(lon), np.nan)
-    for number, (properties, area) in enumerate(read_polygons(path), start=1):
+    for number, (properties, area) in enumerate(read_polygons(levees, data), start=1):
         given = properties.get(levees.height) if isinstance(levees.height, str) else levees.height
         try:
             height = float(given) * levees.scale  # type: ignore[arg-type]

@@ -12,13 +12,15 @@ import shapely
 
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.builder.area import county_codes, zones_within
-from evac_pyomo.builder.outlines import as_geojson, read_polygons
+from evac_pyomo.builder.gis import read_polygons
+from evac_pyomo.builder.outlines import as_geojson
 from evac_pyomo.builder.recipe_tables import Area, Number, Outlines, Text, TownSource, ZoneSource
 from evac_pyomo.builder.roads import RoadMap
 from evac_pyomo.builder.sources import Rows, read_source, require, require_position
 from evac_pyomo.errors import Findings
 from evac_pyomo.geography import nearest
 from evac_pyomo.instance.data import Zones
+from evac_pyomo.instance.schema import HIGHEST_M, LOWEST_M
 from evac_pyomo.tables.coordinates import nearer_if_swapped
 from evac_pyomo.tables.ids import UNKNOWN, find_ids
 from evac_pyomo.tables.text import listing
@@ -66,7 +68,7 @@ def read_zone_rows(source: ZoneSource, area: Area | None, data: Path, findings: 
     values = rows.table.values
     values["lon"], values["lat"] = require_position(rows.table)
     values["levee_m"] = require(rows.table, "levee_m", 0, 20, blank=True)
-    require(rows.table, "elevation_m", -500, 9000, blank=True)
+    require(rows.table, "elevation_m", LOWEST_M, HIGHEST_M, blank=True)
     if np.isnan(values["elevation_m"]).all():
         cure = "Check the recipe's column, or give it a default"
         rows.table.fault("no zone has an elevation", cure, "elevation_m")
@@ -190,7 +192,7 @@ def _attach(rows: Rows, roads: RoadMap, lon: Floats, lat: Floats) -> Ints:
 
 
 def _outlines(source: Outlines, rows: Rows, data: Path) -> dict[str, Any]:
-    features = read_polygons(data / source.file)
+    features = read_polygons(source, data)
     zones, _ = find_ids([str(properties.get(source.id, "")) for properties, _ in features], rows.ids)
     if (zones == UNKNOWN).all():
         cure = (

@@ -1,6 +1,7 @@
 """List the orders due now, from a saved plan or result and the track observed so far."""
 
 from argparse import ArgumentParser, Namespace
+from datetime import timedelta
 from pathlib import Path
 
 from evac_pyomo.errors import InputError
@@ -9,7 +10,13 @@ from evac_pyomo.errors import InputError
 def declare(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("result", type=Path, metavar="RESULT", help="a folder that plan or solve wrote")
-    add("--track", type=Path, required=True, metavar="FILE", help="a b-deck, HURDAT2, IBTrACS or CSV track")
+    add(
+        "--track",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help="a b-deck, HURDAT2, IBTrACS or CSV track, or nhc:AL092022",
+    )
     add("--storm", metavar="NAME", help="which storm, if the file holds several")
     add("--now", metavar="TIME", help="YYYYMMDDHH in UTC, or hours into the plan (default: the last fix)")
     add("--out", type=Path, metavar="ORDERS.csv", help="write the orders so far, for --issued")
@@ -21,6 +28,7 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    from evac_pyomo.cli.ages import ago
     from evac_pyomo.study.advice import advise
     from evac_pyomo.study.briefing import briefing
     from evac_pyomo.study.moments import hour_of, in_words
@@ -29,10 +37,15 @@ def run(arguments: Namespace) -> None:
         raise InputError("--next-cycle says how to write the orders. Give --out ORDERS.csv with it.")
     advice = advise(arguments.result, arguments.track, storm=arguments.storm, now=arguments.now)
     print(briefing(advice))
+    if start := advice.result.instance.settings.start:
+        print(
+            f"The plan dates from {ago(start)}, and this advice from "
+            f"{ago(start + timedelta(hours=advice.hour))}."
+        )
     if arguments.out:
         settings = advice.result.instance.settings
-        start = hour_of(arguments.next_cycle, settings) + advice.issued_hour if arguments.next_cycle else 0.0
-        advice.write_issued(arguments.out, start)
-        print(f"\n{arguments.out} holds the orders so far, for a plan from {in_words(settings, start)}.")
+        begins = hour_of(arguments.next_cycle, settings) + advice.issued_hour if arguments.next_cycle else 0.0
+        advice.write_issued(arguments.out, begins)
+        print(f"\n{arguments.out} holds the orders so far, for a plan from {in_words(settings, begins)}.")
         if not arguments.next_cycle:
             print("For a plan on a later forecast, write them with --next-cycle.")

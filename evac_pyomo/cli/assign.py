@@ -18,7 +18,8 @@ def declare(parser: ArgumentParser) -> None:
     add("--step-minutes", type=positive, default=15.0, metavar="M", help="(default: 15)")
     add("--distance-weight", type=float, metavar="W", help="minutes of cost for each unit of length")
     add("--toll-weight", type=float, metavar="W", help="minutes of cost for each unit of toll")
-    add("--length-unit", metavar="UNIT", help="the unit of GMNS lengths, where config.csv is wrong")
+    add("--length-unit", metavar="UNIT", help="the unit of lengths, where the files are silent or wrong")
+    add("--time-unit", metavar="UNIT", help="likewise of TNTP's times: hours, minutes or seconds")
 
 
 def run(arguments: Namespace) -> None:
@@ -36,6 +37,7 @@ def run(arguments: Namespace) -> None:
         distance_weight=arguments.distance_weight,
         toll_weight=arguments.toll_weight,
         length_unit=arguments.length_unit,
+        time_unit=arguments.time_unit,
     )
     notes = list(network_notes)
     trips = read_trips(arguments.trips, network, notes)
@@ -56,7 +58,7 @@ def run(arguments: Namespace) -> None:
         (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
     for heading, lines in (("Note", notes), ("Warning", summary["warnings"])):
         for line in lines:
-            print(f"{heading}: {line}")
+            print(line if line.startswith("Warning") else f"{heading}: {line}")
     print(
         f"{summary['vehicles']:,.0f} vehicles take {summary['mean_trip_minutes']:.1f} minutes on average, "
         f"and the roads are clear after {summary['clearance_hours']:.1f} hours.\n"

@@ -14,17 +14,25 @@ if TYPE_CHECKING:
 def declare(parser: argparse.ArgumentParser) -> None:
     add_recipe(parser)
     parser.add_argument("--out", type=Path, required=True, metavar="INSTANCE", help="the folder to write")
-    parser.add_argument("--forecast", type=Path, metavar="FILE", help="a forecast in place of the recipe's")
+    parser.add_argument(
+        "--forecast", type=Path, metavar="FILE", help="a file, or nhc:AL092022, in place of the recipe's"
+    )
     parser.add_argument("--cycle", metavar="YYYYMMDDHH", help="a forecast cycle in place of the recipe's")
 
 
 def run(arguments: argparse.Namespace) -> None:
     from evac_pyomo.builder.build import build
+    from evac_pyomo.cli.ages import forecast_age
+    from evac_pyomo.storm.nhc import is_remote
     from evac_pyomo.tables.output import check_writable
 
     check_writable(arguments.out, "instance")
     instance = build(arguments.recipe, arguments.data, arguments.forecast, arguments.cycle)
     write_and_describe(instance, arguments.out)
+    assert instance.settings.start
+    print(
+        forecast_age(instance.settings.start, None, arguments.cycle is None and is_remote(arguments.forecast))
+    )
 
 
 def write_and_describe(instance: "Instance", folder: Path) -> None:

@@ -15,11 +15,15 @@ from evac_pyomo.launcher import world
 from evac_pyomo.ranks import end_all_ranks
 
 COMMANDS = (
-    "plan", "advise", "backtest", "solve", "evaluate", "check", "build", "generate", "report", "sweep",
-    "replay", "holdout", "hazards", "calibrate", "assign",
+    "storms", "plan", "advise", "backtest", "solve", "evaluate", "check", "build", "generate", "report",
+    "sweep", "replay", "holdout", "hazards", "calibrate", "assign",
 )  # fmt: skip
 ON_ALL_RANKS = ("solve", "evaluate", "backtest")
 INTERRUPTED = "Interrupted. Nothing was written."
+NO_MEMORY = (
+    "There is not enough memory. Nothing was written. Give fewer zones, scenarios or --storms, "
+    "fewer hours or longer traffic steps, or fewer --threads."
+)
 DESCRIPTION = "When and where to order a hurricane evacuation while the storm's path is still uncertain."
 EPILOG = "Start with: evac-pyomo plan demo --out result. A research and planning tool, not official guidance."
 
@@ -35,6 +39,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments.run(arguments)
     except InputError as error:
         return end_all_ranks(str(error), 2)
+    except MemoryError:
+        return end_all_ranks(NO_MEMORY, 2)
     except BrokenPipeError:  # as under `| head`
         sys.stdout = None
     except KeyboardInterrupt:

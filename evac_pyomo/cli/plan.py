@@ -10,9 +10,15 @@ def declare(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("recipe", metavar="RECIPE", help="a TOML file, a folder with recipe.toml, or `demo`")
     add("--data", type=Path, metavar="DIR", help="where the recipe's paths start")
-    add("--forecast", metavar="FILE", help="a forecast in place of the recipe's")
+    add("--forecast", metavar="FILE", help="a file, or nhc:AL092022, in place of the recipe's")
     add("--cycle", metavar="YYYYMMDDHH", help="(default: the recipe's own, or else the newest)")
     add_out(parser)
+    add(
+        "--previous",
+        type=Path,
+        metavar="DIR",
+        help="the last plan, whose orders stand unless --issued is given",
+    )
     add("--weights", choices=("practice", "dissertation"), help="a named set in place of the recipe's")
     add_simulation(parser, 1000)
     add_model_options(parser)
@@ -26,8 +32,10 @@ def run(arguments: Namespace) -> None:
     check_writable(arguments.out, "plan")
     with working(arguments.quiet) as progress:
         progress("Loading the solvers; the first run also compiles the models")
+        from evac_pyomo.cli.ages import plan_age
         from evac_pyomo.cli.printing import plan_in_words
-        from evac_pyomo.report.plan_store import write_plan
+        from evac_pyomo.report.plan_store import read_plan, write_plan
+        from evac_pyomo.storm.nhc import is_remote
         from evac_pyomo.triggers.planning import plan
 
         made = plan(
@@ -36,6 +44,7 @@ def run(arguments: Namespace) -> None:
             forecast=arguments.forecast,
             cycle=arguments.cycle,
             issued=arguments.issued,
+            previous=arguments.previous and read_plan(arguments.previous),
             storms=arguments.storms,
             seed=arguments.seed,
             weights=arguments.weights,
@@ -48,7 +57,7 @@ def run(arguments: Namespace) -> None:
         )
         progress("Writing the page")
         write_plan(made, arguments.out)
-    print(plan_in_words(made))
+    print(plan_in_words(made, plan_age(made, arguments.cycle is None and is_remote(arguments.forecast))))
     print(
         f"\nOpen {arguments.out / 'report.html'}. Beside it are orders_now.csv, "
         "counties.csv and summary.json."

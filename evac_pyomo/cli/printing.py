@@ -29,12 +29,13 @@ def write_and_tell(result: Result, folder: Path) -> None:
     print("\n\n".join("\n".join(lines) for lines in parts if lines))
 
 
-def plan_in_words(plan: Plan) -> str:
-    record, view = plan.record, PolicyView(plan.examples, plan)
+def plan_in_words(plan: Plan, age: str = "") -> str:
+    record, briefing = plan.record, PlanBriefing(PolicyView(plan.examples, plan))
     orders = [
         plan.instance.settings.name,
+        *[age] * bool(age),
         *_now(plan.examples, np.flatnonzero(plan.now)),
-        *PlanBriefing(view).other_orders,
+        *briefing.other_orders,
     ]
     heading = f"On {record.fresh_storms:,} fresh storms"
     lines = [f"{heading:<26}{'Score':>20}{'People ordered':>22}{'In danger':>20}{'Of the best saving':>20}"]
@@ -48,7 +49,7 @@ def plan_in_words(plan: Plan) -> str:
     lines.append(
         f"± is one standard error. Real traffic ran on {len(plan.instance.scenarios.ids)} of the storms."
     )
-    parts = orders, lines, [f"Warning: {text}" for text in plan_warnings(plan)]
+    parts = orders, briefing.changes, lines, [f"Warning: {text}" for text in plan_warnings(plan)]
     return "\n\n".join("\n".join(own) for own in parts if own)
 
 
@@ -56,10 +57,10 @@ def _now(result: Result, now: Ints) -> list[str]:
     zones = result.instance.zones
     if not len(now):
         return [f"Order now ({_when(result, 1)}): nothing."]
-    more = f" and {len(now) - NAMED} more" if len(now) > NAMED else ""
-    names = "; ".join(
-        zones.names[zone] for zone in now[np.argsort(-zones.people[now], kind="stable")][:NAMED]
-    )
+    by_size = now[np.argsort(-zones.people[now], kind="stable")]
+    places = list(dict.fromkeys(zones.order_groups[zone] or zones.names[zone] for zone in by_size))
+    more = f" and {len(places) - NAMED} more" if len(places) > NAMED else ""
+    names = "; ".join(places[:NAMED])
     who = f"{counted(len(now), 'zone')}, {zones.people[now].sum():,.0f} people"
     return [f"Order now ({_when(result, 1)}): {who}.", f"  {names}{more}"]
 

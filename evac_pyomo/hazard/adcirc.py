@@ -12,10 +12,12 @@ from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.geography import distance_km
 from evac_pyomo.hazard.coast import Plane
 from evac_pyomo.hazard.peaks import Hazards, Terrain, with_flood
+from evac_pyomo.hazard.relief import METRES
 from evac_pyomo.instance.data import Track
 
 VARIABLES = ("x", "y", "element", "zeta_max")
-DRY_M = -9_000  # ADCIRC writes -99999 at a node that never got wet, whether or not the file says so
+DRY_M = -90  # ADCIRC writes -99999 at a node that never got wet, and other programs -99 or -999
+HIGHEST_M = 20.0  # assumed: above the sea or the ground, beyond any surge on record
 NEAR_KM = 2.0  # a zone is larger than its centre, and many meshes stop at the shore
 
 
@@ -39,7 +41,13 @@ def read_maxele(path: Path) -> Mesh:
                 np.ma.filled(file[name][:].astype(float), np.nan) for name in VARIABLES
             )
             triangles = triangles - getattr(file["element"], "start_index", 1)
-    except (OSError, RuntimeError) as error:
+            unit = str(getattr(file["zeta_max"], "units", ""))
+            depth = (
+                np.ma.filled(file["depth"][:].astype(float), 0.0)
+                if "depth" in file.variables
+                else np.zeros(1)
+            )
+    except (OSError, RuntimeError, TypeError, AttributeError, UnicodeError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(Fault(str(path), f"it cannot be read as netCDF ({reason})", cure)) from None
     level = level.ravel()
@@ -50,7 +58,18 @@ def read_maxele(path: Path) -> Mesh:
         raise InputError(
             Fault(str(path), "its x and y are not degrees", "Run ADCIRC in spherical coordinates")
         )
-    return Mesh(lon, lat, np.where(level > DRY_M, level, np.nan), triangles.astype(int))
+    if (metres := METRES.get(unit.strip().lower().removesuffix("s"))) is None:
+        raise InputError(Fault(str(path), f"its levels are in {unit!r}", "Give metres or feet"))
+    level = np.where(level > DRY_M, level, np.nan) * metres
+    ground = np.maximum(-depth * metres, 0) if depth.shape == level.shape else 0.0  # a river may be high
+    if (blown := np.flatnonzero(level - ground > HIGHEST_M)).size:
+        node = blown[level[blown].argmax()]
+        problem = (
+            f"node {node + 1} ({lon[node]:.3f}, {lat[node]:.3f}) has an impossible level of "
+            f"{level[node]:,.0f} m"
+        )
+        raise InputError(Fault(str(path), problem, "The run may have been unstable; run it again"))
+    return Mesh(lon, lat, level, triangles.astype(int))
 
 
 def peak_levels_m(path: Path, lon: Floats, lat: Floats) -> Floats:

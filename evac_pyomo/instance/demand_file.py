@@ -25,7 +25,12 @@ def read_demand(folder: Path, axes: Axes, zones: Zones, findings: Findings) -> F
     if shape and (too_large := size_faults("demand.csv", limit, int(np.prod(shape)) * options)):
         findings.faults += too_large
         return None
-    table = read_table(folder / "demand.csv", schema.DEMAND, findings)
+    table = read_table(
+        folder / "demand.csv",
+        schema.DEMAND,
+        findings,
+        distinct_rows=2 * options * int(np.prod(shape)) if shape else None,
+    )
     ordered = axes.period(table, "order_period", "order_periods")
     no_order = np.isnan(table["order_period"]) & ~table.faulty["order_period"]
     keys = {

@@ -1,6 +1,8 @@
 """Reading and writing policies, and the orders that have already been issued."""
 
+from datetime import timedelta
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -8,14 +10,18 @@ from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.errors import Findings
 from evac_pyomo.instance import schema
 from evac_pyomo.instance.data import NO_ORDER, Instance, Issued, Zones
+from evac_pyomo.instance.settings import Settings
 from evac_pyomo.tables.ids import UNKNOWN, match_ids, refuse_repeats
 from evac_pyomo.tables.rows import Table
 from evac_pyomo.tables.table import read_table, write_table
+from evac_pyomo.tables.times import LONGEST_STORM, read_times
 
 
 def read_policy(path: str | Path, instance: Instance) -> Ints:
     """[scenario, zone] order periods: from 1, 0 or less before the horizon, NO_ORDER for none."""
-    table = read_table(path, schema.POLICY, Findings())
+    table = read_table(
+        path, schema.POLICY, Findings(), distinct_rows=len(instance.scenarios.ids) * len(instance.zones.ids)
+    )
     scenario = match_ids(table, "scenario_id", instance.scenarios.ids, "scenarios.csv")
     zone = match_ids(table, "zone_id", instance.zones.ids, "zones.csv")
     refuse_repeats(table, {"scenario_id": scenario, "zone_id": zone})
@@ -44,6 +50,7 @@ def read_issued(path: str | Path, instance: Instance) -> Issued:
     groups = sorted(set(zones.order_groups) - {"", *zones.ids})  # a zone's id wins over a group's name
     named = match_ids(table, "zone_id", [*zones.ids, *groups], "zones.csv")
     rows = np.flatnonzero(refuse_repeats(table, {"zone_id": named}))
+    _count_periods(table, instance.settings)
     periods = _order_periods(table, instance)
     group_of = np.array(zones.order_groups)
     members = {
@@ -70,6 +77,40 @@ def write_issued(path: str | Path, instance: Instance, issued: Issued) -> None:
 
 def _blank_for_none(order_period: Ints) -> Floats:
     return np.where(order_period == NO_ORDER, np.nan, order_period)
+
+
+def _count_periods(table: Table, settings: Settings) -> None:
+    """Give each row that has an `order_time` the period in which that falls."""
+    if table.present and table.present.isdisjoint(("order_period", "order_time")):
+        table.fault("the column is missing", "Add it, or order_time", "order_period")
+    if not (texts := set(table["order_time"]) - {""}):
+        return
+    if settings.start is None:
+        table.fault(
+            "the instance has no `start` to count from", "Give it one, or give order_period", "order_time"
+        )
+        return
+    times = read_times(table, "order_time", texts, ZoneInfo(settings.timezone), settings.start)
+    hours = np.array(
+        [
+            (times[own] - settings.start) / timedelta(hours=1) if own in times else np.nan
+            for own in table["order_time"]
+        ]
+    )
+    periods, given = np.floor(hours / settings.horizon.period_hours + 1e-9) + 1, table["order_period"]
+    table.refuse(
+        np.abs(hours) > LONGEST_STORM / timedelta(hours=1),
+        "order_time",
+        lambda row: f"it is {abs(hours[row]) / 24:,.0f} days from the start",
+        "Correct the date",
+    )
+    table.refuse(
+        np.abs(given - periods) > 0,
+        "order_time",
+        lambda row: f"it falls in period {periods[row]:g}, but order_period is {given[row]:g}",
+        "Keep one of the two",
+    )
+    table.values["order_period"] = np.where(np.isnan(periods) | table.faulty["order_time"], given, periods)
 
 
 def _order_periods(table: Table, instance: Instance) -> Ints:

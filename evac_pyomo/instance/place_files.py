@@ -29,6 +29,12 @@ ZONE_NUMBERS = tuple(column.name for column in schema.ZONES if column.numeric)
 
 def read_zones(folder: Path, roads: Roads, findings: Findings) -> tuple[Zones, Table]:
     table = read_table(folder / "zones.csv", schema.ZONES, findings, limit="zones")
+    if (marked := (table["elevation_m"] < schema.LOWEST_M) | (table["elevation_m"] > schema.HIGHEST_M)).any():
+        table.note(
+            f"no ground is at {table['elevation_m'][marked][0]:g} m, "
+            f"so elevation_m is taken as unknown in rows {listing(table.rows[marked])}"
+        )
+        table["elevation_m"][marked] = np.nan
     ids = define_ids(table, "zone_id")
     if ids == ():
         table.fault("there are no zones", "Add a row for each zone")

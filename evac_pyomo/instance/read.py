@@ -22,6 +22,7 @@ from evac_pyomo.instance.tree_file import read_tree
 from evac_pyomo.limits import size_faults
 from evac_pyomo.network.gmns import read_gmns
 from evac_pyomo.tables.text import closest, in_any_case, listing
+from evac_pyomo.tables.workbook import table_file
 
 SHIPPED = Path(__file__).parent.parent / "instances"
 OPTIONAL_FILES = (
@@ -52,7 +53,7 @@ def read_instance(folder_or_name: str | Path) -> Instance:
 
     axes = Axes(scenario_ids, zones.ids if "zone_id" in zone_table.present and zones.ids else None, horizon)
     hazards = read_hazards(folder, axes, findings)
-    has_tracks, has_tree, has_demand = (in_any_case(folder / name).exists() for name in OPTIONAL_FILES[:3])
+    has_tracks, has_tree, has_demand = (table_file(folder / name).exists() for name in OPTIONAL_FILES[:3])
     stand_ins = {"tree.csv": has_tree or len(probability) <= 1, "demand.csv": has_demand}
     lacking = [name for name, has in stand_ins.items() if not has]
     if lacking and not has_tracks:
@@ -63,7 +64,7 @@ def read_instance(folder_or_name: str | Path) -> Instance:
     demand = read_demand(folder, axes, zones, findings) if has_demand else None
     check_routes(roads, zones, zone_table, destinations, destination_table, demand)
     changes = None
-    if in_any_case(folder / OPTIONAL_FILES[3]).exists():
+    if table_file(folder / OPTIONAL_FILES[3]).exists():
         link_ids = roads.network.link_ids if roads.connected else None
         changes = read_road_changes(
             folder / OPTIONAL_FILES[3], link_ids, scenario_ids, horizon.periods if horizon else None, findings
@@ -89,7 +90,7 @@ def find_instance(folder_or_name: str | Path) -> Path:
     try:
         if given.name == FILE and given.is_file():
             return given.parent
-        if any(in_any_case(given / name).exists() for name in (FILE, "zones.csv")):
+        if any(table_file(given / name).exists() for name in (FILE, "zones.csv")):
             return given
         if str(folder_or_name) in shipped:  # also where a result folder has taken the name
             return shipped[str(folder_or_name)]
@@ -137,10 +138,14 @@ def _check_sizes(horizon: Horizon, zones: int, links: int, findings: Findings) -
 
 def _note_misnamed_files(folder: Path, findings: Findings) -> None:
     """An optional file under a wrong name would otherwise go unused in silence."""
-    known = {*OPTIONAL_FILES, *TABLES}
+    known = {table_file(folder / name).name.casefold() for name in (*OPTIONAL_FILES, *TABLES)}
+    for name in TABLES:
+        workbook = in_any_case((folder / name).with_suffix(".xlsx"))
+        if workbook.exists() and workbook != table_file(folder / name):
+            findings.notes.append(f"{workbook.name} is not used, for {name} is there.")
     others = sorted(path.name for path in folder.glob("*") if path.name.casefold() not in known)
     for name in OPTIONAL_FILES:
         retyped = [other for other in others if other.casefold().startswith(f"{name.partition('.')[0]}.")]
         near = closest(name, others, cutoff=0.82) or next(iter(retyped if name in TABLES else ()), None)
-        if near and not in_any_case(folder / name).exists():
+        if near and not table_file(folder / name).exists():
             findings.notes.append(f"{near} is not used; rename it if {name} is meant.")

@@ -1,5 +1,6 @@
 """Reading the ensemble: its probabilities, hazards and tracks."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -47,7 +48,9 @@ def read_hazards(folder: Path, axes: Axes, findings: Findings) -> Floats | None:
     ):
         findings.faults += too_large
         return None
-    table = read_table(folder / "hazards.csv", schema.HAZARDS, findings)
+    table = read_table(
+        folder / "hazards.csv", schema.HAZARDS, findings, distinct_rows=math.prod(shape) if shape else None
+    )
     keys = {"scenario_id": axes.scenario(table), "zone_id": axes.zone(table), "period": axes.period(table)}
     usable = refuse_repeats(table, keys)
     _note_knots(table)

@@ -8,6 +8,8 @@ from evac_pyomo.tables.columns import Column
 
 share = partial(optional, type="number", unit="share", least=0, most=1)
 
+LOWEST_M, HIGHEST_M = -90, 9000  # of any ground in the United States; beyond is a mark for no value
+
 SCENARIO = Column("scenario_id", "id", "A scenario of scenarios.csv")
 ZONE = Column("zone_id", "id", "A zone of zones.csv")
 PERIOD = Column("period", "integer", "Up to `horizon.periods`", least=1)
@@ -102,7 +104,12 @@ ROAD_CHANGES = (
 POLICY = (SCENARIO, ZONE, ORDER)
 ISSUED = (
     replace(ZONE, meaning="A zone, or an `order_group`", aliases=("order_group",)),
-    ORDER,
+    replace(ORDER, required=False),
+    optional(
+        "order_time",
+        "text",
+        "In place of `order_period`, as 2022-09-26T11:00-04:00; with no offset it is local",
+    ),
     optional("gone", "number", "Left before the horizon; blank is modelled", "people", least=0),
 )
 

@@ -17,7 +17,8 @@ from evac_pyomo.tables.text import listing
 
 
 def read_tree(folder: Path, axes: Axes, findings: Findings) -> Tree | None:
-    table = read_table(folder / "tree.csv", schema.TREE, findings)
+    most = axes.shape[0] * axes.shape[2] if axes.shape else None
+    table = read_table(folder / "tree.csv", schema.TREE, findings, distinct_rows=most)
     scenario, period = axes.scenario(table), axes.period(table)
     rows = np.flatnonzero(refuse_repeats(table, {"scenario_id": scenario, "period": period}))
     if not (axes.scenario_ids and axes.horizon and len(table.present) == len(schema.TREE)):

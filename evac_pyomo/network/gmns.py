@@ -12,13 +12,14 @@ from evac_pyomo.geography import distance_km
 from evac_pyomo.network import schema
 from evac_pyomo.network.gmns_units import Config, read_config, settle_units
 from evac_pyomo.network.graph import UNLIMITED, Network, Weighting
-from evac_pyomo.network.lengths import KM_PER, KPH_PER
+from evac_pyomo.network.lengths import KM_PER, KPH_PER, doubt_on_speeds
 from evac_pyomo.tables.coordinates import check_degrees
 from evac_pyomo.tables.ids import define_ids, match_ids
 from evac_pyomo.tables.numerals import MISSING
 from evac_pyomo.tables.rows import MOST_FAULTS_OF_A_KIND, Table
 from evac_pyomo.tables.table import read_table
-from evac_pyomo.tables.text import in_any_case, listing
+from evac_pyomo.tables.text import listing
+from evac_pyomo.tables.workbook import table_file
 
 CAR_USES = frozenset({
     "all", "auto", "autos", "automobile", "car", "cars", "sov", "drive", "motor_vehicle", "motorcar",
@@ -53,6 +54,7 @@ def read_gmns(
         if table.present and not len(table):
             table.fault(f"there are no {what}s", f"Add a row for each {what}")
     node_ids = define_ids(nodes, "node_id") or None
+    _name_ways_back(links)
     define_ids(links, "link_id")
     tail, head = (match_ids(links, end, node_ids, nodes.file) for end in ("from_node_id", "to_node_id"))
     lon, lat = _degrees(nodes, config, needed=weighting is None)
@@ -66,6 +68,8 @@ def read_gmns(
     free_hours = _free_hours(links, is_open, length_km, KPH_PER[speed_unit])
     _refuse_blank_or_zero(links, is_open & (free_hours != 0), "capacity", "vehicles an hour for each lane")
     length_km = np.nan_to_num(length_km)  # a link with a time of its own needs no length
+    if doubt := doubt_on_speeds(length_km[is_open], free_hours[is_open]):
+        links.note(f"{doubt}; check the units of length, free_speed and vdf_fftt")
     toll = links["toll"] if tolled else np.zeros(len(links))
     toll_hours = links["toll_hours"] + (weighting or Weighting()).toll_hours(length_km / KM_PER[unit], toll)
 
@@ -88,6 +92,28 @@ def read_gmns(
         node_zones=tuple(nodes["zone_id"]) if any(nodes["zone_id"]) else (),
     )
     return Roads(network, nodes, node_ids, len(links) > 0 and {"from_node_id", "to_node_id"} <= links.present)
+
+
+def _name_ways_back(links: Table) -> None:
+    """Some networks give both directions of a road one id."""
+    ids, seen, renamed = links["link_id"], set(), []
+    if len(taken := set(ids)) == len(ids):
+        return
+    for row, (id_, tail, head) in enumerate(
+        zip(ids, links["from_node_id"], links["to_node_id"], strict=True)
+    ):
+        is_way_back = id_ and tail != head and links["directed"][row] and (id_, head, tail) in seen
+        if is_way_back and f"{id_} reversed" not in taken:
+            ids[row] += " reversed"
+            taken.add(ids[row])
+            renamed.append(repr(ids[row]))
+        elif links["directed"][row]:
+            seen.add((id_, tail, head))
+    if renamed:
+        links.note(
+            f"{len(renamed):,} links have the id of their opposite direction, and are renamed: "
+            f"{listing(renamed)}"
+        )
 
 
 def _at(values: Floats, node: Ints) -> Floats:
@@ -123,7 +149,7 @@ def _projected_distance(nodes: Table, tail: Ints, head: Ints) -> Floats:
 
 def _open_to_cars(links: Table, group_file: Path) -> Bools:
     car_uses = set(CAR_USES)
-    if in_any_case(group_file).exists():
+    if table_file(group_file).exists():
         groups = read_table(group_file, schema.USE_GROUPS, links.findings, empty=True)
         for _ in range(len(groups)):  # groups may hold groups
             pairs = zip(groups["use_group"], groups["uses"], strict=True)

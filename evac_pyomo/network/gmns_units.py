@@ -13,7 +13,7 @@ from evac_pyomo.network.graph import Weighting
 from evac_pyomo.network.lengths import KM_PER, KPH_PER
 from evac_pyomo.tables.rows import Table
 from evac_pyomo.tables.table import read_table
-from evac_pyomo.tables.text import in_any_case
+from evac_pyomo.tables.workbook import table_file
 
 # EPSG numbers its geographic systems from 4000 to 4999, but for a few recent ones.
 DEGREES = re.compile(r"\b(4\d{3}|6318|6668|7844|crs\W?84)\b|wgs|nad|degree|lon|lat", re.IGNORECASE)
@@ -35,7 +35,7 @@ class Config:
 
 
 def read_config(path: Path, findings: Findings) -> Config:
-    if not in_any_case(path).exists():
+    if not table_file(path).exists():
         return Config(Table(path.name, findings))
     table = read_table(path, schema.CONFIG, findings, empty=True)
     if not len(table):

@@ -8,7 +8,12 @@ from evac_pyomo.arrays import Floats
 
 KM_PER = {"km": 1.0, "m": 0.001, "mile": 1.609344, "foot": 0.0003048}
 KPH_PER = {"kph": 1.0, "mph": 1.609344, "m/s": 3.6, "knot": 1.852}
+HOURS_PER = {"hour": 1.0, "minute": 1 / 60, "second": 1 / 3600}
+USUAL_KPH = 3.0, 300.0  # no network's median link is slower or faster
 SPELLINGS = {
+    "hour": r"h|hrs?|hours?",
+    "minute": r"mins?|minutes?",
+    "second": r"s|secs?|seconds?",
     "km": r"kms?|kilomet(er|re)s?",
     "m": r"m|met(er|re)s?",
     "mile": r"mi|miles?",
@@ -67,6 +72,17 @@ def median_detour(length_km: Floats, straight_km: Floats) -> float:
     """How many times longer than its straight line the middle link is; 1 if that cannot be told."""
     length_km, straight_km = _measured(length_km, straight_km)
     return float(np.median(length_km / straight_km)) if len(length_km) else 1.0
+
+
+def doubt_on_speeds(length_km: Floats, hours: Floats) -> str:
+    """Words for a note, if the typical link's speed betrays a wrong unit."""
+    length_km, hours = _measured(length_km, hours)
+    if not len(hours) or USUAL_KPH[0] <= (kph := np.median(length_km / hours)) <= USUAL_KPH[1]:
+        return ""
+    return (
+        f"the typical link's speed is an impossible {kph:,.{int(kph < 100)}f} km/h "
+        f"({kph / KPH_PER['mph']:,.{int(kph < 100)}f} mph)"
+    )
 
 
 def _measured(length: Floats, straight: Floats) -> tuple[Floats, Floats]:

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from evac_pyomo.errors import Fault, Findings
+from evac_pyomo.errors import Fault, Findings, InputError
 from evac_pyomo.limits import refuse_too_many_rows, size_faults
 from evac_pyomo.network.graph import UNLIMITED, Network, Weighting
-from evac_pyomo.network.lengths import KM_PER, unit_named
-from evac_pyomo.tables.columns import Column
+from evac_pyomo.network.lengths import HOURS_PER, KM_PER, doubt_on_speeds, unit_named
+from evac_pyomo.tables.columns import Column, plain_heading
 from evac_pyomo.tables.rows import Table
 from evac_pyomo.tables.table import table_of_rows
-from evac_pyomo.tables.text import read_text
+from evac_pyomo.tables.text import listing, read_text
 
 METADATA = re.compile(r"^[ \t]*<([^>\n]+)>(.*)", re.MULTILINE)
 TRIP_ENTRY = re.compile(r"origin\s*([^\s;:]+)|([^\s;:,]+)\s*[:,]\s*([^\s;:]+)|([^\s;]+)", re.IGNORECASE)
@@ -30,6 +30,14 @@ LINK_FIELDS = (
     Column("speed", "text", required=False),
     Column("toll", "number", required=False, default=0, least=0),
 )
+HEADINGS = (  # of the same fields
+    "init(node)?|tail|from(node)?", "term(node)?|head|to(node)?", "cap(acity)?.*", "length.*",
+    "freeflowtime.*|fftt?.*", "b|alpha", "power|beta", "speed.*", "toll.*",
+)  # fmt: skip
+FEWEST_FIELDS = 7
+INFINITE = ("inf", "+inf", "infinity")
+NETWORK_CURE = "Give a TNTP network file, whose name ends in _net.tntp"
+EXCHANGE = "Exchange --network and --trips"
 TRIP_FIELDS = (Column("origin", "id"), Column("destination", "id"), Column("volume", "number", least=0))
 
 
@@ -37,19 +45,47 @@ def looks_like_tntp(text: str) -> bool:
     return bool(re.search(r"^\s*(<[A-Z ]+>|origin\s+\d+\s*$)", text[:10_000], re.IGNORECASE | re.MULTILINE))
 
 
-def read_tntp_network(path: Path, weighting: Weighting, findings: Findings) -> Network:
-    """A `_net.tntp` file. Its times are minutes; its lengths matter only through the distance weight."""
+def is_trips(text: str) -> bool:
+    return bool(re.search(r"^\s*origin\s*\d", text[:100_000], re.IGNORECASE | re.MULTILINE))
+
+
+def is_network(text: str) -> bool:
+    return not is_trips(text) and "<NUMBER OF LINKS>" in text[:10_000].upper()
+
+
+def read_tntp_network(
+    path: Path, weighting: Weighting, findings: Findings, time_unit: str | None = None
+) -> Network:
+    """A `_net.tntp` file. Its lengths matter only through the distance weight."""
     text = read_text(path, findings.notes)
+    if is_trips(text):
+        raise InputError(Fault(path.name, "this is a trips file, not a network", EXCHANGE))
     refuse_too_many_rows(path.name, "links", text)
     lines = list(_lines(text))
     if lines and lines[0][1][0].isalpha():  # a header without its ~
         del lines[0]
-    links = table_of_rows(
-        path.name, [row for row, _ in lines], [_fields(line) for _, line in lines], LINK_FIELDS, findings
-    )
+    records = [_fields(line) for _, line in lines]
+    if records and max(map(len, records)) < FEWEST_FIELDS - 2:
+        problem = "its rows are too short for links, like those of a file of nodes or flows"
+        raise InputError(Fault(path.name, problem, NETWORK_CURE))
+    lengths = np.array([len(own) for own in records], dtype=int)
+    if order := _order_in_header(text):
+        records = [[own[at] if at < len(own) else "" for at in order] for own in records]
+    is_closed = np.array([_mend_infinities(own) for own in records], dtype=bool)
+    links = table_of_rows(path.name, [row for row, _ in lines], records, LINK_FIELDS, findings)
     stated = _metadata(text, links)
     _check_links(links, stated)
     findings.raise_faults()
+    if (uneven := lengths != np.bincount(lengths).argmax()).any():
+        findings.notes.append(
+            f"Warning: in {path.name}, a field may be lost or doubled where rows are not as long as the "
+            f"others: {listing(links.rows[uneven])}."
+        )
+    if is_closed.any():
+        links.note(
+            f"{is_closed.sum():,} links have an infinite time or cost, and are closed: "
+            f"rows {listing(links.rows[is_closed])}"
+        )
 
     ends = np.concatenate([links["init_node"], links["term_node"]]).astype(np.int64)
     # Zones without a link are still nodes, so that their trips can be named as stranded.
@@ -60,25 +96,62 @@ def read_tntp_network(path: Path, weighting: Weighting, findings: Findings) -> N
         if weighting.minutes_per_length is None
         else weighting.minutes_per_length,
         stated.get("TOLL FACTOR") if weighting.minutes_per_toll is None else weighting.minutes_per_toll,
-        weighting.length_unit or _unit_in_header(text),
+        weighting.length_unit or _declared_unit(text, "length", KM_PER),
     )
     _note_weights(links, weighting)
+    length_km = links["length"] * KM_PER[weighting.length_unit or "mile"]
+    time_unit = time_unit or _declared_unit(text, "(?:time|fftt?)", HOURS_PER) or "minute"
+    free_hours = links["free_flow_time"] / round(1 / HOURS_PER[time_unit])
+    if time_unit != "minute":
+        links.note(f"its times are read in {time_unit}s")
+    if doubt := doubt_on_speeds(length_km, free_hours):
+        findings.notes.append(
+            f"Warning: in {path.name}, {doubt}. If its times are not in {time_unit}s give --time-unit, "
+            "or if its "
+            f"lengths are not in the {weighting.length_unit or 'mile'} give --length-unit."
+        )
+    kept = np.flatnonzero(~is_closed)
     return Network(
         node_ids=tuple(map(str, numbers)),
         lon=np.full(len(numbers), np.nan),
         lat=np.full(len(numbers), np.nan),
         through=(numbers >= stated.get("FIRST THRU NODE", 0)) | (stated.get("FIRST THRU NODE", 0) <= 1),
-        link_ids=tuple(str(link + 1) for link in range(len(links))),
-        link_names=("",) * len(links),
-        tail=tail,
-        head=head,
-        length_km=links["length"] * KM_PER[weighting.length_unit or "mile"],
-        free_hours=links["free_flow_time"] / 60,
-        capacity=np.where(links["capacity"] > 0, links["capacity"], UNLIMITED),
-        alpha=links["b"],
-        beta=links["power"],
-        toll_hours=weighting.toll_hours(links["length"], links["toll"]),
+        link_ids=tuple(str(link + 1) for link in kept),
+        link_names=("",) * len(kept),
+        tail=tail[kept],
+        head=head[kept],
+        length_km=length_km[kept],
+        free_hours=free_hours[kept],
+        capacity=np.where(links["capacity"] > 0, links["capacity"], UNLIMITED)[kept],
+        alpha=links["b"][kept],
+        beta=links["power"][kept],
+        toll_hours=weighting.toll_hours(links["length"], links["toll"])[kept],
     )
+
+
+def _order_in_header(text: str) -> list[int]:
+    """Where each of `LINK_FIELDS` stands, if a header names all that are needed."""
+    for line in re.findall(r"^[ \t]*(?:~|(?=[a-zA-Z]))(.*)", text[:10_000], re.MULTILINE):
+        line = re.sub(r"[(\[].*?[)\]]", "", line).strip("; \t")
+        for cells in (line.split("\t"), line.split(","), line.split()):
+            names = [name for cell in cells if (name := plain_heading(cell))]
+            found = [
+                next((at for at, name in enumerate(names) if re.fullmatch(own, name)), None)
+                for own in HEADINGS
+            ]
+            if None not in found[:FEWEST_FIELDS]:
+                return [len(names) if at is None else at for at in found]
+    return []
+
+
+def _mend_infinities(fields: list[str]) -> bool:
+    """Whether an infinite time, length or toll closes the link. An infinite capacity is merely ample."""
+    is_closed = False
+    for at, (column, text) in enumerate(zip(LINK_FIELDS, fields, strict=False)):
+        if text.lower() in INFINITE and column.name in ("capacity", "length", "free_flow_time", "toll"):
+            fields[at] = str(UNLIMITED) if column.name == "capacity" else "0"
+            is_closed |= column.name != "capacity"
+    return is_closed
 
 
 def _note_weights(links: Table, weighting: Weighting) -> None:
@@ -108,7 +181,7 @@ def _check_links(links: Table, stated: dict[str, float]) -> None:
         links.note(f"{unlimited.sum():,} links that cannot congest have capacity 0, and are taken as open")
     count = stated.get("NUMBER OF LINKS", len(links))
     if not len(links):
-        links.fault("there are no links", "Give a TNTP network file, whose name ends in _net.tntp")
+        links.fault("there are no links", NETWORK_CURE)
     elif len(links) < count:
         problem = f"it has {len(links):,} links but <NUMBER OF LINKS> is {count:,.0f}, so it may be cut short"
         links.fault(problem, "Fetch it again, or correct that line")
@@ -116,13 +189,20 @@ def _check_links(links: Table, stated: dict[str, float]) -> None:
         links.note(f"it has {len(links):,} links, though <NUMBER OF LINKS> is {count:,.0f}")
 
 
-def _unit_in_header(text: str) -> str | None:
-    unit = re.search(r"length\s*\((\w+)\)", text[:10_000], re.IGNORECASE)
-    return unit_named(unit[1], KM_PER) if unit else None
+def _declared_unit(text: str, heading: str, units: dict[str, float]) -> str | None:
+    """As in `length (ft)`, `length_km` or `<LENGTH UNITS> feet`."""
+    words = re.findall(
+        rf"{heading}(?: *[(\[_]| +units?>)(?: *in[ _])? *([a-z]+)", text[:10_000], re.IGNORECASE
+    )
+    return next(filter(None, (unit_named(word, units) for word in words)), None)
 
 
 def read_tntp_trips(file: str, text: str, findings: Findings) -> Table:
     """A `_trips.tntp` file's entries, as the columns origin, destination and volume."""
+    if is_network(text):
+        raise InputError(
+            Fault(file, "this is a network file, not trips", "Give the one whose name ends in _trips.tntp")
+        )
     origin, rows, records = "", [], []
     for row, line in _lines(text):
         for heading, destination, volume, stray in TRIP_ENTRY.findall(line):

@@ -10,7 +10,7 @@ from evac_pyomo.errors import Findings, InputError
 from evac_pyomo.network import schema
 from evac_pyomo.network.gmns import read_gmns
 from evac_pyomo.network.graph import Network, Trips, Weighting
-from evac_pyomo.network.lengths import KM_PER, unit_named
+from evac_pyomo.network.lengths import HOURS_PER, KM_PER, unit_named
 from evac_pyomo.network.reach import reaches
 from evac_pyomo.network.tntp import looks_like_tntp, read_tntp_network, read_tntp_trips
 from evac_pyomo.tables.columns import plain_heading
@@ -18,6 +18,7 @@ from evac_pyomo.tables.ids import UNKNOWN, find_ids, match_ids
 from evac_pyomo.tables.rows import Table
 from evac_pyomo.tables.table import read_table
 from evac_pyomo.tables.text import listing, read_text
+from evac_pyomo.tables.workbook import is_workbook, table_file
 
 ENDS = ("origin", "destination")
 
@@ -28,19 +29,24 @@ def read_network(
     distance_weight: float | None = None,
     toll_weight: float | None = None,
     length_unit: str | None = None,
+    time_unit: str | None = None,
 ) -> tuple[Network, tuple[str, ...]]:
     """The network in a TNTP net file, or a GMNS folder or one of its files, with notes on how it was read.
 
-    The weights are minutes for each of the file's units of length and of toll. `length_unit` overrules
-    the declared one.
+    The weights are minutes for each of the file's units of length and of toll. `length_unit`, and for TNTP
+    `time_unit`, overrule the declared ones.
     """
     path, findings = Path(path), Findings()
     weighting = _weighting(distance_weight, toll_weight, length_unit)
     if path.is_dir():
         nets = sorted(path.glob("*_net.tntp"))
         path = nets[0] if len(nets) == 1 and not (path / "link.csv").exists() else path / "link.csv"
-    if ".tntp" in path.suffixes or looks_like_tntp(read_text(path)):
-        network = read_tntp_network(path, weighting, findings)
+    if ".tntp" in path.suffixes or looks_like_tntp(_text_of(path)):
+        network = read_tntp_network(path, weighting, findings, _unit(time_unit, HOURS_PER, "time"))
+    elif time_unit:
+        raise InputError(
+            "--time-unit is for TNTP files. GMNS gives vdf_fftt in minutes, or in its heading's unit."
+        )
     else:
         network = read_gmns(*_gmns_files(path), findings, weighting).network
     findings.raise_faults()
@@ -55,10 +61,18 @@ def _weighting(
     for name, weight in (("distance", distance_weight), ("toll", toll_weight)):
         if weight is not None and not 0 <= weight < math.inf:
             raise InputError(f"The {name} weight is {weight}. Give minutes, 0 or more.")
-    unit = unit_named(length_unit, KM_PER) if length_unit else None
-    if length_unit and not unit:
-        raise InputError(f"{length_unit!r} is not a known unit of length. Give one of {', '.join(KM_PER)}.")
-    return Weighting(distance_weight, toll_weight, unit)
+    return Weighting(distance_weight, toll_weight, _unit(length_unit, KM_PER, "length"))
+
+
+def _unit(given: str | None, units: dict[str, float], what: str) -> str | None:
+    unit = unit_named(given, units) if given else None
+    if given and not unit:
+        raise InputError(f"{given!r} is not a known unit of {what}. Give one of {', '.join(units)}.")
+    return unit
+
+
+def _text_of(path: Path) -> str:
+    return "" if is_workbook(table_file(path)) else read_text(path)
 
 
 def _gmns_files(path: Path) -> tuple[Path, Path]:
@@ -78,7 +92,7 @@ def read_trips(path: str | Path, network: Network, notes: list[str] | None = Non
     Trips that start where they end are kept. An origin that cannot reach its destination is a fault.
     """
     path, findings = Path(path), Findings()
-    text = read_text(path)
+    text = _text_of(path)
     if ".tntp" in path.suffixes or looks_like_tntp(text):
         table = read_tntp_trips(path.name, text, findings)
         origin, destination = (match_ids(table, end, network.node_ids, "the network") for end in ENDS)
@@ -107,9 +121,11 @@ def _nodes_or_zones(table: Table, network: Network) -> tuple[Ints, Ints]:
         for zone in np.array(list(by_zone), dtype=object)[zones_found[zones_found != UNKNOWN]]
         if zone in crowded
     ]
-    # A heading such as o_zone_id decides where both readings are sound.
-    headed = any("zone" in plain_heading(name) or "taz" in plain_heading(name) for name in table.header)
-    if unknown_zones < unknown_nodes or (headed and by_zone and not unknown_zones and not shared):
+    # A heading such as o_zone_id decides where every id is both a zone's and a node's.
+    headings = [plain_heading(name) for name in table.header]
+    used = "".join(headings[at] for column in schema.TRIPS[:2] for at in column.positions(headings))
+    by_heading = by_zone and not unknown_zones and ("zone" in used or "taz" in used)
+    if by_heading or (unknown_zones < unknown_nodes and "node" not in used):
         table.note("origins and destinations were read as the zone_id of node.csv")
         if shared:
             cure = "Set node_type to centroid on one node of each, or give the trips by node_id"

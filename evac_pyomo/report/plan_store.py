@@ -16,7 +16,7 @@ from evac_pyomo.report.summary import FORMAT, without_nan
 from evac_pyomo.report.support import support_summary
 from evac_pyomo.report.warnings import plan_warnings
 from evac_pyomo.tables.output import atomic_folder
-from evac_pyomo.triggers.plan import STRATEGIES, Plan, PlanRecord
+from evac_pyomo.triggers.plan import STRATEGIES, Approach, Plan, PlanRecord, Previous
 from evac_pyomo.triggers.rule import Triggers
 from evac_pyomo.triggers.signs import Bumps
 
@@ -47,11 +47,14 @@ def read_plan(folder: str | Path) -> Plan:
         np.load(folder / TRIGGERS) as arrays,
     ):
         bumps = Bumps(*(arrays[own.name] for own in fields(Bumps)))
+        record = {own.name: summary[own.name] for own in fields(PlanRecord)}
+        record["approach"] = Approach(**record["approach"])
         plan = Plan(
-            PlanRecord(**{own.name: summary[own.name] for own in fields(PlanRecord)}),
+            PlanRecord(**record),
             Triggers(bumps, arrays["excess"], arrays["allowed"]),
             strategies=pd.DataFrame.from_dict(summary["strategies"], "index", float).rename_axis("strategy"),
-            counties=pd.DataFrame(summary["counties"]).set_index("county").astype(float).reset_index(),
+            counties=_counties(summary["counties"]),
+            previous=summary["previous"] and _previous(summary["previous"]),
             examples=read_result(folder / EXAMPLES),
             **{name: arrays[name] for name in BY_ZONE},
         )
@@ -60,6 +63,18 @@ def read_plan(folder: str | Path) -> Plan:
             Fault(str(folder / EXAMPLES), "its zones are not those of the triggers", "Plan again")
         )
     return plan
+
+
+def _counties(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    return pd.DataFrame(rows).set_index("county").astype(float).reset_index()
+
+
+def _previous(stored: dict[str, Any]) -> Previous:
+    parts: dict[str, Any] = {
+        "approach": Approach(**stored["approach"]),
+        "counties": _counties(stored["counties"]),
+    }
+    return Previous(**stored | parts)
 
 
 def _summary(plan: Plan) -> dict[str, Any]:
@@ -81,5 +96,7 @@ def _summary(plan: Plan) -> dict[str, Any]:
         "strategies": strategies.to_dict("index"),
         "in_examples": support_summary(plan.examples),
         "counties": plan.counties.to_dict("records"),
+        "previous": plan.previous
+        and asdict(plan.previous) | {"counties": plan.previous.counties.to_dict("records")},
     }
     return without_nan(summary)

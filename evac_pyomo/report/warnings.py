@@ -9,7 +9,7 @@ from evac_pyomo.instance.data import Instance
 from evac_pyomo.model.road_details import RoadDetails
 from evac_pyomo.report.words import STRATEGY_NAMES
 from evac_pyomo.solve.result import Result
-from evac_pyomo.tables.text import listing
+from evac_pyomo.tables.text import counted, listing
 from evac_pyomo.traffic.road_use import MATERIAL_BACKLOG_HOURS
 from evac_pyomo.triggers.plan import STRATEGIES, Plan
 
@@ -53,6 +53,12 @@ def plan_warnings(plan: Plan) -> list[str]:
     if not record.has_settled:
         warnings.append(
             f"The orders and the congestion had not settled after {record.rounds} rounds of real traffic."
+        )
+    if plan.previous and plan.previous.is_carried and (between := plan.previous.decisions_between):
+        warnings.append(
+            f"The last plan had {counted(between, 'later decision')} before this forecast, "
+            "and no order is taken to have "
+            "been given then. If one was, list all the orders so far with --issued."
         )
     rivals = table.loc[list(STRATEGIES[1:-1])]
     rivals = rivals[: 0 if plan.instance.settings.risk.cvar_weight else None]

@@ -105,7 +105,8 @@ def change(percent: float) -> str:
 def listed(items: list[str], most: int = 4, joint: str = "and") -> str:
     if len(items) > most:
         items = [*items[: most - 1], f"{len(items) - most + 1:,} more"]
-    return f" {joint} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+    comma = "; " if any(", " in item for item in items) else ", "  # as between "Lee, zone A" and the next
+    return f" {joint} ".join(filter(None, [comma.join(items[:-1]), *items[-1:]]))
 
 
 def knots(wind_ms: float) -> int:

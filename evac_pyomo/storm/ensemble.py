@@ -13,6 +13,7 @@ from evac_pyomo.limits import LIMITS
 from evac_pyomo.storm.fixes import CYCLE_FORMAT, KNOT_MS, Fix, Forecast, choose_cycle, to_track
 from evac_pyomo.storm.forecasts import Cycles, open_forecasts
 from evac_pyomo.storm.landfall import Official, OverLand, resampled
+from evac_pyomo.storm.nhc import local_forecast
 from evac_pyomo.storm.perturb import perturb, track_error_km, wind_error_ms
 from evac_pyomo.storm.rescale import rescale
 from evac_pyomo.storm.size import with_official_size
@@ -42,9 +43,9 @@ class Ensemble:
         return self.start + timedelta(hours=self.issued_hour)
 
 
-def list_cycles(path: str | Path, *, storm: str | None = None) -> list[str]:
-    """The cycles that hold members or an official forecast, as YYYYMMDDHH, earliest first."""
-    return sorted(open_forecasts(Path(path), storm))
+def list_cycles(path: str | Path, *, storm: str | None = None, having: str | None = None) -> list[str]:
+    """One storm's cycles with members or an official forecast, as YYYYMMDDHH, earliest first."""
+    return sorted(open_forecasts(local_forecast(path), storm, having))
 
 
 def load_ensemble(
@@ -59,12 +60,14 @@ def load_ensemble(
 ) -> Ensemble:
     """A cycle's members rescaled to the official forecast, or else `members` seeded ones around it.
 
-    `path` is a file or a folder of them. `model` is "gefs", "ecmwf", "weatherlab" or "official"; by default
+    `path` is a file or a folder of them. `model` is "official", or an ensemble such as "gefs"; by default
     the largest ensemble. `over_land(lon, lat)` adds a region's own coast to the rough outline of the world on
     which storms decay. `storm` picks one of several in a file. Nothing from a later cycle is used.
     """
-    path = Path(path)
-    return cycle_ensemble(open_forecasts(path, storm), cycle, path.name, members, seed, model, over_land)
+    path = local_forecast(path)
+    return cycle_ensemble(
+        open_forecasts(path, storm, cycle), cycle, path.name, members, seed, model, over_land
+    )
 
 
 def cycle_ensemble(
@@ -85,6 +88,7 @@ def cycle_ensemble(
 
     tracks, notes = _member_tracks(forecast.ensembles[model], forecast.start)
     notes.insert(0, f"The scenarios are the {len(tracks)} {model.upper()} members of cycle {cycle}.")
+    notes += _forecast_notes(forecast, model)
     official = _latest_official(forecast, cycles, over_land, notes)
     tracks = _with_winds(tracks, official, file, notes)
     if official is None:
@@ -108,6 +112,12 @@ def cycle_ensemble(
     return Ensemble(
         forecast.start, forecast.name, ids, tuple(tracks), centre, tuple(notes), official, False, issued
     )
+
+
+def _forecast_notes(forecast: Forecast, model: str) -> list[str]:
+    others = [f"{name} ({len(members)})" for name, members in forecast.ensembles.items() if name != model]
+    unused = f"The members of {listing(others)} are not used; `model` under [storm] chooses an ensemble."
+    return [*forecast.notes, *[unused] * bool(others)]
 
 
 def _issued_hour(forecast: Forecast) -> float:
@@ -221,7 +231,7 @@ def _around_official(
         )
     ids = tuple(f"M{number:0{max(len(str(members)), 2)}d}" for number in range(1, members + 1))
     centre = with_official_size(official.track, official)
-    notes += _note_on_size(tracks)
+    notes += _forecast_notes(forecast, "official") + _note_on_size(tracks)
     issued = _issued_hour(forecast)
     return Ensemble(
         forecast.start, forecast.name, ids, tuple(tracks), centre, tuple(notes), official, True, issued

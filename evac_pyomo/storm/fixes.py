@@ -3,15 +3,19 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
+from functools import cache
 
 import numpy as np
 
 from evac_pyomo.arrays import Floats
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.instance.data import Track
+from evac_pyomo.storm.identity import Identity
 from evac_pyomo.tables.text import listing
+from evac_pyomo.tables.times import parse_time
 
 NAUTICAL_MILE_KM = 1.852
 KNOT_MS = NAUTICAL_MILE_KM / 3.6
@@ -22,8 +26,9 @@ RADII_KT = (34, 50, 64)
 NO_RADII = (math.nan,) * 4
 SIZES = ("pressure_hpa", "max_wind_radius_km", "radii_km")  # what a fix and a track may also give
 CYCLE_FORMAT = "%Y%m%d%H"
-SEPARATOR = re.compile("[,;\t]")
-COORDINATE = re.compile(r"([-+]?\d+(?:\.\d*)?)\s*([A-Z]?)")
+COORDINATE = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))\s*([A-Z]?)")
+PRESSURES_HPA = 800.0, 1100.0  # beyond these is a mark for no value
+NO_RADIUS_NM, WIDEST_CORE_KM = 999, 1500.0  # likewise
 
 
 @dataclass(frozen=True)
@@ -48,15 +53,58 @@ class Forecast:
     name: str
     official: Sequence[Fix]  # empty where there is none
     ensembles: Mapping[str, Mapping[str, Sequence[Fix]]]  # by model, then by member
+    notes: tuple[str, ...] = ()  # what was assumed or passed over
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One storm in one file of forecasts. A cycle is parsed only if wanted."""
+
+    file: str
+    identity: Identity
+    cycles: Mapping[str, Callable[[], Forecast]]  # by YYYYMMDDHH
+    is_low: bool = False  # a model's own, which no forecaster has named
+
+    @classmethod
+    def of_one_cycle(
+        cls,
+        file: str,
+        identity: Identity,
+        start: datetime,
+        read: Callable[[], Forecast],
+        is_low: bool = False,
+    ) -> "Entry":
+        return cls(file, identity, {cycle_name(start): cache(read)}, is_low)
+
+
+@dataclass(frozen=True, eq=False)
 class Storm:
     """One storm in an archive of best tracks. It is parsed only if wanted, so faults in others do no harm."""
 
-    id: str
-    name: str
+    identity: Identity
     read: Callable[[], Sequence[Fix]]
+    is_spur: bool = False  # a branch of another's track
+
+    @property
+    def id(self) -> str:
+        return self.identity.id
+
+    @property
+    def name(self) -> str:
+        return self.identity.name or self.identity.number
+
+
+def cycle_name(time: datetime) -> str:
+    return f"{time:{CYCLE_FORMAT}}"
+
+
+@cache
+def cycle_time(cycle: str) -> datetime:
+    """Raises ValueError."""
+    with suppress(ValueError):
+        if len(cycle) == len("YYYYMMDDHH"):
+            return parse_time(cycle)
+    raise ValueError(f"{cycle} is not a time like YYYYMMDDHH")
 
 
 def in_order(by_time: Mapping[datetime, Fix]) -> list[Fix]:
@@ -106,41 +154,29 @@ def checked_wind_ms(wind_ms: float) -> float:
     return wind_ms or math.nan
 
 
+def parse_pressure_hpa(text: str) -> float:
+    return checked_pressure_hpa(parse_measure(text, "pressure"))
+
+
+def checked_pressure_hpa(pressure: float) -> float:
+    return pressure if PRESSURES_HPA[0] <= pressure <= PRESSURES_HPA[1] else math.nan
+
+
+def parse_radius_km(nautical_miles: str) -> float:
+    radius = parse_measure(nautical_miles, "radius")
+    return radius * NAUTICAL_MILE_KM if radius < NO_RADIUS_NM else math.nan
+
+
+def parse_core_km(nautical_miles: str) -> float:
+    """The radius of maximum wind."""
+    radius = parse_radius_km(nautical_miles)
+    return radius if 0 < radius <= WIDEST_CORE_KM else math.nan
+
+
 def parse_radii_km(nautical_miles: Sequence[str]) -> tuple[tuple[float, ...], ...]:
     """Twelve fields in the order of `Fix.radii_km`. Raises ValueError."""
-    radii = [parse_measure(text, "radius") * NAUTICAL_MILE_KM for text in nautical_miles]
+    radii = [parse_radius_km(text) for text in nautical_miles]
     return tuple(radii[0:4]), tuple(radii[4:8]), tuple(radii[8:12])
-
-
-def parse_time(text: str) -> datetime:
-    """A time written year first, in UTC unless it gives an offset. Raises ValueError."""
-    plain = re.sub(r"\s*UTC$", "", text.strip().upper()).replace("/", "-")
-    plain = re.sub(r"^(\d{8})(\d\d|\d{4})$", r"\1T\2", plain)
-    plain = re.sub(r"(?<=^\d{4}-\d\d-\d\d) (\d:)", r" 0\1", plain)
-    try:
-        time = datetime.fromisoformat(plain)
-        return time.replace(tzinfo=time.tzinfo or UTC).astimezone(UTC)
-    except (ValueError, OverflowError):
-        raise ValueError(f"{text[:40]!r} is not a date and time") from None
-
-
-def split_fields(line: str) -> list[str]:
-    """The fields of a row, which a spreadsheet may have quoted or parted by tabs or semicolons."""
-    first = SEPARATOR.search(line)
-    if first is None or first[0] == ",":
-        return [field.strip(' \t";') for field in line.split(",")]
-    return [field.strip(' \t",').replace(",", ".") for field in line.split(first[0])]
-
-
-def choose_storm(file: str, storm: str | None, present: Iterable[str]) -> str:
-    """The name that is `storm` in any case, or the only one that the file has."""
-    names = sorted(present)
-    fitting = [name for name in names if storm is None or name.casefold() == storm.strip().casefold()]
-    if len(fitting) == 1:
-        return fitting[0]
-    problem = f"it holds {len(fitting) or 'no'} storms" + (f" called {storm!r}" if storm else "")
-    cure = f"Keep one storm in the file, or name one of these as `storm`: {listing(names, 20)}"
-    raise InputError(Fault(file, problem, cure if names else "Give a file with rows"))
 
 
 def choose_cycle(file: str, cycle: str | None, present: Iterable[str]) -> str:

@@ -1,8 +1,10 @@
 """A storm as it was observed: from a b-deck, a HURDAT2 or IBTrACS file, or a CSV track."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -23,24 +25,30 @@ from evac_pyomo.storm.fixes import (
     to_track,
 )
 from evac_pyomo.storm.formats.atcf import Deck, is_deck
-from evac_pyomo.storm.formats.dates import time_column
+from evac_pyomo.storm.formats.dates import TIME_COLUMNS, is_dated, track_times
 from evac_pyomo.storm.formats.hurdat import is_hurdat, read_hurdat
 from evac_pyomo.storm.formats.ibtracs import is_ibtracs, read_ibtracs
+from evac_pyomo.storm.identity import Identity, choose_storm
+from evac_pyomo.storm.leaps import refuse_leaps, strays
+from evac_pyomo.storm.nhc import local_track
 from evac_pyomo.tables.columns import Column
 from evac_pyomo.tables.table import Table, read_table
-from evac_pyomo.tables.text import listing, read_text
+from evac_pyomo.tables.text import read_text
+from evac_pyomo.tables.workbook import is_workbook
 
 POLAR_LAT = 55.0  # no tropical storm spends its whole life beyond this
 STRONGEST_MS = 110.0  # beyond any storm yet measured
 COLUMNS = (
-    Column("time", "text", required=False, aliases=("time_utc", "iso_time", "datetime")),
-    Column("hour", "number", required=False, least=-1e5, most=1e5),
+    *TIME_COLUMNS,
+    Column("storm_id", "id", required=False, aliases=("atcf_id", "usa_atcf_id", "sid", "track_id")),
+    Column("name", "text", required=False, aliases=("storm", "storm_name")),
     Column("lon", "number", unit="degrees", least=-360, most=360, aliases=("longitude",)),
     Column("lat", "number", unit="degrees", least=-90, most=90, aliases=("latitude",)),
     Column("wind_ms", "number", unit="m/s", required=False, least=0, most=STRONGEST_MS),
     Column("wind_kt", "number", unit="kt", required=False, least=0, most=STRONGEST_KT),
     *schema.SIZES,
 )
+UNBROKEN = timedelta(hours=24)
 UNDATED = datetime(2000, 1, 1, tzinfo=UTC)  # stands in for the start of a track that counts hours
 
 
@@ -71,14 +79,17 @@ class Observed:
 
 def read_observed(path: str | Path, storm: str | None = None) -> Observed:
     """The format is told from the content. `storm` picks one of several, by id (AL132003) or by name."""
-    path = Path(path)
+    path = local_track(path)
     if (storms := best_tracks(path)) is None:
-        return observed_of(*_read_csv(path), path.name)
-    return observed_of(_choose(storms, storm, path.name), True, path.name)
+        return observed_of(*_read_csv(path, storm), path.name)
+    identities = {own: [own.identity] for own in storms if storm or not own.is_spur}
+    return observed_of(choose_storm(path.name, storm, identities), True, path.name)
 
 
 def best_tracks(path: Path) -> Sequence[Storm] | None:
     """Every storm in an archive or a b-deck; None for a file of another format."""
+    if is_workbook(path):
+        return None
     text = read_text(path)
     if is_hurdat(text):
         return read_hurdat(text, path.name)
@@ -106,56 +117,64 @@ def observed_of(storm: Storm, dated: bool, file: str) -> Observed:
     )
 
 
-def _choose(storms: Sequence[Storm], wanted: str | None, file: str) -> Storm:
-    """The one storm whose id, name and year include every word of `wanted`."""
-    words = set((wanted or "").upper().split())
-    fitting = [storm for storm in storms if words <= {storm.id, storm.name.upper(), storm.id[-4:]}]
-    if len(fitting) == 1:
-        return fitting[0]
-    problem = f"it holds {len(fitting) or 'no'} storms" + (f" called {wanted!r}" if wanted else "")
-    present = [f"{storm.id} {storm.name}" for storm in reversed(fitting or storms)]
-    raise InputError(Fault(file, problem, f"Name one of these by its id: {listing(present, 20)}"))
-
-
-def _read_csv(path: Path) -> tuple[Storm, bool]:
+def _read_csv(path: Path, wanted: str | None) -> tuple[Storm, bool]:
     """The storm, and whether its fixes have dates."""
     table = read_table(path, COLUMNS, Findings())
-    if not table.present:
+    if not table.present & {"lon", "lat"}:
         cure = "Give a b-deck, a HURDAT2 or IBTrACS file, or a CSV headed time, lon, lat, wind_kt"
         raise InputError(Fault(path.name, "it is not an observed track in a known format", cure))
-    for either in (("time", "hour"), ("wind_ms", "wind_kt")):
-        if table.present.isdisjoint(either):
-            table.fault(f"it has no column {either[0]} or {either[1]}", "Add one of them")
+    if not (is_dated(table) or "hour" in table.present):
+        table.fault("it has no column time or hour", "Add one of them")
+    if table.present.isdisjoint(("wind_ms", "wind_kt")):
+        table.fault("it has no column wind_ms or wind_kt", "Add one of them")
     if len(table) and (np.abs(table["lat"]) > POLAR_LAT).all() and (np.abs(table["lon"]) < POLAR_LAT).all():
         table.fault("every fix is polar, so lon and lat seem to be swapped", "Exchange the headings", "lat")
     table.findings.raise_faults()
 
-    dated = "time" in table.present
-    times = time_column(table, "time") if dated else _hours(table)
+    dated = is_dated(table)
+    times = track_times(table) if dated else _hours(table)
     table.findings.raise_faults()
     wind_ms = np.where(np.isnan(table["wind_ms"]), table["wind_kt"] * KNOT_MS, table["wind_ms"])
-    fixes: dict[datetime, Fix] = {}
     pressure, core, radii = read_sizes(table)
+    rows = {  # as in a deck, a position of 0, 0 and a wind of 0 are missing
+        row: Fix(
+            time, lon, lat, wind_ms[row] or np.nan, pressure[row], core[row], tuple(map(tuple, radii[row]))
+        )
+        for row, (time, lon, lat) in enumerate(zip(times, table["lon"], table["lat"], strict=True))
+        if lon or lat
+    }
+    fixes: dict[datetime, Fix] = {}
     clashes = np.zeros(len(table), dtype=bool)
-    for row, (time, lon, lat) in enumerate(zip(times, table["lon"], table["lat"], strict=True)):
-        if lon or lat:  # as in a deck, a position of 0, 0 and a wind of 0 are missing
-            first = fixes.setdefault(
-                time,
-                Fix(
-                    time,
-                    lon,
-                    lat,
-                    wind_ms[row] or np.nan,
-                    pressure[row],
-                    core[row],
-                    tuple(map(tuple, radii[row])),
-                ),
-            )
-            clashes[row] = (first.lon, first.lat) != (lon, lat)
+    chosen = _rows_of_storm(table, rows, wanted)
+    for row in chosen:
+        first = fixes.setdefault(rows[row].time, rows[row])
+        clashes[row] = (first.lon, first.lat) != (rows[row].lon, rows[row].lat)
     problem = "an earlier row has the same time and another position"
     table.refuse(clashes, "time" if dated else "hour", problem, "Keep one track, with one row for each time")
     table.findings.raise_faults()
-    return Storm("", path.stem, lambda: in_order(fixes)), dated
+    refuse_leaps(((int(table.rows[row]), rows[row]) for row in chosen), path.name)
+    return Storm(Identity(name=path.stem), lambda: in_order(fixes)), dated
+
+
+def _rows_of_storm(table: Table, fixes: Mapping[int, Fix], wanted: str | None) -> list[int]:
+    """A storm changes its name as it grows, so several names on one unbroken track are one storm."""
+    storms: dict[str, list[int]] = defaultdict(list)
+    for row in fixes:
+        storms[table["storm_id"][row] or table["name"][row].casefold()].append(row)
+    by_time = sorted(fixes.values(), key=lambda fix: fix.time)
+    is_unbroken = all(
+        timedelta(0) < b.time - a.time <= UNBROKEN for a, b in pairwise(by_time)
+    ) and not strays(by_time)
+    if not any(table["storm_id"]) and (len(storms) <= 1 or is_unbroken):
+        return list(fixes)
+    identities = {
+        key: list(
+            {Identity.of(table["storm_id"][row], table["name"][row], fixes[row].time.year) for row in rows}
+        )
+        for key, rows in storms.items()
+    }
+    is_comparable = len(storms) > 1 or all(Identity.of(own).number for own in (wanted or "", *storms))
+    return storms[choose_storm(table.file, wanted if is_comparable else None, identities)]
 
 
 def _hours(table: Table) -> list[datetime]:

@@ -14,7 +14,7 @@ from evac_pyomo.geography import distance_km
 from evac_pyomo.instance.data import NO_ORDER, Instance
 from evac_pyomo.storm.ensemble import Ensemble, list_cycles
 from evac_pyomo.storm.fixes import CYCLE_FORMAT, choose_cycle
-from evac_pyomo.storm.forecasts import SAME_STORM_KM
+from evac_pyomo.storm.leaps import SAME_STORM_KM
 from evac_pyomo.storm.observed import Observed
 from evac_pyomo.tables.text import listing
 
@@ -53,7 +53,7 @@ def read_history(
     """The cycles that begin a period before the storm has passed. A later one that is unusable is skipped."""
     storm = region.recipe.storm
     path = forecast_path(storm, data, forecast)
-    names = list_cycles(path, storm=storm.storm)
+    names = list_cycles(path, storm=storm.storm, having=first or storm.cycle)
     first = choose_cycle(
         path.name, first or (storm.cycle if storm.cycle in names else min(names, default=None)), names
     )

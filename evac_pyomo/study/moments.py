@@ -4,7 +4,7 @@ from datetime import datetime
 
 from evac_pyomo.errors import InputError
 from evac_pyomo.instance.settings import Settings
-from evac_pyomo.storm.fixes import parse_time
+from evac_pyomo.tables.times import parse_time
 
 Moment = datetime | float | str  # a time, UTC unless it has an offset; or hours since the horizon began
 LONGEST_HOURS = 1e5  # a larger number is a time, such as 2018091106

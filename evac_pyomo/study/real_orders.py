@@ -12,11 +12,11 @@ from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.instance.data import NO_ORDER, Instance, Zones
 from evac_pyomo.instance.settings import Settings
-from evac_pyomo.storm.formats.dates import time_column
 from evac_pyomo.tables.columns import Column
 from evac_pyomo.tables.rows import Table
 from evac_pyomo.tables.table import read_table
 from evac_pyomo.tables.text import listing
+from evac_pyomo.tables.times import time_column
 
 MANDATORY = 1
 LOW_GROUND_M = 5.0  # assumed: the mean elevation under which a zone is taken for a county's "low-lying areas"

@@ -15,7 +15,9 @@ from evac_pyomo.tables.rows import Table
 
 TRUTH = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "1,0", "wahr", "vrai", "verdadero"), True)
 TRUTH |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "0,0", "falsch", "faux", "falso"), False)
+LARGEST = 1e100  # so that no product or ratio of a few cells can overflow
 FORMULA = re.compile(r"'*[=+\-@\t\r]")
+FAILED_FORMULA = re.compile(r"#(REF!|VALUE!|NAME\?|DIV/0!|NUM!|UNCALCULATED)")
 FORCED_TEXT = re.compile(r'="(.*)"')  # how people stop a spreadsheet from dropping leading zeros
 
 
@@ -77,7 +79,8 @@ def _numbers(table: Table, column: Column, cells: Cells, decimal: str | None) ->
     def refuse(wrong: Bools, problem: str, cure: str) -> None:
         table.refuse(wrong[code], name, lambda row: f"{cells.texts[code[row]][:60]} is {problem}", cure)
 
-    refuse(np.isinf(distinct), "too large", "Give a finite number")
+    refuse(np.abs(distinct) > LARGEST, "too large", "Give a finite number of a usual size")
+    distinct = np.where(np.abs(distinct) < 1 / LARGEST, 0.0, distinct)
     cure = f"Give {column.limits}" + (f" ({column.unit})" if column.unit else "")
     refuse((distinct < 0) & (column.least >= 0), "negative", cure)
     refuse(column.outside(distinct), "out of range", cure)
@@ -104,6 +107,15 @@ def _texts(table: Table, column: Column, cells: Cells) -> NDArray[np.object_]:
     texts = np.array([_unguarded(text) for text in cells.texts], dtype=object)
     _refuse_blanks(table, column, (texts == "")[cells.code])
     wrong, problem, cure = np.zeros(len(texts), dtype=bool), "", ""
+    failed = np.array(
+        [column.type == "id" and bool(FAILED_FORMULA.fullmatch(text)) for text in texts], dtype=bool
+    )
+    table.refuse(
+        failed[cells.code],
+        column.name,
+        lambda row: f"{texts[cells.code[row]]} is a formula's error",
+        "Mend it, and save again",
+    )
     if column.choices:
         texts = np.array([text.casefold() for text in texts], dtype=object)
         wrong, problem, cure = ~np.isin(texts, ["", *column.choices]), "is unknown", f"Write {column.limits}"

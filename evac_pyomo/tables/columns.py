@@ -2,10 +2,27 @@
 
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from evac_pyomo.arrays import Bools, Floats
+
+# By a column's unit, the others that a heading may declare, and how many of the column's each is.
+CONVERSIONS = {
+    "m": {"ft": 0.3048, "feet": 0.3048, "cm": 0.01},
+    "km": {"mi": 1.609344, "miles": 1.609344, "nm": 1.852, "nmi": 1.852, "m": 0.001},
+    "m/s": {
+        "kt": 1852 / 3600,
+        "kts": 1852 / 3600,
+        "knots": 1852 / 3600,
+        "mph": 0.44704,
+        "kmh": 1 / 3.6,
+        "kph": 1 / 3.6,
+    },
+    "min": {"h": 60.0, "hours": 60.0, "s": 1 / 60, "seconds": 1 / 60},
+    "hPa": {"mb": 1.0, "pa": 0.01},
+}
 
 
 @dataclass(frozen=True)
@@ -49,6 +66,13 @@ class Column:
             if found := [position for position, heading in enumerate(headings) if heading in forms]:
                 return found
         return []
+
+    def in_other_units(self) -> Iterator[tuple["Column", float]]:
+        """As `elevation_ft` is `elevation_m`: each such column, and the factor that converts its values."""
+        stem = plain_heading(self.name).removesuffix(plain_heading(self.unit))
+        for unit, factor in CONVERSIONS.get(self.unit, {}).items():
+            limits = self.least / factor, self.most / factor
+            yield replace(self, unit=unit, least=limits[0], most=limits[1], aliases=(stem + unit,)), factor
 
 
 def plain_heading(heading: str) -> str:

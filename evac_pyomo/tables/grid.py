@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 
@@ -17,7 +18,9 @@ from evac_pyomo.limits import LINES_ABOVE_ROWS
 from evac_pyomo.tables.columns import Column, plain_heading
 
 DELIMITERS = ",;\t|"
+CENSUS_LABELS = ("Geography", "id")  # under GEO_ID, in the second header that data.census.gov writes
 SAMPLE_ROWS = 10_000
+MOST_CHECKED_CHARACTERS = 20_000_000  # for short rows; nobody edits a larger table by hand
 MOST_CELLS = 300_000_000  # rows × the longest row, which one runaway row can inflate
 
 
@@ -48,11 +51,12 @@ class Grid:
     header_row: int
     rows: Ints  # as a spreadsheet counts, from 1
     cells: list[Cells]  # by position; those past the header's end belong to no column
+    short_rows: tuple[int, ...] = ()  # with fewer cells than most, so that one may have been lost
 
 
 def split(text: str, columns: Sequence[Column], file: str) -> Grid:
     """Cut `text` at the delimiter, and below the line, that show most of `columns`."""
-    lines = list(islice(io.StringIO(text[:1_000_000]), LINES_ABOVE_ROWS))
+    lines = _first_lines(text)
     delimiter, line, header = _find_header(lines, columns)
     while header and not header[-1]:
         header.pop()
@@ -64,10 +68,38 @@ def split(text: str, columns: Sequence[Column], file: str) -> Grid:
         filled &= ~_comments(cells)
     # Files joined end to end repeat their header.
     repeats = [(column.texts == name)[column.code] for column, name in zip(cells, header, strict=False)]
+    if "GEO_ID" in header and len(filled):
+        labels = cells[header.index("GEO_ID")]
+        filled[0] &= labels.texts[labels.code[0]] not in CENSUS_LABELS
     kept = np.flatnonzero(filled & ~np.logical_and.reduce(repeats or [False]))
     if len(kept) < len(filled):
         cells = [column.select(kept) for column in cells]
-    return Grid(delimiter, header, line + 1, kept + line + 2, cells)
+    short = np.intersect1d(_short_records(body, delimiter, len(header)), kept) + line + 2
+    return Grid(delimiter, header, line + 1, kept + line + 2, cells, tuple(short.tolist()))
+
+
+def _short_records(body: str, delimiter: str, width: int) -> Ints:
+    """Counted from 0 below the header. None where most are short, as when blanks at the end are left off."""
+    lines = body.split("\n")[1:] if len(body) <= MOST_CHECKED_CHARACTERS else []
+    counts = [line.count(delimiter) + 1 if line else 0 for line in lines]
+    if '"' in body and lines:
+        with suppress(csv.Error):
+            counts = [*map(len, csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True))][
+                1:
+            ]
+    cells = np.array(counts, dtype=int)
+    short = np.flatnonzero((cells > 0) & (cells < width))
+    return short[: len(short) * (len(short) <= (cells >= width).sum())]
+
+
+def columns_shown(text: str, columns: Sequence[Column]) -> int:
+    """How many of `columns` its header has."""
+    headings = [plain_heading(cell) for cell in _find_header(_first_lines(text), columns)[2]]
+    return sum(bool(column.positions(headings)) for column in columns)
+
+
+def _first_lines(text: str) -> list[str]:
+    return list(islice(io.StringIO(text[:1_000_000]), LINES_ABOVE_ROWS))
 
 
 def _comments(cells: list[Cells]) -> Bools:

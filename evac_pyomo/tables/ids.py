@@ -12,6 +12,7 @@ from evac_pyomo.tables.rows import Table
 from evac_pyomo.tables.text import closest
 
 UNKNOWN = -1
+CENSUS_PREFIX = re.compile(r"^\d{3}[0-9A-Z]{4}US(?=\d)")  # before the FIPS code in a GEO_ID
 WHOLE_NUMBER = re.compile(r"'?0*(\d+)(?:[.,]0+)?")
 SCIENTIFIC = re.compile(r"\d(?:[.,](\d+))?[eE]\+(\d{1,2})")
 AS_TEXT = "Restore the ids from their source, and format the column as text before saving"
@@ -26,7 +27,8 @@ def define_ids(table: Table, column: str) -> tuple[str, ...] | None:
     rounded = np.array([_lost_digits(text) for text in ids], dtype=bool)
     table.refuse(rounded, column, lambda row: _rounded(ids[row]), AS_TEXT)
     code, _ = pd.factorize(ids)
-    refuse_repeats(table, {column: np.where(ids == "", UNKNOWN, code)})
+    cure = "Give each row an id of its own, or remove this one if it only repeats the other"
+    refuse_repeats(table, {column: np.where(ids == "", UNKNOWN, code)}, cure)
     return tuple(ids)
 
 
@@ -72,7 +74,9 @@ def find_ids(texts: Sequence[str], known: Sequence[str]) -> tuple[Ints, dict[str
     return np.array([position.get(repaired.get(text, text), UNKNOWN) for text in texts], dtype=int), repaired
 
 
-def refuse_repeats(table: Table, keys: dict[str, Ints]) -> Bools:
+def refuse_repeats(
+    table: Table, keys: dict[str, Ints], cure: str = "Remove or correct one of the two rows"
+) -> Bools:
     """Report rows that repeat an earlier row's `keys`. Returns the rows that are neither that nor UNKNOWN."""
     usable = np.logical_and.reduce([key != UNKNOWN for key in keys.values()])
     combined = np.zeros(len(table), dtype=np.int64)
@@ -88,7 +92,7 @@ def refuse_repeats(table: Table, keys: dict[str, Ints]) -> Bools:
         values = ", ".join(f"{name} {_shown(table[name][row])}" for name in keys)
         return f"duplicate of row {table.rows[np.argmax(combined == combined[row])]} ({values})"
 
-    table.refuse(repeated, list(keys)[-1], problem, "Remove or correct one of the two rows")
+    table.refuse(repeated, list(keys)[-1], problem, cure)
     return usable & ~repeated
 
 
@@ -97,7 +101,8 @@ def _shown(value: str | float) -> str:
 
 
 def _undamaged(text: str) -> str:
-    """One form for `00123`, `'123`, `123.0` and `1.23E+2`."""
+    """One form for `00123`, `'123`, `123.0`, `1.23E+2` and `1400000US00123`."""
+    text = CENSUS_PREFIX.sub("", text)
     if SCIENTIFIC.fullmatch(text) and not _lost_digits(text):
         text = format(Decimal(text.replace(",", ".")), "f")
     whole = WHOLE_NUMBER.fullmatch(text)

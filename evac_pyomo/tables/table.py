@@ -3,19 +3,21 @@
 import csv
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from evac_pyomo.errors import Findings, InputError
-from evac_pyomo.limits import refuse_too_many_rows, size_faults
+from evac_pyomo.errors import Fault, Findings, InputError
+from evac_pyomo.limits import refuse_surplus_rows, refuse_too_many_rows, size_faults
 from evac_pyomo.tables.cells import FORMULA, interpret
 from evac_pyomo.tables.columns import Column, plain_heading
-from evac_pyomo.tables.grid import Cells, Grid, split
+from evac_pyomo.tables.grid import Cells, Grid, columns_shown, split
 from evac_pyomo.tables.rows import Table
 from evac_pyomo.tables.text import closest, listing, read_text
+from evac_pyomo.tables.workbook import is_workbook, read_sheets, table_file
 
 NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?")
 
@@ -27,31 +29,83 @@ def read_table(
     *,
     empty: bool = False,
     limit: str | None = None,
+    distinct_rows: int | None = None,
+    sheet: str = "",
 ) -> Table:
-    """Read `columns` from a delimited text file; with `empty`, a file with nothing in it has no rows.
+    """Read `columns` from delimited text or a workbook; with `empty`, a file with nothing in it has no rows.
 
     Faults are added to `findings`, and the table holds whatever could be read. Without `findings` they
-    are raised together, and the notes are in `table.findings`. `limit` names the limit on its rows.
+    are raised together, and the notes are in `table.findings`. `limit` names the limit on its rows, and
+    `distinct_rows` is how many there can be.
     """
+    with suppress(OSError):  # which reading it will meet again, and report
+        path = table_file(Path(path))
     path = Path(path)
     table = Table(path.name, Findings() if findings is None else findings)
-    grid, cells = Grid(",", [], 0, table.rows, []), {}
+    grid, cells, factors = Grid(",", [], 0, table.rows, []), {}, dict[str, float]()
     try:
-        text = read_text(path, table.findings.notes)
+        text = (
+            _sheet_text(path, columns, sheet, table)
+            if is_workbook(path)
+            else read_text(path, table.findings.notes)
+        )
         if limit:
             refuse_too_many_rows(table.file, limit, text)
+        if distinct_rows is not None:
+            refuse_surplus_rows(table.file, distinct_rows, text)
         if text and not text.isspace():
             grid = split(text, columns, table.file)
             Findings(size_faults(table.file, limit, len(grid.rows)) if limit else []).raise_faults()
+            columns, factors = _in_declared_units(table, grid.header, columns)
             cells = _locate(table, grid, columns)
         elif not empty:
             table.fault("the file is empty", f"Give it the header {_required(columns)} and its rows")
     except InputError as error:
         table.findings.faults.extend(error.faults)
+    except MemoryError:
+        text = ""
+        table.fault(
+            "there is not enough memory to read it", "Remove the rows and columns that are not needed"
+        )
     interpret(table, columns, cells, grid)
+    table.values |= {name: table[name] * factor for name, factor in factors.items()}
     if findings is None:
         table.findings.raise_faults()
     return table
+
+
+def _sheet_text(path: Path, columns: Sequence[Column], wanted: str, table: Table) -> str:
+    """That of the sheet that is named, or else of the one with most of the columns."""
+    sheets = {name: text for name, text in read_sheets(path).items() if text.strip(',"\n')}
+    shown = {name: columns_shown(text, columns) for name, text in sheets.items()}
+    if wanted:
+        fitting = [name for name in sheets if name.casefold() == wanted.casefold()]
+    else:
+        fitting = [name for name in sheets if shown[name] == max(shown.values())]
+        fitting = [name for name in fitting if name.casefold() == path.stem.casefold()] or fitting
+    if sheets and len(fitting) != 1:
+        problem = f"it has no sheet {wanted!r}" if wanted else f"{len(fitting)} of its sheets may be meant"
+        cure = f"Keep one, or in a recipe name it as `sheet`: {listing([*map(repr, fitting or sheets)], 20)}"
+        raise InputError(Fault(path.name, problem, cure))
+    if not wanted and (others := [name for name in sheets if shown[name] and name not in fitting]):
+        table.note(f"sheet {fitting[0]!r} is read, and not {listing([*map(repr, others)])}")
+    return sheets[fitting[0]] if sheets else ""
+
+
+def _in_declared_units(
+    table: Table, header: list[str], columns: Sequence[Column]
+) -> tuple[list[Column], dict[str, float]]:
+    """The columns, each in the unit that its heading gives, and the factors for those that are not ours."""
+    headings = [plain_heading(heading) for heading in header]
+    taken = {position for column in columns for position in column.positions(headings)}
+    declared, factors = list(columns), {}
+    for at, column in enumerate(columns):
+        for other, factor in () if column.positions(headings) else column.in_other_units():
+            if (found := other.positions(headings)) and found[0] not in taken:
+                declared[at], factors[column.name] = other, factor
+                table.note(f"{header[found[0]]} is converted to {column.unit}, and read as {column.name}")
+                break
+    return declared, factors
 
 
 def table_of_rows(
@@ -85,6 +139,10 @@ def _locate(table: Table, grid: Grid, columns: Sequence[Column]) -> dict[str, Ce
         table.fault(problem, f"Put {_required(columns)} above the rows")
         return {}
     table.rows, table.present = grid.rows, set(positions)
+    if grid.short_rows:
+        table.note(
+            f"a cell may be lost from rows that are shorter than the others: {listing(grid.short_rows)}"
+        )
     taken = {position for found in positions.values() for position in found}
     spare = [heading for position, heading in enumerate(grid.header) if position not in taken]
     for column in columns:

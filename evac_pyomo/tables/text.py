@@ -22,9 +22,26 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 GZIP_SIGNATURE = b"\x1f\x8b"
 SAVE_AS = "Save it as plain text (in a spreadsheet, CSV UTF-8)"
+ZIP, SHAPEFILE, GEOPACKAGE = b"PK\x03\x04", b"\0\0\x27\x0a", b"SQLite format 3"
+EXPORT = "For a table, write: ogr2ogr -f CSV -t_srs EPSG:4326 -lco GEOMETRY=AS_XY NEW.csv OLD"
+NOT_TEXT = {  # by how they begin
+    ZIP: (
+        "a zip archive or a workbook",
+        "Unpack it, or save it as CSV UTF-8; if it was cut short, copy it again",
+    ),
+    b"\xd0\xcf\x11\xe0": (
+        "an old or a locked Excel workbook",
+        "Save it as .xlsx with no password, or as CSV UTF-8",
+    ),
+    SHAPEFILE: ("a shapefile", EXPORT),
+    GEOPACKAGE: ("a GeoPackage or another SQLite database", EXPORT),
+    b"%PDF": ("a PDF", "Give the file that it was made from"),
+    b"PAR1": ("a Parquet file", "Save it as CSV"),
+    b"CDF\x01": ("a netCDF file", "Check the path"),
+    b"\x89HDF": ("a netCDF or HDF file", "Check the path"),
+}
 
 
 def in_any_case(path: Path) -> Path:
@@ -37,24 +54,28 @@ def in_any_case(path: Path) -> Path:
 
 def read_text(path: Path, notes: list[str] | None = None) -> str:
     """A plain or gzipped file's text with `\\n` line ends. A guess at its encoding is added to `notes`."""
-    raw = _read_bytes(path)
-    if raw.startswith(WORKBOOK_SIGNATURES):
-        raise InputError(Fault(path.name, "this is a workbook or an archive, not text", SAVE_AS))
+    return decode(read_bytes(path), path.name, notes)
+
+
+def decode(raw: bytes, file: str, notes: list[str] | None = None) -> str:
+    for signature, (kind, cure) in NOT_TEXT.items():
+        if raw.startswith(signature):
+            raise InputError(Fault(file, f"this is {kind}, not text", cure))
     encoding = _unicode_encoding(raw)
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
         if encoding != "utf-8":
-            raise InputError(Fault(path.name, f"the {encoding} text is damaged", SAVE_AS)) from None
+            raise InputError(Fault(file, f"the {encoding} text is damaged", SAVE_AS)) from None
         text = _decode_legacy(raw)
         if notes is not None:
-            notes.append(f"{path.name} is not UTF-8 and was read as Windows-1252; check accented names.")
+            notes.append(f"{file} is not UTF-8 and was read as Windows-1252; check accented names.")
     text = text.rstrip("\x1a\0")  # DOS marks the end of a file
     if not text.isascii():  # text that looks the same must be the same
         text = re.sub("[\u00a0\u202f\u2009]", " ", re.sub("[\ufeff\u200b]", "", text))
         text = unicodedata.normalize("NFC", text)
     if "\0" in text:
-        raise InputError(Fault(path.name, "this is a binary file, not text", SAVE_AS))
+        raise InputError(Fault(file, "this is a binary file, not text", SAVE_AS))
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
@@ -67,7 +88,8 @@ def _decode_legacy(raw: bytes) -> str:
     return strays.sub(lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", errors="replace"), text)
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
+    """Unpacked, if it is gzipped."""
     limit = "bytes in a file"
     try:
         path = in_any_case(path)
@@ -81,6 +103,8 @@ def _read_bytes(path: Path) -> bytes:
         siblings = [sibling.name for sibling in path.parent.glob("*")]
         near = closest(path.name, siblings, cutoff=0.8)
         cure = f"Add it, or rename {near} if that is meant" if near else "Add it, or correct the path"
+        if retyped := [own for own in siblings if own.casefold().startswith(f"{path.stem.casefold()}.")]:
+            cure = f"Add it; if {retyped[0]} is meant, save that as {path.name}"
         raise InputError(Fault(path.name, f"there is no such file in {path.parent}", cure)) from None
     except (OSError, EOFError, zlib.error) as error:
         problem = f"it cannot be read ({getattr(error, 'strerror', None) or error})"

@@ -52,9 +52,8 @@ class DynamicEquilibrium:
         starts = np.append(instance.zones.node, self._sites.node) if self._sites else instance.zones.node
         self._origins, origin = np.unique(starts, return_inverse=True)
         self._origin_of_zone, self._origin_of_site = np.split(origin, [len(instance.zones.ids)])
-        self._has_exits: Bools = (self._roads.free_cost[: len(exits), self._origins] >= 0).all(axis=0) & bool(
-            len(exits)
-        )
+        is_reached = self._roads.free_cost[: len(exits), self._origins] >= 0
+        self._has_exits: Bools = np.asarray(is_reached.all(axis=0) & bool(len(exits)))
         self._split = np.broadcast_to(
             split, (len(self._origins), 1, *split.shape)
         )  # by origin and period too

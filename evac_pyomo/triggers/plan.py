@@ -1,6 +1,7 @@
 """A plan, with everything that is known about it."""
 
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,32 @@ RISK_FACTORS = {"less_weight_on_risk": 1 / 3, "more_weight_on_risk": 3.0}  # the
 
 
 @dataclass(frozen=True)
+class Approach:
+    """Where the forecast brings the storm nearest to any zone."""
+
+    km: float
+    wind_ms: float
+    hour: float  # from the plan's start
+
+
+@dataclass(frozen=True, eq=False)
+class Previous:
+    """What the plan before this one said. Its hours count from this one's start."""
+
+    COMPARED: ClassVar = (
+        "water_chance", "water_chance_error", "wind_chance", "wind_chance_error", "gale_chance",
+        "gale_chance_error", "earliest_gale_hour",
+    )  # fmt: skip
+
+    cycle: str
+    hours_earlier: float
+    approach: Approach
+    is_carried: bool  # its orders stand in this one
+    decisions_between: int  # times at which its triggers may have called for more
+    counties: pd.DataFrame = field(repr=False)
+
+
+@dataclass(frozen=True)
 class PlanRecord:
     cycle: str  # of the forecast, as YYYYMMDDHH
     issued_hour: float  # from then until the plan begins
@@ -28,6 +55,7 @@ class PlanRecord:
     customised: bool
     rule_threshold: float
     rule_clearance_hours: float
+    approach: Approach
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +68,7 @@ class Plan:
     danger_chances: Floats = field(repr=False)  # [zone, 2] of dangerous water, and of hurricane wind
     order_chances: Floats = field(repr=False)  # [zone, period]
     examples: Result = field(repr=False)  # the fresh storms that had real traffic, under the triggers
+    previous: Previous | None = field(default=None, repr=False)
 
     @property
     def instance(self) -> Instance:
@@ -59,7 +88,9 @@ class Plan:
     def orders_now(self) -> pd.DataFrame:
         zones = self.instance.zones
         about = {"name": zones.names, "county": zones.counties, "order_group": zones.order_groups}
-        table = pd.DataFrame({"zone_id": zones.ids, **about, "people": zones.people, "order_period": 1})
+        start = self.instance.settings.local_time(0)  # a time stays right on the next forecast
+        when = {"order_time": start.isoformat(timespec="minutes")} if start else {"order_period": 1}
+        table = pd.DataFrame({"zone_id": zones.ids, **about, "people": zones.people, **when})
         return table[self.now].reset_index(drop=True)
 
     def orders_for(self, track: Track, periods: int) -> Ints:

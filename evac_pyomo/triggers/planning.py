@@ -35,6 +35,7 @@ from evac_pyomo.triggers.outlook import county_outlook, order_chances, zone_chan
 from evac_pyomo.triggers.plan import RISK_FACTORS, Plan, PlanRecord
 from evac_pyomo.triggers.rivals import ClearanceRule, OnTree, fixed_plan, perfect_information
 from evac_pyomo.triggers.sample import Sample
+from evac_pyomo.triggers.sequel import as_previous, carried_forward, hours_since
 from evac_pyomo.triggers.signs import Bumps, signs_of
 from evac_pyomo.triggers.storms import Storms, Threat
 from evac_pyomo.workers import Threads
@@ -49,6 +50,7 @@ def plan(
     forecast: str | Path | None = None,
     cycle: str | None = None,
     issued: Issued | str | Path | None = None,
+    previous: Plan | None = None,
     storms: int = 1000,
     seed: int = 0,
     weights: str | None = None,
@@ -64,9 +66,10 @@ def plan(
     Args:
         recipe: A recipe; or an instance such as "demo", whose tracks then stand for the forecast.
         data: Where a recipe's paths start.
-        forecast: A file or folder in place of the recipe's.
+        forecast: A file, a folder or a name like "nhc:AL092022", in place of the recipe's.
         cycle: YYYYMMDDHH. By default the recipe's own, or else the newest.
         issued: A table of the orders that already stand.
+        previous: The last plan on this storm, to compare with. Without `issued`, its orders stand.
         storms: Simulated storms to fit to. Half as many again are drawn to score on.
         seed: Of those.
         weights: "practice" or "dissertation", in place of the recipe's.
@@ -87,6 +90,11 @@ def plan(
     threat = _threat(recipe, data, forecast, cycle, weights)
     if isinstance(issued, str | Path):  # a fault in the file should not wait for the storms
         read_issued(issued, _at_its_longest(threat.instance))
+    before = None
+    if previous:
+        before = as_previous(previous, hours_since(previous, threat.instance), is_carried=issued is None)
+        if before.is_carried:
+            issued = carried_forward(previous, threat.instance, before.hours_earlier)
     for_fitting, for_scoring = np.random.default_rng(seed).spawn(2)
     errors = ForecastErrors.of(threat.ensemble.start.year)
 
@@ -140,7 +148,9 @@ def plan(
     examples, real = _with_real_traffic(fresh.sample, roads, checked, choices)
     about = f"{threat.ensemble.start:{CYCLE_FORMAT}}", threat.ensemble.issued_hour, storms, len(unseen), seed
     return Plan(
-        PlanRecord(*about, fit.rounds, fit.has_settled, solver, model.is_changed, *setting),
+        PlanRecord(
+            *about, fit.rounds, fit.has_settled, solver, model.is_changed, *setting, threat.approach()
+        ),
         fit.triggers,
         problem.unit_of_zone,
         compare(fresh, checked, choices, real),
@@ -148,6 +158,7 @@ def plan(
         zone_chances(unseen),
         order_chances(problem.orders(choices["triggers"]), problem.order_periods),
         examples,
+        before,
     )
 
 

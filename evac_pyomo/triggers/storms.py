@@ -14,6 +14,7 @@ from evac_pyomo.builder.build import build_instance
 from evac_pyomo.builder.region import Region
 from evac_pyomo.builder.synthetic.generate import HAZARDS, START
 from evac_pyomo.errors import Findings, InputError
+from evac_pyomo.geography import distance_km, nearest
 from evac_pyomo.hazard.peaks import Terrain, track_hazards
 from evac_pyomo.instance.data import Instance, Scenarios, Track
 from evac_pyomo.instance.settings import QUIET_HOURS, Horizon
@@ -21,11 +22,13 @@ from evac_pyomo.instance.tree import Tree
 from evac_pyomo.limits import size_faults
 from evac_pyomo.storm.ensemble import Ensemble
 from evac_pyomo.storm.fixes import GALE_MS
-from evac_pyomo.storm.landfall import OverLand
+from evac_pyomo.storm.landfall import OverLand, resampled
 from evac_pyomo.storm.simulate import simulate
+from evac_pyomo.triggers.plan import Approach
 from evac_pyomo.workers import Threads
 
 WIND_STEPS, FLOOD_STEPS = 10, 100  # to a m/s and a metre, as an instance has them
+OVERHEAD_KM = 25.0  # a storm this near has arrived, and may weaken as it comes nearer still
 COVERED = 0.98  # of the storms that bring gales, the share whose gales end within the horizon
 
 
@@ -134,6 +137,20 @@ class Threat:
 
         threads.map(pass_over, range(storms))
         return Storms(tracks, wind, flood)
+
+    def approach(self) -> Approach:
+        """That of the official forecast, or else of the members' mean."""
+        ensemble, zones = self.ensemble, self.instance.zones
+        tracks = [ensemble.official] if ensemble.official else ensemble.tracks
+        hours = np.arange(
+            ensemble.issued_hour, max(ensemble.issued_hour, *(own.hour[-1] for own in tracks)) + 1
+        )
+        hourly = [resampled(own, hours) for own in tracks]
+        lon, lat, wind_ms = np.mean([(own.lon, own.lat, own.wind_ms) for own in hourly], axis=0)
+        zone = nearest(lon, lat, zones.lon, zones.lat)
+        km = distance_km(lon, lat, zones.lon[zone], zones.lat[zone])
+        at = int(np.maximum(km, OVERHEAD_KM).argmin())
+        return Approach(float(km[at]), float(wind_ms[at]), float(hours[at] - ensemble.issued_hour))
 
     def coast_for(self, storms: Storms) -> Instance:
         """The instance, with a horizon that is long enough for nearly all of the storms."""

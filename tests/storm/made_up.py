@@ -52,3 +52,44 @@ def same_tracks(first, second):
         for one, other in zip(first, second, strict=True)
         for part in ("hour", "lon", "lat", "wind_ms")
     )
+
+
+def bufr(storm_id="05L", name="TESS", lon=-70.0):
+    """Two members and the deterministic run, in ECMWF's template. The second is lost after six hours."""
+    import eccodes
+
+    message = eccodes.codes_bufr_new_from_samples("BUFR4")
+    apart, lost = np.array([0.1, 0.2, 0.3]), eccodes.CODES_MISSING_DOUBLE
+    values = {
+        "bufrHeaderCentre": 98,
+        "masterTablesVersionNumber": 35,
+        "numberOfSubsets": 3,
+        "compressedData": 1,
+    }
+    values |= {"inputDelayedDescriptorReplicationFactor": [2], "unexpandedDescriptors": [316082]}
+    values |= {
+        "stormIdentifier": storm_id,
+        "longStormName": name,
+        "year": 2020,
+        "month": 9,
+        "day": 1,
+        "hour": 0,
+    }
+    values |= {"ensembleMemberNumber": [1, 2, 3], "ensembleForecastType": [4, 1, 0]}
+    values |= {"#1#meteorologicalAttributeSignificance": 1, "#1#latitude": 25.0, "#1#longitude": lon}
+    for step in range(3):
+        centre, peak = 2 * step + 2, 2 * step + 3
+        values |= {f"#{step}#timePeriod": 6 * step} if step else {}
+        values |= {
+            f"#{centre}#meteorologicalAttributeSignificance": 1 if step else 4,
+            f"#{centre}#latitude": 25.0 + step,
+            f"#{centre}#longitude": np.where((step == 2) & (apart == 0.2), lost, lon - step - apart),
+            f"#{step + 1}#pressureReducedToMeanSeaLevel": 98_000,
+            f"#{peak}#meteorologicalAttributeSignificance": 3,
+            f"#{peak}#latitude": 25.5 + step,
+            f"#{peak}#longitude": lon + 1,
+            f"#{step + 1}#windSpeedAt10M": 30.0 + step,
+        }
+    for key, value in (values | {"pack": 1}).items():
+        (eccodes.codes_set_array if np.ndim(value) else eccodes.codes_set)(message, key, value)
+    return eccodes.codes_get_message(message)

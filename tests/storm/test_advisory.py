@@ -51,7 +51,7 @@ def test_a_later_special_advisory_does_not_reach_back_into_its_cycle(saved, tmp_
         (SYNTHETIC.replace("2100 UTC", ""), "time of issue"),
         (SYNTHETIC.replace("31/0600Z", "20/0600Z"), "not within two weeks"),
         (SYNTHETIC.partition("FORECAST VALID")[0], "no FORECAST VALID"),
-        (SYNTHETIC + SYNTHETIC.replace("AL05", "AL06"), "several storms"),
+        (SYNTHETIC + SYNTHETIC.replace("AL05", "AL06"), "2 storms"),
         (SYNTHETIC.replace("FORECAST/ADVISORY", "DISCUSSION"), "no forecast in a known format"),
     ],
 )

@@ -125,7 +125,9 @@ def test_a_hemisphere_that_nothing_shows_is_not_guessed(saved):
 
 def test_members_include_the_control_but_no_mean_or_other_aid():
     techs = ["AC00", "AP01", "AP30", "AEMN", "AVNO", "EC00", "EE01", "EEMN", "EMX", "HWRF", "OFCL", "OFCI"]
-    forecast = Deck("".join(deck(tech, line()) for tech in techs), "a.dat").forecast("2020090100")
+    forecast = (
+        Deck("".join(deck(tech, line()) for tech in techs), "a.dat").forecasts()[0].cycles["2020090100"]()
+    )
     members = {model: list(tracks) for model, tracks in forecast.ensembles.items()}
     assert members == {"gefs": ["AC00", "AP01", "AP30"], "ecmwf": ["EC00", "EE01"]}
     assert len(forecast.official) == 21
@@ -142,7 +144,7 @@ def test_a_cycle_that_is_absent_lists_those_present(saved):
 
 def test_two_storms_in_a_deck_are_never_mixed(saved):
     file = saved(deck("AP01", line()) + deck("AP01", line(lon=-40)).replace("AL, 05", "AL, 06"))
-    with pytest.raises(InputError, match="AL05, AL06"):
+    with pytest.raises(InputError, match="AL052020, AL062020"):
         load_ensemble(file, None)
     assert load_ensemble(file, None, storm="al06").tracks[0].lon[0] == -40
 

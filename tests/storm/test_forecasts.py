@@ -1,7 +1,7 @@
 import pytest
 
 from evac_pyomo.errors import InputError
-from evac_pyomo.storm.ensemble import list_cycles, load_ensemble
+from evac_pyomo.storm.ensemble import load_ensemble
 from tests.storm.made_up import KT, deck, line
 
 CXML = """<cxml><header><baseTime>2020-09-01T00:00:00Z</baseTime></header>
@@ -74,8 +74,3 @@ def test_real_files_give_all_their_members_where_the_storm_was(data, file, cycle
     for track in tracks:
         assert (track.hour[0], track.lon[0], track.lat[0]) == pytest.approx((0, lon, lat), abs=2)
         assert 0 < track.wind_ms.min() <= track.wind_ms.max() < 80
-
-
-def test_bufr_is_refused_by_name(data):
-    with pytest.raises(InputError, match="BUFR is not read"):
-        list_cycles(data / "storms/formats/ecmwf_ens_idalia_2023083000.bufr")

@@ -188,8 +188,11 @@ class Briefing:
         return np.flatnonzero(zones)[np.argsort(-self.zones.people[zones], kind="stable")]
 
     def _places(self, chosen: Bools) -> str:
-        """The zones by name if they are few, or else their counties."""
+        """The order groups; or the zones by name if they are few, or else their counties."""
         zones = self._by_size(chosen)
+        groups = list(dict.fromkeys(self.zones.order_groups[zone] for zone in zones))
+        if all(groups):
+            return words.listed(groups)
         people = pd.Series(self.zones.people[zones]).groupby(np.array(self.zones.counties)[zones]).sum()
         counties = people.sort_values(ascending=False, kind="stable").index.tolist()
         if len(zones) <= 3 or "" in counties:

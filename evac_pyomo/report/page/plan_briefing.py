@@ -8,8 +8,11 @@ from evac_pyomo.instance.settings import Weights
 from evac_pyomo.report import words
 from evac_pyomo.report.page.briefing import Briefing
 from evac_pyomo.report.policy_view import PolicyView
-from evac_pyomo.triggers.plan import RISK_FACTORS
+from evac_pyomo.tables.text import counted
+from evac_pyomo.triggers.plan import RISK_FACTORS, Approach
+from evac_pyomo.triggers.storms import OVERHEAD_KM
 
+CHANCES = ("water_chance", "wind_chance", "gale_chance")
 WORTH_A_ROW = 0.01  # a county whose every chance is less is only counted
 
 
@@ -102,6 +105,61 @@ class PlanBriefing(Briefing):
             rest[["order_chance", "water_chance", "wind_chance", "gale_chance"]].max(axis=1) >= WORTH_A_ROW
         ]
         return table[:1].to_dict("records") + rest.to_dict("records")
+
+    @property
+    def changes(self) -> list[str]:
+        """Sentences on what is new since the plan before."""
+        if not (previous := self.plan.previous):
+            return []
+        was, now = (self._approach(own) for own in (previous.approach, self.plan.record.approach))
+        said = [
+            f"The last plan was on cycle {previous.cycle}, "
+            f"{counted(previous.hours_earlier, 'hour')} earlier.",
+            f"The forecast now has the storm {now}. It had it {was}.",
+        ]
+        region = self.change_rows[0]
+        for key, what in (("water_chance", "dangerous water"), ("wind_chance", "hurricane wind")):
+            old, new = region[f"was_{key}"], region[key]
+            way = "hardly changed," if not region[f"moved_{key}"] else "risen" if new > old else "fallen"
+            said.append(
+                f"The chance of {what} somewhere has {way} from {words.chance(old)} to {words.chance(new)}."
+            )
+        if previous.is_carried and self.view.standing.any():
+            said.append(f"Its orders, for {self._size(self.view.standing)}, are taken to have been given.")
+        new = (
+            f"{self._size(self.view.now)}, in {self._places(self.view.now)}"
+            if self.view.now.any()
+            else "none"
+        )
+        return [*said, f"New orders: {new}."]
+
+    @property
+    def change_rows(self) -> list[dict[str, Any]]:
+        """For each county that both plans have, and in which either sees a danger."""
+        assert self.plan.previous
+        before = self.plan.previous.counties.set_index("county").add_prefix("was_")
+        table = self.plan.counties.join(before, on="county", how="inner")
+        for key in CHANCES:
+            doubt = 2 * np.hypot(table[f"{key}_error"], table[f"was_{key}_error"])
+            table[f"moved_{key}"] = (table[key] - table[f"was_{key}"]).abs() > doubt
+        rest = table[1:].sort_values(
+            ["people_now", "water_chance", "wind_chance"], ascending=False, kind="stable"
+        )
+        matters = rest[[*CHANCES, *(f"was_{key}" for key in CHANCES)]].max(axis=1) >= WORTH_A_ROW
+        return table[:1].to_dict("records") + rest[matters].to_dict("records")
+
+    def _approach(self, approach: Approach) -> str:
+        place = (
+            "over the region"
+            if approach.km <= OVERHEAD_KM
+            else f"nearest, {words.about(approach.km, 2)} km off,"
+        )
+        return (
+            f"{place} at {words.stamp(self.settings, approach.hour)}, at {words.knots(approach.wind_ms)} kt"
+        )
+
+    def past_time(self, hour: float) -> str:
+        return "–" if np.isnan(hour) else words.stamp(self.settings, hour)
 
     def time(self, hour: float) -> str:
         return "–" if np.isnan(hour) else "Now" if hour <= 0 else words.stamp(self.settings, hour)

@@ -1,21 +1,25 @@
 """The text of the National Hurricane Center's forecast advisories."""
 
-import math
 import re
 from collections.abc import Mapping
-from datetime import UTC, datetime, timedelta
+from dataclasses import replace
+from datetime import datetime, timedelta
+from functools import partial
 
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.storm.fixes import (
     RADII_KT,
+    Entry,
     Fix,
     Forecast,
     in_order,
     parse_degrees,
+    parse_pressure_hpa,
     parse_radii_km,
     parse_wind_ms,
 )
-from evac_pyomo.tables.text import listing
+from evac_pyomo.storm.identity import Identity
+from evac_pyomo.tables.times import parse_time
 
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 WHEN = r"(?P<day>\d\d)/(?P<hour>\d\d)(?P<minute>\d\d)Z"
@@ -39,33 +43,42 @@ def is_advisory(text: str) -> bool:
     return TITLE.search(text.upper()) is not None
 
 
-def read_advisories(texts: Mapping[str, str], source: str) -> list[Forecast]:
-    """One forecast for each cycle, from the texts of the files in `source`, by their names."""
-    issued: list[tuple[datetime, Forecast]] = []
-    storms = set()
+def read_advisories(texts: Mapping[str, str], source: str) -> list[Entry]:
+    """One forecast for each storm and cycle, from the texts of the files in `source`, by their names."""
+    issued: list[tuple[datetime, Identity, Forecast]] = []
     for file, text in texts.items():
-        text = text.upper()
-        starts = [title.start() for title in TITLE.finditer(text)]
-        for start, end in zip(starts, [*starts[1:], None], strict=False):
+        for own in _bodies(text.upper()):
             try:
-                issued.append(_advisory(text[start:end]))
+                time, forecast = _advisory(own)
             except ValueError as error:
                 raise InputError(Fault(file, str(error), CURE)) from None
-            storms.update(STORM_ID.findall(text[start:end])[:1])
-    if len(storms) > 1:
-        problem = f"it holds advisories on several storms ({listing(sorted(storms))})"
-        raise InputError(Fault(source, problem, "Keep those of one"))
+            storm_id = "".join(STORM_ID.findall(own)[:1])
+            issued.append((time, Identity.of(storm_id, forecast.name, time.year), forecast))
     # A special advisory comes after its cycle's own and knows more, so the earliest stands.
     # Among equals the last stands: it is the correction.
-    issued.sort(key=lambda pair: pair[0], reverse=True)
-    return list({forecast.start: forecast for _, forecast in issued}.values())
+    issued.sort(key=lambda own: own[0], reverse=True)
+    standing = {
+        (identity.id or identity.name, forecast.start): (identity, forecast)
+        for _, identity, forecast in issued
+    }
+    return [
+        Entry.of_one_cycle(source, identity, forecast.start, partial(replace, forecast))
+        for identity, forecast in reversed(standing.values())
+    ]
+
+
+def _bodies(text: str) -> list[str]:
+    """Each advisory's own text. A title with nothing under it is a feed's headline or a page's link."""
+    starts = [title.start() for title in TITLE.finditer(text)]
+    parts = [text[start:end] for start, end in zip(starts, [*starts[1:], None], strict=True)]
+    return [part for part in parts if any(own.search(part) for own in (CENTRE, WIND, VALID))] or parts
 
 
 def _advisory(text: str) -> tuple[datetime, Forecast]:
     """The time of issue, and the forecast from the synoptic time before it."""
     title = _find(TITLE, text, "title")
     hour, minute, month, day, year = _find(ISSUED, text, "time of issue").groups()
-    issued = datetime(int(year), MONTHS.index(month) + 1, int(day), int(hour), int(minute), tzinfo=UTC)
+    issued = parse_time(f"{year}{MONTHS.index(month) + 1:02d}{int(day):02d}{hour}{minute}")
     start = issued.replace(hour=issued.hour - issued.hour % CYCLE_HOURS, minute=0)
     wind = _find(WIND, text, "MAX SUSTAINED WINDS")[1]
     lines = list(VALID.finditer(text))
@@ -103,7 +116,7 @@ def _fix(match: re.Match[str], knots: str, issued: datetime, paragraph: str) -> 
                 lon=parse_degrees(match["lon"], "EW"),
                 lat=parse_degrees(match["lat"], "NS"),
                 wind_ms=parse_wind_ms(knots),
-                pressure_hpa=float(pressure[1]) if pressure else math.nan,
+                pressure_hpa=parse_pressure_hpa(pressure[1] if pressure else ""),
                 radii_km=parse_radii_km([own for knots in RADII_KT for own in radii.get(knots, [""] * 4)]),
                 inland="INLAND" in match.groupdict().get("remark", ""),
             )

@@ -2,24 +2,42 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from datetime import datetime
+from functools import partial
 from xml.etree import ElementTree
 
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.storm.fixes import (
     KNOT_MS,
+    Entry,
     Fix,
     Forecast,
     checked_wind_ms,
-    choose_storm,
     in_order,
     parse_degrees,
     parse_measure,
-    parse_time,
 )
+from evac_pyomo.storm.identity import Identity
+from evac_pyomo.tables.times import parse_time
+
+Runs = Mapping[tuple[str, str], ElementTree.Element]  # one storm's disturbances, by model and member
 
 MODELS = {"ecmf": "ecmwf", "ecmwf": "ecmwf", "kwbc": "gefs", "ncep": "gefs", "gefs": "gefs"}
-SPEED_UNITS_MS = {"m/s": 1.0, "kt": KNOT_MS, "kts": KNOT_MS, "knots": KNOT_MS, "km/h": 1 / 3.6}
+BASINS = {
+    "north atlantic": "AL",
+    "northeast pacific": "EP",
+    "central pacific": "CP",
+    "northwest pacific": "WP",
+}
+SPEED_UNITS_MS = {
+    "m/s": 1.0,
+    "kt": KNOT_MS,
+    "kts": KNOT_MS,
+    "knots": KNOT_MS,
+    "km/h": 1 / 3.6,
+    "mph": 0.44704,
+}
 CURE = "Give the whole file as its centre published it"
 
 
@@ -27,41 +45,50 @@ def is_cxml(text: str) -> bool:
     return "<cxml" in text[:2_000]
 
 
-def read_cxml(text: str, file: str, storm: str | None) -> Forecast:
-    """The members of one storm. The analysis and the deterministic run are left out."""
+def read_cxml(text: str, file: str) -> list[Entry]:
+    """Each storm's members. The analysis and the deterministic run are left out."""
     try:
         root = ElementTree.fromstring(text.lstrip())
+        start = parse_time(root.findtext("header/baseTime", ""))
     except ElementTree.ParseError as error:
         raise InputError(Fault(file, f"the XML is damaged ({error})", CURE)) from None
-    storms: dict[str, dict[str, ElementTree.Element]] = defaultdict(dict)
-    named: set[str] = set()
-    centre = root.findtext("header/productionCenter", "")
-    for run in root.iterfind("data[@type='ensembleForecast']"):
-        centre = run.get("origin", centre)
+    except ValueError as error:
+        raise InputError(Fault(file, f"in baseTime, {error}", CURE)) from None
+    storms: dict[str, dict[tuple[str, str], ElementTree.Element]] = defaultdict(dict)
+    for position, run in enumerate(root.iterfind("data[@type='ensembleForecast']")):
+        centre = run.get("origin", root.findtext("header/productionCenter", "")).strip().lower()
+        member = MODELS.get(centre, centre), f"M{run.get('member', str(position)).zfill(2)}"
         for disturbance in run.iterfind("disturbance"):
             name = disturbance.findtext("cycloneName", "").strip().title()
-            named |= {name} - {""}
-            storms[name or disturbance.get("ID", "")][f"M{run.get('member', '').zfill(2)}"] = disturbance
+            storms[name or disturbance.get("ID", "")].setdefault(member, disturbance)
     if not storms:
         raise InputError(Fault(file, "it holds no ensemble members", "Give an ensemble's file"))
-    # Trackers also list every low that a member spins up, which counts only when asked for by its id.
-    name = choose_storm(file, storm, named if named and storm is None else storms)
+    identities = {name: _identity(next(iter(runs.values())), start) for name, runs in storms.items()}
+    return [
+        Entry.of_one_cycle(
+            file, own, start, partial(_forecast, storms[name], name, start, file), not own.name
+        )
+        for name, own in identities.items()
+    ]
 
-    where = "baseTime"
-    try:
-        start = parse_time(root.findtext("header/baseTime", ""))
-        members = {}
-        for member, disturbance in sorted(storms[name].items()):
-            where = f"member {member}"
-            fixes = {
-                fix.time: fix for element in disturbance.iterfind("fix") if (fix := _fix(element, start))
-            }
-            if fixes:
-                members[member] = in_order(fixes)
-    except ValueError as error:
-        raise InputError(Fault(file, f"in {where}, {error}", CURE)) from None
-    centre = centre.strip().lower()
-    return Forecast(start, name, [], {MODELS.get(centre, centre): members} if members else {})
+
+def _identity(disturbance: ElementTree.Element, start: datetime) -> Identity:
+    basin, number, name = (
+        disturbance.findtext(tag, "").strip() for tag in ("basin", "cycloneNumber", "cycloneName")
+    )
+    given = BASINS[basin.lower()] + number.zfill(2) if number and basin.lower() in BASINS else ""
+    return Identity.of(given, name, start.year, disturbance.get("ID", ""))
+
+
+def _forecast(runs: Runs, name: str, start: datetime, file: str) -> Forecast:
+    ensembles: dict[str, dict[str, list[Fix]]] = defaultdict(dict)
+    for (model, member), disturbance in sorted(runs.items(), key=lambda run: run[0]):
+        try:
+            fixes = [_fix(element, start) for element in disturbance.iterfind("fix")]
+        except ValueError as error:
+            raise InputError(Fault(file, f"in member {member}, {error}", CURE)) from None
+        ensembles[model][member] = in_order({fix.time: fix for fix in fixes if fix})
+    return Forecast(start, name, [], dict(ensembles))
 
 
 def _fix(element: ElementTree.Element, start: datetime) -> Fix | None:

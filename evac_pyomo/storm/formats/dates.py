@@ -1,49 +1,64 @@
-"""A table's column of times, in the forms that programs and spreadsheets write."""
+"""The times of a track in a table, whether they are in one column or parted into several."""
 
 import re
-from contextlib import suppress
-from datetime import UTC, datetime, timedelta
-from itertools import product
+from datetime import datetime
 
 import numpy as np
 
-from evac_pyomo.storm.fixes import parse_time
+from evac_pyomo.tables.columns import Column
 from evac_pyomo.tables.rows import Table
+from evac_pyomo.tables.times import CURE, time_column
 
-DAY_FIRST = ("%d/%m/%Y", "%d/%b/%Y", "%d/%B/%Y")
-MONTH_FIRST = ("%m/%d/%Y", "%b/%d/%Y", "%B/%d/%Y")
-CLOCKS = ("", "/%H:%M", "/%H:%M:%S", "/%I:%M/%p", "/%I:%M:%S/%p")
-LONGEST_STORM = timedelta(days=45)
-CURE = "Write it year first, as 2018-09-14 06:00, 2018-09-14T02:00-04:00 or 2018091406"
-
-
-def time_column(table: Table, column: str) -> list[datetime]:
-    """[row] the times in a column. Those that cannot be read are left out, and are faults of the table."""
-    times, problems = {}, {}
-    for text in set(table[column]):
-        try:
-            times[text] = parse_time(text)
-        except ValueError as error:
-            problems[text] = str(error)
-    readings = [read for dates in (DAY_FIRST, MONTH_FIRST) if (read := _year_last(set(problems), dates))]
-    if readings and readings[0] == readings[-1]:
-        times, problems = times | readings[0], {}
-    elif readings:
-        problems = {text: f"{text[:40]!r} may have the day or the month first" for text in problems}
-    unread = np.array([text in problems for text in table[column]], dtype=bool)
-    table.refuse(unread, column, lambda row: problems[table[column][row]], CURE)
-    return [times[text] for text in table[column] if text in times]
+TIME_COLUMNS = (
+    Column("time", "text", required=False, aliases=("time_utc", "iso_time", "datetime", "timestamp")),
+    Column("date", "text", required=False, aliases=("date_utc",)),
+    Column("year", "text", required=False),
+    Column("month", "text", required=False),
+    Column("day", "text", required=False),
+    Column("hour", "number", required=False, least=-1e5, most=1e5, aliases=("hour_utc",)),
+    Column("minute", "number", required=False, default=0, least=0, most=59),
+)
+CLOCK = re.compile(r"(\d\d?:\d\d(?::\d\d)?(?: ?[AP]M)?|\d{1,4})\s*(?:Z|UTC)?", re.IGNORECASE)
+MIDNIGHT = re.compile(r"[ T]00:00(:00)?$")  # as a workbook gives a day
 
 
-def _year_last(texts: set[str], dates: tuple[str, ...]) -> dict[str, datetime]:
-    """Every text's time, or nothing unless all of them can be read so and lie within one storm's life."""
-    times = {}
-    for text in texts:
-        plain = re.sub(r"[-./, ]+", "/", text.removesuffix("UTC").strip())
-        for date, clock in product(dates, CLOCKS):
-            with suppress(ValueError):
-                times[text] = datetime.strptime(plain, date + clock).replace(tzinfo=UTC)
-                break
-        else:
-            return {}
-    return times if times and max(times.values()) - min(times.values()) <= LONGEST_STORM else {}
+def is_dated(table: Table) -> bool:
+    return "time" in table.present or _has_dates(table)
+
+
+def _has_dates(table: Table) -> bool:
+    return "date" in table.present or {"month", "day"} <= table.present
+
+
+def track_times(table: Table) -> list[datetime]:
+    """[row]; those that cannot be read are left out, and are faults of the table."""
+    if "time" in table.present and not (_has_dates(table) and all(map(CLOCK.fullmatch, table["time"]))):
+        return time_column(table, "time")
+    if "date" in table.present:
+        column, dates = "date", [MIDNIGHT.sub("", date) for date in table["date"]]
+    elif "year" in table.present:
+        parts = zip(table["year"], table["month"], table["day"], strict=True)
+        column, dates = "day", [f"{year}-{month.zfill(2)}-{day.zfill(2)}" for year, month, day in parts]
+    else:
+        table.fault("it has a month and a day, but no year", f"Give one `time` column. {CURE}", "day")
+        return []
+    has_clocks = any(":" in date or re.fullmatch(r"\d{10,12}", date) for date in dates)
+    if not has_clocks and not table.present.isdisjoint(("time", "hour")):
+        table.values[column] = np.array(
+            [*map(" ".join, zip(dates, _clocks(table), strict=True))], dtype=object
+        )
+    elif column == "day":
+        table.values[column] = np.array(dates, dtype=object)
+    return time_column(table, column)
+
+
+def _clocks(table: Table) -> list[str]:
+    """[row] as 06:00. Among clocks like 1800, 600 is six o'clock and 30 is half past midnight."""
+    if "time" in table.present:
+        clocks = [CLOCK.sub(r"\1", text) for text in table["time"]]
+    else:
+        clocks = [f"{hour:g}" for hour in table["hour"]]
+    if any(clock.isdigit() and len(clock) > len("HH") for clock in clocks):
+        return [clock if ":" in clock else f"{clock.zfill(4)[:-2]}:{clock.zfill(4)[-2:]}" for clock in clocks]
+    pairs = zip(clocks, table["minute"], strict=True)
+    return [clock if ":" in clock else f"{clock.zfill(2)}:{minute:02.0f}" for clock, minute in pairs]

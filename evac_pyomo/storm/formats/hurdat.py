@@ -1,24 +1,21 @@
 """HURDAT2, the National Hurricane Center's archive of best tracks."""
 
-import math
 import re
 from collections.abc import Mapping
-from datetime import datetime
 from functools import partial
 
-from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.storm.fixes import (
-    NAUTICAL_MILE_KM,
     Fix,
     Storm,
-    in_order,
+    parse_core_km,
     parse_degrees,
-    parse_measure,
+    parse_pressure_hpa,
     parse_radii_km,
-    parse_time,
     parse_wind_ms,
-    split_fields,
 )
+from evac_pyomo.storm.formats.rows import read_fixes, refuse_cut_row, split_fields
+from evac_pyomo.storm.identity import Identity
+from evac_pyomo.tables.times import parse_time
 
 HEADER = re.compile(r'[ "]*[A-Z]{2}\d{6}[ "]*[,;\t]', re.IGNORECASE)
 DATED = re.compile(r'[ "]*\d[\d/-]*[ "]*[,;\t]')  # meant as a row, even if it is a faulty one
@@ -38,29 +35,23 @@ def read_hurdat(text: str, file: str) -> list[Storm]:
     """Every storm in the file. Rows above the first storm's header count as a storm with no name."""
     storms: dict[tuple[str, str], dict[int, str]] = {}
     storm = ("", "")
+    refuse_cut_row(text, file)
     for number, line in enumerate(text.splitlines(), start=1):
         if HEADER.match(line):
             storm_id, name, *_ = split_fields(line)
             storm = (storm_id.upper(), name.title())
         elif DATED.match(line):
             storms.setdefault(storm, {})[number] = line.strip()
-    return [Storm(*storm, partial(_fixes, lines, file)) for storm, lines in storms.items()]
+    return [Storm(Identity.of(*storm), partial(_fixes, lines, file)) for storm, lines in storms.items()]
 
 
 def _fixes(lines: Mapping[int, str], file: str) -> list[Fix]:
     rows = {number: split_fields(line.upper()) + [""] * MAX_WIND_RADIUS for number, line in lines.items()}
     letters = {number: fields[LON][-1] for number, fields in rows.items() if fields[LON].endswith(("E", "W"))}
-    fixes: dict[datetime, Fix] = {}
     for number, fields in rows.items():
         if letters and number not in letters and fields[LON][:1].isdigit():
             fields[LON] += letters[min(letters, key=lambda other: abs(other - number))]
-        try:
-            fix = _fix(fields)
-        except ValueError as error:
-            raise InputError(Fault(file, str(error), CURE, number)) from None
-        if fix.lon or fix.lat:
-            fixes.setdefault(fix.time, fix)
-    return in_order(fixes)
+    return read_fixes(rows, _fix, file, CURE)
 
 
 def _fix(fields: list[str]) -> Fix:
@@ -71,7 +62,7 @@ def _fix(fields: list[str]) -> Fix:
         lon=parse_degrees(fields[LON], "EW"),
         lat=parse_degrees(fields[LAT], "NS"),
         wind_ms=parse_wind_ms(fields[WIND]),
-        pressure_hpa=parse_measure(fields[PRESSURE], "pressure") or math.nan,
-        max_wind_radius_km=(parse_measure(fields[MAX_WIND_RADIUS], "radius") or math.nan) * NAUTICAL_MILE_KM,
+        pressure_hpa=parse_pressure_hpa(fields[PRESSURE]),
+        max_wind_radius_km=parse_core_km(fields[MAX_WIND_RADIUS]),
         radii_km=parse_radii_km(fields[RADII:MAX_WIND_RADIUS]),
     )

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,15 +10,16 @@ import numpy as np
 from evac_pyomo.storm.fixes import (
     KNOT_MS,
     STRONGEST_KT,
+    Entry,
     Fix,
     Forecast,
     checked_wind_ms,
-    choose_storm,
     in_order,
 )
-from evac_pyomo.storm.formats.dates import time_column
+from evac_pyomo.storm.identity import Identity
 from evac_pyomo.tables.columns import Column, plain_heading
 from evac_pyomo.tables.table import read_table
+from evac_pyomo.tables.times import time_column
 
 WIND = "maximum_sustained_wind_speed_knots"
 COLUMNS = (
@@ -35,20 +37,36 @@ def is_weatherlab(text: str) -> bool:
     return plain_heading(WIND) in plain_heading(text[:5_000])
 
 
-def read_weatherlab(path: Path, storm: str | None) -> list[Forecast]:
-    """One storm's members, in each cycle that the file holds."""
+def read_weatherlab(path: Path) -> list[Entry]:
+    """Each storm's members, in each cycle that the file holds."""
     table = read_table(path, COLUMNS)
     starts, times = time_column(table, "init_time"), time_column(table, "valid_time")
     table.findings.raise_faults()
-    name = choose_storm(table.file, storm, set(table["track_id"]))
-    cycles: dict[datetime, dict[str, dict[datetime, Fix]]] = defaultdict(lambda: defaultdict(dict))
-    placed = ~np.isnan(table["lon"] + table["lat"])
-    for row in np.flatnonzero((table["track_id"] == name) & (table["sample"] >= 0) & placed):
-        fix = Fix(
-            times[row], table["lon"][row], table["lat"][row], checked_wind_ms(table[WIND][row] * KNOT_MS)
-        )
-        cycles[starts[row]][f"M{table['sample'][row]:02.0f}"].setdefault(fix.time, fix)
+    runs: dict[tuple[str, datetime], dict[str, dict[datetime, Fix]]] = defaultdict(lambda: defaultdict(dict))
+    clashes = np.zeros(len(table), dtype=bool)
+    for row in np.flatnonzero(table["sample"] >= 0):
+        fixes = runs[table["track_id"][row], starts[row]][f"M{table['sample'][row]:02.0f}"]
+        lon, lat = table["lon"][row], table["lat"][row]
+        if not np.isnan(lon + lat) and times[row] >= starts[row]:
+            first = fixes.setdefault(
+                times[row], Fix(times[row], lon, lat, checked_wind_ms(table[WIND][row] * KNOT_MS))
+            )
+            clashes[row] = (first.lon, first.lat) != (lon, lat)
+    problem = "an earlier row has this member at the same time in another place"
+    table.refuse(clashes, "sample", problem, "Keep one model's members in the file")
+    table.findings.raise_faults()
     return [
-        Forecast(start, name, [], {"weatherlab": {key: in_order(members[key]) for key in sorted(members)}})
-        for start, members in cycles.items()
+        Entry.of_one_cycle(
+            table.file,
+            Identity.of(name, year=start.year),
+            start,
+            partial(
+                Forecast,
+                start,
+                name,
+                [],
+                {"weatherlab": {key: in_order(members[key]) for key in sorted(members)}},
+            ),
+        )
+        for (name, start), members in runs.items()
     ]

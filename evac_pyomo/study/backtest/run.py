@@ -18,6 +18,7 @@ from evac_pyomo.builder.recipe import load_recipe
 from evac_pyomo.builder.region import Region, build_region
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.launcher import world
+from evac_pyomo.storm.nhc import local_forecast, local_track
 from evac_pyomo.storm.observed import Observed, best_tracks
 from evac_pyomo.study.backtest.one_storm import Method, replay_threat
 from evac_pyomo.study.backtest.results import KIND, STORMS, Backtest
@@ -73,7 +74,7 @@ def backtest(
     )
 
     progress("Finding the storms that threatened the region")
-    folder, best = here_or_in(data, forecasts), here_or_in(data, tracks)
+    folder, best = local_forecast(here_or_in(data, forecasts)), local_track(here_or_in(data, tracks))
     threats, notes = ranks.on_leader(lambda: _threats(region, folder, best, seasons, jobs))
     kept = _Kept(out and Path(out).expanduser(), region, method)
     keys = {storm_id: kept.key(*threat) for storm_id, threat in threats.items()}

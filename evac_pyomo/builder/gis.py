@@ -1,0 +1,152 @@
+"""Polygons from the files of a GIS, in any projection, as longitude and latitude."""
+
+import json
+import warnings
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from evac_pyomo.builder.recipe_tables import Polygons
+from evac_pyomo.errors import Fault, InputError
+from evac_pyomo.extras import optional_module
+from evac_pyomo.limits import size_faults
+from evac_pyomo.tables.text import GEOPACKAGE, SHAPEFILE, ZIP, decode, in_any_case, listing, read_bytes
+
+Feature = tuple[dict[str, Any], shapely.Geometry]  # its properties and its shape
+
+CONVERT = "convert it with: ogr2ogr -f GeoJSON -t_srs EPSG:4326 NEW.geojson OLD"
+DEGREES = ("CRS84", "4326", "4269")  # NAD83 is within two metres of WGS 84
+SUFFIXES = (".shp", ".gpkg")
+
+
+def read_polygons(source: Polygons, data: Path) -> list[Feature]:
+    """Each feature that has an area, from GeoJSON, a shapefile, a GeoPackage, or a zip of those two."""
+    path = in_any_case(data / source.file)
+    raw = read_bytes(path)
+    if raw.startswith((SHAPEFILE, GEOPACKAGE, ZIP)):
+        features, crs = _read_layer(path, source.layer)
+    else:
+        features, crs = _read_geojson(decode(raw, path.name), path.name)
+    shapes = np.array([shape for _, shape in features], dtype=object)
+    if crs := source.crs or crs:
+        shapes = _in_degrees(shapes, crs, path.name)
+    if not (np.abs(shapely.get_coordinates(shapes)) <= (361, 91)).all():
+        cure = f'Name their system beside `file`, as in crs = "EPSG:2237", or {CONVERT}'
+        raise InputError(Fault(path.name, "its coordinates are not longitude and latitude", cure))
+    valid = zip(features, shapely.make_valid(shapes), strict=True)
+    if areas := [(properties, shape) for (properties, _), shape in valid if shape.area > 0]:
+        return areas
+    raise InputError(Fault(path.name, "it holds no polygons", "Give areas, not lines or points"))
+
+
+def _read_geojson(text: str, file: str) -> tuple[list[Feature], str]:
+    try:
+        document = json.loads(text)
+        features = document.get("features", [document if "geometry" in document else {"geometry": document}])
+        crs = str(((document.get("crs") or {}).get("properties") or {}).get("name", ""))
+        return [
+            (dict(feature.get("properties") or {}), shapely.geometry.shape(geometry))
+            for feature in features
+            if (geometry := feature["geometry"])
+        ], "" if crs.endswith(DEGREES) else crs
+    except (
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        RecursionError,
+        shapely.errors.ShapelyError,
+    ) as error:
+        cure = f"Give a shapefile's .shp or .zip, or a GeoPackage; or {CONVERT}"
+        raise InputError(Fault(file, f"this is not GeoJSON ({error})", cure)) from None
+
+
+def _read_layer(path: Path, wanted: str) -> tuple[list[Feature], str]:
+    pyogrio = optional_module("pyogrio", path.name, "a shapefile or a GeoPackage", f"Or {CONVERT}")
+    damaged = (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, shapely.errors.ShapelyError)
+    try:
+        with warnings.catch_warnings(action="ignore"):  # GDAL's, on how rings are wound and the like
+            layers = [
+                (name, dataset)
+                for dataset in _datasets(path)
+                for name, kind in pyogrio.list_layers(dataset)
+                if kind and not any(word in kind for word in ("Point", "Line"))
+            ]
+            name, dataset = _choose_layer(layers, wanted, path.name)
+            about, _, geometries, columns = pyogrio.raw.read(dataset, layer=name, force_2d=True)
+        shapes = shapely.from_wkb(geometries, on_invalid="fix")
+    except InputError:
+        raise
+    except (*damaged, zipfile.BadZipFile, ValueError, NotImplementedError) as error:
+        problem = f"it cannot be read as a shapefile or a GeoPackage ({str(error)[:200]})"
+        cure = f"Give it whole, a shapefile with its .shx, .dbf and .prj; or {CONVERT}"
+        raise InputError(Fault(path.name, problem, cure)) from None
+    if dataset.lower().endswith(".shp") and _is_cut(path, dataset):  # GDAL reads such a file in silence
+        raise InputError(Fault(path.name, "it is cut short, so shapes are missing", "Copy it again"))
+    values = [column.tolist() for column in columns]
+    return [
+        ({field: own[row] for field, own in zip(about["fields"], values, strict=True)}, shape)
+        for row, shape in enumerate(shapes)
+        if shape is not None
+    ], about["crs"] or ""
+
+
+def _is_cut(path: Path, dataset: str) -> bool:
+    """A shapefile's header gives its length, in words of two bytes."""
+    if zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            raw = archive.read(dataset.rpartition("}/")[2])
+    else:
+        raw = path.read_bytes()
+    return len(raw) < 2 * int.from_bytes(raw[24:28])
+
+
+def _datasets(path: Path) -> list[str]:
+    """As GDAL names them. Only these two formats are opened, for others can point it at other files."""
+    with path.open("rb") as file:
+        if file.read(len(ZIP)) != ZIP:
+            return [str(path.resolve())]
+    with zipfile.ZipFile(path) as archive:
+        if faults := size_faults(
+            path.name, "bytes in a file", sum(part.file_size for part in archive.infolist())
+        ):
+            raise InputError(faults)
+        names = [name for name in archive.namelist() if name.lower().endswith(SUFFIXES)]
+        names = [name for name in names if archive.open(name).read(16).startswith((SHAPEFILE, GEOPACKAGE))]
+    if not names:
+        raise InputError(
+            Fault(path.name, "the zip holds no shapefile or GeoPackage", f"Unpack it, and {CONVERT}")
+        )
+    return [f"/vsizip/{{{path.resolve()}}}/{name}" for name in names]
+
+
+def _choose_layer(layers: list[tuple[str, str]], wanted: str, file: str) -> tuple[str, str]:
+    fitting = [layer for layer in layers if wanted.casefold() in ("", layer[0].casefold())]
+    if len(fitting) == 1:
+        return fitting[0]
+    if not layers:
+        raise InputError(Fault(file, "it holds no polygons", "Give areas, not lines or points"))
+    problem = f"it holds {len(fitting) or 'no'} layers of polygons" + (
+        f" called {wanted!r}" if wanted else ""
+    )
+    cure = f"Name one of these as `layer`, beside `file`: {listing([name for name, _ in layers], 20)}"
+    raise InputError(Fault(file, problem, cure))
+
+
+def _in_degrees(shapes: np.ndarray, crs: str, file: str) -> np.ndarray:
+    pyproj = optional_module("pyproj", file, "projected coordinates", f"Or {CONVERT}")
+    try:
+        system = pyproj.CRS(crs)
+        if "undefined" in system.name.lower():  # as a GeoPackage says that it has none
+            return shapes
+        transformer = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)
+    except pyproj.exceptions.ProjError:
+        cure = 'Name one beside `file`, as in crs = "EPSG:2237"'
+        raise InputError(Fault(file, f"{crs[:60]!r} is not a known coordinate system", cure)) from None
+    if system.is_projected and (np.abs(shapely.get_coordinates(shapes)) <= (361, 91)).all() and len(shapes):
+        problem = f"it is said to be in {system.name}, but its coordinates look like degrees"
+        raise InputError(Fault(file, problem, 'If they are, write crs = "EPSG:4326" beside `file`'))
+    return shapely.transform(shapes, transformer.transform, interleaved=False)

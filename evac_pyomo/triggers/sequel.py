@@ -1,0 +1,81 @@
+"""A plan that follows another on the same storm: the orders that it inherits, and what has changed."""
+
+import math
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+
+from evac_pyomo.errors import InputError
+from evac_pyomo.geography import distance_km
+from evac_pyomo.instance.data import NO_ORDER, Instance, Issued
+from evac_pyomo.model.objectives import departures
+from evac_pyomo.model.problem import Problem
+from evac_pyomo.storm.leaps import SAME_STORM_KM
+from evac_pyomo.tables.ids import UNKNOWN, find_ids
+from evac_pyomo.tables.text import listing
+from evac_pyomo.triggers.plan import Plan, Previous
+
+ALONE = "Plan without --previous, and give the orders so far as --issued."
+
+
+def hours_since(previous: Plan, instance: Instance) -> float:
+    """From its start to the instance's. Raises unless it was an earlier plan on the same storm."""
+    before, now = previous.instance.settings.start, instance.settings.start
+    if before is None or now is None:
+        raise InputError(f"A plan with no `start` cannot follow or be followed by another. {ALONE}")
+    hours = (now.timestamp() - before.timestamp()) / timedelta(hours=1).total_seconds()
+    named = f"The previous plan, on cycle {previous.record.cycle},"
+    if hours < 0:
+        raise InputError(f"{named} is later than this forecast. Give a newer forecast, or an earlier plan.")
+    tracks = [own for own in previous.instance.scenarios.tracks or () if own.hour[-1] >= hours]
+    if not tracks:
+        raise InputError(f"{named} is {hours:,g} hours older than this forecast, and ends before it. {ALONE}")
+    expected, seen = (
+        np.array([[np.interp(hour, own.hour, axis) for axis in (own.lon, own.lat)] for own in group])
+        for hour, group in ((hours, tracks), (0.0, instance.scenarios.tracks or ()))
+    )
+    if (km := distance_km(expected[:, 0], expected[:, 1], *np.median(seen, axis=0)).min()) > SAME_STORM_KM:
+        raise InputError(f"{named} is of another storm, {km:,.0f} km from this one. {ALONE}")
+    return hours
+
+
+def carried_forward(previous: Plan, instance: Instance, hours: float) -> Issued:
+    """Its standing orders and those that it called for at once, with the people modelled as gone since."""
+    earlier, details = previous.instance, previous.examples.zone_details
+    given = np.minimum(details.standing, np.where(previous.now, 1, NO_ORDER))
+    zone, _ = find_ids(earlier.zones.ids, instance.zones.ids)
+    if (lost := (zone == UNKNOWN) & (given != NO_ORDER)).any() or (zone == UNKNOWN).all():
+        names = listing(np.array(earlier.zones.ids)[lost if lost.any() else zone == UNKNOWN].tolist())
+        raise InputError(f"The previous plan is of another region: this one lacks its zones {names}. {ALONE}")
+
+    before, now = (own.settings.horizon.period_hours for own in (earlier, instance))
+    problem = Problem.of(earlier, Issued(details.standing, details.gone))
+    elapsed = np.clip(hours / before - np.arange(earlier.settings.horizon.periods), 0, 1)
+    gone = details.gone + sum(
+        chance * departures(problem, storm, given).sum(axis=2) @ elapsed
+        for storm, chance in enumerate(earlier.scenarios.probability)
+    )
+    kept = zone != UNKNOWN
+    order_period, left = np.full(len(instance.zones.ids), NO_ORDER), np.full(len(instance.zones.ids), np.nan)
+    order_period[zone[kept]] = [
+        NO_ORDER if own == NO_ORDER else math.floor(((own - 1) * before - hours) / now + 1e-9) + 1
+        for own in given[kept].tolist()
+    ]
+    left[zone[kept]] = np.where(gone >= 1, np.floor(gone), np.nan)[kept]
+    return Issued(order_period, np.minimum(left, instance.zones.people))
+
+
+def as_previous(plan: Plan, hours: float, is_carried: bool) -> Previous:
+    """What it said, with its hours counted from `hours` into it."""
+    counties = plan.counties[["county", *Previous.COMPARED]].copy()
+    counties[[own for own in Previous.COMPARED if own.endswith("_hour")]] -= hours
+    period_hours = plan.instance.settings.horizon.period_hours
+    return Previous(
+        plan.record.cycle,
+        hours,
+        replace(plan.record.approach, hour=plan.record.approach.hour - hours),
+        is_carried,
+        max(math.ceil(hours / period_hours - 1e-9) - 1, 0),
+        counties,
+    )

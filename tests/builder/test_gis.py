@@ -1,0 +1,128 @@
+"""Shapefiles and GeoPackages, and order groups drawn from them."""
+
+import json
+import math
+import zipfile
+
+import numpy as np
+import pyogrio.raw
+import pytest
+import shapely
+
+from evac_pyomo.builder.build import build
+from evac_pyomo.builder.gis import read_polygons
+from evac_pyomo.builder.recipe_tables import Polygons
+from evac_pyomo.errors import InputError
+from tests.builder.made_up import Coast
+
+# Florida West, in US survey feet, has its origin at 82 W, 24°20' N, which it puts 200,000 m east.
+FLORIDA_WEST, FALSE_EASTING, FEET = "EPSG:2237", 656_166.667, 3937 / 1200
+SQUARE = shapely.box(FALSE_EASTING, 0, FALSE_EASTING + 1000 * FEET, 1000 * FEET)
+
+
+def save(path, shapes, crs="EPSG:4326", layer=None, **fields):
+    columns = [np.array(values, dtype=object) for values in fields.values()]
+    pyogrio.raw.write(
+        path, shapely.to_wkb(shapes), columns, list(fields), layer=layer, crs=crs, geometry_type="Polygon"
+    )
+    return path
+
+
+def zipped(folder, name="zones.zip"):
+    with zipfile.ZipFile(folder / name, "w") as archive:
+        for part in folder.glob("zones.[sdpc]*"):
+            archive.write(part, f"County GIS/{part.name}")
+            archive.writestr(f"__MACOSX/County GIS/._{part.name}", b"\0\5\x16\7")
+    return folder / name
+
+
+def read(path, **options):
+    return read_polygons(Polygons(file=path.name, **options), path.parent)
+
+
+@pytest.mark.parametrize("name", ["zones.shp", "zones.gpkg", "zones.geojson", "zipped"])
+def test_state_plane_feet_become_degrees(tmp_path, name):
+    path = save(tmp_path / name.replace("zipped", "zones.shp"), [SQUARE], FLORIDA_WEST, ZONE=["Á"])
+    ((properties, shape),) = read(zipped(tmp_path) if name == "zipped" else path)
+    north, east = 1 / 110.76, 1 / (111.38 * math.cos(math.radians(24 + 1 / 3)))  # degrees in a km there
+    assert shape.bounds == pytest.approx((-82, 24 + 1 / 3, -82 + east, 24 + 1 / 3 + north), abs=3e-5)
+    assert properties == {"ZONE": "Á"}
+
+
+def test_a_lost_projection_is_asked_for(tmp_path):
+    path = save(tmp_path / "zones.shp", [SQUARE], FLORIDA_WEST)
+    path.with_suffix(".prj").unlink()
+    with pytest.raises(InputError, match=r'not longitude and latitude.*crs = "EPSG'):
+        read(path)
+    assert read(path, crs=FLORIDA_WEST)[0][1].bounds[0] == pytest.approx(-82)
+    with pytest.raises(InputError, match="not a known coordinate system"):
+        read(path, crs="feet")
+
+
+def test_a_wrong_projection_is_not_believed(tmp_path):
+    with pytest.raises(InputError, match="look like degrees"):
+        read(save(tmp_path / "zones.shp", [shapely.box(-82, 27, -81, 28)], FLORIDA_WEST))
+
+
+def test_the_layer_is_never_guessed(tmp_path):
+    for layer, west in (("2019", -82), ("2024", -83)):
+        path = save(tmp_path / "zones.gpkg", [shapely.box(west, 27, -81, 28)], layer=layer)
+    with pytest.raises(InputError, match=r"2 layers.*2019, 2024"):
+        read(path)
+    assert read(path, layer="2024")[0][1].bounds[0] == -83
+
+
+@pytest.mark.parametrize("part", [".shp", ".dbf"])
+def test_a_shapefile_that_is_cut_short_is_refused(tmp_path, part):
+    path = save(tmp_path / "zones.shp", [SQUARE] * 3, FLORIDA_WEST, ZONE=[*"ABC"])
+    path.with_suffix(part).write_bytes(path.with_suffix(part).read_bytes()[:-40])
+    for file in (path, zipped(tmp_path)):
+        with pytest.raises(InputError, match=file.name):
+            read(file)
+
+
+def test_zones_join_the_official_polygon_at_their_centre(tmp_path):
+    coast = Coast(tmp_path)
+    areas = {
+        "B": shapely.box(-89, 30, -88.251, 30.5),  # it overlaps A, and ends 100 m short of a centre
+        "Zone A": shapely.box(-89, 30, -88.2, 30.3),
+        "C": shapely.box(-88.4, 30.6, -88.3, 30.7),
+    }
+    save(tmp_path / "official.gpkg", [*areas.values()], EZONE=[*areas])
+    coast.append("alabama.toml", "[order_groups]", 'file = "official.gpkg"', 'zone = "ezone"')
+    instance = coast.build()
+    west = [
+        group
+        for group, county in zip(instance.zones.order_groups, instance.zones.counties, strict=True)
+        if county == "West"
+    ]
+    assert west == ["West, zone A"] * 2 + ["West, zone B"] * 2 + ["West, outside the evacuation zones"] * 4
+    assert set(instance.zones.order_groups) - set(west) == {""}
+    notes = " ".join(instance.notes)
+    assert "get no advice: Zone C" in notes
+    assert "no evacuation zones in East" in notes
+
+    coast.replace("alabama.toml", '"ezone"', '"letter"')
+    with pytest.raises(InputError, match=r"no polygon has a 'letter'.*EZONE"):
+        coast.build()
+
+
+def test_sarasotas_tracts_take_its_lettered_zones(data, tmp_path):
+    official = "us-coast/evacuation_zones_florida_2019.geojson"
+    (tmp_path / "recipe.toml").write_text(
+        'extends = "us-coast"\n[region]\ncounties = ["12115"]\n[storm]\nmembers = 1\n'
+        f'[order_groups]\nfile = "{official}"\nzone = "zone"\n'
+    )
+    zones = build(tmp_path, data, "archive/forecasts/aal092022.dat.gz", "2022092612").zones
+    (zone_a,) = (
+        shapely.geometry.shape(own["geometry"])
+        for own in json.loads((data / official).read_text())["features"]
+        if own["properties"] == {"county": "Sarasota", "zone": "A"}
+    )
+    groups, inside = np.array(zones.order_groups), shapely.contains_xy(zone_a, zones.lon, zones.lat)
+    assert inside.any()
+    assert set(groups[inside]) == {"Sarasota, zone A"}
+    assert (
+        zones.elevation_m[groups == "Sarasota, zone A"].mean()
+        < zones.elevation_m[groups == "Sarasota, zone E"].mean()
+    )

@@ -1,0 +1,145 @@
+"""Fetching, from a server of the test's own."""
+
+import gzip
+import json
+import re
+import time
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from evac_pyomo.errors import InputError
+from evac_pyomo.storm import nhc
+from evac_pyomo.storm.ensemble import list_cycles
+from evac_pyomo.storm.observed import read_observed
+from tests.storm.made_up import deck, line
+from tests.study.made_up import run
+
+STORM, LIVE, LIST = "nhc:AL052020", "/atcf/aid_public/aal052020.dat.gz", "/CurrentStorms.json"
+FIRST = gzip.compress(deck("OFCL", line()).encode())
+BOTH = gzip.compress((deck("OFCL", line()) + deck("OFCL", line(), "2020090106")).encode())
+BEST = b"AL, 05, 2020090100,   , BEST,   0, 250N,  700W,  80\n"
+PAGE = b"<html><body>Service unavailable</body></html>"
+
+
+def test_storms_are_listed_with_their_age(server, capsys):
+    issued = (datetime.now(UTC) - timedelta(hours=2, minutes=10)).isoformat()
+    storm = {
+        "id": "al052020",
+        "name": "Tess\x1b[2J",
+        "classification": "HU",
+        "intensity": "90",
+        "lastUpdate": issued,
+    }
+    server.files[LIST] = [json.dumps({"activeStorms": own}).encode() for own in ([storm], [])]
+    assert run("storms") == run("storms") == 0
+    said = capsys.readouterr().out
+    assert re.search(
+        r"AL052020 +Hurricane Tess\[2J +90 kt .* 2 hours ago.*nhc:AL052020.*no active storms", said, re.DOTALL
+    )
+
+
+def test_a_real_list_is_read(server, data):
+    server.files[LIST] = (data / "archive/CurrentStorms_2026072315.json").read_bytes()
+    assert [(own.id, own.name) for own in nhc.active_storms()] == [
+        ("AL022026", "Bertha"),
+        ("EP062026", "Fausto"),
+    ]
+
+
+@pytest.mark.parametrize(
+    "answer", [PAGE, b'{"activeStorms": [{"id": "al05', b"{}", b'{"activeStorms": [7]}', b"", 404, 503]
+)
+def test_a_faulty_list_is_not_an_empty_one(server, capsys, answer):
+    server.files[LIST] = answer
+    assert run("storms") == 2
+    assert "Cannot fetch http://127.0.0.1" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {LIVE: FIRST, "/atcf/btk/bal052020.dat": BEST},
+        {
+            "/atcf/archive/2020/aal052020.dat.gz": FIRST,
+            "/atcf/archive/2020/bal052020.dat.gz": gzip.compress(BEST),
+        },
+    ],
+    ids=["in season", "after it"],
+)
+def test_decks_are_found(server, files):
+    server.files |= files
+    assert list_cycles(STORM) == ["2020090100"]
+    assert read_observed(STORM.lower()).lon.tolist() == [-70]
+
+
+def test_the_cache_is_used_only_while_the_server_vouches_for_it(server):
+    server.files[LIVE] = [FIRST, FIRST, BOTH]
+    assert [len(list_cycles(STORM)) for _ in range(3)] == [1, 1, 2]
+    assert server.unchanged == 1
+
+
+def test_a_damaged_copy_is_fetched_again(server):
+    server.files[LIVE] = FIRST
+    nhc.local_forecast(STORM).write_bytes(FIRST[:50])
+    assert list_cycles(STORM) == ["2020090100"]
+
+
+def cut(handler):
+    handler.answer(200, BOTH[:100], {"Content-Length": len(BOTH)})
+
+
+def test_a_passing_failure_is_tried_again(server):
+    server.files[LIVE] = [503, cut, BOTH]
+    assert len(list_cycles(STORM)) == 2
+
+
+@pytest.mark.parametrize(
+    ("answer", "words"),
+    [
+        (cut, "cut short"),
+        (BOTH[:100], "cut short"),
+        (gzip.decompress(BOTH)[:-2], "cut short"),
+        (PAGE, "error page"),
+        (b"", "error page"),
+        (500, "error 500"),
+        (gzip.compress(deck("OFCL", line()).replace("AL, 05", "AL, 06").encode()), "not that of AL052020"),
+        (lambda handler: handler.answer(200, b"x" * 3000), "larger than the limit"),
+        (lambda handler: handler.answer(200, b"", {"Content-Length": 10**12}), "larger than the limit"),
+        (lambda handler: time.sleep(0.7), "no answer"),
+        (lambda handler: handler.answer(302, b"", {"Location": LIVE}), "redirects"),
+    ],
+)
+def test_a_failure_is_named_and_the_old_copy_is_offered_but_not_used(server, monkeypatch, answer, words):
+    server.files[LIVE] = FIRST
+    copy = nhc.local_forecast(STORM)
+    server.files[LIVE] = answer
+    monkeypatch.setattr(nhc, "MOST_BYTES", 2999)
+    monkeypatch.setattr(nhc, "SILENCE_SECONDS", 0.2 if words == "no answer" else 30)
+    with pytest.raises(InputError, match=f"{words}.*may be out of date.*{re.escape(str(copy))}"):
+        list_cycles(STORM)
+    assert copy.read_bytes() == FIRST
+
+
+def test_a_trickle_is_given_up(server, monkeypatch):
+    server.files[LIVE] = FIRST
+    monkeypatch.setattr(nhc, "WHOLE_SECONDS", 0)
+    with pytest.raises(InputError, match="had not arrived"):
+        list_cycles(STORM)
+
+
+def test_no_network_is_named(server):
+    server.shutdown()
+    server.server_close()
+    with pytest.raises(InputError, match=r"no connection.*give a file"):
+        list_cycles(STORM)
+
+
+@pytest.mark.parametrize(
+    ("name", "words", "requests"),
+    [("nhc:Ian", "names no storm", 0), ("nhc:../../x", "names no storm", 0), (STORM, "is at neither", 2)],
+)
+def test_an_unknown_storm_is_refused(server, name, words, requests):
+    with pytest.raises(InputError, match=words):
+        list_cycles(name)
+    assert len(server.asked) == requests
