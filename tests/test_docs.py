@@ -28,7 +28,7 @@ def checkout(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.parametrize("page", ["python.md", "swapping.md", "../README.md"])
+@pytest.mark.parametrize("page", ["python.md", "swapping.md", "for-researchers.md", "../README.md"])
 def test_the_python_examples_run(page, checkout):
     names = {}
     for block in blocks(page, "python"):
@@ -36,7 +36,7 @@ def test_the_python_examples_run(page, checkout):
     assert names["result"].lower_bound <= names["result"].objective
 
 
-@pytest.mark.parametrize("page", ["commands.md", "swapping.md", "mpi-sppy.md"])
+@pytest.mark.parametrize("page", ["commands.md", "swapping.md", "mpi-sppy.md", "for-researchers.md"])
 def test_the_commands_run(page, checkout):
     for block in blocks(page, "console"):
         ran = subprocess.run(

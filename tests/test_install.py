@@ -8,9 +8,22 @@ import zipfile
 
 import pytest
 
+from tests.builder.test_us_coast import write_country
 from tests.conftest import ROOT
+from tests.study.made_up import write_forecasts
 
 pytest.importorskip("uv")
+
+COMMANDS = (
+    "solve demo --no-baselines --out result",
+    "plan demo --storms 40 --out demo-plan",
+    "plan coast.toml --data . --forecast storm.dat --storms 20 --out coast-plan",
+)
+# With nowhere to cache them, each process would compile the kernels again.
+IN_ONE_PROCESS = (
+    "import sys; from evac_pyomo.cli.main import main; "
+    "sys.exit(any(main(own.split()) for own in sys.argv[1:]))"
+)
 
 
 def run(*command, **keywords):
@@ -33,7 +46,7 @@ def test_the_wheel_holds_the_whole_package_and_nothing_else(wheel):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_a_clean_read_only_install_solves_the_demo(source, wheel, tmp_path):
+def test_a_clean_read_only_install_works(source, wheel, tmp_path):
     if source == "git" and not (ROOT / ".git").exists():
         pytest.skip("this is not a git checkout")
     venv, what = tmp_path / "venv", wheel if source == "wheel" else f"git+{ROOT.as_uri()}"
@@ -46,10 +59,15 @@ def test_a_clean_read_only_install_solves_the_demo(source, wheel, tmp_path):
         blocked.touch()
     before = sorted(package.rglob("*"))
     clean = {"PATH": os.environ["PATH"], "HOME": str(tmp_path / "home"), "PYTHONDONTWRITEBYTECODE": "1"}
-    run(
-        venv / "bin/evac-pyomo", "solve", "demo", "--no-baselines", "--out", "result", cwd=tmp_path, env=clean
-    )
+    write_country(tmp_path)
+    write_forecasts(tmp_path / "storm.dat", {18: [-88.0, -88.1]})
+    (tmp_path / "coast.toml").write_text('extends = "us-coast"\nregion.counties = ["01097"]\n')
+    run(venv / "bin/evac-pyomo", "check", "demo", cwd=tmp_path, env=clean)
+    run(venv / "bin/python", "-c", IN_ONE_PROCESS, *COMMANDS, cwd=tmp_path, env=clean)
 
-    summary = json.loads((tmp_path / "result/summary.json").read_text())
-    assert summary["lower_bound"] < summary["objective"] < summary["baselines"]["no_orders"]
+    solved, *plans = (
+        json.loads((tmp_path / own.split()[-1] / "summary.json").read_text()) for own in COMMANDS
+    )
+    assert solved["lower_bound"] < solved["objective"] < solved["baselines"]["no_orders"]
+    assert all(0 < own["fresh"]["perfect_information"] < own["fresh"]["no_orders"] for own in plans)
     assert sorted(package.rglob("*")) == before

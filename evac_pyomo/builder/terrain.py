@@ -50,6 +50,7 @@ def survey(
     datums = _unless_absent(data / relief.tidal_datums, relief) if relief.tidal_datums else None
     terrain = Terrain.sound(path, datums, lon, lat, elevation_m, settings, levee_m)
     assert terrain.depths
+    notes += terrain.depths.tides.notes
     notes.append(
         f"Surge is from the shallow-water equations on {path.name}, with a share of high tide. Levels "
         "and elevations are in metres above NAVD88."

@@ -11,8 +11,8 @@ from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.geography import distance_km
 from evac_pyomo.hazard.coast import Plane
+from evac_pyomo.hazard.netcdf import metres_in_unit, open_netcdf
 from evac_pyomo.hazard.peaks import Hazards, Terrain, with_flood
-from evac_pyomo.hazard.relief import METRES
 from evac_pyomo.instance.data import Track
 
 VARIABLES = ("x", "y", "element", "zeta_max")
@@ -30,26 +30,19 @@ class Mesh:
 
 
 def read_maxele(path: Path) -> Mesh:
-    import netCDF4
-
     cure = "Give ADCIRC's maxele.63.nc for this scenario"
-    try:
-        with netCDF4.Dataset(str(path.resolve())) as file:
-            if absent := [name for name in VARIABLES if name not in file.variables]:
-                raise InputError(Fault(str(path), f"it has no variable {', '.join(absent)}", cure))
-            lon, lat, triangles, level = (
-                np.ma.filled(file[name][:].astype(float), np.nan) for name in VARIABLES
+    with open_netcdf(path, cure) as file:
+        if absent := [name for name in VARIABLES if name not in file.variables]:
+            raise InputError(Fault(str(path), f"it has no variable {', '.join(absent)}", cure))
+        if (metres := metres_in_unit(file["zeta_max"])) is None:
+            raise InputError(
+                Fault(str(path), f"its levels are in {file['zeta_max'].units!r}", "Give metres or feet")
             )
-            triangles = triangles - getattr(file["element"], "start_index", 1)
-            unit = str(getattr(file["zeta_max"], "units", ""))
-            depth = (
-                np.ma.filled(file["depth"][:].astype(float), 0.0)
-                if "depth" in file.variables
-                else np.zeros(1)
-            )
-    except (OSError, RuntimeError, TypeError, AttributeError, UnicodeError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(Fault(str(path), f"it cannot be read as netCDF ({reason})", cure)) from None
+        lon, lat, triangles, level = (np.ma.filled(file[name][:].astype(float), np.nan) for name in VARIABLES)
+        triangles = triangles - getattr(file["element"], "start_index", 1)
+        depth = (
+            np.ma.filled(file["depth"][:].astype(float), 0.0) if "depth" in file.variables else np.zeros(1)
+        )
     level = level.ravel()
     fits = triangles.shape[1:] == (3,) and ((triangles >= 0) & (triangles < len(lon))).all()
     if not fits or not lon.shape == lat.shape == level.shape:
@@ -58,8 +51,6 @@ def read_maxele(path: Path) -> Mesh:
         raise InputError(
             Fault(str(path), "its x and y are not degrees", "Run ADCIRC in spherical coordinates")
         )
-    if (metres := METRES.get(unit.strip().lower().removesuffix("s"))) is None:
-        raise InputError(Fault(str(path), f"its levels are in {unit!r}", "Give metres or feet"))
     level = np.where(level > DRY_M, level, np.nan) * metres
     ground = np.maximum(-depth * metres, 0) if depth.shape == level.shape else 0.0  # a river may be high
     if (blown := np.flatnonzero(level - ground > HIGHEST_M)).size:

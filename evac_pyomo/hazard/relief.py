@@ -11,12 +11,12 @@ from scipy import ndimage
 from evac_pyomo.arrays import Bools, Floats
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.geography import KM_PER_DEGREE
+from evac_pyomo.hazard.netcdf import metres_in_unit, open_netcdf
 
 PIXELS_PER_DEGREE = 60  # any grid is brought to one arc-minute
 ALIGNMENT = 16  # pixels, so that cells fall in the same places whatever the region
 LON_NAMES, LAT_NAMES = ("lon", "longitude", "x"), ("lat", "latitude", "y")
 HEIGHT_NAMES = ("z", "elevation", "band1", "topo", "altitude", "rose")
-METRES = {"": 1.0, "m": 1.0, "meter": 1.0, "metre": 1.0, "ft": 0.3048, "feet": 0.3048, "foot": 0.3048}
 MISSING_M = 100.0  # a point with no value is high land
 CURE = "Give heights in metres over longitude and latitude, as NOAA publishes ETOPO"
 
@@ -95,19 +95,13 @@ def _inlets(sea: Bools, bodies: np.ndarray) -> Bools:
 
 def read_relief(path: Path, lon: Floats, lat: Floats, margin_km: float) -> Relief:
     """The part of a grid that lies round some places."""
-    import netCDF4
-
     middle = float(np.angle(np.exp(1j * np.radians(lon)).sum(), deg=True))
     east = (lon - middle + 180) % 360 - 180 + middle
     margin = margin_km / KM_PER_DEGREE
     lons = _lattice(east, margin / math.cos(math.radians(min(np.abs(lat).max(), 70))))
     lats = _lattice(lat, margin)
-    try:
-        with netCDF4.Dataset(str(path.resolve())) as file:
-            heights = _sample(file, path.name, lons, lats)
-    except (OSError, RuntimeError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(Fault(str(path), f"it cannot be read as netCDF ({reason})", CURE)) from None
+    with open_netcdf(path, CURE) as file:
+        heights = _sample(file, path.name, lons, lats)
     relief = Relief(lons, lats, np.nan_to_num(heights, nan=MISSING_M), ~np.isnan(heights))
     if not relief.is_given[relief.pixels(lon, lat)].any():
         cure = f"Give a grid that reaches {margin_km:.0f} km beyond them on the seaward side"
@@ -141,8 +135,7 @@ def _sample(file: Any, name: str, lons: Floats, lats: Floats) -> Floats:
         and np.abs(given_lat).max() <= 91
     ):
         raise InputError(Fault(name, "its coordinates are not degrees", CURE))
-    unit = str(getattr(grid, "units", "")).strip().lower().removesuffix("s")
-    if unit not in METRES:
+    if (metres := metres_in_unit(grid)) is None:
         raise InputError(Fault(name, f"its heights are in {grid.units!r}", CURE))
 
     west = given_lon.min() - 0.5 / PIXELS_PER_DEGREE
@@ -155,8 +148,8 @@ def _sample(file: Any, name: str, lons: Floats, lats: Floats) -> Floats:
         for row in np.flatnonzero(rows >= 0):  # a fine grid of the world would not fit in memory
             line = grid[rows[row], span] if lat_first else grid[span, rows[row]]
             heights[row, wanted] = np.ma.filled(line.astype(float), np.nan)[columns[wanted] - span.start]
-    heights[np.abs(heights) > 12_000 / METRES[unit]] = np.nan  # a mark for no value
-    return heights * METRES[unit] * (-1 if str(getattr(grid, "positive", "")).lower() == "down" else 1)
+    heights[np.abs(heights) > 12_000 / metres] = np.nan  # a mark for no value
+    return heights * metres * (-1 if str(getattr(grid, "positive", "")).lower() == "down" else 1)
 
 
 def _nearest(given: Floats, wanted: Floats) -> np.ndarray:

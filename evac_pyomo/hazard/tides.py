@@ -26,6 +26,7 @@ class Tides:
 
     high_water_m: Floats  # mean higher high water, above mean sea level
     sea_level_m: Floats  # mean sea level, above NAVD88
+    notes: tuple[str, ...] = ()  # on how the file was read
 
 
 def read_tides(path: Path, lon: Floats, lat: Floats) -> Tides:
@@ -41,4 +42,8 @@ def read_tides(path: Path, lon: Floats, lat: Floats) -> Tides:
         km = distance_km(lon, lat, table["lon"][station], table["lat"][station])
         return np.where(km <= FURTHEST_KM, values[station], np.nan)
 
-    return Tides(at_places(table["mhhw_above_msl_m"]), -at_places(table["navd88_above_msl_m"]))
+    return Tides(
+        at_places(table["mhhw_above_msl_m"]),
+        -at_places(table["navd88_above_msl_m"]),
+        tuple(table.findings.notes),
+    )

@@ -31,9 +31,9 @@ TRACTS = (
 )
 
 
-@pytest.fixture
-def country(tmp_path):
-    folder = tmp_path / "us-coast"
+def write_country(data):
+    """Gives the function that writes one of its files."""
+    folder = data / "us-coast"
     folder.mkdir()
 
     def write(name, *lines):
@@ -64,13 +64,17 @@ def country(tmp_path):
     )
     ring = [[-94, 30], [-90, 29.9], [-89, 30], [-83, 30], [-83, 36], [-94, 36], [-94, 30]]
     write("land_gshhg.geojson", json.dumps({"type": "Polygon", "coordinates": [ring]}))
+    return write
 
+
+@pytest.fixture
+def country(tmp_path):
     def region(*lines):
         text = "\n".join(['extends = "us-coast"', "[hazards.sea]", "cell_km = 5", "[region]", *lines])
         (tmp_path / "recipe.toml").write_text(text)
         return build_region(load_recipe(tmp_path), tmp_path)
 
-    region.write = write
+    region.write = write_country(tmp_path)
     return region
 
 

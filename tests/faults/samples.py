@@ -16,6 +16,8 @@ from evac_pyomo.builder.recipe_tables import Polygons
 from evac_pyomo.builder.sources import read_source
 from evac_pyomo.errors import Findings
 from evac_pyomo.hazard.adcirc import read_maxele
+from evac_pyomo.hazard.relief import read_relief
+from evac_pyomo.hazard.tides import read_tides
 from evac_pyomo.instance.orders import read_issued, read_policy
 from evac_pyomo.network.traffic_files import read_network, read_trips
 from evac_pyomo.storm.ensemble import cycle_ensemble
@@ -164,6 +166,26 @@ def stable_run(folder):
     return file
 
 
+def grid(folder):
+    with netCDF4.Dataset(folder / "relief.nc", "w", format="NETCDF3_CLASSIC") as file:
+        for name, first in (("lon", -76.1), ("lat", 34.9)):
+            file.createDimension(name, 9)
+            file.createVariable(name, "f8", name)[:] = first + np.arange(9) / 40
+        file.createVariable("z", "f4", ("lat", "lon"))[:] = np.arange(81).reshape(9, 9) - 90
+    return folder / "relief.nc"
+
+
+def relief(file):
+    return dict(
+        enumerate(zip(read_relief(file, np.array([-76.0]), np.array([35.0]), 10).height_m.ravel().tolist()))
+    ), ()
+
+
+def tides(file):
+    read = read_tides(file, np.array([-76.0, -79.0]), np.array([35.0, 33.0]))
+    return records(range(2), read.high_water_m, read.sea_level_m), read.notes
+
+
 def workbook(folder):
     files("", TWO_ZONES, "workbook-in-instance")(folder)
     (folder / "zones.csv").unlink()
@@ -280,5 +302,14 @@ SAMPLES = {
     "dbf": Sample(gis("zones.shp", lambda path: path.with_suffix(".dbf")), polygons, is_binary=True),
     "zipped-shapefile": Sample(gis("zones.shp", lambda path: zipped(path.parent)), polygons, is_binary=True),
     "geopackage": Sample(gis("zones.gpkg"), polygons, is_binary=True),
+    "relief": Sample(grid, relief, is_binary=True),
+    "tidal-datums": Sample(
+        files(
+            "tides.csv",
+            content="lon,lat,mhhw_above_msl_m,navd88_above_msl_m\n-76,35,0.6,0.1\n-79,33,0.8,0.2\n",
+        ),
+        tides,
+        reach=2,
+    ),
     "adcirc": Sample(stable_run, mesh, is_binary=True),
 }

@@ -36,6 +36,14 @@ def test_a_surge_model_that_blew_up_is_refused(case, level):
         built()
 
 
+def test_a_cut_netcdf_file_is_not_a_calm_sea(case):
+    case("coast", "adcirc-unstable-run")
+    with_level(3)
+    Path("maxele.63.nc").write_bytes(Path("maxele.63.nc").read_bytes()[:-16])
+    with pytest.raises(ev.InputError, match=r"maxele.63.nc: it is cut short"):
+        built()
+
+
 def test_levels_are_read_in_their_unit_and_without_their_marks(case):
     case("coast", "adcirc-unstable-run")
     with_level(10, "ft")
