@@ -55,7 +55,10 @@ def test_a_clean_read_only_install_works(source, wheel, tmp_path):
 
     # Permissions do not bind root, so files stand where the caches of compiled code would go.
     package = next(venv.glob("lib/*/site-packages/evac_pyomo"))
-    for blocked in (package / "traffic" / "__pycache__", tmp_path / "home"):
+    for blocked in (
+        *(own.with_name("__pycache__") for own in package.rglob("__init__.py")),
+        tmp_path / "home",
+    ):
         blocked.touch()
     before = sorted(package.rglob("*"))
     clean = {"PATH": os.environ["PATH"], "HOME": str(tmp_path / "home"), "PYTHONDONTWRITEBYTECODE": "1"}

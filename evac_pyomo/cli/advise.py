@@ -1,7 +1,6 @@
 """List the orders due now, from a saved plan or result and the track observed so far."""
 
 from argparse import ArgumentParser, Namespace
-from datetime import timedelta
 from pathlib import Path
 
 from evac_pyomo.errors import InputError
@@ -38,10 +37,7 @@ def run(arguments: Namespace) -> None:
     advice = advise(arguments.result, arguments.track, storm=arguments.storm, now=arguments.now)
     print(briefing(advice))
     if start := advice.result.instance.settings.start:
-        print(
-            f"The plan dates from {ago(start)}, and this advice from "
-            f"{ago(start + timedelta(hours=advice.hour))}."
-        )
+        print(f"The plan is on a forecast of {ago(start)}.")
     if arguments.out:
         settings = advice.result.instance.settings
         begins = hour_of(arguments.next_cycle, settings) + advice.issued_hour if arguments.next_cycle else 0.0

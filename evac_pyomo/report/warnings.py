@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pandas as pd
 
-from evac_pyomo.instance.data import Instance
+from evac_pyomo.instance.data import NO_ORDER, Instance
 from evac_pyomo.model.road_details import RoadDetails
-from evac_pyomo.report.words import STRATEGY_NAMES
+from evac_pyomo.report.words import STRATEGY_NAMES, groups, lettered
 from evac_pyomo.solve.result import Result
 from evac_pyomo.tables.text import counted, listing
 from evac_pyomo.traffic.road_use import MATERIAL_BACKLOG_HOURS
@@ -54,6 +54,12 @@ def plan_warnings(plan: Plan) -> list[str]:
         warnings.append(
             f"The orders and the congestion had not settled after {record.rounds} rounds of real traffic."
         )
+    if skipped := skipped_letters(plan):
+        warnings.append(
+            f"A later letter is to be ordered now, but not {groups(skipped)}. "
+            "The model staggers orders to spread the "
+            "traffic, and knows no order of letters. To keep to yours, give those as --issued and plan again."
+        )
     if plan.previous and plan.previous.is_carried and (between := plan.previous.decisions_between):
         warnings.append(
             f"The last plan had {counted(between, 'later decision')} before this forecast, "
@@ -79,6 +85,21 @@ def plan_warnings(plan: Plan) -> list[str]:
     return warnings + [
         text.replace("of the scenarios", "of the example storms").replace("scenario storm", "storm")
         for text in warnings_of(plan.examples)
+    ]
+
+
+def skipped_letters(plan: Plan) -> list[str]:
+    """Lettered zones that have no order, though one after them in their county is to get it now."""
+    names, is_standing = (
+        np.array(plan.instance.zones.order_groups),
+        plan.examples.zone_details.standing != NO_ORDER,
+    )
+    due = [lettered(name) for name in set(names[plan.now].tolist())]
+    waiting = {name: lettered(name) for name in sorted(set(names[~plan.now & ~is_standing].tolist()))}
+    return [
+        name
+        for name, (county, letter) in waiting.items()
+        if letter and any(county == own and letter < later for own, later in due)
     ]
 
 

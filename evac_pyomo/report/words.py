@@ -109,6 +109,25 @@ def listed(items: list[str], most: int = 4, joint: str = "and") -> str:
     return f" {joint} ".join(filter(None, [comma.join(items[:-1]), *items[-1:]]))
 
 
+def lettered(group: str) -> tuple[str, str]:
+    """The county and the letter of a group like "Lee, zone A"; of any other, its name and no letter."""
+    county, _, letter = group.rpartition(", zone ")
+    return (county, letter) if county else (group, "")
+
+
+def groups(names: list[str]) -> str:
+    """As in "Lee, zones A and B"."""
+    letters: dict[str, list[str]] = {}
+    for county, letter in map(lettered, names):
+        if letter:
+            letters.setdefault(county, []).append(letter)
+    joined = [
+        f"{county}, zone{'s' * (len(own) > 1)} {listed(sorted(own), len(own))}"
+        for county, own in letters.items()
+    ]
+    return listed(joined + [name for name in names if not lettered(name)[1]])
+
+
 def knots(wind_ms: float) -> int:
     return round(wind_ms / KNOT_MS)
 

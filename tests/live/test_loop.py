@@ -13,6 +13,7 @@ import evac_pyomo as ev
 from evac_pyomo.instance.orders import read_issued
 from evac_pyomo.report.page.plan_briefing import PlanBriefing
 from evac_pyomo.report.policy_view import PolicyView
+from evac_pyomo.report.warnings import plan_warnings, skipped_letters
 from evac_pyomo.storm.observed import read_observed
 from evac_pyomo.triggers.sequel import carried_forward, hours_since
 from tests.storm.made_up import KT
@@ -176,3 +177,19 @@ def test_the_planners_tutorial_runs(server, data, tmp_path, monkeypatch, capsys)
     stands = second.examples.zone_details.standing == 0
     assert set(np.array(second.instance.zones.order_groups)[stands]) == {"Sarasota, zone A"}
     assert "Issued before this plan was made" in capsys.readouterr().out
+
+
+def test_advice_names_lettered_zones_and_warns_of_one_that_is_skipped(first):
+    def with_groups(ordered, other):
+        names = tuple(
+            ordered[zone % len(ordered)] if is_due else other for zone, is_due in enumerate(first.now)
+        )
+        instance = replace(first.instance, zones=replace(first.instance.zones, order_groups=names))
+        return replace(first, examples=replace(first.examples, instance=instance))
+
+    assert not first.now.all()
+    plan = with_groups(["Lee, zone C", "Lee, zone B"], "Lee, zone A")
+    assert PlanBriefing(PolicyView(plan.examples, plan)).headline == "Order Lee, zones B and C out now"
+    assert any("but not Lee, zone A." in warning for warning in plan_warnings(plan))
+    for other in ("Lee, zone D", "Bay, zone A", "Lee, outside the evacuation zones"):
+        assert not skipped_letters(with_groups(["Lee, zone C"], other))

@@ -12,7 +12,7 @@ from evac_pyomo.report.branches import Branch
 from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.report.warnings import why_no_advice
 
-MOST_FORKS = 6
+MOST_FORKS, HEADLINE_LETTERS = 6, 45
 MOST_NAMES = 20  # more zones than this are listed below the first screen
 
 
@@ -36,6 +36,8 @@ class Briefing:
         self.depends = bool((view.fresh != view.fresh[0]).any())
         self.depends_now = bool(((view.fresh == 1) & ~view.now).any())
         self.has_long_list = bool(view.now.sum() > MOST_NAMES)
+        groups = sorted({self.zones.order_groups[zone] for zone in np.flatnonzero(view.now)})
+        self.groups_now = groups if all(groups) and len(words.groups(groups)) <= HEADLINE_LETTERS else []
         self.split_period = view.trunk.last + 1
 
     @property
@@ -45,6 +47,8 @@ class Briefing:
         more = "more " if self.view.standing.any() else ""
         if self.view.now.any():
             least = "at least " if self.depends_now else ""
+            if self.groups_now:
+                return f"Order {least}{words.groups(self.groups_now)} out now"
             return f"Order {least}{words.counted(self.view.now.sum(), f'{more}zone')} out now"
         if self.depends_now:
             return "What to order now depends on the scenario"
@@ -57,7 +61,7 @@ class Briefing:
         if not view.result.has_advice:
             return [why_no_advice(view.result)]
         if view.now.any():
-            places = f", in {self._places(view.now)}" if self.has_long_list else ""
+            places = f", in {self._places(view.now)}" if self.has_long_list and not self.groups_now else ""
             said.append(f"That is {words.people(self.zones.people[view.now].sum())}{places}.")
         if self.depends_now:
             said.append("The scenarios differ from the start, so find the one that fits below.")
@@ -192,7 +196,7 @@ class Briefing:
         zones = self._by_size(chosen)
         groups = list(dict.fromkeys(self.zones.order_groups[zone] for zone in zones))
         if all(groups):
-            return words.listed(groups)
+            return words.groups(groups)
         people = pd.Series(self.zones.people[zones]).groupby(np.array(self.zones.counties)[zones]).sum()
         counties = people.sort_values(ascending=False, kind="stable").index.tolist()
         if len(zones) <= 3 or "" in counties:

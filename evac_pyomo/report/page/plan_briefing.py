@@ -32,7 +32,7 @@ class PlanBriefing(Briefing):
     @property
     def lead(self) -> list[str]:
         view = self.view
-        places = f", in {self._places(view.now)}" if self.has_long_list else ""
+        places = f", in {self._places(view.now)}" if self.has_long_list and not self.groups_now else ""
         said = (
             [f"That is {words.people(self.zones.people[view.now].sum())}{places}."] if view.now.any() else []
         )
