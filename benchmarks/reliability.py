@@ -99,7 +99,7 @@ def against_nhc(data: Path, cases: list[Case]) -> None:
 
     print(f"\n{len(rows)} advisories of {len(storms)} storms, at {len(places)} places.\n")
     print("| Wind | Times met | Brier score × 1,000 | NHC's | Ratio |\n| --- | --- | --- | --- | --- |")
-    figure = Figure(figsize=(9, 3.3), layout="constrained")
+    figure = Figure(figsize=(9, 3.6), layout="constrained")
     for knots, axes, own, nhc, met in zip(
         RADII_KT, figure.subplots(1, 3, sharey=True), ours, theirs, truth, strict=True
     ):

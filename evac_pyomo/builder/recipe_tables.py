@@ -58,6 +58,7 @@ class Number(Columns):
     scale: float = 1.0
     offset: float = 0.0
     default: float | None = None  # for rows that have no value
+    optional: bool = False  # the file may lack its columns, and then no row has a value
 
 
 class Filter(Section):

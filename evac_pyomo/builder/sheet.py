@@ -36,7 +36,11 @@ class Sheet:
     def read(cls, file: File, data: Path, values: list[Columns | Filter], findings: Findings) -> "Sheet":
         uses = dict.fromkeys(use for value in (*values, *file.where) for use in _uses(value))
         headings = {plain_heading(heading): heading for heading, _ in uses}  # the reader ignores case
-        as_text = [Column(heading, "text", blank=True) for heading in headings.values()]
+        needed = [own for own in (*values, *file.where) if not (isinstance(own, Number) and own.optional)]
+        required = {plain_heading(heading) for value in needed for heading, _ in _uses(value)}
+        as_text = [
+            Column(name, "text", required=plain in required, blank=True) for plain, name in headings.items()
+        ]
         table = read_table(data / file.file, as_text, findings, sheet=file.sheet)
         findings.raise_faults()
         texts = {plain: table[heading] for plain, heading in headings.items()}
@@ -47,7 +51,7 @@ class Sheet:
         for plain in numeric:
             marked[plain] |= np.array([text in CENSUS_MARKS for text in texts[plain]], dtype=bool)
         typed = [
-            Column(name, "number" if plain in numeric else "text", blank=True)
+            Column(name, "number" if plain in numeric else "text", required=False)
             for plain, name in headings.items()
         ]
         numbers = read_table(data / file.file, typed, Findings(), sheet=file.sheet)

@@ -141,7 +141,7 @@ def _note_misnamed_files(folder: Path, findings: Findings) -> None:
     known = {table_file(folder / name).name.casefold() for name in (*OPTIONAL_FILES, *TABLES)}
     for name in TABLES:
         workbook = in_any_case((folder / name).with_suffix(".xlsx"))
-        if workbook.exists() and workbook != table_file(folder / name):
+        if workbook.exists() and in_any_case(folder / name).exists():
             findings.notes.append(f"{workbook.name} is not used, for {name} is there.")
     others = sorted(path.name for path in folder.glob("*") if path.name.casefold() not in known)
     for name in OPTIONAL_FILES:

@@ -71,7 +71,7 @@ def compare(
         return checked.estimate(by_queues, by_traffic)
 
     most, _ = estimate(weights, ("no_orders", 1), ("perfect_information", -1))
-    most = most if most > 1e-9 * estimate(weights, ("no_orders", 1))[0] else math.nan
+    most = most if most > 1e-9 * abs(estimate(weights, ("no_orders", 1))[0]) else math.nan
     rows, worst = {}, Aversion(0, 1, problem.aversion.level)
     for name, choice in choices.items():
         saving = estimate(weights, ("no_orders", 1), (name, -1))

@@ -39,7 +39,7 @@ def test_the_shipped_demo_is_what_generate_gives(small):
                     expected, abs=ROUNDING.get(name, 1e-4), nan_ok=True
                 )
             elif expected is None:
-                assert getattr(shipped, name) is None, name
+                assert getattr(shipped, name) is None or np.isnan(getattr(shipped, name)).all(), name
             else:
                 assert list(getattr(shipped, name)) == list(expected), name
 

@@ -126,6 +126,10 @@ def test_demographics_are_used_where_there_are_any(country):
     )
     assert country(BOTH).zones.low_income_share == pytest.approx([0.25, *[np.nan] * 3], nan_ok=True)
     assert np.isnan(country('counties = ["12005"]').zones.low_income_share).all()
+    assert any("zones with no carless_share" in note for note in country(BOTH).notes)
+    header = "FIPS,EP_POV150,E_AGE17,E_AGE65,E_TOTPOP,EP_MINRTY,E_NOVEH,E_HH"
+    country.write("SVI_2020_US.csv", header, "1097001910,25,1,1,4,10,3,20")
+    assert country(BOTH).zones.carless_share[0] == pytest.approx(0.15)
 
 
 def test_low_zones_far_from_water_get_a_warning(country):

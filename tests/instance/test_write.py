@@ -88,7 +88,7 @@ def test_notes_neither_multiply_nor_go_stale(case, tmp_path):
     assert instance.notes == first.notes
     assert len(first.notes) == 2
     with (tmp_path / "copy/destinations.csv").open("a") as file:
-        file.write("school,shelter,shelter\n")
+        file.write("school,shelter,shelter,,,\n")
     assert read_instance(tmp_path / "copy").notes == first.notes[:1]
 
 

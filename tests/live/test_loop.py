@@ -179,17 +179,22 @@ def test_the_planners_tutorial_runs(server, data, tmp_path, monkeypatch, capsys)
     assert "Issued before this plan was made" in capsys.readouterr().out
 
 
-def test_advice_names_lettered_zones_and_warns_of_one_that_is_skipped(first):
-    def with_groups(ordered, other):
-        names = tuple(
-            ordered[zone % len(ordered)] if is_due else other for zone, is_due in enumerate(first.now)
-        )
-        instance = replace(first.instance, zones=replace(first.instance.zones, order_groups=names))
-        return replace(first, examples=replace(first.examples, instance=instance))
+def with_groups(plan, ordered, other=""):
+    names = tuple(ordered[zone % len(ordered)] if is_due else other for zone, is_due in enumerate(plan.now))
+    instance = replace(plan.instance, zones=replace(plan.instance.zones, order_groups=names))
+    return replace(plan, examples=replace(plan.examples, instance=instance))
 
-    assert not first.now.all()
-    plan = with_groups(["Lee, zone C", "Lee, zone B"], "Lee, zone A")
+
+def test_the_headline_names_lettered_zones(first):
+    plan = with_groups(first, ["Lee, zone C", "Lee, zone B"])
     assert PlanBriefing(PolicyView(plan.examples, plan)).headline == "Order Lee, zones B and C out now"
-    assert any("but not Lee, zone A." in warning for warning in plan_warnings(plan))
+
+
+def test_a_letter_that_is_skipped_gets_a_warning(first):
+    allowed = first.triggers.allowed.copy()
+    allowed[0] = True  # so that one zone is not due now
+    plan = replace(first, triggers=replace(first.triggers, allowed=allowed))
+    warnings = plan_warnings(with_groups(plan, ["Lee, zone C"], "Lee, zone A"))
+    assert any("but not Lee, zone A." in warning for warning in warnings)
     for other in ("Lee, zone D", "Bay, zone A", "Lee, outside the evacuation zones"):
-        assert not skipped_letters(with_groups(["Lee, zone C"], other))
+        assert not skipped_letters(with_groups(plan, ["Lee, zone C"], other))

@@ -144,7 +144,8 @@ def many_scenarios():
     tree = Tree.from_labels(np.outer(np.arange(400), [0, 1, 1, 1]))
 
     def copied(part, *names):
-        return replace(part, **{name: getattr(part, name)[chosen] for name in names or vars(part)})
+        names = names or [name for name, value in vars(part).items() if value is not None]
+        return replace(part, **{name: getattr(part, name)[chosen] for name in names})
 
     return replace(
         result,

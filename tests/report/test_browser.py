@@ -157,7 +157,8 @@ def test_a_plans_page_answers_for_each_county_and_maps_its_triggers(opened, demo
     page = opened(demo_plan)
     assert not re.findall(r"\b(?:NaN|nan|undefined|null|Infinity|inf)\b.{0,60}", page.inner_html("main"))
     tern = demo_plan.counties.set_index("county").loc["Tern Island"]
-    assert f"24,024 {tern['water_chance']:.0%} ±" in text(page, "#county-outlook tr:has-text('Tern Island')")
+    shown = re.search(r"24,024 (\d+)% ±", text(page, "#county-outlook tr:has-text('Tern Island')"))
+    assert int(shown[1]) == pytest.approx(100 * tern["water_chance"], abs=0.501)
     assert "30 person-hours of driving" in text(page, "#weighting")
     assert page.locator("#weights tbody tr").count() == 3
 

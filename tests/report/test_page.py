@@ -49,7 +49,7 @@ def said(result, section):
             "now",
             ["No new order now", "issued for 1 zone (9 people) stand", "no further orders"],
         ),
-        (cases.grouped, "now", ["Order 2 zones (1,009 people) in island and village"]),
+        (cases.grouped, "now", ["Order 2 zones (1,009 people) in Zone A"]),
         (cases.clocks_change, "now", ["22:00 EDT on Sat 6 Nov 2021", "at 03:00 EST on Sun 7 Nov"]),
         (cases.many_scenarios, "now", ["6 of the 400 branches", "No order follows", "Order 1 zone (1,000"]),
     ],

@@ -61,9 +61,9 @@ def test_a_b_deck_is_placed_by_its_dates_and_cut_at_now(ask, tmp_path):
         assert "12:00 EDT): 1 zone, 1,000 people" in ask(deck, "--now", now)
 
 
-@pytest.mark.parametrize("hour", [3, 6])
-def test_a_storm_far_from_every_member_has_left_the_ensemble(ask, hour):
-    assert "Warning: The storm has left the ensemble" in ask([*fixes("hit", [0]), (hour, -82, 27, 50)])
+@pytest.mark.parametrize(("hour", "lon"), [(3, -79.5), (6, -82)])
+def test_a_storm_far_from_every_member_has_left_the_ensemble(ask, hour, lon):
+    assert "Warning: The storm has left the ensemble" in ask([*fixes("hit", [0]), (hour, lon, 27, 50)])
 
 
 def test_a_storm_that_jumps_to_another_branch_is_not_followed_there(ask):

@@ -127,5 +127,5 @@ def random_trips(random, nodes=25):
 
 
 def equilibrium_of(instance, vehicles):
-    with DynamicEquilibrium(instance)._assigned(vehicles, calm(instance)) as (equilibrium, _):
+    with DynamicEquilibrium(instance)._assigned(vehicles, None, calm(instance)) as (equilibrium, _):
         return equilibrium

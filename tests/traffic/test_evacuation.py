@@ -112,7 +112,7 @@ def random_case(seed, link_model):
 def test_no_traffic_beats_the_bound_even_before_clipping(seed, link_model):
     instance, vehicles, risk = random_case(seed, link_model)
     evaluator = DynamicEquilibrium(instance)
-    with evaluator._assigned(vehicles, risk) as (equilibrium, skims):
+    with evaluator._assigned(vehicles, None, risk) as (equilibrium, skims):
         assert equilibrium.load.longest_delay.max() > (1 if link_model == "queue" else 0.2)
         for per_step in (0, 0.0125, 0.2):
             harm = (skims.risk + per_step * skims.extra)[:, :, :144].reshape(3, 5, 6, 24).mean(axis=3)

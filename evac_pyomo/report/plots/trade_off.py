@@ -33,6 +33,7 @@ def danger_against_orders(curve: pd.DataFrame) -> Figure:
     axes.set(xlabel="People ordered out, over all storms", ylabel="People in danger, at home or on the road")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(EngFormatter(sep=""))
+    axes.margins(y=0.08)  # room for the lowest label
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(frameon=False)
     return figure

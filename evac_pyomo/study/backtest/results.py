@@ -51,7 +51,7 @@ class Backtest:
     def strategies(self) -> pd.DataFrame:
         """A row for each storm and strategy."""
         table = self.trials
-        is_best = (table[SETTING[1:]] == self.rule_setting).all(axis=1)
+        is_best = (table[SETTING[1:]].to_numpy() == self.rule_setting).all(axis=1)
         table = table[np.where(table["strategy"] == "clearance_rule", is_best, table["setting"] == 1)]
         table = table.iloc[
             np.lexsort((table["strategy"].map(STRATEGIES.index), pd.factorize(table["storm_id"])[0]))
