@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -15,7 +15,7 @@ from evac_pyomo.solve.induction import best_orders
 from evac_pyomo.storm.clustering import scenario_tree
 from evac_pyomo.storm.fixes import GALE_MS
 from evac_pyomo.storm.follow import nearest_members
-from evac_pyomo.triggers.descent import Prices, affordable_steps, descend
+from evac_pyomo.triggers.descent import Prices, affordable_steps, descend, taken
 from evac_pyomo.triggers.sample import Sample
 from evac_pyomo.triggers.signs import Bumps, Smoother
 from evac_pyomo.triggers.storms import WIND_STEPS
@@ -38,10 +38,20 @@ def fixed_plan(prices: Prices) -> Ints:
 def perfect_information(prices: Prices, starts: Sequence[Ints]) -> Ints:
     """[storm, unit]. Each storm starts from the orders that suit it best."""
     best = np.argmin([prices.value(start) for start in starts], axis=0)
-    start, steps = np.array(starts)[best, np.arange(len(best))], 2 * affordable_steps(prices.sample)
-    return descend(
-        prices, start, lambda table: (table.argmin(axis=1).astype(np.int16), _nothing), steps, apart=True
-    )
+    choice, steps = np.array(starts)[best, np.arange(len(best))], 2 * affordable_steps(prices.sample)
+    table = prices.table(choice)
+    # At long range most storms miss, and no order could do better in them.
+    hopeful = np.flatnonzero((table.min(axis=1) < taken(table, choice)).any(axis=1))
+    del table
+    if len(hopeful):
+        choice[hopeful] = descend(
+            replace(prices, sample=prices.sample.only(hopeful)),
+            choice[hopeful],
+            lambda table: (table.argmin(axis=1).astype(np.int16), _nothing),
+            steps,
+            apart=True,
+        )
+    return choice
 
 
 @dataclass(frozen=True, eq=False)

@@ -71,6 +71,11 @@ class Sample:
         """The same storms, with other orders standing."""
         return replace(self, problem=problem, people=_people(problem))
 
+    def only(self, chosen: Ints) -> "Sample":
+        every = self.storms
+        storms = Storms([every.tracks[storm] for storm in chosen], every.wind[chosen], every.flood[chosen])
+        return replace(self, storms=storms, weather=Weather._make(own[chosen] for own in self.weather))
+
     def problem_of(self, storms: Sequence[int]) -> Problem:
         """With these as its scenarios, for real traffic to run on."""
         return Problem.of(

@@ -12,7 +12,8 @@ from evac_pyomo.model.costs import ScenarioCosts
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.traffic.evacuation import DynamicEquilibrium
 from evac_pyomo.triggers.congestion import Roads
-from evac_pyomo.triggers.descent import taken
+from evac_pyomo.triggers.descent import Prices, taken
+from evac_pyomo.triggers.rivals import perfect_information
 from evac_pyomo.triggers.sample import Sample
 from evac_pyomo.triggers.storms import Storms
 from evac_pyomo.workers import Threads
@@ -85,6 +86,20 @@ def test_every_option_costs_what_the_scenario_model_says(seed):
         assert scores.objectives[storm] * weights == pytest.approx(
             own.score(everyone.orders(choice[storm])) * weights, rel=2e-3
         )
+
+
+def test_on_empty_roads_perfect_information_takes_each_storms_cheapest_options():
+    sample = sample_of()
+    prices = Prices(sample, Roads(Steady()).queues(sample), np.array([1e-3, 0, 4e-4, 0.03]))
+    none = sample.no_orders()
+    cheapest = prices.table(none).argmin(axis=1)
+    is_spared = (cheapest == none).all(axis=1)
+    assert is_spared.any() and not is_spared.all()
+    found = perfect_information(prices, [none])
+    assert (found[is_spared] == none[is_spared]).all()
+    assert prices.value(none) - prices.value(found) == pytest.approx(
+        prices.value(none) - prices.value(cheapest), rel=0.02
+    )
 
 
 def learnt(sample, evaluator):
