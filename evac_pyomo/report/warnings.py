@@ -192,7 +192,7 @@ def _road_warnings(instance: Instance, roads: RoadDetails) -> list[str]:
             f"People exceed capacity at {overfull} of the shelters in some scenario. The worst, "
             f"{instance.destinations.names[place]}, is over by {excess[place]:,.0f}. "
             + (
-                "They have nowhere else to go."
+                "No open road then leads from there to an exit, so nobody is turned away."
                 if instance.settings.shelters.enforce_capacity
                 else "The model turns nobody away, unless enforce_capacity is set under [shelters]."
             )

@@ -116,9 +116,9 @@ class Briefing:
 
     @property
     def zones_now(self) -> dict[str, list[int]]:
-        """By order group, or else by county."""
+        """By order group, or else by county; and within each by name, to be looked up."""
         groups: dict[str, list[int]] = {}
-        for zone in self._by_size(self.view.now):
+        for zone in sorted(np.flatnonzero(self.view.now), key=self.zones.names.__getitem__):
             groups.setdefault(self.zones.order_groups[zone] or self.zones.counties[zone], []).append(
                 int(zone)
             )
