@@ -60,6 +60,9 @@ def _changing_delay(link: Link, timetable: Floats, inflow: Floats, delay: Floats
     """A step's vehicles meet the capacity that holds when the first of them gets through."""
     front = 0.0
     for step in range(len(inflow)):
+        if link.queueing and _is_usual(link, timetable, step, front, inflow[step]):
+            delay[step] = ZERO
+            continue
         front = reopened(timetable, max(front, step))
         load = inflow[step] / (link.capacity * factor_at(timetable, front))
         if link.queueing:
@@ -68,6 +71,12 @@ def _changing_delay(link: Link, timetable: Floats, inflow: Floats, delay: Floats
         else:
             slowed = link.free * link.alpha * load**link.beta if load > 0 else 0.0
             delay[step] = min(held(timetable, step) + slowed, float(LONGEST_DELAY))
+
+
+@inner
+def _is_usual(link: Link, timetable: Floats, step: int, front: float, inflow: float) -> bool:
+    """No queue, and no change of capacity: most steps, which need not search the timetable."""
+    return front <= step and inflow <= link.capacity and factor_at(timetable, step) == 1
 
 
 @inner
@@ -139,7 +148,9 @@ def discharge(link: Link, timetable: Floats, entering: Floats, inflow: Floats, l
     free, capacity, front = link.free, link.capacity, 0.0
     begin = free
     for step in range(last + 1):
-        if link.timetable:
+        if link.timetable and _is_usual(link, timetable, step, front, inflow[step]):
+            begin, capacity = step + free, link.capacity
+        elif link.timetable:
             front = reopened(timetable, max(front, step))
             begin, capacity = front + free, link.capacity * factor_at(timetable, front)
             front = served_by(timetable, front, inflow[step] / link.capacity)
