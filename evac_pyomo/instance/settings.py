@@ -12,6 +12,7 @@ from evac_pyomo.instance.support_settings import Ambulances, Buses, Hospitals, N
 from evac_pyomo.limits import LIMITS
 from evac_pyomo.tables.section import Section, setting
 from evac_pyomo.tables.text import closest
+from evac_pyomo.tables.times import iso_time
 
 FORMAT = 1
 QUIET_HOURS = 24  # by default no orders are issued this close to the end of the horizon
@@ -133,7 +134,7 @@ class Settings(Section):
         if value is None:
             return None
         try:
-            moment = datetime.fromisoformat(value.isoformat() if isinstance(value, date) else value.strip())
+            moment = iso_time(value.isoformat() if isinstance(value, date) else value.strip())
         except (AttributeError, ValueError):
             raise ValueError(
                 "it must be a time like 2011-08-22T06:00:00, with or without an offset"

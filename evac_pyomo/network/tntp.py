@@ -203,10 +203,16 @@ def read_tntp_trips(file: str, text: str, findings: Findings) -> Table:
         raise InputError(
             Fault(file, "this is a network file, not trips", "Give the one whose name ends in _trips.tntp")
         )
-    origin, rows, records = "", [], []
+    rows: list[int] = []
+    origin, last, records, restarts = "", -math.inf, [], []
     for row, line in _lines(text):
         for heading, destination, volume, stray in TRIP_ENTRY.findall(line):
-            origin = heading or origin
+            if heading:
+                origin, last = heading, -math.inf
+            if destination.isdecimal():
+                if float(destination) <= last and rows[-1] != row:
+                    restarts.append(str(row))
+                last = float(destination)
             if destination:
                 rows.append(row)
                 records.append((origin, destination, volume))
@@ -216,6 +222,8 @@ def read_tntp_trips(file: str, text: str, findings: Findings) -> Table:
     table = table_of_rows(file, rows, records, TRIP_FIELDS, findings)
     if not origin and not records:
         table.fault("there are no trips", TRIPS_CURE)
+    if restarts:  # the total cannot show a lost heading, whose trips go to the origin before it
+        table.note(f"destinations start again on row {listing(restarts)}; an Origin line may be missing")
     total = table["volume"].sum()
     stated = _metadata(text, table).get("TOTAL OD FLOW", total)
     if abs(total - stated) > 1e-3 * stated:

@@ -14,7 +14,15 @@ DAY_FIRST = ("%d/%m/%Y", "%d/%b/%Y", "%d/%B/%Y")
 MONTH_FIRST = ("%m/%d/%Y", "%b/%d/%Y", "%B/%d/%Y")
 CLOCKS = ("", "/%H:%M", "/%H:%M:%S", "/%I:%M/%p", "/%I:%M:%S/%p")
 LONGEST_STORM = timedelta(days=45)
+# fromisoformat takes the end of 06.30 or 06:06:00:00 for a part of a second.
+FALSE_FRACTION = re.compile(r"(:\d\d){3}|[T ]\d\d(:?\d\d)?[.,]\d*[1-9]")
 CURE = "Write it year first, as 2018-09-14 06:00, 2018-09-14T02:00-04:00 or 2018091406"
+
+
+def iso_time(text: str) -> datetime:
+    if FALSE_FRACTION.search(text):
+        raise ValueError(f"{text[:40]!r} is not a date and time")
+    return datetime.fromisoformat(text)
 
 
 def parse_time(text: str, zone: tzinfo = UTC) -> datetime:
@@ -23,7 +31,7 @@ def parse_time(text: str, zone: tzinfo = UTC) -> datetime:
     plain = re.sub(r"^(\d{8})(\d\d|\d{4})$", r"\1T\2Z", plain)  # as forecasts are named, always in UTC
     plain = re.sub(r"(?<=^\d{4}-\d\d-\d\d) (\d:)", r" 0\1", plain)
     with suppress(ValueError, OverflowError):
-        if (time := datetime.fromisoformat(plain)).year in YEARS:
+        if (time := iso_time(plain)).year in YEARS:
             return time.replace(tzinfo=time.tzinfo or zone).astimezone(UTC)
     raise ValueError(f"{text[:40]!r} is not a date and time")
 

@@ -56,6 +56,14 @@ def test_one_file_given_for_the_other_is_one_fault(case, capsys, files, words):
     assert words in message
 
 
+def test_a_lost_origin_line_is_noted(case):
+    case("tntp-hours")
+    Path(TNTP[1]).write_text("Origin 1\n1 : 0;\n2 : 100;\nOrigin 2\n1 : 0; 2 : 50;\n")
+    assert "Origin line" not in minutes_and_notes(*TNTP)[1]
+    edit(TNTP[1], "Origin 2\n", "")
+    assert "start again on row 4; an Origin line may be missing" in minutes_and_notes(*TNTP)[1]
+
+
 def test_both_directions_of_a_road_may_share_an_id(case, capsys):
     case("gmns-link-id-per-road")
     minutes, notes = minutes_and_notes(*GMNS)

@@ -222,5 +222,13 @@ def test_however_a_time_is_parted(saved, header, first, second):
     assert storm.times == (datetime(2024, 9, 30, 18, tzinfo=UTC), datetime(2024, 10, 1, tzinfo=UTC))
 
 
+@pytest.mark.parametrize("clock", ["06.30", "06,5", "06:30.5", "06:06:00:00"])
+def test_a_clock_is_not_taken_for_a_part_of_a_second(saved, clock):
+    rows = 'time,lat,lon,wind_kt\n2024-09-10 00:00:00.5,25,-70,90\n"2024-09-10 {}",25.5,-70.5,90\n'
+    assert read_observed(saved(rows.format("06.00"), "a.csv")).times[1].hour == 6
+    with pytest.raises(InputError, match=r"(?s)row 3.*not a date and time"):
+        read_observed(saved(rows.format(clock), "a.csv"))
+
+
 def test_a_wind_is_read_in_its_headings_unit(saved):
     assert read_observed(saved("hour,lon,lat,Wind (mph)\n0,-70,25,100\n")).wind_ms[0] == pytest.approx(44.704)
