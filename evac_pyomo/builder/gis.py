@@ -80,6 +80,10 @@ def _read_layer(path: Path, wanted: str) -> tuple[list[Feature], str]:
         shapes = shapely.from_wkb(geometries, on_invalid="fix")
     except InputError:
         raise
+    except UnboundLocalError:  # how pyogrio fails on a coordinate system that it cannot decode
+        problem = "the text that names its coordinate system is not UTF-8"
+        cure = 'Save its .prj as UTF-8, or remove that and write the like of crs = "EPSG:2237" beside `file`'
+        raise InputError(Fault(path.name, problem, cure)) from None
     except (*damaged, zipfile.BadZipFile, ValueError, NotImplementedError) as error:
         problem = f"it cannot be read as a shapefile or a GeoPackage ({str(error)[:200]})"
         cure = f"Give it whole, a shapefile with its .shx, .dbf and .prj; or {CONVERT}"

@@ -20,8 +20,8 @@ def open_netcdf(path: Path, cure: str) -> Iterator[Any]:
     import netCDF4
 
     try:
+        _refuse_damaged(path)
         with netCDF4.Dataset(str(path.resolve())) as file, np.errstate(invalid="ignore", over="ignore"):
-            _refuse_cut(path)
             yield file
     except (OSError, RuntimeError, TypeError, AttributeError, UnicodeError) as error:
         reason = getattr(error, "strerror", None) or error
@@ -33,12 +33,12 @@ def metres_in_unit(variable: Any) -> float | None:
     return METRES.get(str(getattr(variable, "units", "")).strip().lower().removesuffix("s"))
 
 
-def _refuse_cut(path: Path) -> None:
-    """Past the end of a classic file, the netCDF library reads zeros. SciPy's reader does not."""
+def _refuse_damaged(path: Path) -> None:
+    """Unlike SciPy, netCDF reads zeros past a classic file's end, and can crash on a bad header."""
     with path.open("rb") as raw, warnings.catch_warnings(action="ignore"):
         if raw.read(4) in CLASSIC:
             raw.seek(0)
             try:
                 netcdf_file(raw, mmap=True).close()
-            except (ValueError, LookupError, TypeError):
+            except (ValueError, LookupError, TypeError, OverflowError, MemoryError):
                 raise InputError(Fault(str(path), "it is cut short or damaged", "Copy it again")) from None

@@ -59,6 +59,17 @@ def test_a_lost_projection_is_asked_for(tmp_path):
         read(path, crs="feet")
 
 
+def test_a_projection_in_another_encoding_is_named_as_the_fault(tmp_path):
+    path = save(tmp_path / "zones.shp", [SQUARE], FLORIDA_WEST)
+    projection = path.with_suffix(".prj")
+    text = projection.read_text().replace("Florida", "Flórida")
+    projection.write_text(text, encoding="latin-1")
+    with pytest.raises(InputError, match=r"zones\.shp.*\.prj as UTF-8"):
+        read(path)
+    projection.write_text(text, encoding="utf-8")
+    assert read(path)[0][1].bounds[0] == pytest.approx(-82)
+
+
 def test_a_wrong_projection_is_not_believed(tmp_path):
     with pytest.raises(InputError, match="look like degrees"):
         read(save(tmp_path / "zones.shp", [shapely.box(-82, 27, -81, 28)], FLORIDA_WEST))

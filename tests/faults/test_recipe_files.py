@@ -44,6 +44,15 @@ def test_a_cut_netcdf_file_is_not_a_calm_sea(case):
         built()
 
 
+def test_a_damaged_netcdf_header_does_not_crash_python(case):
+    case("adcirc-unstable-run")
+    file = Path("maxele.63.nc")
+    whole = file.read_bytes()
+    file.write_bytes(whole[:12] + b"\x7f" + whole[13:])  # two thousand million dimensions
+    with pytest.raises(ev.InputError, match=r"maxele.63.nc: it is cut short or damaged"):
+        read_maxele(file)
+
+
 def test_levels_are_read_in_their_unit_and_without_their_marks(case):
     case("coast", "adcirc-unstable-run")
     with_level(10, "ft")
