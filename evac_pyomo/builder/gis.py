@@ -3,6 +3,7 @@
 import json
 import warnings
 import zipfile
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,8 @@ Feature = tuple[dict[str, Any], shapely.Geometry]  # its properties and its shap
 CONVERT = "convert it with: ogr2ogr -f GeoJSON -t_srs EPSG:4326 NEW.geojson OLD"
 DEGREES = ("CRS84", "4326", "4269")  # NAD83 is within two metres of WGS 84
 SUFFIXES = (".shp", ".gpkg")
+# A zip with a password, or an unknown compression, raises a RuntimeError.
+BAD_ZIP = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
 
 
 def read_polygons(source: Polygons, data: Path) -> list[Feature]:
@@ -78,17 +81,18 @@ def _read_layer(path: Path, wanted: str) -> tuple[list[Feature], str]:
             name, dataset = _choose_layer(layers, wanted, path.name)
             about, _, geometries, columns = pyogrio.raw.read(dataset, layer=name, force_2d=True)
         shapes = shapely.from_wkb(geometries, on_invalid="fix")
+        is_cut = dataset.lower().endswith(".shp") and _is_cut(path, dataset)
     except InputError:
         raise
     except UnboundLocalError:  # how pyogrio fails on a coordinate system that it cannot decode
         problem = "the text that names its coordinate system is not UTF-8"
         cure = 'Save its .prj as UTF-8, or remove that and write the like of crs = "EPSG:2237" beside `file`'
         raise InputError(Fault(path.name, problem, cure)) from None
-    except (*damaged, zipfile.BadZipFile, ValueError, NotImplementedError) as error:
+    except (*damaged, *BAD_ZIP, ValueError) as error:
         problem = f"it cannot be read as a shapefile or a GeoPackage ({str(error)[:200]})"
         cure = f"Give it whole, a shapefile with its .shx, .dbf and .prj; or {CONVERT}"
         raise InputError(Fault(path.name, problem, cure)) from None
-    if dataset.lower().endswith(".shp") and _is_cut(path, dataset):  # GDAL reads such a file in silence
+    if is_cut:  # GDAL reads such a file in silence
         raise InputError(Fault(path.name, "it is cut short, so shapes are missing", "Copy it again"))
     values = [column.tolist() for column in columns]
     return [

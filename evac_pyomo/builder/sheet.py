@@ -100,9 +100,14 @@ class Sheet:
         """Those of some rows, by default the kept ones."""
         rows = self.kept if rows is None else rows
         if isinstance(value, Number):
-            total = sum(self.cells[heading, True][rows] for heading in value.column)
             per = self.cells[value.per, True][rows] if value.per else 1.0
-            return np.round(value.offset + value.scale * total / np.where(per == 0, np.nan, per), 10)
+            with np.errstate(over="ignore", invalid="ignore"):
+                total = sum(self.cells[heading, True][rows] for heading in value.column)
+                numbers = np.round(value.offset + value.scale * total / np.where(per == 0, np.nan, per), 10)
+            overflows = np.isin(np.arange(len(self.table)), rows[np.isinf(numbers)])
+            cure = "Check it, and the recipe's `scale`, `offset` and `per`"
+            self.table.refuse(overflows, value.column[0], "it gives a number that is too large", cure)
+            return numbers
         assert isinstance(value, Text)
         widths = value.width or (0,) * len(value.column)
         cells = zip(*(self.cells[heading, False][rows] for heading in value.column), strict=True)

@@ -92,6 +92,23 @@ def test_a_shapefile_that_is_cut_short_is_refused(tmp_path, part):
             read(file)
 
 
+@pytest.mark.parametrize(
+    ("record", "at", "byte"),
+    [(b"PK\1\2", 8, 1), (b"PK\1\2", 10, 8), (b"PK\5\6", 18, 255)],
+    ids=["has a password", "does not inflate", "starts before its beginning"],
+)
+def test_a_zip_that_cannot_be_unpacked_is_refused(tmp_path, record, at, byte):
+    save(tmp_path / "zones.shp", [SQUARE], FLORIDA_WEST)
+    path = zipped(tmp_path)
+    first, *others = path.read_bytes().split(record)
+    place = at - len(record)
+    path.write_bytes(
+        record.join([first, *(own[:place] + bytes([byte]) + own[place + 1 :] for own in others)])
+    )
+    with pytest.raises(InputError, match=r"zones\.zip: it cannot be read"):
+        read(path)
+
+
 def test_zones_join_the_official_polygon_at_their_centre(tmp_path):
     coast = Coast(tmp_path)
     areas = {

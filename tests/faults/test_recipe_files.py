@@ -48,7 +48,7 @@ def test_a_damaged_netcdf_header_does_not_crash_python(case):
     case("adcirc-unstable-run")
     file = Path("maxele.63.nc")
     whole = file.read_bytes()
-    file.write_bytes(whole[:12] + b"\x7f" + whole[13:])  # two thousand million dimensions
+    file.write_bytes(whole[:12] + b"\x10" + whole[13:])  # 268 million dimensions
     with pytest.raises(ev.InputError, match=r"maxele.63.nc: it is cut short or damaged"):
         read_maxele(file)
 
@@ -66,6 +66,13 @@ def test_a_census_download_is_read_as_it_comes(case, mark):
     case("coast", "census-download")
     edit("acs.csv", "C,-", f"C,{mark}")
     assert built().zones.low_income_share == pytest.approx([0.12, 0.2, np.nan], nan_ok=True)
+
+
+def test_a_scale_that_overflows_is_refused(case):
+    case("coast", "census-download")
+    edit("recipe.toml", "scale = 0.01", "scale = 1e308")
+    with pytest.raises(ev.InputError, match=r"acs.csv, row \d.*too large.*`scale`"):
+        built()
 
 
 @pytest.mark.parametrize(
