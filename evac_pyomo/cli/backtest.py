@@ -48,7 +48,8 @@ def run(arguments: Namespace) -> None:
     print(f"{counted(len(study.storms), 'storm')}, with {study.simulated:,} simulated at each cycle.\n")
     print(f"{'Strategy':<24}{'Storms':>7}{'Ordered':>13}{'In danger':>13}  Of the best saving (90% interval)")
     for row in study.shares.itertuples():
-        share = f"{percent(row.share)} ({percent(row.share_low)} to {percent(row.share_high)})"
+        interval = f"{percent(row.share_low)} to {percent(row.share_high)}"
+        share = f"{percent(row.share)} ({interval if row.storms > 1 else 'one storm gives no interval'})"
         print(
             f"{row.Index:<24}{row.storms:>7}{row.people_ordered:>13,.0f}{row.people_in_danger:>13,.0f}  "
             f"{share}"

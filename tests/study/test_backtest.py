@@ -106,6 +106,11 @@ def test_it_resumes_after_an_interrupt_and_does_a_storm_again_if_its_file_change
     assert replayed[3:] == ["storm-2010.dat"]
 
 
+def test_one_storm_is_given_no_interval(folder, tmp_path, capsys):
+    assert run(*command(folder, tmp_path / "out", "--threads", 1, "--seasons", 2010)) == 0
+    assert "100% (one storm gives no interval)" in capsys.readouterr().out
+
+
 def test_ranks_share_the_storms_and_agree_with_one_process(folder, done, python, tmp_path):
     ran = python("-m", "evac_pyomo", *command(folder, tmp_path / "out"), ranks=2)
     assert ran.returncode == 0, ran.stderr

@@ -24,6 +24,7 @@ from evac_pyomo.study.backtest.one_storm import Method, replay_threat
 from evac_pyomo.study.backtest.results import KIND, STORMS, Backtest
 from evac_pyomo.study.backtest.threats import THREAT_KM, Threatening, best_track_of, threatening
 from evac_pyomo.tables.output import STAGING, check_writable
+from evac_pyomo.tables.text import counted
 from evac_pyomo.triggers.plan import RISK_FACTORS
 from evac_pyomo.triggers.planning import check_counts
 from evac_pyomo.workers import Workers, cores_per_rank
@@ -84,7 +85,7 @@ def backtest(
     # The longest first, so that no core is left with a long one at the end.
     waiting = sorted(threats.keys() - done.keys(), key=lambda own: (-len(threats[own][0].cycles), own))
     mine = waiting[ranks.rank :: everyone.size if everyone else 1]
-    progress(f"{len(threats)} storms threatened it, of which {len(done)} are done already")
+    progress(f"{counted(len(threats), 'storm')} threatened it, with {len(done)} done already")
 
     def replayed() -> Iterator[tuple[str, dict[str, Any]]]:
         tasks = (delayed(_replayed)(region, own, *threats[own], method, keys[own], kept) for own in mine)
