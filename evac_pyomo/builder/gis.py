@@ -21,8 +21,15 @@ Feature = tuple[dict[str, Any], shapely.Geometry]  # its properties and its shap
 CONVERT = "convert it with: ogr2ogr -f GeoJSON -t_srs EPSG:4326 NEW.geojson OLD"
 DEGREES = ("CRS84", "4326", "4269")  # NAD83 is within two metres of WGS 84
 SUFFIXES = (".shp", ".gpkg")
-# A zip with a password, or an unknown compression, raises a RuntimeError.
-BAD_ZIP = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
+UNREADABLE = (
+    RuntimeError,  # pyogrio's errors, and a zip with a password or an unknown compression
+    ValueError,
+    OSError,
+    EOFError,
+    zipfile.BadZipFile,
+    zlib.error,
+    shapely.errors.ShapelyError,
+)
 
 
 def read_polygons(source: Polygons, data: Path) -> list[Feature]:
@@ -69,7 +76,6 @@ def _read_geojson(text: str, file: str) -> tuple[list[Feature], str]:
 
 def _read_layer(path: Path, wanted: str) -> tuple[list[Feature], str]:
     pyogrio = optional_module("pyogrio", path.name, "a shapefile or a GeoPackage", f"Or {CONVERT}")
-    damaged = (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, shapely.errors.ShapelyError)
     try:
         with warnings.catch_warnings(action="ignore"):  # GDAL's, on how rings are wound and the like
             layers = [
@@ -88,7 +94,7 @@ def _read_layer(path: Path, wanted: str) -> tuple[list[Feature], str]:
         problem = "the text that names its coordinate system is not UTF-8"
         cure = 'Save its .prj as UTF-8, or remove that and write the like of crs = "EPSG:2237" beside `file`'
         raise InputError(Fault(path.name, problem, cure)) from None
-    except (*damaged, *BAD_ZIP, ValueError) as error:
+    except UNREADABLE as error:
         problem = f"it cannot be read as a shapefile or a GeoPackage ({str(error)[:200]})"
         cure = f"Give it whole, a shapefile with its .shx, .dbf and .prj; or {CONVERT}"
         raise InputError(Fault(path.name, problem, cure)) from None

@@ -211,7 +211,7 @@ def read_tntp_trips(file: str, text: str, findings: Findings) -> Table:
                 origin, last = heading, -math.inf
             if destination.isdecimal():
                 if float(destination) <= last and rows[-1] != row:
-                    restarts.append(str(row))
+                    restarts.append(row)
                 last = float(destination)
             if destination:
                 rows.append(row)
