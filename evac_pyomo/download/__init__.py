@@ -1,0 +1,1 @@
+"""Fetching public files: the table of sources, the cache, and the transfer itself."""
