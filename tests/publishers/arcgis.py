@@ -1,0 +1,157 @@
+"""Shelters, care homes, levees and evacuation zones: ArcGIS layers, and New York's one file."""
+
+import json
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pyogrio.raw
+import shapely
+
+from tests.publishers import folder
+from tests.publishers.addresses import JSON, Refusal, at
+
+FLORIDA = "services.arcgis.com/3wFbqsFPLeKqOlIK/arcgis/rest/services"
+FEMA = "services.arcgis.com/XG15cJAlne2vxtgt/arcgis/rest/services"
+FIELD_TYPES = {"i": "esriFieldTypeInteger", "f": "esriFieldTypeDouble"}
+
+
+def as_points(rows):
+    places = folder.positions(rows)
+    return rows.assign(shape=np.where(np.isnan(places).any(axis=1), None, shapely.points(places)))
+
+
+def national_shelters(data):
+    rows = folder.table(data, "us-coast/shelters_fema_nss.csv").rename(columns=str.lower)
+    rows = rows.loc[:, :"post_impact_capacity"]
+    return as_points(rows.astype({"evacuation_capacity": "Int64", "post_impact_capacity": "Int64"}))
+
+
+def florida_shelters(data):
+    return folder.features(data, "samples/florida_risk_shelters.geojson.gz")
+
+
+def hospitals(data):
+    return as_points(folder.table(data, "us-coast/hospitals.csv").drop(columns=["X", "Y"]))
+
+
+def nursing_homes(data):
+    names = {"ccn": "id", "lon": "longitude", "lat": "latitude", "avg_census": "population"}
+    rows = folder.table(data, "us-coast/nursing_homes.csv").rename(columns=names).rename(columns=str.upper)
+    residents = rows.POPULATION.where(rows.POPULATION > 0, -999).round().astype(int)
+    return as_points(rows.assign(TYPE="NURSING HOME", STATUS="OPEN", POPULATION=residents))
+
+
+def levees(data):
+    tracts = folder.tracts(data).query("height < 0 and POPULATION > 0")
+    places = folder.positions(tracts)
+    sunken = shapely.multipoints(places[folder.km_between(places, (-90.07, 29.97)) < 25])
+    return pd.DataFrame(
+        {"SYSTEM_NAME": ["New Orleans (synthetic)"], "shape": [sunken.convex_hull.buffer(0.01)]}
+    )
+
+
+def lee_zones(data):
+    rows = folder.features(data, "samples/evacuation_zones_lee.geojson")
+    return rows[["zone", "shape"]].rename(columns={"zone": "CountyZone"})
+
+
+def florida_zones(data):
+    lee = folder.features(data, "samples/evacuation_zones_lee.geojson").assign(county="Lee")
+    rows = pd.concat([folder.features(data, "us-coast/evacuation_zones_florida_2019.geojson"), lee])
+    return rows[["county", "zone", "shape"]].rename(columns={"county": "County_Nam", "zone": "EZone"})
+
+
+def empty(*fields):
+    return lambda _data: pd.DataFrame(columns=[*fields, "shape"])
+
+
+LAYERS = {  # how to make it, and the field that numbers its features
+    "gis.fema.gov/arcgis/rest/services/NSS/FEMA_NSS/FeatureServer/5": (national_shelters, "objectid"),
+    f"{FLORIDA}/Risk_Shelter_Inventory_General/FeatureServer/0": (florida_shelters, "OBJECTID"),
+    f"{FEMA}/Hospitals_RAPT/FeatureServer/6": (hospitals, "FID"),
+    f"{FEMA}/Nursing_Homes_RAPT/FeatureServer/7": (nursing_homes, "FID"),
+    "geospatial.sec.usace.army.mil/dls/rest/services/NLD/Public/FeatureServer/16": (levees, "OBJECTID"),
+    f"{FLORIDA}/Evacuation_Zones_20230608/FeatureServer/12": (florida_zones, "OBJECTID"),
+    f"{FLORIDA}/KYZ_ZL_Vector_Enriched_Calculated_20230608/FeatureServer/28": (florida_zones, "OBJECTID"),
+} | {
+    f"{host}/arcgis/rest/services/{service}/FeatureServer/0": (make, "OBJECTID")
+    for host, service, make in [
+        ("services2.arcgis.com/LvWGAAhHwbCJ2GMP", "EvacuationZones", lee_zones),
+        ("services.arcgis.com/8Pc9XBTAsYuxx9Ny", "HurricaneEvacZone_gdb", empty("ZONEID", "CATEGORY")),
+        ("services.arcgis.com/su8ic9KbA7PYVxPS", "HurricaneEvac_Zones", empty("Zone")),
+    ]
+}
+
+
+@cache
+def layer(data, address):
+    if address not in LAYERS:
+        raise Refusal
+    make, id_field = LAYERS[address]
+    rows = make(data)
+    rows = rows.set_index(np.arange(1, len(rows) + 1))
+    return rows.assign(**{id_field: rows.index}), id_field
+
+
+def error(message, code=400):
+    return {"error": {"code": code, "message": message, "details": []}}
+
+
+def geojson_features(rows):
+    records = json.loads(rows.drop(columns="shape").to_json(orient="records"))
+    return [
+        {"type": "Feature", "id": number, "geometry": shape and shape.__geo_interface__, "properties": record}
+        for (number, shape), record in zip(rows["shape"].items(), records, strict=True)
+    ]
+
+
+@at(r"/(.+/FeatureServer/\d+)/?", JSON, compressible=True)
+def description(request, address):
+    rows, id_field = layer(request.data, address)
+    kinds = rows.drop(columns="shape").dtypes.items()
+    types = {name: FIELD_TYPES.get(dtype.kind, "esriFieldTypeString") for name, dtype in kinds}
+    types[id_field] = "esriFieldTypeOID"
+    points = (shapely.get_type_id(rows["shape"].to_numpy()) == shapely.GeometryType.POINT).any()
+    about = {"name": address.split("/")[-3], "type": "Feature Layer", "objectIdField": id_field}
+    about["geometryType"] = "esriGeometryPoint" if points else "esriGeometryPolygon"
+    about["fields"] = [{"name": name, "type": kind, "alias": name} for name, kind in types.items()]
+    about["advancedQueryCapabilities"] = {"supportsPagination": True, "supportsOrderBy": True}
+    return json.dumps(about | {"maxRecordCount": request.page_size, "supportedQueryFormats": "JSON, geoJSON"})
+
+
+@at(r"/(.+/FeatureServer/\d+)/query", JSON, compressible=True)
+def query(request, address):
+    try:
+        return json.dumps(selection(*layer(request.data, address), request.parameters, request.page_size))
+    except (KeyError, ValueError) as fault:
+        return json.dumps(error(f"Cannot perform query. Invalid query parameters: {fault}"))
+
+
+def selection(rows, id_field, asked, page_size):
+    if asked["where"] != "1=1":
+        raise ValueError("where")
+    fields = {name.lower(): name for name in rows if name != "shape"}  # ArcGIS ignores their case
+    wanted = asked.get("outFields", id_field).lower().replace(" ", "").split(",")
+    wanted = list(fields.values()) if wanted == ["*"] else [fields[name] for name in wanted]
+    rows = rows.sort_values(fields[asked.get("orderByFields", id_field).split()[0].lower()], kind="stable")
+    if "geometry" in asked:
+        west, south, east, north = map(float, asked["geometry"].split(","))
+        rows = rows[shapely.intersects(rows["shape"].to_numpy(), shapely.box(west, south, east, north))]
+    if asked.get("returnCountOnly") == "true":
+        return {"count": len(rows)}
+    if asked["f"] != "geojson":
+        raise ValueError("f")
+    first = int(asked.get("resultOffset", 0))
+    end = first + min(int(asked.get("resultRecordCount", page_size)), page_size)
+    more = {"properties": {"exceededTransferLimit": True}} if end < len(rows) else {}
+    listed = geojson_features(rows.iloc[first:end][[*wanted, "shape"]])
+    return {"type": "FeatureCollection", **more, "features": listed}
+
+
+@at(r"/data\.cityofnewyork\.us/resource/epne-qv9x\.geojson", JSON)
+def new_york_zones(request):
+    file = request.data / "samples/evacuation_zones_nyc.topojson"
+    _, _, wkb, (zones,) = pyogrio.raw.read(file, columns=["zone"])
+    rows = pd.DataFrame({"hurricane_": zones.astype(str), "shape": shapely.from_wkb(wkb)})
+    return json.dumps({"type": "FeatureCollection", "features": geojson_features(rows)})
