@@ -4,7 +4,6 @@ It serves the folder of public data in the publishers' own layouts. What the fol
 the same on every run. It shares no code with the client, so that the two cannot share a mistake.
 """
 
-from tests.publishers import arcgis, centres, nhc, osm, outlines, relief, surveys, tides  # noqa: F401
 from tests.publishers.server import serving
 
 __all__ = ["serving"]

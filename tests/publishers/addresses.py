@@ -2,11 +2,13 @@
 
 import re
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import parse_qsl
 
 JSON, TEXT, BINARY = "application/json", "text/plain", "application/octet-stream"
+PUBLISHERS = ("arcgis", "centres", "nhc", "osm", "outlines", "relief", "surveys", "tides")
 _ADDRESSES = []
 
 
@@ -42,6 +44,8 @@ def at(pattern, content_type=TEXT, compressible=False):
 
 @cache
 def answer(request):
+    for name in PUBLISHERS:  # not until now, since their libraries are slow to load
+        import_module(f"{__package__}.{name}")
     for pattern, build, content_type, compressible in _ADDRESSES:
         if match := pattern.fullmatch(request.path):
             body = build(request, *match.groups())

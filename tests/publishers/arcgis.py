@@ -94,10 +94,6 @@ def layer(data, address):
     return rows.assign(**{id_field: rows.index}), id_field
 
 
-def error(message, code=400):
-    return {"error": {"code": code, "message": message, "details": []}}
-
-
 def geojson_features(rows):
     records = json.loads(rows.drop(columns="shape").to_json(orient="records"))
     return [
@@ -125,7 +121,8 @@ def query(request, address):
     try:
         return json.dumps(selection(*layer(request.data, address), request.parameters, request.page_size))
     except (KeyError, ValueError) as fault:
-        return json.dumps(error(f"Cannot perform query. Invalid query parameters: {fault}"))
+        message = "Cannot perform query. Invalid query parameters."
+        return json.dumps({"error": {"code": 400, "message": message, "details": [f"Invalid: {fault}"]}})
 
 
 def selection(rows, id_field, asked, page_size):

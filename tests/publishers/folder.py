@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.spatial import KDTree
 
 KM_PER_DEGREE = 111.2
 COUNTIES, TRACTS = "us-coast/CenPop2020_Mean_CO.csv", "us-coast/CenPop2020_Mean_TR.csv"
@@ -64,13 +65,22 @@ def land_masses(data):
     return shapely.STRtree(masses)
 
 
+@cache
+def shore(data):
+    """Points along every shore: a tree of them, their positions and their land masses."""
+    masses = shapely.segmentize(land_masses(data).geometries, 0.004)
+    places, numbers = shapely.get_coordinates(masses, return_index=True)
+    return KDTree(in_space(places), balanced_tree=False), places, numbers
+
+
 def mass_under(data, places):
     """The number of the land mass that each position stands on, or else of the nearest."""
     masses, points = land_masses(data), shapely.points(places)
     numbers = np.full(len(points), -1)
     mass, point = shapely.STRtree(points).query(masses.geometries, "intersects")
     numbers[point] = mass
-    numbers[numbers < 0] = masses.nearest(points[numbers < 0])
+    tree, _, shore_masses = shore(data)
+    numbers[numbers < 0] = shore_masses[tree.query(in_space(places)[numbers < 0])[1]]
     return numbers
 
 
@@ -80,9 +90,9 @@ def land_within(data, box):
 
 
 def polygons(shape):
-    """Without the stray lines and points that an overlay can leave."""
+    """Without the stray lines, points and slivers that an overlay can leave."""
     parts = shapely.get_parts(shapely.get_parts(shape))
-    return shapely.MultiPolygon([part for part in parts if part.area > 0])
+    return shapely.MultiPolygon([part for part in parts if part.area > 1e-12])
 
 
 def km_per_degree(latitude):

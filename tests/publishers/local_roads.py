@@ -28,13 +28,12 @@ def towns(data):
 def homes(data):
     """Where the inhabited block groups are, brought ashore if need be, and their land masses."""
     places = folder.positions(folder.table(data, folder.BLOCK_GROUPS).query("POPULATION > 0"))
-    places = np.unique(np.vstack([places, folder.positions(towns(data).tail(1))]), axis=0)
+    places = np.vstack([places, folder.positions(towns(data).tail(1))])
     masses, afloat = folder.mass_under(data, places), ~shapely.contains_xy(folder.land(data), places)
-    ashore = shapely.shortest_line(
-        folder.land_masses(data).geometries[masses[afloat]], shapely.points(places[afloat])
-    )
-    places[afloat] = shapely.get_coordinates(ashore)[::2]
-    return places, masses
+    tree, shore, _ = folder.shore(data)
+    places[afloat] = shore[tree.query(folder.in_space(places[afloat]))[1]]
+    distinct = ~pd.DataFrame(places).duplicated().to_numpy()
+    return places[distinct], masses[distinct]
 
 
 @cache
@@ -104,7 +103,7 @@ def neighbours(km):
     if len(km) < 5:
         return np.array(list(combinations(range(len(km)), 2)), int).reshape(-1, 2)
     sides = Delaunay(km, qhull_options="QJ").simplices[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
-    return np.unique(np.sort(sides, axis=1), axis=0)
+    return np.c_[np.divmod(np.unique(np.sort(sides, axis=1) @ [len(km), 1]), len(km))]
 
 
 @cache

@@ -24,7 +24,6 @@ The data is made available under ODbL.</note>
 <meta osm_base="2026-08-01T00:00:00Z"/>
 
 """
-TIMED_OUT = b'\n<remark> runtime error: Query timed out in "print" at line 1 after 601 seconds. </remark>\n'
 GEOFABRIK = "download.geofabrik.de"
 
 
@@ -71,12 +70,6 @@ def overpass(request):
         members = "".join(f'    <nd ref="{node.id}"/>\n' for node in way.nodes)
         lines.append(f'  <way id="{way.id}">\n{members}{tag_lines(way.tags.items())}  </way>\n')
     return "".join(lines) + "\n</osm>\n"
-
-
-def timed_out(body):
-    """Still well formed, so that only the remark shows that ways are missing."""
-    starts = [own.start() for own in re.finditer(rb"\n  <way |\n\n</osm>", body)] or [len(body)]
-    return body[: starts[(len(starts) - 1) // 2]] + TIMED_OUT + b"\n</osm>\n"
 
 
 def extracts(data):

@@ -92,7 +92,7 @@ def counties(data, state):
 def described(data, fields, kind, shapes):
     """With the fields that end every cartographic boundary file."""
     rows, states = pd.DataFrame(fields).assign(shape=shapes), folder.states(data)
-    rows = rows[shapely.area(rows["shape"].to_numpy()) > 0]
+    rows = rows[shapely.area(rows["shape"].to_numpy()) > 1e-9]
     names = {"STUSPS": rows.STATEFP.map(states.STUSPS), "STATE_NAME": rows.STATEFP.map(states.NAME)}
     return rows.assign(**names, LSAD=kind, ALAND=square_metres(rows["shape"]), AWATER=0)
 

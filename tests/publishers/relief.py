@@ -43,9 +43,10 @@ def ground(request, _tile, north, west):
     transform = rasterio.Affine(1 / 3600, 0, west - OVERLAP / 3600, 0, -1 / 3600, north + OVERLAP / 3600)
     middles = (np.arange(PIXELS_PER_CELL / 2, PIXELS, PIXELS_PER_CELL) - OVERLAP) / 3600
     places = np.stack(np.meshgrid(west + middles, north - middles), axis=-1).reshape(-1, 2)
-    # The margin keeps the edge of the clip too far off to pass for a shore.
-    land = folder.land_within(request.data, square.buffer(0.1).envelope)
-    shore = KDTree(folder.in_space(shapely.get_coordinates(land.segmentize(0.003))))
+    land, shore = (
+        folder.land_within(request.data, square.buffer(0.01).envelope),
+        folder.shore(request.data)[0],
+    )
     by_shore = np.isfinite(shore.query(folder.in_space(places), distance_upper_bound=SHORE_KM + 0.3)[0])
     # A tract's mean takes in its water, so is too low for its land.
     heights = mean_heights(request.data, places)

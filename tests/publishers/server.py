@@ -2,7 +2,6 @@
 
 import gzip
 import hashlib
-import json
 import re
 import threading
 import traceback
@@ -11,11 +10,11 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 from tests.publishers.addresses import JSON, Refusal, Request, answer
-from tests.publishers.arcgis import error
-from tests.publishers.osm import timed_out
 
 NAMED_FAULTS = ("cut", "short", "page", "drop", "remark", "arcgis_error")
 HTML = {"Content-Type": "text/html"}
+TIMED_OUT = b'\n<remark> runtime error: Query timed out in "print" at line 1 after 601 seconds. </remark>\n'
+ARCGIS_ERROR = b'{"error": {"code": 500, "message": "Error performing query operation", "details": []}}'
 _BUILDING = threading.Lock()  # neither netCDF nor prepared geometries may be shared between threads
 
 
@@ -54,6 +53,12 @@ def serving(data, port=0):
 
 def page(words):
     return f"<!DOCTYPE html>\n<html><head><title>Error</title></head><body>{words}</body></html>\n".encode()
+
+
+def timed_out(body):
+    """Still well formed, so that only the remark shows that ways are missing."""
+    starts = [own.start() for own in re.finditer(rb"\n  <way |\n\n</osm>", body)] or [len(body)]
+    return body[: starts[(len(starts) - 1) // 2]] + TIMED_OUT + b"\n</osm>\n"
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -98,8 +103,7 @@ class Handler(BaseHTTPRequestHandler):
             case "page":
                 return 200, HTML, page("This service is down for maintenance.")
             case "arcgis_error":
-                body = json.dumps(error("Error performing query operation", 500)).encode()
-                return 200, {"Content-Type": JSON}, body
+                return 200, {"Content-Type": JSON}, ARCGIS_ERROR
         if fault not in (None, *NAMED_FAULTS):
             raise ValueError(f"{fault!r} is not a fault")
         with _BUILDING:
