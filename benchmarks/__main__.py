@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmarks import planning, solving
 
 PARTS = ("traffic", "jam", "regions", "coasts", "methods", "plain", "cores", "scaling", "changed", "start")
-MODULES = ("radii", "surge", "storm_speed", "errors", "reliability", "backtest", "practice")
+MODULES = ("downloads", "radii", "surge", "storm_speed", "errors", "reliability", "backtest", "practice")
 PLANNING = ("plans", "plan_speed", "additions")
 PARTS += PLANNING + MODULES
 FITTING = "errors"  # which rewrites the shipped coefficients

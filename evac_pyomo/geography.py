@@ -1,5 +1,8 @@
 """Distances on the sphere."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
@@ -21,6 +24,28 @@ def distance_km(lon: ArrayLike, lat: ArrayLike, other_lon: ArrayLike, other_lat:
 def nearest(lon: Floats, lat: Floats, among_lon: Floats, among_lat: Floats) -> Ints:
     """For each point, the index of the nearest of the `among` points."""
     return KDTree(_on_unit_sphere(among_lon, among_lat)).query(_on_unit_sphere(lon, lat))[1]
+
+
+class Box(NamedTuple):
+    west: float
+    south: float
+    east: float
+    north: float
+
+    def meets(self, lon: ArrayLike, lat: ArrayLike) -> bool:
+        """Whether it overlaps the points' own box."""
+        x, y = np.asarray(lon), np.asarray(lat)
+        return bool(
+            x.max() >= self.west and x.min() <= self.east and y.max() >= self.south and y.min() <= self.north
+        )
+
+
+def box_around(lon: Floats, lat: Floats, km: float) -> Box:
+    """At least this far beyond the points, to a twentieth of a degree."""
+    north = km / KM_PER_DEGREE
+    east = north / math.cos(math.radians(min(np.abs(lat).max(), 70)))
+    low, high = 20 * np.array([[lon.min() - east, lat.min() - north], [lon.max() + east, lat.max() + north]])
+    return Box(*(np.append(np.floor(low), np.ceil(high)) / 20).tolist())
 
 
 def _on_unit_sphere(lon: Floats, lat: Floats) -> Floats:

@@ -57,8 +57,12 @@ def demo_plan():
     return ev.plan("demo", storms=400, threads=1)
 
 
-@pytest.fixture(autouse=True)
-def no_real_server(monkeypatch, tmp_path_factory):
-    """No test can reach NHC, or touch the user's cache."""
-    monkeypatch.setenv("EVAC_PYOMO_NHC_URL", "no server has been started")
-    monkeypatch.setenv("EVAC_PYOMO_CACHE", str(tmp_path_factory.getbasetemp() / "cache"))
+@pytest.fixture(autouse=True, scope="session")
+def no_real_server(tmp_path_factory):
+    """No test or fixture can reach a publisher, or touch the user's cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("EVAC_PYOMO_NHC_URL", "no server has been started")
+        patch.setenv("EVAC_PYOMO_DATA_URL", "no server has been started")
+        patch.setenv("EVAC_PYOMO_CACHE", str(tmp_path_factory.getbasetemp() / "cache"))
+        patch.delenv("EVAC_PYOMO_SOURCES", raising=False)
+        yield

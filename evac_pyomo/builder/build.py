@@ -1,7 +1,7 @@
 """An instance from a recipe: a region, built once, and an ensemble."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -9,10 +9,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from evac_pyomo.builder.horizon import periods_needed
+from evac_pyomo.builder.locating import locate
 from evac_pyomo.builder.outlines import as_geojson
 from evac_pyomo.builder.recipe import load_recipe
 from evac_pyomo.builder.recipe_tables import Recipe, Storm
 from evac_pyomo.builder.region import Region, build_region
+from evac_pyomo.download.cache import Provenance, record_of, sha256
+from evac_pyomo.download.sources import Downloads
 from evac_pyomo.errors import Fault, Findings, InputError
 from evac_pyomo.hazard.adcirc import peak_levels_m, with_peak_levels
 from evac_pyomo.hazard.peaks import Hazards, ensemble_hazards, equally_likely
@@ -21,7 +24,7 @@ from evac_pyomo.instance.settings import Settings
 from evac_pyomo.limits import size_faults
 from evac_pyomo.storm.ensemble import Ensemble, list_cycles, load_ensemble
 from evac_pyomo.storm.fixes import CYCLE_FORMAT, GALE_MS, choose_cycle
-from evac_pyomo.storm.nhc import is_remote, local_forecast
+from evac_pyomo.storm.nhc import NoAnswer, is_remote, local_forecast
 from evac_pyomo.tables.text import listing
 from evac_pyomo.tables.toml_file import validate
 
@@ -29,11 +32,15 @@ SCREENING = "Wind, surge and rain come from built-in models, fit for screening. 
 
 
 def build(
-    recipe_path: str | Path, data: str | Path, forecast: str | Path | None = None, cycle: str | None = None
+    recipe_path: Recipe | str | Path,
+    data: str | Path | None,
+    forecast: str | Path | None = None,
+    cycle: str | None = None,
+    progress: Callable[[str], None] = lambda _: None,
 ) -> Instance:
     """The recipe's instance. A `forecast` replaces its own, and is looked for here and then in `data`."""
-    recipe, data = load_recipe(recipe_path), Path(data)
-    recipe, path, is_another = _with_forecast(recipe, data, forecast)
+    downloads = Downloads(progress)
+    recipe, path, is_another = _with_forecast(load_recipe(recipe_path), data, forecast, downloads)
     storm = recipe.storm
     if is_another and not cycle and storm.cycle:
         cycle = (
@@ -43,22 +50,26 @@ def build(
         cycle = storm.cycle
     if not cycle and is_remote(forecast or storm.forecast):
         cycle = max(list_cycles(path, storm=storm.storm))
-    region = build_region(recipe, data)
+    region = _with_source(build_region(recipe, data, downloads), path)
     ensemble = region_ensemble(region, path, cycle)
-    return build_instance(region, ensemble, adcirc=_adcirc_files(storm, ensemble, data))
+    return build_instance(region, ensemble, adcirc=_adcirc_files(storm, ensemble, recipe.paths_start(data)))
 
 
 def newest_ensemble(
-    recipe_path: str | Path, data: str | Path, forecast: str | Path | None, cycle: str | None
+    recipe: Recipe,
+    data: str | Path | None,
+    forecast: str | Path | None,
+    cycle: str | None,
+    progress: Callable[[str], None] = lambda _: None,
 ) -> tuple[Region, Ensemble]:
     """Unless a `cycle` is given, or the recipe names one of its own forecast."""
-    recipe, data = load_recipe(recipe_path), Path(data)
-    recipe, path, _ = _with_forecast(recipe, data, forecast)
+    downloads = Downloads(progress)
+    recipe, path, _ = _with_forecast(recipe, data, forecast, downloads)
     storm = recipe.storm
     cycle = cycle or (None if forecast else storm.cycle)
     cycles = list_cycles(path, storm=storm.storm, having=cycle)
     cycle = choose_cycle(path.name, cycle or max(cycles), cycles)
-    region = build_region(recipe, data)
+    region = _with_source(build_region(recipe, data, downloads), path)
     if storm.adcirc:
         region = replace(
             region, notes=(*region.notes, "Simulated storms have the built-in surge, not ADCIRC's.")
@@ -66,15 +77,32 @@ def newest_ensemble(
     return region, region_ensemble(region, path, cycle)
 
 
-def _with_forecast(recipe: Recipe, data: Path, given: str | Path | None) -> tuple[Recipe, Path, bool]:
+def _with_source(region: Region, forecast: Path) -> Region:
+    if not forecast.is_file():
+        return region
+    record = record_of(forecast) or Provenance("The forecast", forecast.name, "", sha256(forecast))
+    return replace(region, sources=(*region.sources, record))
+
+
+def _with_forecast(
+    recipe: Recipe, data: str | Path | None, given: str | Path | None, downloads: Downloads
+) -> tuple[Recipe, Path, bool]:
     """The recipe as it suits the forecast, the forecast's file, and whether that is not the recipe's own."""
-    storm, path = recipe.storm, forecast_path(recipe.storm, data, given)
+    storm, folder = recipe.storm, recipe.paths_start(data)
+    try:
+        path = forecast_path(storm, folder, given)
+    except NoAnswer as error:  # the network may be down, so say at once what else is lacking
+        try:
+            locate(recipe, data, downloads)
+        except InputError as more:
+            raise InputError(f"{error}\n\n{more}") from None
+        raise
     if is_remote(given):  # which names its storm
         recipe = recipe.model_copy(update={"storm": storm.model_copy(update={"storm": None})})
     if (
         not storm.forecast
         or str(given or storm.forecast) == storm.forecast
-        or path.resolve() == (data / storm.forecast).resolve()
+        or path.resolve() == (folder / storm.forecast).resolve()
     ):
         return recipe, path, False
     untitled = recipe.instance.model_copy(
@@ -138,6 +166,7 @@ def build_instance(
         land=as_geojson(region.land.drawn),
         notes=tuple(notes),
         road_changes=region.road_changes,
+        sources=region.sources,
     )
 
 
@@ -146,7 +175,11 @@ def forecast_path(storm: Storm, data: Path, forecast: str | Path | None) -> Path
         return local_forecast(here_or_in(data, forecast))
     if not storm.forecast:
         raise InputError(
-            Fault("[storm]", "there is no forecast", "Give `forecast` in the recipe, or --forecast")
+            Fault(
+                "[storm]",
+                "there is no forecast",
+                "Give --forecast, as in --forecast nhc:ian-2022, or `forecast` in the recipe",
+            )
         )
     return local_forecast(storm.forecast) if is_remote(storm.forecast) else data / storm.forecast
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from evac_pyomo.arrays import Bools, Ints
+from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.hazard.coast import Plane
 from evac_pyomo.network.graph import Network
 from evac_pyomo.network.routing import routes_from, routes_to
@@ -14,24 +14,24 @@ GATHER_KM = 3.0  # assumed: about as far as a tract's people live from its centr
 LONGEST_LINK_KM = 10.0  # risk is judged, and maps are drawn, by a link's ends
 
 
+def road_km(network: Network, homes: Ints) -> Floats:
+    """[node] from the nearest home. A ferry adds nothing, for those who land from it still have to get away."""
+    return routes_from(network, homes, np.where(np.isnan(network.closing_wind_ms), network.length_km, 0)).cost
+
+
 def roads_in_reach(network: Network, homes: Ints, exits: Ints, within_km: float) -> Bools:
     """[node] the surroundings of the `homes`, and the ways from each of them to every exit."""
-    km, hours = routes_from(network, homes, network.length_km).cost, routes_from(network, homes).cost
+    km, hours = road_km(network, homes), routes_from(network, homes).cost
     kept = km <= within_km
     for exit_ in exits:
         onward = routes_to(network, np.array([exit_]))
         kept |= (hours + onward.cost <= DETOUR * hours[exit_]) & (km <= km[exit_])
-        passed, nodes = np.zeros(len(kept), dtype=bool), np.unique(homes)
-        while len(nodes):
-            passed[nodes] = True
-            nodes = np.unique(onward.nearer[nodes[onward.link[nodes] >= 0]])
-            nodes = nodes[~passed[nodes]]
-        kept |= passed
+        kept[network.head[onward.load(homes, np.ones(len(homes)), len(network.head)) > 0]] = True
     return kept
 
 
-def gathered(network: Network, kept: Bools, nodes: Ints) -> Ints:
-    """Each of the nodes, moved along its road to a junction or to another of them, if one is close.
+def gathered(network: Network, kept: Bools, nodes: Ints, is_crossing: Bools) -> Ints:
+    """Each of the nodes, moved along its road to a junction or to another of them, if one is close on its side.
 
     A city has a zone at every bend, and the traffic's work grows with the square of their number.
     """
@@ -39,7 +39,7 @@ def gathered(network: Network, kept: Bools, nodes: Ints) -> Ints:
     links = _without_dead_ends(network, np.flatnonzero(kept[network.tail] & kept[network.head]), pinned)
     anchors = np.flatnonzero(np.bincount(network.tail[links], minlength=len(kept)) > 2)
     cost = np.full(len(network.tail), np.inf)
-    cost[links] = network.length_km[links]
+    cost[links] = np.where(is_crossing[links], np.inf, network.length_km[links])
     cells = Plane.around(network.lon[nodes], network.lat[nodes]).km(network.lon, network.lat) // (
         2 * GATHER_KM
     )
@@ -51,14 +51,22 @@ def gathered(network: Network, kept: Bools, nodes: Ints) -> Ints:
         anchors = np.append(anchors, far[np.unique(cells[far], axis=0, return_index=True)[1]])
 
 
-def cut(network: Network, kept: Bools, needed: Ints) -> tuple[Network, Ints]:
+def cut(
+    network: Network, kept: Bools, needed: Ints, is_crossing: Bools | None = None, any_capacity: bool = False
+) -> tuple[Network, Ints]:
     """The kept roads, with no dead ends and fewer bends, and each old node's number in them.
 
-    The `needed` nodes stay. Travel times between them are those of the kept roads.
+    The `needed` nodes stay, as do crossings. Travel times between them are those of the kept roads. With `any_capacity`, a
+    road whose width changes is merged too, and has that of its narrowest part.
     """
     pinned = np.isin(np.arange(len(kept)), needed) | ~network.through
-    links = _without_dead_ends(network, np.flatnonzero(kept[network.tail] & kept[network.head]), pinned)
-    chains = _chains(network, links, pinned)
+    bridged = np.isin(np.arange(len(kept)), [] if is_crossing is None else network.head[is_crossing])
+    links = _without_dead_ends(
+        network, np.flatnonzero(kept[network.tail] & kept[network.head]), pinned | bridged
+    )
+    chains = _chains(network, links, pinned, any_capacity)
+    weight = network.length_km + (0 if is_crossing is None else LONGEST_LINK_KM * is_crossing)
+    namesakes = [chain[weight[chain].argmax() if any_capacity else 0] for chain in chains]
     first, last = (np.array([chain[end] for chain in chains], dtype=int) for end in (0, -1))
     nodes = np.unique(np.concatenate([network.tail[first], network.head[last], needed]))
     number = np.full(len(kept), -1)
@@ -72,11 +80,12 @@ def cut(network: Network, kept: Bools, needed: Ints) -> tuple[Network, Ints]:
         node_ids=tuple(network.node_ids[node] for node in nodes),
         node_zones=tuple(network.node_zones[node] for node in nodes) if network.node_zones else (),
         link_ids=tuple(network.link_ids[link] for link in first),
-        link_names=tuple(network.link_names[link] for link in first),
+        link_names=tuple(network.link_names[link] for link in namesakes),
         tail=number[network.tail[first]],
         head=number[network.head[last]],
         **{name: getattr(network, name)[nodes] for name in ("lon", "lat", "through")},
-        **{name: getattr(network, name)[first] for name in ("capacity", "alpha", "beta")},
+        **{name: getattr(network, name)[first] for name in ("alpha", "beta", "closing_wind_ms")},
+        capacity=np.array([network.capacity[chain].min() for chain in chains]),
         **sums,
     ), number
 
@@ -95,9 +104,12 @@ def _without_dead_ends(network: Network, links: Ints, pinned: Bools) -> Ints:
         links = links[stays]
 
 
-def _chains(network: Network, links: Ints, pinned: Bools) -> list[list[int]]:
+def _chains(network: Network, links: Ints, pinned: Bools, any_capacity: bool) -> list[list[int]]:
     """The links in runs, joined at nodes where a road only bends."""
     tail, head = network.tail.tolist(), network.head.tolist()
+    capacity = network.capacity * (not any_capacity)
+    ferries = ~np.isnan(network.closing_wind_ms)
+    pinned = pinned | np.isin(np.arange(len(pinned)), network.tail[ferries])
     leaving: dict[int, list[int]] = {}
     entering: dict[int, list[int]] = {}
     for link in links.tolist():
@@ -107,7 +119,7 @@ def _chains(network: Network, links: Ints, pinned: Bools) -> list[list[int]]:
     def is_bend(node: int) -> bool:
         out, into = leaving.get(node, []), entering.get(node, [])
         ahead, behind = {head[link] for link in out}, {tail[link] for link in into}
-        kinds = {(network.capacity[link], network.alpha[link], network.beta[link]) for link in out + into}
+        kinds = {(capacity[link], network.alpha[link], network.beta[link]) for link in out + into}
         plain = len(out) == len(into) == len(ahead) == len(behind) and len(ahead | behind) == 2
         return plain and len(kinds) == 1 and not pinned[node]
 

@@ -1,11 +1,11 @@
 """A recipe's shelters and exits, each on a node."""
 
-from itertools import compress
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.arrays import Floats
 from evac_pyomo.builder.exits import Exits
 from evac_pyomo.builder.recipe_tables import Area, Recipe, ShelterSource
 from evac_pyomo.builder.roads import RoadMap
@@ -15,16 +15,17 @@ from evac_pyomo.geography import distance_km, nearest
 from evac_pyomo.instance.data import Destinations, Zones
 
 UNKNOWN_CAPACITY = 1  # lists of shelters hold 0 or 1 where nobody entered a capacity
-Shelters = tuple[list[str], list[str], Ints, Floats]  # ids, names, nodes and capacities
+SAME_SITE_KM = 0.3  # assumed: two lists place one school this far apart
+COLUMNS = ["id", "name", "node", "capacity"]
 
 
 def read_destinations(
     recipe: Recipe, zones: Zones, roads: RoadMap, exits: Exits, data: Path, findings: Findings
 ) -> Destinations:
-    none: Shelters = [], [], np.zeros(0, dtype=int), np.zeros(0)
-    ids, names, node, capacity = (
-        _shelters(recipe.shelters, recipe.region, zones, roads, data, findings) if recipe.shelters else none
-    )
+    lists = [own for own in (recipe.shelters, recipe.shelters and recipe.shelters.also) if own]
+    found = [_shelters(own, recipe.region, zones, roads, data, findings) for own in lists]
+    shelters = _merged(*found) if len(found) > 1 else found[0] if found else pd.DataFrame(columns=COLUMNS)
+    ids, names, node, capacity = (shelters[name].tolist() for name in COLUMNS)
     if not ids:
         findings.notes.append("The region has no shelters, so everyone who leaves goes to an exit.")
     share = exits.weight
@@ -32,7 +33,7 @@ def read_destinations(
         ids=(*(f"shelter-{id_}" for id_ in ids), *(f"exit-{number + 1}" for number in range(len(share)))),
         names=(*names, *exits.names),
         is_shelter=np.arange(len(ids) + len(share)) < len(ids),
-        node=np.append(node, exits.node),
+        node=np.array([*node, *exits.node]),
         share=np.append(np.zeros(len(ids)), share / share.sum()),
         capacity=np.append(capacity, np.full(len(share), np.nan)),
     )
@@ -40,7 +41,7 @@ def read_destinations(
 
 def _shelters(
     source: ShelterSource, area: Area | None, zones: Zones, roads: RoadMap, data: Path, findings: Findings
-) -> Shelters:
+) -> pd.DataFrame:
     rows = read_source(source, data, findings)
     if area:
         lon, lat = rows.table["lon"], rows.table["lat"]
@@ -71,8 +72,32 @@ def _shelters(
             "shelters kept with no capacity, or one of 0 or 1, which is taken as unknown",
         )
     names = [name or id_ for name, id_ in zip(table.values.get("name", rows.ids), rows.ids, strict=True)]
-    node = np.where(swapped, swapped_node, node)
-    return [*compress(rows.ids, kept)], [*compress(names, kept)], node[kept], capacity[kept]
+    columns = {
+        "id": rows.ids,
+        "name": names,
+        "node": np.where(swapped, swapped_node, node),
+        "capacity": capacity,
+    }
+    return pd.DataFrame(columns | {"lon": np.where(swapped, lat, lon), "lat": np.where(swapped, lon, lat)})[
+        kept
+    ]
+
+
+def _merged(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+    """The second's rows are buildings, which add up to sites. A site that is in both has the larger capacity."""
+    if not len(second):
+        return first
+    by_site = second.groupby([second["name"].str.casefold(), "node"], sort=False)
+    sites = by_site.first().reset_index(level="node").reset_index(drop=True)
+    sites = sites.assign(capacity=by_site["capacity"].sum(min_count=1).to_numpy(), id="also-" + sites["id"])
+    if not len(first):
+        return sites
+    (lon, lat), (their_lon, their_lat) = (own[["lon", "lat"]].to_numpy().T for own in (sites, first))
+    twin = nearest(lon, lat, their_lon, their_lat)
+    is_listed = distance_km(lon, lat, their_lon[twin], their_lat[twin]) <= SAME_SITE_KM
+    theirs = np.bincount(twin[is_listed], sites["capacity"][is_listed].fillna(0), len(first))
+    capacity = np.fmax(first["capacity"], np.where(theirs > 0, theirs, np.nan))
+    return pd.concat([first.assign(capacity=capacity), sites[~is_listed]])
 
 
 def _km_from(zones: Zones, lon: Floats, lat: Floats) -> Floats:

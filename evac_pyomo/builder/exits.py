@@ -2,29 +2,38 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
+from evac_pyomo.builder.cutting import road_km
 from evac_pyomo.builder.land import Outline
 from evac_pyomo.builder.recipe_tables import Area, Exit
 from evac_pyomo.builder.roads import RoadMap
-from evac_pyomo.builder.zones import Towns
+from evac_pyomo.builder.towns import Towns
 from evac_pyomo.errors import Fault, Findings, InputError
 from evac_pyomo.hazard.coast import Plane
+from evac_pyomo.instance.data import Zones
+from evac_pyomo.instance.exit_choice import gravity, hours_to
 from evac_pyomo.network.graph import Network
 from evac_pyomo.network.routing import Routes, routes_from, routes_to
 from evac_pyomo.tables.ids import UNKNOWN, find_ids
 
 EXIT_WITHIN_KM = 10.0
-# Assumed. The interior is this far from the sea, which no part of the Florida peninsula is, and this much
-# further from it than any zone.
-INTERIOR_KM, BEYOND_ZONES_KM = 150.0, 100.0
-# Assumed. Of each kilometre to an exit, the part that must near the interior, or else leave the sea.
-LEAST_PROGRESS, LEAST_RISE = 0.4, 0.25
-MINOR_ROAD = 1.5  # assumed: an hour on one counts as this many, so that exits keep to main roads
-FURTHEST_KM = 200.0  # assumed: a road that gets inland this much later than the first is no exit
-MEETING_KM = 20.0  # assumed: an exit that leads into another this soon is part of it
+# All assumed.
+CHOICE_HOURS = 1.0  # a drive this much longer draws 1/e as many trips
+INTERIOR_KM_AN_HOUR = (
+    200.0  # once inland, this much further to the interior weighs as an hour. Many stop short
+)
+BYWAY_KMH = 20.0  # away from the sea, in a straight line
+SHORE_KM, FREEWAY = 5.0, 4000.0  # a road this near the sea is a main one only with this capacity
+HAMLET_PEOPLE = 100  # a zone with fewer does not widen the surroundings
+FURTHEST_KM = 200.0  # a road that is not inland this far beyond the surroundings is no exit
+MEETING_KM = 20.0  # an exit that leads into another this soon is part of it
+KEPT_UP_KM = 10.0  # a main road stays one this far beyond the edge
+# The traffic's work grows with their number, so only the best are kept: so many, and one more for so many people.
+USUAL_EXITS, PEOPLE_PER_EXIT, LEAST_SHARE = 5, 1_000_000, 0.04
 DIRECTIONS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
 
 
@@ -44,55 +53,99 @@ def named_exits(exits: Sequence[Exit], roads: RoadMap, findings: Findings) -> Ex
     return Exits(names, np.array(nodes), np.array(shares))
 
 
-def find_exits(area: Area, network: Network, homes: Ints, land: Outline, towns: Towns | None) -> Exits:
-    """Each main road that leaves the surroundings of the `homes` for the interior, followed until inland."""
-    sea_km = land.shore_km(network.lon, network.lat)
-    outward = routes_from(network, homes, network.length_km)
-    km, is_main = outward.cost, network.capacity >= area.main_road_capacity
-    reached = np.isfinite(km)
-    depth = min(max(INTERIOR_KM, sea_km[homes].max() + BEYOND_ZONES_KM), np.quantile(sea_km[reached], 0.9))
-    interior, inland = np.flatnonzero(reached & (sea_km >= depth)), sea_km >= min(area.inland_km, depth)
-    to_go = routes_to(network, interior, network.length_km).cost
-    inward = routes_to(network, interior, network.free_hours * np.where(is_main, 1, MINOR_ROAD))
+def find_exits(area: Area, network: Network, zones: Zones, land: Outline, towns: Towns | None) -> Exits:
+    """The main roads that leave the zones' surroundings and lead inland, each where it leaves them.
 
+    An exit draws trips in proportion to its capacity, and fewer for each hour that the drive through it takes.
+    """
+    settled = zones.node[zones.people >= min(HAMLET_PEOPLE, zones.people.max())]
+    km, sea_km = road_km(network, settled), np.zeros(len(network.lon))
+    reached = km <= area.roads_km + FURTHEST_KM
+    sea_km[reached] = land.shore_km(network.lon[reached], network.lat[reached])
+    # Roads may end before they are well inland. From half way, the rest is taken to be by slow ones.
+    short_km = np.maximum(min(area.inland_km, np.quantile(sea_km[reached], 0.9)) - sea_km, 0)
+    inland = reached & (short_km <= sea_km)
     # Where the roads end sooner than `roads_km`, the exits are as far out as they go.
-    edge = min(area.roads_km, 0.99 * km[interior].max())
-    leaving = np.flatnonzero((km[network.tail] <= edge) & ((km > edge) & np.isfinite(to_go))[network.head])
+    edge = min(area.roads_km, 0.99 * km[inland].max())
+    goals, hours_outside = (
+        np.flatnonzero(inland & (km > edge)),
+        np.where(km[network.tail] > edge, network.free_hours, np.inf),
+    )
+    leaving = np.flatnonzero((km[network.tail] <= edge) & (km[network.head] > edge))
+    if len(goals):
+        rest = land.interior_km(network.lon[goals], network.lat[goals]) / INTERIOR_KM_AN_HOUR
+        rest += short_km[goals] / BYWAY_KMH
+        onward = routes_to(network, goals, hours_outside, rest)
+        leaving = leaving[np.isfinite(onward.cost[network.head[leaving]])]
+    if not (len(goals) and len(leaving)):
+        cure = "Give roads that reach further inland, or name the exits under [[exits]]"
+        raise InputError(Fault("[roads]", "no road leads from the zones away from the coast", cure))
+
     past = network.head[leaving]
-    start = outward.end[past]
-    progress, rise = (to_go[start] - to_go[past]) / km[past], (sea_km[past] - sea_km[start]) / km[past]
-    away = (progress >= LEAST_PROGRESS) | (inland[past] & (rise >= LEAST_RISE)) | (to_go[past] == 0)
-    for chosen in (away & is_main[leaving], away, progress >= progress.max(initial=-np.inf)):
-        if arriving := _followed_inland(network, leaving[chosen], inward, inland, km <= edge):
-            found = np.array(sorted(arriving, key=lambda link: -network.capacity[link]))
-            found = found[km[network.head[found]] <= km[network.head[found]].min() + FURTHEST_KM]
-            names = _names(network, found, homes, towns)
-            # A road that winds across the edge leaves only once.
-            once = [n for n, name in enumerate(names) if not (towns and name in names[:n])]
-            links = found[once]
-            return Exits(tuple(names[n] for n in once), network.head[links], network.capacity[links])
-    cure = "Give roads that reach further inland, or name the exits under [[exits]]"
-    raise InputError(Fault("[roads]", "no road leads from the zones away from the coast", cure))
+    hours, people = hours_to(network, past)[zones.node] + onward.cost[past], zones.people + 1e-9
+
+    def shares(among: Ints) -> Floats:
+        return np.average(gravity(hours[:, among], network.capacity[leaving[among]], CHOICE_HOURS), 0, people)
+
+    def keeps(capacity: float) -> Bools:
+        further = np.flatnonzero(reached & (km >= min(edge + KEPT_UP_KM, km[goals].max())))
+        wide = routes_to(network, further, np.where(network.capacity >= capacity, hours_outside, np.inf))
+        return (network.capacity[leaving] >= capacity) & np.isfinite(wide.cost[past])
+
+    # A road that keeps to the shore leads only into the next town's evacuation, unless it is a freeway.
+    on_shore = [
+        sea_km[network.head[_under_one_name(network, own, onward)]].max() < SHORE_KM for own in leaving
+    ]
+    is_main = np.where(on_shore, keeps(max(FREEWAY, area.main_road_capacity)), keeps(area.main_road_capacity))
+    by_all = shares(np.arange(len(leaving)))
+    # Lesser roads serve where the main ones only lead far out of the way.
+    found = np.flatnonzero(is_main | (by_all[is_main].sum() < LEAST_SHARE))
+    found = found[np.argsort(-by_all[found], kind="stable")]
+    found = found[_distinct(network, leaving[found], onward)]
+    found = found[: USUAL_EXITS + int(people.sum() // PEOPLE_PER_EXIT)]
+    found = found[shares(found) >= min(LEAST_SHARE, shares(found).max())]
+    found = found[np.argsort(-shares(found), kind="stable")]
+    return Exits(_names(network, leaving[found], zones.node, towns), past[found], shares(found))
 
 
-def _followed_inland(network: Network, links: Ints, inward: Routes, inland: Bools, near: Bools) -> list[int]:
-    """The link on which each road gets inland. Roads that meet are one, and those that turn back are none."""
-    arriving: dict[int, int] = {}  # by the exit's node
-    for link in sorted(links.tolist(), key=lambda link: -network.capacity[link]):
-        route = [link, *inward.links(network.head[link])]
-        nodes = network.head[route]
-        last = int(inland[nodes].argmax())
-        if not near[nodes[: last + 1]].any():
-            arriving.setdefault(int(nodes[last]), route[last])
+def _distinct(network: Network, links: Ints, onward: Routes) -> Ints:
+    """The positions of those that are not an earlier one again: winding over the edge, or running into it."""
+    past, names = network.head[links], [_road_name(network, link) for link in links]
+    plane = Plane.around(network.lon[past], network.lat[past])
+    start, end = (plane.km(network.lon[nodes], network.lat[nodes]) for nodes in (network.tail[links], past))
+    ahead = []  # for each, the links that it soon takes before the road widens
+    for link in links:
+        route = np.array([link, *onward.links(network.head[link])])
+        is_narrow = np.logical_and.accumulate(network.capacity[route] < 2 * network.capacity[link])
+        is_soon = np.cumsum(network.length_km[route]) <= MEETING_KM + network.length_km[link]
+        ahead.append({*route[is_narrow & is_soon].tolist(), *_under_one_name(network, link, onward)})
 
-    def feeds_another(link: int) -> bool:
-        onward = inward.links(network.head[link])
-        soon = network.head[onward][np.cumsum(network.length_km[onward]) <= MEETING_KM]
-        return any(
-            network.capacity[arriving[node]] >= network.capacity[link] for node in arriving.keys() & soon
+    def is_again(one: int, other: int) -> bool:
+        is_alike = (end[one] - start[one]) @ (end[other] - start[other]) > 0  # in direction
+        is_near = np.hypot(*(end[one] - end[other])) <= MEETING_KM * (1 + is_alike)
+        return bool(
+            past[one] == past[other]
+            or (is_near and names[one] == names[other] != "")
+            or ahead[one] & ahead[other]
         )
 
-    return [link for link in arriving.values() if not feeds_another(link)]
+    kept: list[int] = []
+    for one in range(len(links)):
+        kept += [one] * (not any(is_again(one, other) for other in kept))
+    return np.array(kept)
+
+
+def _under_one_name(network: Network, link: int, onward: Routes) -> list[int]:
+    """The link, and those of its route until that turns into another road."""
+    name = _road_name(network, link)
+    return [
+        link,
+        *takewhile(lambda own: name and _road_name(network, own) == name, onward.links(network.head[link])),
+    ]
+
+
+def _road_name(network: Network, link: int) -> str:
+    return network.link_names[link].split(";")[0]
 
 
 def _names(network: Network, links: Ints, homes: Ints, towns: Towns | None) -> tuple[str, ...]:
@@ -102,7 +155,7 @@ def _names(network: Network, links: Ints, homes: Ints, towns: Towns | None) -> t
     heading = np.round(turns * len(DIRECTIONS)).astype(int) % len(DIRECTIONS)
     places = [f", near {town}" for town in towns.near(lon, lat)] if towns else [""] * len(links)
     return tuple(
-        f"{network.link_names[link].split(';')[0] or 'Road'} {DIRECTIONS[way]}{place}"
+        f"{_road_name(network, link) or 'Road'} {DIRECTIONS[way]}{place}"
         for link, way, place in zip(links, heading, places, strict=True)
     )
 

@@ -42,6 +42,7 @@ def with_facilities(
             ],
             order_groups=[""] * count,
             facilities=[kind] * count,
+            mobile_home_share=np.full(count, np.nan),
             node=roads.closest(lon[kept], lat[kept])[0],
             population=rows.table["patients"].round(),
             visitors=np.zeros(count),

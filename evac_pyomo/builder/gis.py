@@ -1,6 +1,7 @@
-"""Polygons from the files of a GIS, in any projection, as longitude and latitude."""
+"""The features of a GIS's files, in any projection, as longitude and latitude."""
 
 import json
+import re
 import warnings
 import zipfile
 import zlib
@@ -8,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from evac_pyomo.builder.recipe_tables import Polygons
 from evac_pyomo.errors import Fault, InputError
-from evac_pyomo.extras import optional_module
 from evac_pyomo.limits import size_faults
 from evac_pyomo.tables.text import GEOPACKAGE, SHAPEFILE, ZIP, decode, in_any_case, listing, read_bytes
 
@@ -20,6 +21,7 @@ Feature = tuple[dict[str, Any], shapely.Geometry]  # its properties and its shap
 
 CONVERT = "convert it with: ogr2ogr -f GeoJSON -t_srs EPSG:4326 NEW.geojson OLD"
 DEGREES = ("CRS84", "4326", "4269")  # NAD83 is within two metres of WGS 84
+TOPOJSON = re.compile(rb'\s*\{\s*"type"\s*:\s*"Topology"')
 SUFFIXES = (".shp", ".gpkg")
 UNREADABLE = (
     RuntimeError,  # pyogrio's errors, and a zip with a password or an unknown compression
@@ -32,35 +34,62 @@ UNREADABLE = (
 )
 
 
-def read_polygons(source: Polygons, data: Path) -> list[Feature]:
-    """Each feature that has an area, from GeoJSON, a shapefile, a GeoPackage, or a zip of those two."""
+def read_polygons(source: Polygons, data: Path, may_be_empty: bool = False) -> list[Feature]:
+    """Each feature that has an area, from GeoJSON, TopoJSON, a shapefile, a GeoPackage or a zipped geodatabase."""
     path = in_any_case(data / source.file)
     raw = read_bytes(path)
-    if raw.startswith((SHAPEFILE, GEOPACKAGE, ZIP)):
+    if raw.startswith((SHAPEFILE, GEOPACKAGE, ZIP)) or TOPOJSON.match(raw):
         features, crs = _read_layer(path, source.layer)
     else:
         features, crs = _read_geojson(decode(raw, path.name), path.name)
     shapes = np.array([shape for _, shape in features], dtype=object)
-    if crs := source.crs or crs:
+    if (crs := source.crs or crs) and not crs.endswith(DEGREES):
         shapes = _in_degrees(shapes, crs, path.name)
     if not (np.abs(shapely.get_coordinates(shapes)) <= (361, 91)).all():
         cure = f'Name their system beside `file`, as in crs = "EPSG:2237", or {CONVERT}'
         raise InputError(Fault(path.name, "its coordinates are not longitude and latitude", cure))
     valid = zip(features, shapely.make_valid(shapes), strict=True)
-    if areas := [(properties, shape) for (properties, _), shape in valid if shape.area > 0]:
+    areas = [(properties, shape) for (properties, _), shape in valid if shape.area > 0]
+    if areas or may_be_empty:
         return areas
     raise InputError(Fault(path.name, "it holds no polygons", "Give areas, not lines or points"))
 
 
-def _read_geojson(text: str, file: str) -> tuple[list[Feature], str]:
+def property_of(features: list[Feature], name: str, key: str, file: str) -> list[str]:
+    """[feature] as text. Its name may be in any case, for a shapefile's are often in capitals."""
+    rows = [{str(own).casefold(): value for own, value in properties.items()} for properties, _ in features]
+    values = [row.get(name.casefold()) for row in rows]
+    texts = [
+        "" if value is None or value != value else str(value).strip().removesuffix(".0") for value in values
+    ]
+    if not any(texts):
+        cure = f"Set {key} to one of: {listing([*features[0][0]], 20) or 'none; add its .dbf'}"
+        raise InputError(Fault(Path(file).name, f"no polygon has a {name!r}", cure))
+    return texts
+
+
+def as_table(path: Path) -> str | None:
+    """GeoJSON's features as CSV, with their `longitude` and `latitude`. None for any other kind of file."""
+    if not {".geojson", ".json"}.intersection(map(str.lower, path.suffixes)):
+        return None
+    features, crs = _read_geojson(decode(read_bytes(path), path.name), path.name, placed_only=False)
+    shapes = np.array([shape for _, shape in features], dtype=object)
+    points = shapely.centroid(_in_degrees(shapes, crs, path.name) if crs else shapes)
+    table = pd.DataFrame([properties for properties, _ in features], dtype=object)
+    for name, values in (("longitude", shapely.get_x(points)), ("latitude", shapely.get_y(points))):
+        table = table.drop(columns=[own for own in table if own.lower() == name]).assign(**{name: values})
+    return table.to_csv(index=False, lineterminator="\n")
+
+
+def _read_geojson(text: str, file: str, placed_only: bool = True) -> tuple[list[Feature], str]:
     try:
         document = json.loads(text)
         features = document.get("features", [document if "geometry" in document else {"geometry": document}])
         crs = str(((document.get("crs") or {}).get("properties") or {}).get("name", ""))
         return [
-            (dict(feature.get("properties") or {}), shapely.geometry.shape(geometry))
+            (dict(feature.get("properties") or {}), shapely.geometry.shape(geometry) if geometry else None)
             for feature in features
-            if (geometry := feature["geometry"])
+            if (geometry := feature["geometry"]) or not placed_only
         ], "" if crs.endswith(DEGREES) else crs
     except (
         ValueError,
@@ -75,7 +104,8 @@ def _read_geojson(text: str, file: str) -> tuple[list[Feature], str]:
 
 
 def _read_layer(path: Path, wanted: str) -> tuple[list[Feature], str]:
-    pyogrio = optional_module("pyogrio", path.name, "a shapefile or a GeoPackage", f"Or {CONVERT}")
+    import pyogrio
+
     try:
         with warnings.catch_warnings(action="ignore"):  # GDAL's, on how rings are wound and the like
             layers = [
@@ -119,10 +149,10 @@ def _is_cut(path: Path, dataset: str) -> bool:
 
 
 def _datasets(path: Path) -> list[str]:
-    """As GDAL names them. Only these two formats are opened, for others can point it at other files."""
+    """As GDAL names them. Only these few formats are opened, for others can point it at other files."""
     with path.open("rb") as file:
-        if file.read(len(ZIP)) != ZIP:
-            return [str(path.resolve())]
+        if not (start := file.read(100)).startswith(ZIP):
+            return [f"{'TopoJSON:' * bool(TOPOJSON.match(start))}{path.resolve()}"]
     with zipfile.ZipFile(path) as archive:
         if faults := size_faults(
             path.name, "bytes in a file", sum(part.file_size for part in archive.infolist())
@@ -130,9 +160,16 @@ def _datasets(path: Path) -> list[str]:
             raise InputError(faults)
         names = [name for name in archive.namelist() if name.lower().endswith(SUFFIXES)]
         names = [name for name in names if archive.open(name).read(16).startswith((SHAPEFILE, GEOPACKAGE))]
+        names += {
+            own[0] for name in archive.namelist() if (own := re.match(r"(?i).*\.gdb(?=/.+gdbtable$)", name))
+        }
     if not names:
         raise InputError(
-            Fault(path.name, "the zip holds no shapefile or GeoPackage", f"Unpack it, and {CONVERT}")
+            Fault(
+                path.name,
+                "the zip holds no shapefile or GeoPackage, nor a geodatabase",
+                f"Unpack it, and {CONVERT}",
+            )
         )
     return [f"/vsizip/{{{path.resolve()}}}/{name}" for name in names]
 
@@ -151,7 +188,8 @@ def _choose_layer(layers: list[tuple[str, str]], wanted: str, file: str) -> tupl
 
 
 def _in_degrees(shapes: np.ndarray, crs: str, file: str) -> np.ndarray:
-    pyproj = optional_module("pyproj", file, "projected coordinates", f"Or {CONVERT}")
+    import pyproj
+
     try:
         system = pyproj.CRS(crs)
         if "undefined" in system.name.lower():  # as a GeoPackage says that it has none

@@ -1,17 +1,19 @@
 """The land of a region: what is drawn on maps, and what tells coast from border."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
+from scipy.ndimage import distance_transform_edt
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.builder.gis import read_polygons
 from evac_pyomo.builder.recipe_tables import Land
 from evac_pyomo.errors import Fault, InputError
-from evac_pyomo.geography import distance_km, nearest
+from evac_pyomo.geography import KM_PER_DEGREE, box_around, distance_km, nearest
 from evac_pyomo.hazard.coast import Plane
 from evac_pyomo.instance.data import Zones
 from evac_pyomo.network.graph import Network
@@ -21,6 +23,12 @@ SEAM_DEGREES = 0.0002  # neighbouring polygons seldom meet exactly; a gap this t
 MAP_MARGIN_DEGREES = 2.5
 SHORE_SPACING_DEGREES = 0.02
 GAP_KM, SHORE_KM, HINTERLAND_KM = 15.0, 1.0, 300.0
+INTERIOR_KM = 150.0  # assumed: how far it is from the sea, which no part of the Florida peninsula is
+INTERIOR_SEARCH_KM, PIXEL_KM = 1000.0, 10.0
+ISLANDS_KM = 100.0  # land masses are told apart this far beyond the zones
+ISLET_KM2 = 0.3  # assumed: smaller land is not lived on
+STRAIT_KM, QUAYSIDE_KM = 70.0, 12.0  # a strait is looked for this far off, from this much of the shore
+SOUNDING_KM = 0.1  # between the samples of a line
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +51,74 @@ class Outline:
             sides = [points[side] for side in on_bounds.T]
             shore = min(sides, key=lambda side: np.median(_km_to(side, lon, lat)))
         return _km_to(shore, lon, lat)
+
+    def interior_km(self, lon: Floats, lat: Floats) -> Floats:
+        """The distance to the interior, or to the deepest land that there is."""
+        plane, side = Plane.around(lon, lat), np.arange(-INTERIOR_SEARCH_KM, INTERIOR_SEARCH_KM, PIXEL_KM)
+        pixels = plane.degrees(np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 2))
+        is_land = self.covers(*pixels.T).reshape(len(side), -1)
+        depth = PIXEL_KM * distance_transform_edt(np.pad(is_land, 1))[1:-1, 1:-1].ravel()
+        return np.maximum(
+            _km_to(pixels[depth >= min(INTERIOR_KM, 0.8 * depth.max())], lon, lat) - PIXEL_KM, 0
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class LandMasses:
+    """The mainland and the islands round a region. With no outline, all is one dry land."""
+
+    outline: Outline | None
+    bounds: shapely.Geometry
+
+    @classmethod
+    def around(cls, outline: Outline | None, lon: Floats, lat: Floats) -> "LandMasses":
+        return cls(outline, shapely.box(*box_around(lon, lat, ISLANDS_KM)))
+
+    @cached_property
+    def polygons(self) -> np.ndarray:
+        parts = shapely.get_parts(self.outline.whole.intersection(self.bounds) if self.outline else [])
+        return parts[shapely.area(parts) * KM_PER_DEGREE**2 >= ISLET_KM2]
+
+    @cached_property
+    def _shores(self) -> tuple[Floats, Ints]:
+        return shapely.get_coordinates(shapely.segmentize(self.polygons, 0.003), return_index=True)
+
+    def covers(self, lon: Floats, lat: Floats) -> Bools:
+        return self.outline.covers(lon, lat) if self.outline else np.ones(np.shape(lon), dtype=bool)
+
+    def at(self, lon: Floats, lat: Floats) -> Ints:
+        """The mass that each point is on, or nearest to; -1 far from the region."""
+        if not len(self.polygons):
+            return np.zeros(len(lon), dtype=int)
+        mass, near = np.full(len(lon), -1), np.flatnonzero(shapely.contains_xy(self.bounds, lon, lat))
+        polygon, point = shapely.STRtree(shapely.points(lon[near], lat[near])).query(
+            self.polygons, "contains"
+        )
+        mass[near[point]] = polygon
+        afloat, (shore, whose) = near[mass[near] < 0], self._shores
+        if len(afloat):
+            mass[afloat] = whose[nearest(lon[afloat], lat[afloat], *shore.T)]
+        return mass
+
+    def water_km(self, lon: Floats, lat: Floats, to_lon: Floats, to_lat: Floats) -> Floats:
+        """How much of each straight line is over water."""
+        km = distance_km(lon, lat, to_lon, to_lat)
+        samples = min(int(km.max() / SOUNDING_KM) + 1, 500)
+        along = (np.arange(samples)[:, None] + 0.5) / samples
+        return km * (~self.covers(lon + along * (to_lon - lon), lat + along * (to_lat - lat))).mean(axis=0)
+
+    def strait(self, lon: Floats, lat: Floats, other: int) -> tuple[float, tuple[float, float]] | None:
+        """The narrowest water from the land round some points to another mass, in km, and where it meets that."""
+        if other < 0 or not len(self.polygons):
+            return None
+        shore, whose = self._shores
+        here, there = shore[np.isin(whose, self.at(lon, lat))], shore[whose == other]
+        there = there[shapely.contains_xy(shapely.box(*box_around(lon, lat, STRAIT_KM)), there)]
+        if not (len(here) and len(there)):
+            return None
+        inland_km = _km_to(np.column_stack([lon, lat]), *here.T)
+        km = _km_to(here[inland_km <= inland_km.min() + QUAYSIDE_KM], *there.T)
+        return float(km.min()), (float(there[km.argmin(), 0]), float(there[km.argmin(), 1]))
 
 
 def _km_to(points: Floats, lon: Floats, lat: Floats) -> Floats:

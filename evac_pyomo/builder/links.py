@@ -1,6 +1,8 @@
-"""Directed links from a list of roads."""
+"""Making a network from a list of roads, and taking from or adding to one."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +10,10 @@ from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.network.graph import Network
 
 BPR_ALPHA, BPR_BETA = 0.15, 4.0
+LINK_TEXTS = ("link_ids", "link_names")
+LINK_NUMBERS = (
+    "tail", "head", "length_km", "free_hours", "capacity", "alpha", "beta", "toll_hours", "closing_wind_ms",
+)  # fmt: skip
 
 
 def two_way_network(
@@ -43,3 +49,45 @@ def two_way_network(
         beta=np.full(len(road), BPR_BETA),
         toll_hours=np.zeros(len(road)),
     )
+
+
+def only_links(network: Network, links: Ints) -> Network:
+    """The nodes all stay."""
+    changes: dict[str, Any] = {name: getattr(network, name)[links] for name in LINK_NUMBERS}
+    changes |= {name: tuple(getattr(network, name)[link] for link in links.tolist()) for name in LINK_TEXTS}
+    return replace(network, **changes)
+
+
+def with_nodes(network: Network, ids: Sequence[str], lon: Floats, lat: Floats) -> Network:
+    return replace(
+        network,
+        node_ids=(*network.node_ids, *ids),
+        node_zones=network.node_zones and network.node_zones + ("",) * len(ids),
+        lon=np.append(network.lon, lon),
+        lat=np.append(network.lat, lat),
+        through=np.append(network.through, np.ones(len(ids), dtype=bool)),
+    )
+
+
+def with_road(
+    network: Network,
+    id_: str,
+    name: str,
+    start: int,
+    end: int,
+    km: float,
+    hours: float,
+    capacity: float,
+    closing_wind_ms: float,
+) -> Network:
+    """With a link each way between two of its nodes."""
+    numbers = (start, end), (end, start), km, hours, capacity, BPR_ALPHA, BPR_BETA, 0.0, closing_wind_ms
+    changes: dict[str, Any] = {
+        key: np.append(getattr(network, key), np.broadcast_to(value, 2))
+        for key, value in zip(LINK_NUMBERS, numbers, strict=True)
+    }
+    texts = {
+        "link_ids": (*network.link_ids, id_, f"{id_}-back"),
+        "link_names": (*network.link_names, name, name),
+    }
+    return replace(network, **changes | texts)

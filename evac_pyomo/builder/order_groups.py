@@ -9,8 +9,9 @@ import numpy as np
 import shapely
 
 from evac_pyomo.arrays import Bools, Ints
-from evac_pyomo.builder.gis import Feature, read_polygons
-from evac_pyomo.builder.recipe_tables import OrderGroups
+from evac_pyomo.builder.area import counties_of
+from evac_pyomo.builder.gis import Feature, property_of, read_polygons
+from evac_pyomo.builder.recipe_tables import KnownZones, OrderGroups
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.hazard.coast import Plane
 from evac_pyomo.instance.data import Zones
@@ -25,9 +26,18 @@ def with_official_groups(
     zones: Zones, source: OrderGroups, afloat: Bools, data: Path, notes: list[str]
 ) -> Zones:
     """Each zone joins the polygon at its centre. A county that has none keeps the groups that it had."""
+    is_known, wanted = isinstance(source, KnownZones), np.ones(len(zones.ids), dtype=bool)
+    if isinstance(source, KnownZones):
+        wanted = np.array([not group for group in zones.order_groups])
+        wanted &= np.isin(counties_of(zones.ids), source.counties) if source.counties else True
+        if not wanted.any():
+            return zones
     file, features = Path(source.file).name, read_polygons(source, data)
-    letters = _property(features, source.zone, "zone", file)
-    counties = _property(features, source.county, "county", file) if source.county else [""] * len(features)
+    letters, counties = _letters(features, source), [""] * len(features)
+    if isinstance(source, KnownZones):
+        letters = ["" if letter.upper() in source.outside else letter for letter in letters]
+    if source.county:
+        counties = property_of(features, source.county, "`county` under [order_groups]", file)
     order = sorted(
         (at for at, letter in enumerate(letters) if letter), key=lambda at: (len(letters[at]), letters[at])
     )
@@ -37,12 +47,15 @@ def with_official_groups(
     inside, near = (
         _first_within(areas, centres, km) for km in (0.0, np.where(afloat, AFLOAT_KM, source.within_km))
     )
+    inside[~wanted] = UNKNOWN
     if (inside == UNKNOWN).all():
+        if is_known:
+            return zones
         cure = "Give this region's evacuation zones, and check their `crs`"
         raise InputError(Fault(file, "no zone's centre lies in any of its polygons", cure))
 
     own_county = np.array(zones.counties)
-    is_covered = np.isin(own_county, own_county[inside != UNKNOWN])
+    is_covered = np.isin(own_county, own_county[inside != UNKNOWN]) & wanted
     area = np.where(is_covered, np.where(inside != UNKNOWN, inside, near), UNKNOWN)
     groups = list(zones.order_groups)
     for zone in np.flatnonzero(is_covered):
@@ -64,24 +77,13 @@ def with_official_groups(
         notes.append(
             f"Warning: these evacuation zones hold no zone's centre, and get no advice: {listing(empty, 20)}."
         )
-    if bare := sorted(set(own_county[~is_covered].tolist())):
+    if not is_known and (bare := sorted(set(own_county[~is_covered].tolist()))):
         notes.append(f"{file} has no evacuation zones in {listing(bare, 20)}.")
     return replace(zones, order_groups=tuple(groups))
 
 
-def _property(features: list[Feature], name: str, key: str, file: str) -> list[str]:
-    """[feature] as text. Its name may be in any case, for a shapefile's are often in capitals."""
-    rows = [{str(own).casefold(): value for own, value in properties.items()} for properties, _ in features]
-    values = [row.get(name.casefold()) for row in rows]
-    texts = [
-        "" if value is None or value != value else str(value).strip().removesuffix(".0") for value in values
-    ]
-    if not any(texts):
-        cure = (
-            f"Set `{key}` under [order_groups] to one of: "
-            f"{listing([*features[0][0]], 20) or 'none; add its .dbf'}"
-        )
-        raise InputError(Fault(file, f"no polygon has a {name!r}", cure))
+def _letters(features: list[Feature], source: OrderGroups) -> list[str]:
+    texts = property_of(features, source.zone, "`zone` under [order_groups]", source.file)
     return [re.sub(r"^(evac\w* +)?zone +", "", text, flags=re.IGNORECASE) for text in texts]
 
 

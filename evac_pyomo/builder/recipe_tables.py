@@ -1,8 +1,9 @@
 """What a recipe may say: one class for each of its TOML tables."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
 from evac_pyomo.builder.road_classes import RoadClass
 from evac_pyomo.hazard.peaks import HazardSettings
@@ -59,6 +60,7 @@ class Number(Columns):
     offset: float = 0.0
     default: float | None = None  # for rows that have no value
     optional: bool = False  # the file may lack its columns, and then no row has a value
+    otherwise: "Number | None" = None  # where a row has no value, that of other columns
 
 
 class Filter(Section):
@@ -75,8 +77,28 @@ class Filter(Section):
         return self
 
 
-class File(Section):
-    file: str
+class Filed(Section):
+    """A table that names a file, or its address. A bare name stands for `{ file = name }`."""
+
+    file: str = ""
+    fallback: str = ""  # read where `file` is absent
+    published: str = ""  # the download that stands for `file` when there is no data folder
+    optional: bool = False  # where there is no file, go on without it
+    credit: str = ""  # a note, made if `file` is read
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, value: Any) -> Any:
+        return {"file": value} if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _names_one(self) -> Self:
+        if not (self.file or self.published):
+            raise ValueError("file is missing")
+        return self
+
+
+class File(Filed):
     sheet: str = ""  # of a workbook; by default the one with the columns
     where: tuple[Filter, ...] = ()
     missing: Words = ()  # marks such as -999
@@ -85,7 +107,6 @@ class File(Section):
 class Join(File):
     key: Text  # in the joined file
     on: Text | None = None  # in the source's own file; by default its id
-    optional: bool = False  # its values are missing where the file is absent, or has none of the rows
 
 
 class Source(File):
@@ -99,8 +120,7 @@ class Points(Source):
     lat: Number
 
 
-class Polygons(Section):
-    file: str  # GeoJSON, a shapefile or a GeoPackage
+class Polygons(Filed):
     layer: str = ""  # where it has several
     crs: str = ""  # where it does not say, or says wrongly
 
@@ -111,8 +131,20 @@ class OrderGroups(Polygons):
     within_km: float = setting(0.2, "A centre this near a polygon is in it, as on a street", "assumed", ge=0)
 
 
+class KnownZones(OrderGroups):
+    """Evacuation zones that are used where they cover a county of the region, and passed over elsewhere."""
+
+    counties: Words = ()  # by default any in which a zone's centre lies
+    outside: Words = ("0", "X", "NONE")  # letters that mean no zone
+    optional: bool = True
+
+
 class Outlines(Polygons):
-    id: str  # the property that holds the zone's id
+    id: Words = Field(min_length=1)  # the property that holds the zone's id: the first that the file has
+
+
+class TownLimits(Polygons):
+    name: str
 
 
 class ZoneSource(Points):
@@ -129,12 +161,21 @@ class ZoneSource(Points):
     working_share: Number | None = None
     white_share: Number | None = None
     carless_share: Number | None = None
+    mobile_home_share: Number | None = None
     outlines: Outlines | None = None
+
+
+class BlockGroupSource(Points):
+    zone: Text  # the id of the zone that each is part of
+    population: Number
+    elevation_m: Number | None = None
 
 
 class TownSource(Points):
     name: Text
     timezone: Text | None = None
+    population: Number | None = None
+    limits: TownLimits | None = None
 
 
 class NodeSource(Points):
@@ -144,6 +185,7 @@ class NodeSource(Points):
 class ShelterSource(Points):
     capacity: Number | None = None
     within_km: float = Field(15.0, gt=0)  # of a road; a shelter further off is outside the region
+    also: "ShelterSource | None" = None  # a second list, whose rows of one name and place are added up
 
 
 class FacilitySource(Points):
@@ -160,6 +202,7 @@ class LinkSource(Source):
 
 
 class Roads(Section):
+    osm: Filed | None = None
     gmns: str | None = None
     nodes: NodeSource | None = None
     links: LinkSource | None = None
@@ -167,9 +210,21 @@ class Roads(Section):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if (self.nodes or self.links) if self.gmns else not (self.nodes and self.links and self.classes):
-            raise ValueError("give either gmns, or all of nodes, links and classes")
+        forms = self.osm and self.osm.file, self.gmns, self.nodes or self.links
+        is_whole = bool(self.nodes and self.links and self.classes) == bool(forms[2])
+        if sum(map(bool, forms)) > 1 or not (is_whole and (self.osm or any(forms))):
+            raise ValueError("give either osm, or gmns, or all of nodes, links and classes")
         return self
+
+
+class Ferry(Section):
+    """It is used only where it serves an island that no road reaches."""
+
+    name: str = Field(min_length=1)
+    between: tuple[tuple[Longitude, Latitude], tuple[Longitude, Latitude]]
+    minutes: float | None = Field(None, gt=0)  # by default from its length
+    capacity: float = setting(40.0, "Vehicles an hour, each way", "assumed", gt=0)
+    closing_wind_ms: float = setting(17.5, "It stops in more wind than this: a gale", "assumed", gt=0)
 
 
 class Exit(Section):
@@ -191,17 +246,21 @@ class Area(Section):
     counties: Words = ()
     box: tuple[Longitude, Latitude, Longitude, Latitude] | None = None
     roads_km: float = setting(60.0, "Roads are kept for this far from the zones, by road", "assumed", gt=0)
-    inland_km: float = setting(40.0, "An exit is at least this far from the sea", "assumed", ge=0)
+    inland_km: float = setting(40.0, "An exit leads to ground this far from the sea", "assumed", ge=0)
     shelters_km: float = setting(40.0, "Shelters further from every zone are left out", "assumed", gt=0)
     main_road_capacity: float = setting(2000.0, "Vehicles an hour, each way, of a main road", "assumed", ge=0)
+    official_zones: bool = True  # use the [known_zones] that cover it
 
     @field_validator("counties")
     @classmethod
     def _codes(cls, counties: tuple[str, ...]) -> tuple[str, ...]:
-        codes = tuple(code.strip() for code in counties)
-        if not all(code.isdecimal() and len(code) in (COUNTY_DIGITS - 1, COUNTY_DIGITS) for code in codes):
-            raise ValueError('each must be a five-digit FIPS code, such as "12071" for Lee County, Florida')
-        return tuple(code.zfill(COUNTY_DIGITS) for code in codes)
+        given = [county.strip() for county in counties]
+        is_code = [own.isdecimal() and len(own) in (COUNTY_DIGITS - 1, COUNTY_DIGITS) for own in given]
+        if not all(code or any(map(str.isalpha, own)) for own, code in zip(given, is_code, strict=True)):
+            raise ValueError(
+                'each must be a name, such as "Lee, FL", or a five-digit FIPS code, such as "12071"'
+            )
+        return tuple(own.zfill(COUNTY_DIGITS * code) for own, code in zip(given, is_code, strict=True))
 
     @model_validator(mode="after")
     def _one_choice(self) -> Self:
@@ -216,10 +275,8 @@ class Land(Polygons):
     beyond: tuple[Ring, ...] = ()  # rough outlines of the land past the file's edge
 
 
-class Relief(Section):
-    file: str
-    tidal_datums: str | None = None
-    optional: bool = False  # where a file is absent, go on without it
+class Relief(Filed):
+    tidal_datums: Filed | None = None
 
 
 class Levees(Polygons):
@@ -242,8 +299,12 @@ class Storm(Section):
 class Recipe(Section):
     region: Area | None = None
     zones: ZoneSource
+    block_groups: BlockGroupSource | None = None
     order_groups: OrderGroups | None = None
+    known_zones: dict[str, KnownZones] = Field(default_factory=dict)
     roads: Roads
+    ferries: tuple[Ferry, ...] = ()
+    known_ferries: tuple[Ferry, ...] = ()  # for an island that neither those nor the roads serve
     exits: tuple[Exit, ...] = ()  # by default they are found
     shelters: ShelterSource | None = None
     facilities: dict[Literal["hospital", "nursing_home"], FacilitySource] = Field(default_factory=dict)
@@ -256,6 +317,11 @@ class Recipe(Section):
     hazards: HazardSettings = HazardSettings()
     instance: Settings = Settings()
     notes: tuple[str, ...] = ()
+    _folder: Path = PrivateAttr(default_factory=Path)
+
+    def paths_start(self, data: str | Path | None) -> Path:
+        """In the data folder if there is one, and else beside the recipe."""
+        return self._folder if data is None else Path(data)
 
     @model_validator(mode="after")
     def _a_way_out(self) -> Self:

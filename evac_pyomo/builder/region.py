@@ -1,23 +1,43 @@
 """All of an instance that does not depend on the storm."""
 
+import pickle
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import compress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from evac_pyomo.arrays import Bools, Ints
+from evac_pyomo.arrays import Bools, Floats
+from evac_pyomo.builder.area import refuse_several_coasts
+from evac_pyomo.builder.block_groups import read_block_groups, split_by_water
 from evac_pyomo.builder.cutting import cut, gathered, roads_in_reach
 from evac_pyomo.builder.destinations import read_destinations
-from evac_pyomo.builder.exits import find_exits, named_exits
+from evac_pyomo.builder.exits import CHOICE_HOURS, find_exits, named_exits
 from evac_pyomo.builder.facilities import with_facilities
-from evac_pyomo.builder.land import Outline, guess_land, read_land
+from evac_pyomo.builder.islands import Joining
+from evac_pyomo.builder.land import LandMasses, Outline, guess_land, read_land
+from evac_pyomo.builder.locating import Located, locate
 from evac_pyomo.builder.order_groups import with_official_groups
 from evac_pyomo.builder.recipe_tables import Area, Recipe
+from evac_pyomo.builder.road_notes import note_detached_roads, note_joins
 from evac_pyomo.builder.roads import RoadMap, read_roads
+from evac_pyomo.builder.simplifying import simplified
 from evac_pyomo.builder.terrain import note_doubtful_ground, survey
-from evac_pyomo.builder.zones import Towns, make_zones, read_towns, read_zone_rows
-from evac_pyomo.errors import Findings, InputError
+from evac_pyomo.builder.towns import Towns, read_towns, towns_of_zones
+from evac_pyomo.builder.zones import check_positions, make_zones, name_zones, read_outlines, read_zone_rows
+from evac_pyomo.download.cache import (
+    CacheError,
+    Provenance,
+    cache_folder,
+    code_digest,
+    digest_of,
+    forget_oldest,
+    staged,
+)
+from evac_pyomo.download.sources import Downloads
+from evac_pyomo.errors import Findings
 from evac_pyomo.hazard.peaks import Terrain
 from evac_pyomo.instance.data import Destinations, RoadChanges, Zones
 from evac_pyomo.instance.road_changes import read_road_changes
@@ -36,66 +56,88 @@ class Region:
     land: Outline  # `land.covers(lon, lat)` tells land from sea
     terrain: Terrain
     notes: tuple[str, ...]
+    timezone: str = ""  # of its towns
     road_changes: RoadChanges | None = None
+    sources: tuple[Provenance, ...] = ()
 
 
-def build_region(recipe: Recipe, data: str | Path) -> Region:
-    """Read the recipe's files, whose paths start at `data`."""
-    data, findings = Path(data), Findings(notes=list(recipe.notes))
-    notes = findings.notes
-    if not data.is_dir():
-        raise InputError(
-            f"The data folder {data} does not exist. Give the folder where the recipe's paths start."
-        )
-    rows = read_zone_rows(recipe.zones, recipe.region, data, findings)
-    towns = read_towns(recipe.towns, data, findings) if recipe.towns else None
-    roads, joined = read_roads(recipe.roads, data, findings).joining(rows.table["lon"], rows.table["lat"])
-    _note_pieces("Scraps of road are joined to the rest by an assumed link", joined, roads, towns, notes)
-    zones = make_zones(recipe.zones, rows, towns, roads, data)
+def build_region(recipe: Recipe, data: str | Path | None, downloads: Downloads | None = None) -> Region:
+    """From the recipe's files, whose paths start at `data`. It is built once, and then comes from the cache."""
+    downloads = downloads or Downloads()
+    located = locate(recipe, data, downloads)
+    recipe, kept = located.recipe, _place_in_cache(located)
+    if not (region := _recalled(kept)):
+        downloads.progress("Preparing the region; this is done once")
+        region = _built(recipe, located.folder)
+        _keep(region, kept)
+
+    findings, changes = Findings(notes=[*recipe.notes, *located.notes, *region.notes]), None
+    if recipe.road_changes:
+        file = located.folder / recipe.road_changes
+        changes = read_road_changes(file, region.network.link_ids, (), None, findings)
+    recipe = _with_settings(recipe, region.timezone, findings)
     findings.raise_faults()
+    notes = tuple(dict.fromkeys(findings.notes))
+    return replace(region, recipe=recipe, notes=notes, road_changes=changes, sources=located.sources)
 
-    if recipe.exits:
-        exits = named_exits(recipe.exits, roads, findings)
-    if recipe.land:
-        land = read_land(recipe.land, data, zones.lon, zones.lat, notes)
-    else:
+
+def _place_in_cache(located: Located) -> Path:
+    recipe = located.recipe.model_dump(exclude={"storm", "instance", "notes", "road_changes"})
+    given = located.recipe.hazards.model_dump(exclude_unset=True)  # some settings act only if they are given
+    given["persons_per_vehicle"] = located.recipe.instance.traffic.persons_per_vehicle
+    key = digest_of(recipe, given, located.fingerprints(), code_digest())
+    return cache_folder() / "prepared" / f"{key[:24]}.pickle"
+
+
+def _recalled(file: Path) -> Region | None:
+    try:
+        region = pickle.loads(file.read_bytes())
+        file.touch()
+    except Exception:  # absent, damaged, or made with other libraries: it is built again
+        return None
+    return region if isinstance(region, Region) else None
+
+
+def _keep(region: Region, file: Path) -> None:
+    with suppress(CacheError):  # it is only a saving of time
+        with staged(file) as fresh:
+            fresh.write_bytes(pickle.dumps(region))
+        forget_oldest(file.parent)
+
+
+def _built(recipe: Recipe, data: Path) -> Region:
+    findings = Findings()
+    notes, area = findings.notes, recipe.region or Area()
+    towns = read_towns(recipe.towns, data, findings) if recipe.towns else None
+    zones, levee_m, roads, land = _zones_on_roads(recipe, data, towns, findings)
+    exits = named_exits(recipe.exits, roads, findings) if recipe.exits else None
+    if land is None:
+        assert exits
         land = guess_land(zones, roads.network, exits.node, notes)
-    if recipe.order_groups:
-        zones = with_official_groups(
-            zones, recipe.order_groups, ~land.covers(zones.lon, zones.lat), data, notes
-        )
-    if not recipe.exits:
-        exits = find_exits(recipe.region or Area(), roads.network, zones.node, land, towns)
-        shares = (
-            f"{name} ({weight / exits.weight.sum():.0%})"
-            for name, weight in zip(exits.names, exits.weight, strict=True)
-        )
+    for official in filter(None, (recipe.order_groups, *recipe.known_zones.values())):
+        zones = with_official_groups(zones, official, ~land.covers(zones.lon, zones.lat), data, notes)
+    if exits is None:
+        exits = find_exits(area, roads.network, zones, land, towns)
+        shares = (f"{name} ({share:.0%})" for name, share in zip(exits.names, exits.weight, strict=True))
         notes.append(
-            f"The exits are the main roads that lead inland, shared by capacity: {'; '.join(shares)}."
+            "The exits are the main roads that lead inland. Each zone prefers those that suit it, and over all "
+            f"they take: {'; '.join(shares)}."
         )
 
-    network = roads.network
-    if recipe.region:
-        kept = roads_in_reach(network, zones.node, exits.node, recipe.region.roads_km)
+    network, is_cut = roads.network, bool(recipe.region) or roads.is_detailed
+    if is_cut:
+        kept = roads_in_reach(network, zones.node, exits.node, area.roads_km)
         roads = roads.within(kept, zones.node)
     else:
-        _note_pieces(
-            "Roads cut off from the rest carry no traffic", roads.detached_pieces(), roads, towns, notes
-        )
+        note_detached_roads(roads, towns, notes)
     destinations = read_destinations(recipe, zones, roads, exits, data, findings)
     zones, host = with_facilities(zones, recipe.facilities, roads, data, findings)
     findings.raise_faults()
-    if recipe.region:
-        network, zones, destinations = _cut(network, kept, zones, destinations)
+    if is_cut:
+        network, zones, destinations = _cut(roads, kept, zones, destinations, notes)
 
-    terrain = survey(
-        recipe,
-        data,
-        land,
-        np.array([zones.lon, zones.lat, zones.elevation_m]),
-        rows.table["levee_m"][host],
-        notes,
-    )
+    places = np.array([zones.lon, zones.lat, zones.elevation_m])
+    terrain = survey(recipe, data, land, places, levee_m[host], notes)
     zones = replace(zones, coast_km=terrain.coast_km.round(1))
     names = [f"{name} ({id_})" for name, id_ in zip(zones.names, zones.ids, strict=True)]
     if afloat := [*compress(names, ~land.covers(zones.lon, zones.lat))]:
@@ -103,40 +145,64 @@ def build_region(recipe: Recipe, data: str | Path) -> Region:
             f"Zones centred in water are taken to be on the shore ({len(afloat):,}): {listing(afloat, 10)}."
         )
     note_doubtful_ground(terrain, names, zones.people, notes)
-    recipe = _with_timezone(recipe, towns.timezone_of(zones) if towns else "")
-    changes = None
-    if recipe.road_changes:
-        changes = read_road_changes(data / recipe.road_changes, network.link_ids, (), None, findings)
-        findings.raise_faults()
-    return Region(recipe, zones, network, destinations, land, terrain, tuple(dict.fromkeys(notes)), changes)
+    timezone = towns.timezone_of(zones) if towns else ""
+    return Region(recipe, zones, network, destinations, land, terrain, tuple(notes), timezone)
+
+
+def _zones_on_roads(
+    recipe: Recipe, data: Path, towns: Towns | None, findings: Findings
+) -> tuple[Zones, Floats, RoadMap, Outline | None]:
+    """The zones and [zone] their levees, the roads with every zone joined to them, and the land if it is given."""
+    rows = read_zone_rows(recipe.zones, recipe.region, data, findings)
+    lon, lat = rows.table["lon"], rows.table["lat"]
+    if recipe.region and recipe.region.counties and not recipe.exits:
+        refuse_several_coasts(rows.ids, lon, lat)
+    roads = read_roads(recipe.roads, data, lon, lat, findings)
+    check_positions(rows, roads)
+    land = read_land(recipe.land, data, lon, lat, findings.notes) if recipe.land else None
+    masses = LandMasses.around(land, lon, lat)
+
+    groups = read_block_groups(recipe.block_groups, rows, data, findings)
+    rows, groups, outlines = split_by_water(
+        rows, groups, read_outlines(recipe.zones.outlines, rows, data), masses
+    )
+    main, held = towns_of_zones(towns, groups, [*map(outlines.get, rows.ids)], masses) if towns else ([], [])
+    name_zones(rows, main)
+    joining = Joining.of(roads.over(masses), masses, rows.table["lon"], rows.table["lat"], groups)
+    joining.join_all(recipe.ferries, roads.ferries, recipe.known_ferries)
+    zones = make_zones(rows, joining.node, held, outlines)
+    note_joins(
+        joining, zones, main or zones.names, recipe.instance.traffic.persons_per_vehicle, findings.notes
+    )
+    findings.raise_faults()
+    return zones, rows.table["levee_m"], joining.roads, land
 
 
 def _cut(
-    network: Network, kept: Bools, zones: Zones, places: Destinations
+    roads: RoadMap, kept: Bools, zones: Zones, places: Destinations, notes: list[str]
 ) -> tuple[Network, Zones, Destinations]:
-    moved = gathered(network, kept, np.append(zones.node, places.node[places.is_shelter]))
-    homes, ends = moved[: len(zones.node)], places.node.copy()
-    ends[places.is_shelter] = moved[len(homes) :]
-    network, number = cut(network, kept, np.append(homes, ends))
-    return network, replace(zones, node=number[homes]), replace(places, node=number[ends])
+    if roads.is_detailed:
+        network, homes, ends, width_km = simplified(roads, kept, zones, places)
+        notes.append(
+            f"Junctions within {width_km:g} km of each other are merged, and roads that a trial evacuation did not "
+            f"use are dropped, which leaves {len(network.tail):,} links. No bridge near a zone is dropped."
+        )
+    else:
+        moved = gathered(
+            roads.network, kept, np.append(zones.node, places.node[places.is_shelter]), roads.is_crossing
+        )
+        homes, ends = moved[: len(zones.node)], places.node.copy()
+        ends[places.is_shelter] = moved[len(homes) :]
+        network, number = cut(roads.network, kept, np.append(homes, ends))
+        homes, ends = number[homes], number[ends]
+    return network, replace(zones, node=homes), replace(places, node=ends)
 
 
-def _with_timezone(recipe: Recipe, timezone: str) -> Recipe:
-    if not timezone or "timezone" in recipe.instance.model_fields_set:
-        return recipe
-    findings, given = Findings(), recipe.instance.model_dump(exclude_unset=True)
-    settings = validate(Settings, given | {"timezone": timezone}, "[towns]", findings)
-    findings.raise_faults()
-    return recipe.model_copy(update={"instance": settings})
-
-
-def _note_pieces(
-    what: str, pieces: list[Ints], roads: RoadMap, towns: Towns | None, notes: list[str]
-) -> None:
-    places = []
-    for piece in sorted(pieces, key=len, reverse=True):
-        lon, lat = roads.network.lon[piece], roads.network.lat[piece]
-        town = f" near {towns.near(lon, lat)[len(piece) // 2]}" if towns else ""
-        places.append(f"{len(piece):,} nodes{town} at ({np.median(lon):.2f}, {np.median(lat):.2f})")
-    if places:
-        notes.append(f"{what} ({len(places):,}): {listing(places)}.")
+def _with_settings(recipe: Recipe, timezone: str, findings: Findings) -> Recipe:
+    """Those that follow from the region, unless the recipe gives them."""
+    given: dict[str, Any] = recipe.instance.model_dump(exclude_unset=True)
+    if timezone:
+        given.setdefault("timezone", timezone)
+    if not recipe.exits:
+        given["traffic"] = {"exit_choice_hours": CHOICE_HOURS} | given.get("traffic", {})
+    return recipe.model_copy(update={"instance": validate(Settings, given, "[towns]", findings)})

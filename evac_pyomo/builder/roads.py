@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -10,8 +9,10 @@ from scipy.sparse.csgraph import connected_components
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.builder.gmns_roads import read_gmns_roads
+from evac_pyomo.builder.land import LandMasses
 from evac_pyomo.builder.links import two_way_network
-from evac_pyomo.builder.recipe_tables import Roads
+from evac_pyomo.builder.osm import boxes_around, ferries_of, read_extract, road_network
+from evac_pyomo.builder.recipe_tables import Ferry, Roads
 from evac_pyomo.builder.road_classes import class_values
 from evac_pyomo.builder.sources import read_source, require, require_position
 from evac_pyomo.errors import Fault, Findings
@@ -20,16 +21,35 @@ from evac_pyomo.network.graph import Network
 from evac_pyomo.network.lengths import median_detour
 from evac_pyomo.tables.ids import find_ids, match_ids
 
-JOIN_KM = 10.0  # assumed: a scrap of road this near the rest is joined to it by streets that the file lacks
-JOIN_KMH = 40.0  # assumed, in a straight line
-
 
 @dataclass(frozen=True, eq=False)
 class RoadMap:
-    """A network, and which of its nodes are of use. Masks are [node]."""
+    """A network, and which of its nodes are of use."""
 
     network: Network
-    core: Bools  # the largest set of nodes that all reach one another: where zones and shelters attach
+    core: Bools  # [node] the largest set that all reach one another: where zones and shelters attach
+    is_crossing: Bools  # [link] a bridge, tunnel or ferry, which no zone is moved across
+    is_detailed: bool = False  # it is a street map, which has the county roads and must be simplified
+    ferries: tuple[Ferry, ...] = ()  # that its file knows of; they are not among its links
+
+    @classmethod
+    def of(cls, network: Network) -> "RoadMap":
+        component = _components(network, network.through, "strong")
+        return cls(network, component == np.bincount(component).argmax(), np.zeros(len(network.tail), bool))
+
+    def grown(self, network: Network) -> "RoadMap":
+        """With a network that has more nodes or links after these."""
+        component = _components(network, network.through, "strong")
+        is_crossing = np.append(self.is_crossing, np.zeros(len(network.tail) - len(self.is_crossing), bool))
+        return replace(
+            self, network=network, core=component == component[self.core.argmax()], is_crossing=is_crossing
+        )
+
+    def over(self, land: LandMasses) -> "RoadMap":
+        """With every link from one land mass to another as a crossing."""
+        mass = land.at(self.network.lon, self.network.lat)
+        tail, head = mass[self.network.tail], mass[self.network.head]
+        return replace(self, is_crossing=self.is_crossing | ((tail != head) & (np.minimum(tail, head) >= 0)))
 
     def closest(self, lon: Floats, lat: Floats, among: Bools | None = None) -> tuple[Ints, Floats]:
         """For each point the nearest node, by default of the core, and its distance in km."""
@@ -42,36 +62,40 @@ class RoadMap:
         component = _components(self.network, kept & self.core, "strong")
         return replace(self, core=component == np.bincount(component[homes]).argmax())
 
+    def pieces(self) -> Ints:
+        """[node] a label that is shared by those which all reach one another."""
+        return _components(self.network, self.network.through, "strong")
+
     def detached_pieces(self) -> list[Ints]:
         """The nodes of each piece of road that no link joins to the core."""
         piece = _components(self.network, np.ones(len(self.core), dtype=bool), "weak")
         labels = np.flatnonzero(np.bincount(piece) > 1)
         return [np.flatnonzero(piece == label) for label in labels if label != piece[self.core][0]]
 
-    def joining(self, lon: Floats, lat: Floats) -> tuple["RoadMap", list[Ints]]:
-        """The roads with each piece joined on that is the nearest road to a point, and those pieces."""
-        network, pieces = self.network, self.detached_pieces()
-        on_a_road = self.core.copy()
-        for piece in pieces:
-            on_a_road[piece] = True
-        beside = self.closest(lon, lat, among=on_a_road)[0]
-        joined, gaps = [], []
-        for piece in (piece for piece in pieces if np.isin(piece, beside).any()):
-            node, km = self.closest(network.lon[piece], network.lat[piece])
-            if km.min() <= JOIN_KM:
-                capacity = network.capacity[np.isin(network.tail, piece)].min()
-                joined.append(piece)
-                gaps.append((piece[km.argmin()], node[km.argmin()], km.min().round(4), capacity))
-        return (_road_map(_with_connectors(network, gaps)) if gaps else self), joined
+    def usable(self) -> Bools:
+        """[node] the core, and the like of it in each detached piece."""
+        usable, piece = self.core.copy(), self.pieces()
+        for nodes in self.detached_pieces():
+            largest = nodes[piece[nodes] == np.bincount(piece[nodes]).argmax()]
+            usable[largest] = len(largest) > 1
+        return usable
 
 
-def read_roads(roads: Roads, data: Path, findings: Findings) -> RoadMap:
-    if roads.gmns:
-        network = read_gmns_roads(data / roads.gmns, roads.classes, findings)
+def read_roads(roads: Roads, data: Path, lon: Floats, lat: Floats, findings: Findings) -> RoadMap:
+    """Of OpenStreetMap, only what lies round the zones at `lon` and `lat`."""
+    if roads.osm:
+        extract = read_extract([path := data / roads.osm.file], boxes_around(lon, lat))
+        network, is_crossing = road_network(extract, roads.classes, path.name)
+        ferries = tuple(ferries_of(extract))
+        road_map = replace(RoadMap.of(network), is_crossing=is_crossing, is_detailed=True, ferries=ferries)
     else:
-        network = _from_tables(roads, data, findings)
-    findings.raise_faults()
-    road_map = _road_map(network)
+        network = (
+            read_gmns_roads(data / roads.gmns, roads.classes, findings)
+            if roads.gmns
+            else _from_tables(roads, data, findings)
+        )
+        findings.raise_faults()
+        road_map = RoadMap.of(network)
     if road_map.core.sum() < 2:
         cure = "Check that links which meet share a node, and that two-way roads are not read as one-way"
         findings.faults.append(Fault("[roads]", "no two nodes can reach each other", cure))
@@ -79,37 +103,10 @@ def read_roads(roads: Roads, data: Path, findings: Findings) -> RoadMap:
     return road_map
 
 
-def _road_map(network: Network) -> RoadMap:
-    component = _components(network, network.through, "strong")
-    return RoadMap(network, component == np.bincount(component).argmax())
-
-
 def _components(network: Network, among: Bools, connection: str) -> Ints:
     links = among[network.tail] & among[network.head]
     graph = coo_array((np.ones(links.sum()), (network.tail[links], network.head[links])), (len(among),) * 2)
     return connected_components(graph, connection=connection)[1]
-
-
-def _with_connectors(network: Network, gaps: list[tuple[int, int, float, float]]) -> Network:
-    """A two-way road across each gap: its two nodes, its kilometres and its capacity."""
-    start, end, km, capacity = map(np.array, zip(*gaps, strict=True))
-    added = two_way_network(
-        node_ids=network.node_ids,
-        lon=network.lon,
-        lat=network.lat,
-        road_ids=[f"connector-{network.node_ids[node]}" for node in start],
-        names=["assumed connector"] * len(gaps),
-        ends=np.column_stack([start, end]),
-        length_km=km,
-        speed_kmh=np.full(len(gaps), JOIN_KMH),
-        capacity=capacity,
-    )
-    numbers = ("tail", "head", "length_km", "free_hours", "capacity", "alpha", "beta", "toll_hours")
-    longer: dict[str, Any] = {
-        name: np.append(getattr(network, name), getattr(added, name)) for name in numbers
-    }
-    longer |= {name: getattr(network, name) + getattr(added, name) for name in ("link_ids", "link_names")}
-    return replace(network, **longer)
 
 
 def _from_tables(roads: Roads, data: Path, findings: Findings) -> Network:

@@ -2,25 +2,34 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from evac_pyomo.arrays import Bools, Ints
+from evac_pyomo.builder.gis import as_table
 from evac_pyomo.builder.recipe_tables import Columns, File, Filter, Number, Text
 from evac_pyomo.errors import Fault, Findings, InputError
 from evac_pyomo.tables.columns import Column, plain_heading
 from evac_pyomo.tables.ids import CENSUS_PREFIX, UNKNOWN, find_ids
 from evac_pyomo.tables.rows import Table
 from evac_pyomo.tables.table import read_table
-from evac_pyomo.tables.text import listing
+from evac_pyomo.tables.text import in_any_case, listing
+from evac_pyomo.tables.workbook import table_file
 
 GROUPED = re.compile(r"[1-9]\d{0,2}(?:[,.\s']\d{3})+")
 USUAL_MARKS = (-99, -999, -9999, -99999)
 CENSUS_MARKS = {"N", "(X)", "**", "***", "*****", *(f"-{digit * 9}" for digit in "235689")}  # for no estimate
 Use = tuple[str, bool]  # a heading, and whether it is read as a number
+
+
+def exists(path: Path) -> bool:
+    """Under that name, in other capitals, or as a workbook."""
+    return in_any_case(path).exists() or table_file(path).exists()
 
 
 class Sheet:
@@ -41,7 +50,8 @@ class Sheet:
         as_text = [
             Column(name, "text", required=plain in required, blank=True) for plain, name in headings.items()
         ]
-        table = read_table(data / file.file, as_text, findings, sheet=file.sheet)
+        read = partial(read_table, data / file.file, sheet=file.sheet, converted=as_table(data / file.file))
+        table = read(as_text, findings)
         findings.raise_faults()
         texts = {plain: table[heading] for plain, heading in headings.items()}
         marked = {
@@ -54,15 +64,15 @@ class Sheet:
             Column(name, "number" if plain in numeric else "text", required=False)
             for plain, name in headings.items()
         ]
-        numbers = read_table(data / file.file, typed, Findings(), sheet=file.sheet)
+        numbers = read(typed, Findings())
         marks = [float(mark) for mark in file.missing if mark.lstrip("-").replace(".", "", 1).isdigit()]
 
         cells: dict[Use, NDArray[Any]] = {}
         for heading, as_number in uses:
             plain = plain_heading(heading)
             if as_number:
-                read = numbers[headings[plain]]
-                cells[heading, True] = np.where(marked[plain] | np.isin(read, marks), np.nan, read)
+                found = numbers[headings[plain]]
+                cells[heading, True] = np.where(marked[plain] | np.isin(found, marks), np.nan, found)
             else:
                 cells[heading, False] = np.where(marked[plain], "", texts[plain])
         sheet = cls(table, cells, file.where)
@@ -110,10 +120,12 @@ class Sheet:
             return numbers
         assert isinstance(value, Text)
         widths = value.width or (0,) * len(value.column)
-        cells = zip(*(self.cells[heading, False][rows] for heading in value.column), strict=True)
-        return np.array(
-            ["".join(map(_padded, row, widths)) if all(row) else "" for row in cells], dtype=object
-        )
+        joined, is_whole = np.full(len(rows), "", dtype=object), np.ones(len(rows), dtype=bool)
+        for heading, width in zip(value.column, widths, strict=True):
+            code, texts = pd.factorize(self.cells[heading, False][rows])
+            joined += np.array([_padded(text, width) for text in texts], dtype=object)[code]
+            is_whole &= (texts != "")[code]
+        return np.where(is_whole, joined, "")
 
     def _refuse_hidden_marks(self, value: Number) -> None:
         """A sum or a ratio can turn -999 into a value that looks sound."""
@@ -136,6 +148,8 @@ class Sheet:
 
 def _padded(text: str, width: int) -> str:
     """A spreadsheet drops a code's leading zeros, and may add a decimal point or group its digits."""
+    if text.isdecimal():
+        return text.zfill(width)
     text = CENSUS_PREFIX.sub("", text)
     if not width:
         return text

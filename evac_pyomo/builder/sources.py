@@ -1,5 +1,6 @@
 """The values that a recipe draws from a public table, and from those joined to it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 from pathlib import Path
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.builder.recipe_tables import Columns, Filter, Join, Number, Source, Text
-from evac_pyomo.builder.sheet import Sheet
+from evac_pyomo.builder.sheet import Sheet, exists
 from evac_pyomo.errors import Fault, Findings, InputError
 from evac_pyomo.tables.columns import Column
 from evac_pyomo.tables.ids import UNKNOWN, define_ids, find_ids
@@ -18,6 +19,7 @@ from evac_pyomo.tables.text import closest, listing
 
 Texts = NDArray[np.object_]
 MOST_NAMED = 20
+OTHERWISE = " otherwise"  # after the key of a value, for the one that stands in for it
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +31,12 @@ class Rows:
     filtered_out: tuple[str, ...] = ()  # the ids of the file's other rows
 
     def only(self, wanted: Bools) -> "Rows":
-        values = {key: values[wanted] for key, values in self.table.values.items()}
-        table = replace(self.table, rows=self.table.rows[wanted], values=values)
-        return Rows(table, tuple(compress(self.ids, wanted)))
+        return self.repeated(np.flatnonzero(wanted), [*compress(self.ids, wanted)])
+
+    def repeated(self, rows: Ints, ids: Sequence[str]) -> "Rows":
+        """These rows, of which any may come twice, under new ids."""
+        values = {key: values[rows] for key, values in self.table.values.items()}
+        return Rows(replace(self.table, rows=self.table.rows[rows], values=values), tuple(ids))
 
     def labels(self) -> list[str]:
         """How to speak of each row in a note."""
@@ -52,6 +57,9 @@ class Rows:
 def read_source(source: Source, data: Path, findings: Findings) -> Rows:
     """Every Text and Number of the source; missing values are "" and NaN. Raises any fault found."""
     wanted = {key: value for key, value in source if isinstance(value, Columns)}
+    for key, value in [*wanted.items()]:
+        while isinstance(value, Number) and value.otherwise:
+            wanted[key := key + OTHERWISE] = value = value.otherwise
     flags = {key: value for key, value in source if isinstance(value, Filter)}
     keys = {name: join.on or source.id for name, join in source.join.items()}
     _check_joins(source, wanted, keys)
@@ -59,11 +67,12 @@ def read_source(source: Source, data: Path, findings: Findings) -> Rows:
     own = Sheet.read(source, data, [*own_values, *flags.values()], findings)
     sheets: dict[str, tuple[Sheet, Ints]] = {"": (own, np.arange(len(own.kept)))}
     for name, join in source.join.items():
-        if join.optional and not (data / join.file).exists():
+        if join.optional and not (join.file and exists(data / join.file)):
             lacking = [key for key, value in wanted.items() if value.table == name]
-            findings.notes.append(
-                f"The optional {join.file} is absent, so these are unknown: {listing(lacking)}."
-            )
+            if join.file and (unknown := [key for key in lacking if OTHERWISE not in key]):
+                findings.notes.append(
+                    f"The optional {join.file} is absent, so these are unknown: {listing(unknown)}."
+                )
             wanted = {key: value for key, value in wanted.items() if key not in lacking}
             continue
         sheet = Sheet.read(join, data, [join.key, *(v for v in wanted.values() if v.table == name)], findings)
@@ -72,14 +81,22 @@ def read_source(source: Source, data: Path, findings: Findings) -> Rows:
     table = Table(own.table.file, findings, rows=own.table.rows[own.kept], present=set(wanted))
     for key, value in wanted.items():
         sheet, row = sheets[value.table]
-        values = sheet.values(value)
-        values = np.append(values, np.nan if isinstance(value, Number) else "")[row]  # UNKNOWN is the last
-        if isinstance(value, Number) and value.default is not None and np.isnan(values).any():
+        blank = np.nan if isinstance(value, Number) else ""
+        table.values[key] = np.append(sheet.values(value), blank)[row]  # UNKNOWN is the last
+    for key in sorted((key for key in wanted if OTHERWISE in key), key=len):
+        first, values = key.partition(OTHERWISE)[0], table.values.pop(key)
+        table.values[first] = np.where(
+            np.isnan(table.values.get(first, np.nan)), values, table.values.get(first, 0)
+        )
+        table.present = table.present - {key} | {first}
+    for key, value in wanted.items():
+        if isinstance(value, Number) and value.default is not None and key in table.values:
+            if not np.isnan(values := table[key]).any():
+                continue
             table.note(
                 f"{key} is taken as {value.default:g} in {np.isnan(values).sum():,} rows that have none"
             )
-            values = np.where(np.isnan(values), value.default, values)
-        table.values[key] = values
+            table.values[key] = np.where(np.isnan(values), value.default, values)
     table.values |= {key: own.passes(flag)[own.kept] for key, flag in flags.items()}
     if "id" in wanted:
         table.refuse(table["id"] == "", "id", "the id is missing", "Fill it in, or filter the row out")

@@ -9,7 +9,7 @@ import shapely
 from evac_pyomo.arrays import Bools, Floats
 from evac_pyomo.builder.gis import read_polygons
 from evac_pyomo.builder.land import Outline
-from evac_pyomo.builder.recipe_tables import Levees, Recipe, Relief
+from evac_pyomo.builder.recipe_tables import Levees, Recipe
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.hazard.peaks import Terrain
 from evac_pyomo.tables.section import describe
@@ -24,11 +24,7 @@ WITHOUT_DEPTHS = (
 
 
 def relief_path(recipe: Recipe, data: Path) -> Path | None:
-    return _unless_absent(data / recipe.relief.file, recipe.relief) if recipe.relief else None
-
-
-def _unless_absent(path: Path, relief: Relief) -> Path | None:
-    return path if path.exists() or not relief.optional else None
+    return path if recipe.relief and (path := data / recipe.relief.file).is_file() else None
 
 
 def survey(
@@ -42,12 +38,15 @@ def survey(
         levee_m = np.where(np.isnan(levee_m), _levees_m(recipe.levees, data, lon, lat, notes), levee_m)
     if not (recipe.relief and (path := relief_path(recipe, data))):
         assert land
-        why = f"{recipe.relief.file} is absent" if recipe.relief else "the recipe names no [relief]"
+        why = (
+            f"{recipe.relief.file or 'the relief'} is absent"
+            if recipe.relief
+            else "the recipe names no [relief]"
+        )
         notes.append(WITHOUT_DEPTHS.format(why=why))
         return Terrain.survey(land.whole, lon, lat, np.nan_to_num(elevation_m), settings, levee_m)
 
-    relief = recipe.relief
-    datums = _unless_absent(data / relief.tidal_datums, relief) if relief.tidal_datums else None
+    datums = data / recipe.relief.tidal_datums.file if recipe.relief.tidal_datums else None
     terrain = Terrain.sound(path, datums, lon, lat, elevation_m, settings, levee_m)
     assert terrain.depths
     notes += terrain.depths.tides.notes

@@ -3,18 +3,17 @@
 import math
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import shapely
 
 from evac_pyomo.arrays import Floats, Ints
-from evac_pyomo.builder.area import county_codes, zones_within
+from evac_pyomo.builder.area import counties_of, zones_within
 from evac_pyomo.builder.gis import read_polygons
 from evac_pyomo.builder.outlines import as_geojson
-from evac_pyomo.builder.recipe_tables import Area, Number, Outlines, Text, TownSource, ZoneSource
+from evac_pyomo.builder.recipe_tables import Area, Number, Outlines, Text, ZoneSource
 from evac_pyomo.builder.roads import RoadMap
 from evac_pyomo.builder.sources import Rows, read_source, require, require_position
 from evac_pyomo.errors import Findings
@@ -25,35 +24,9 @@ from evac_pyomo.tables.coordinates import nearer_if_swapped
 from evac_pyomo.tables.ids import UNKNOWN, find_ids
 from evac_pyomo.tables.text import listing
 
-SHARES = ("low_income_share", "working_share", "white_share", "carless_share")
-REMOTE_KM, ASTRAY_KM = 15.0, 150.0  # from a road: worth a note, and surely a mistake
-OUTLINE_TOLERANCE_DEGREES = 0.001
-
-
-@dataclass(frozen=True, eq=False)
-class Towns:
-    names: tuple[str, ...]
-    lon: Floats
-    lat: Floats
-    timezones: tuple[str, ...] = ()
-
-    def near(self, lon: Floats, lat: Floats) -> list[str]:
-        return [self.names[town] for town in nearest(lon, lat, self.lon, self.lat)]
-
-    def timezone_of(self, zones: Zones) -> str:
-        """That of most of the people, by their nearest towns; "" if none is known."""
-        people: Counter[str] = Counter()
-        for town, count in zip(nearest(zones.lon, zones.lat, self.lon, self.lat), zones.people, strict=True):
-            if self.timezones and self.timezones[town]:
-                people[self.timezones[town]] += count
-        return people.most_common(1)[0][0] if people else ""
-
-
-def read_towns(source: TownSource, data: Path, findings: Findings) -> Towns:
-    table = read_source(source, data, findings).table
-    towns = Towns(tuple(table["name"]), *require_position(table), tuple(table.values.get("timezone", ())))
-    findings.raise_faults()
-    return towns
+SHARES = ("low_income_share", "working_share", "white_share", "carless_share", "mobile_home_share")
+ASTRAY_KM = 150.0  # a zone this far from a road is surely a mistake
+OUTLINE_TOLERANCE_DEGREES = 0.0005
 
 
 def read_zone_rows(source: ZoneSource, area: Area | None, data: Path, findings: Findings) -> Rows:
@@ -64,9 +37,14 @@ def read_zone_rows(source: ZoneSource, area: Area | None, data: Path, findings: 
         source = source.model_copy(update={"number": Text(column=number.column, table=number.table)})
     rows = read_source(source, data, findings)
     if area:
-        rows = rows.only(zones_within(area, rows))
+        rows = rows.only(
+            zones_within(
+                area, rows.ids, rows.table["lon"], rows.table["lat"], rows.table.file, findings.notes
+            )
+        )
     values = rows.table.values
     values["lon"], values["lat"] = require_position(rows.table)
+    require(rows.table, "population", 0)
     values["levee_m"] = require(rows.table, "levee_m", 0, 20, blank=True)
     require(rows.table, "elevation_m", LOWEST_M, HIGHEST_M, blank=True)
     if np.isnan(values["elevation_m"]).all():
@@ -78,17 +56,16 @@ def read_zone_rows(source: ZoneSource, area: Area | None, data: Path, findings: 
     return rows
 
 
-def make_zones(source: ZoneSource, rows: Rows, towns: Towns | None, roads: RoadMap, data: Path) -> Zones:
+def make_zones(rows: Rows, node: Ints, towns: Sequence[str], outlines: dict[str, shapely.Geometry]) -> Zones:
     """The zones, with `coast_km` still unknown."""
     table = rows.table
     lon, lat = table["lon"], table["lat"]
-    population, visitors = require(table, "population", 0), require(table, "visitors", 0, blank=True)
+    population, visitors = table["population"], require(table, "visitors", 0, blank=True)
     shares = {key: require(table, key, 0, 1, blank=True).round(4) for key in SHARES}
     table.findings.raise_faults()
 
-    table.values["name"] = np.array(_names(rows, towns, lon, lat), dtype=object)
     for key in ("visitors", *SHARES):
-        if key in table.present:
+        if key in table.present and not (key == "mobile_home_share" and np.isnan(table[key]).all()):
             taken = "none" if key == "visitors" else "typical"
             rows.report(np.isnan(table[key]), f"zones with no {key}, taken as {taken}")
     for key in ("county", "order_group"):
@@ -103,7 +80,7 @@ def make_zones(source: ZoneSource, rows: Rows, towns: Towns | None, roads: RoadM
         names=tuple(table["name"]),
         counties=tuple(table.values.get("county", blank)),
         order_groups=tuple(table.values.get("order_group", blank)),
-        node=_attach(rows, roads, lon, lat),
+        node=node,
         population=population,
         visitors=np.nan_to_num(visitors),
         lon=lon,
@@ -114,7 +91,9 @@ def make_zones(source: ZoneSource, rows: Rows, towns: Towns | None, roads: RoadM
         working_share=shares["working_share"],
         white_share=shares["white_share"],
         carless_share=shares["carless_share"],
-        outlines=_outlines(source.outlines, rows, data) if source.outlines else {},
+        mobile_home_share=shares["mobile_home_share"],
+        towns=tuple(towns) or ("",) * len(table),
+        outlines={id_: as_geojson(own.simplify(OUTLINE_TOLERANCE_DEGREES)) for id_, own in outlines.items()},
     )
 
 
@@ -128,7 +107,7 @@ def _spell_alike(rows: Rows, key: str) -> None:
 
 def _tell_counties_apart(rows: Rows) -> None:
     """Namesakes get their state's name, or their code if they share that too, as a city and a county may."""
-    codes, names = county_codes(rows), rows.table["county"].tolist()
+    codes, names = counties_of(rows.ids), rows.table["county"].tolist()
     counties = set(zip(codes, names, rows.table["state"], strict=True))
     by_name, by_state = Counter(name for _, name, _ in counties), Counter(own[1:] for own in counties)
     for row, (code, name, state) in enumerate(zip(codes, names, rows.table["state"], strict=True)):
@@ -149,16 +128,16 @@ def _number(value: str | float, source: Number) -> str:
     return f"{value:.{decimals:.0f}f}" if value % 1 and decimals >= 1 else f"{value:.10g}"
 
 
-def _names(rows: Rows, towns: Towns | None, lon: Floats, lat: Floats) -> list[str]:
-    """A zone's own name, else its nearest town and its number; with its id where that is not enough."""
-    values, blank = rows.table.values, [""] * len(lon)
-    numbers = values.get("number", blank)
-    parts = zip(
-        values.get("name", blank), towns.near(lon, lat) if towns else blank, numbers, rows.ids, strict=True
-    )
+def name_zones(rows: Rows, towns: Sequence[str]) -> None:
+    """A zone's own name, else its town and its number; with its id where that is not enough."""
+    values, blank = rows.table.values, [""] * len(rows.ids)
+    parts = zip(values.get("name", blank), towns or blank, values.get("number", blank), rows.ids, strict=True)
     names = [own or f"{town} {number}".strip() or id_ for own, town, number, id_ in parts]
     uses = Counter(names)
-    return [f"{name} {id_}" if uses[name] > 1 else name for name, id_ in zip(names, rows.ids, strict=True)]
+    distinct = [
+        f"{name} {id_}" if uses[name] > 1 else name for name, id_ in zip(names, rows.ids, strict=True)
+    ]
+    values["name"] = np.array(distinct, dtype=object)
 
 
 def elevation_m(rows: Rows) -> Floats:
@@ -171,8 +150,8 @@ def elevation_m(rows: Rows) -> Floats:
     return elevation
 
 
-def _attach(rows: Rows, roads: RoadMap, lon: Floats, lat: Floats) -> Ints:
-    """Each zone's node: the nearest from which every exit can be reached."""
+def check_positions(rows: Rows, roads: RoadMap) -> None:
+    lon, lat = rows.table["lon"], rows.table["lat"]
     node, km = roads.closest(lon, lat)
     swapped = nearer_if_swapped(lon, lat, roads.network.lon[node], roads.network.lat[node])
     rows.table.refuse(
@@ -181,29 +160,26 @@ def _attach(rows: Rows, roads: RoadMap, lon: Floats, lat: Floats) -> Ints:
         lambda row: f"the zone is {km[row]:,.0f} km from the nearest road",
         lambda row: "Exchange lon and lat" if swapped[row] else "Correct its position, or filter it out",
     )
-    detached = np.zeros(len(roads.core), dtype=bool)
-    for piece in roads.detached_pieces():
-        detached[piece] = True
-    cut_off = detached[roads.closest(lon, lat, among=roads.core | detached)[0]]
-    start = "whose trips start from the nearest connected road, with no time for getting there"
-    rows.report(cut_off, f"zones cut off from the road network, {start}")
-    rows.report(~cut_off & (km > REMOTE_KM), f"zones over {REMOTE_KM:g} km from a road, {start}")
-    return node
+    rows.table.findings.raise_faults()
 
 
-def _outlines(source: Outlines, rows: Rows, data: Path) -> dict[str, Any]:
+def read_outlines(source: Outlines | None, rows: Rows, data: Path) -> dict[str, shapely.Geometry]:
+    """By zone id."""
+    if source is None:
+        return {}
     features = read_polygons(source, data)
-    zones, _ = find_ids([str(properties.get(source.id, "")) for properties, _ in features], rows.ids)
+    key = next((own for own in source.id if own in features[0][0]), source.id[0])
+    zones, _ = find_ids([str(properties.get(key, "")) for properties, _ in features], rows.ids)
     if (zones == UNKNOWN).all():
+        if source.optional:
+            return {}
         cure = (
             f"Set the outlines' `id` to the property that holds it: one of {listing([*features[0][0]], 20)}"
         )
-        rows.table.fault(f"no {source.id} in {Path(source.file).name} is a zone's id", cure)
+        rows.table.fault(f"no {key} in {Path(source.file).name} is a zone's id", cure)
     rows.report(~np.isin(np.arange(len(rows.ids)), zones), "zones with no outline")
     shapes = np.array([shape for _, shape in features], dtype=object)
     return {
-        rows.ids[zone]: as_geojson(
-            shapely.union_all(shapes[zones == zone]).simplify(OUTLINE_TOLERANCE_DEGREES)
-        )
+        rows.ids[zone]: shapely.union_all(shapes[zones == zone])
         for zone in np.unique(zones[zones != UNKNOWN])
     }

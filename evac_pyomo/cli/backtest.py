@@ -4,7 +4,7 @@ import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
-from evac_pyomo.cli.options import add_out, add_recipe, add_simulation, add_traffic_options
+from evac_pyomo.cli.options import add_out, add_recipe, add_simulation, add_traffic_options, recipe_of
 from evac_pyomo.launcher import is_leader
 
 INTERRUPTED = "Interrupted. The storms that were finished are kept: run the same command again to go on."
@@ -30,7 +30,7 @@ def run(arguments: Namespace) -> None:
 
     with working(arguments.quiet) as progress:
         study = backtest(
-            arguments.recipe,
+            recipe_of(arguments),
             arguments.data,
             arguments.forecasts,
             arguments.tracks,

@@ -5,7 +5,7 @@ import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from evac_pyomo.cli.options import add_recipe
+from evac_pyomo.cli.options import add_recipe, recipe_of
 
 if TYPE_CHECKING:
     from evac_pyomo.instance.data import Instance
@@ -15,7 +15,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add_recipe(parser)
     parser.add_argument("--out", type=Path, required=True, metavar="INSTANCE", help="the folder to write")
     parser.add_argument(
-        "--forecast", type=Path, metavar="FILE", help="a file, or nhc:AL092022, in place of the recipe's"
+        "--forecast", type=Path, metavar="FILE", help="a file, or nhc:ian-2022, in place of the recipe's"
     )
     parser.add_argument("--cycle", metavar="YYYYMMDDHH", help="a forecast cycle in place of the recipe's")
 
@@ -23,11 +23,13 @@ def declare(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from evac_pyomo.builder.build import build
     from evac_pyomo.cli.ages import forecast_age
+    from evac_pyomo.cli.terminal import working
     from evac_pyomo.storm.nhc import is_remote
     from evac_pyomo.tables.output import check_writable
 
     check_writable(arguments.out, "instance")
-    instance = build(arguments.recipe, arguments.data, arguments.forecast, arguments.cycle)
+    with working(quiet=arguments.data is not None) as progress:
+        instance = build(recipe_of(arguments), arguments.data, arguments.forecast, arguments.cycle, progress)
     write_and_describe(instance, arguments.out)
     assert instance.settings.start
     print(

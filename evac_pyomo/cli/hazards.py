@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from evac_pyomo.cli.options import add_out, add_recipe
+from evac_pyomo.cli.options import add_out, add_recipe, recipe_of
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -22,7 +22,7 @@ def run(arguments: Namespace) -> None:
     from evac_pyomo.tables.table import write_table
 
     check_writable(arguments.out, "hindcast")
-    storm = hindcast(arguments.recipe, arguments.data, arguments.track, arguments.storm, arguments.points)
+    storm = hindcast(recipe_of(arguments), arguments.data, arguments.track, arguments.storm, arguments.points)
     with atomic_folder(arguments.out, "hindcast") as folder:
         write_table(folder / "peaks.csv", storm.peaks)
         peaks_map(storm.name, storm.peaks, storm.track, storm.land).savefig(folder / "peaks.png", dpi=130)

@@ -15,7 +15,7 @@ from evac_pyomo.launcher import world
 from evac_pyomo.ranks import end_all_ranks
 
 COMMANDS = (
-    "storms", "plan", "advise", "backtest", "solve", "evaluate", "check", "build", "generate", "report",
+    "fetch", "storms", "plan", "advise", "backtest", "solve", "evaluate", "check", "build", "generate", "report",
     "sweep", "replay", "holdout", "hazards", "calibrate", "assign",
 )  # fmt: skip
 ON_ALL_RANKS = ("solve", "evaluate", "backtest")

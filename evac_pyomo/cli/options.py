@@ -1,9 +1,13 @@
 """Arguments that several commands share."""
 
 import math
-from argparse import ArgumentParser, ArgumentTypeError
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from evac_pyomo.builder.recipe_tables import Recipe
 
 
 def positive(text: str) -> float:
@@ -25,10 +29,17 @@ def add_instance(parser: ArgumentParser) -> None:
     parser.add_argument("instance", metavar="INSTANCE", help="a folder, or `demo`")
 
 
-def add_recipe(parser: ArgumentParser) -> None:
+def add_recipe(parser: ArgumentParser, kinds: str = "a TOML file, or a folder with recipe.toml") -> None:
     add = parser.add_argument
-    add("recipe", type=Path, metavar="RECIPE", help="a TOML file, or a folder with recipe.toml")
-    add("--data", type=Path, required=True, metavar="DIR", help="where the recipe's paths start")
+    add("recipe", nargs="?", metavar="RECIPE", help=f"{kinds}; --county needs none")
+    add("--county", action="append", default=[], metavar="NAME", help='"Lee, FL" or 12071; may be repeated')
+    add("--data", type=Path, metavar="DIR", help="where the recipe's paths start (default: download them)")
+
+
+def recipe_of(arguments: Namespace) -> "Recipe":
+    from evac_pyomo.builder.recipe import load_recipe
+
+    return load_recipe(arguments.recipe, arguments.county)
 
 
 def add_out(parser: ArgumentParser) -> None:

@@ -3,14 +3,13 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from evac_pyomo.cli.options import add_model_options, add_out, add_run_options, add_simulation
+from evac_pyomo.cli.options import add_model_options, add_out, add_recipe, add_run_options, add_simulation
 
 
 def declare(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("recipe", metavar="RECIPE", help="a TOML file, a folder with recipe.toml, or `demo`")
-    add("--data", type=Path, metavar="DIR", help="where the recipe's paths start")
-    add("--forecast", metavar="FILE", help="a file, or nhc:AL092022, in place of the recipe's")
+    add_recipe(parser, "a TOML file, a folder with recipe.toml, or `demo`")
+    add("--forecast", metavar="FILE", help="a file, or nhc:ian-2022, in place of the recipe's")
     add("--cycle", metavar="YYYYMMDDHH", help="(default: the recipe's own, or else the newest)")
     add_out(parser)
     add(
@@ -41,6 +40,7 @@ def run(arguments: Namespace) -> None:
         made = plan(
             arguments.recipe,
             arguments.data,
+            counties=arguments.county,
             forecast=arguments.forecast,
             cycle=arguments.cycle,
             issued=arguments.issued,

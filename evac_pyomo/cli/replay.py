@@ -3,14 +3,13 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from evac_pyomo.cli.options import add_out
+from evac_pyomo.cli.options import add_out, add_recipe, recipe_of
 from evac_pyomo.cli.studies import add_planning, planning_of, print_strategies
 
 
 def declare(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("recipe", type=Path, metavar="RECIPE", help="a TOML file, or a folder with recipe.toml")
-    add("--data", type=Path, required=True, metavar="DIR", help="where the recipe's paths start")
+    add_recipe(parser)
     add("--track", type=Path, required=True, metavar="FILE", help="the best track: a b-deck, HURDAT2 or CSV")
     add_out(parser)
     add("--storm", metavar="NAME", help="which storm, if the track's file holds several")
@@ -30,7 +29,7 @@ def run(arguments: Namespace) -> None:
     check_writable(arguments.out, "replay")
     with working(arguments.quiet) as progress:
         study = replay(
-            arguments.recipe,
+            recipe_of(arguments),
             arguments.data,
             arguments.track,
             storm=arguments.storm,

@@ -30,6 +30,6 @@ def run(arguments: Namespace) -> None:
             f"{storm.id}  {name:<28} {storm.wind_kt or '?':>3} kt  {storm.position:<13} advisory of {issued}"
         )
     if storms:
-        print(f"\nNext: evac-pyomo plan RECIPE --data DIR --forecast {PREFIX}{storms[0].id} --out plan")
+        print(f'\nNext: evac-pyomo plan --county "Lee, FL" --forecast {PREFIX}{storms[0].id} --out plan')
     else:
         print("NHC lists no active storms.")

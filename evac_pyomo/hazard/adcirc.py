@@ -11,9 +11,9 @@ from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.geography import distance_km
 from evac_pyomo.hazard.coast import Plane
-from evac_pyomo.hazard.netcdf import metres_in_unit, open_netcdf
 from evac_pyomo.hazard.peaks import Hazards, Terrain, with_flood
 from evac_pyomo.instance.data import Track
+from evac_pyomo.tables.netcdf import metres_in_unit, open_netcdf
 
 VARIABLES = ("x", "y", "element", "zeta_max")
 DRY_M = -90  # ADCIRC writes -99999 at a node that never got wet, and other programs -99 or -999

@@ -11,7 +11,7 @@ from scipy import ndimage
 from evac_pyomo.arrays import Bools, Floats
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.geography import KM_PER_DEGREE
-from evac_pyomo.hazard.netcdf import metres_in_unit, open_netcdf
+from evac_pyomo.tables.netcdf import metres_in_unit, open_netcdf
 
 PIXELS_PER_DEGREE = 60  # any grid is brought to one arc-minute
 ALIGNMENT = 16  # pixels, so that cells fall in the same places whatever the region

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
+from evac_pyomo.download.cache import Provenance
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.instance.tree import Tree
 from evac_pyomo.network.graph import Network
@@ -39,6 +40,8 @@ class Zones:
     outlines: Mapping[str, Any] = field(default_factory=dict)  # GeoJSON geometry by zone id; any may lack one
     carless_share: Floats | None = None
     facilities: tuple[str, ...] = ()  # HOSPITAL, NURSING_HOME, or "" for homes; empty if all are homes
+    mobile_home_share: Floats | None = None
+    towns: tuple[str, ...] = ()  # those that each holds or overlaps, as "A; B"; empty if none is known
 
     @property
     def people(self) -> Floats:
@@ -117,6 +120,7 @@ class Instance:
     land: Mapping[str, Any] | None = None  # GeoJSON geometry of the land, for maps
     notes: tuple[str, ...] = ()  # what a reader of the result should know: repairs, assumptions, sources
     road_changes: RoadChanges | None = None
+    sources: tuple[Provenance, ...] = ()  # the files that it was built from
 
     def with_scenarios(self, scenarios: Scenarios, own: Sequence[int] = (), **changes: Any) -> "Instance":
         """The first of the `scenarios` are these of its `own`, and keep their road changes."""

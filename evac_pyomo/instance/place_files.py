@@ -47,6 +47,7 @@ def read_zones(folder: Path, roads: Roads, findings: Findings) -> tuple[Zones, T
         counties=tuple(table["county"]),
         order_groups=tuple(table["order_group"]),
         facilities=tuple(table["facility"]) if any(table["facility"]) else (),
+        towns=tuple(table["towns"]) if any(table["towns"]) else (),
         node=node,
         outlines=read_outlines(folder / "zones.geojson", ids or (), findings),
         **{name: table[name] for name in ZONE_NUMBERS},

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from evac_pyomo.download.cache import Provenance
 from evac_pyomo.errors import Fault, Findings, InputError
 from evac_pyomo.instance.axes import Axes
 from evac_pyomo.instance.data import Instance, Scenarios
@@ -14,13 +15,14 @@ from evac_pyomo.instance.place_files import read_destinations, read_zones
 from evac_pyomo.instance.road_changes import read_road_changes
 from evac_pyomo.instance.routes import check_routes
 from evac_pyomo.instance.scenario_files import read_hazards, read_scenarios, read_tracks
-from evac_pyomo.instance.schema import TABLES
+from evac_pyomo.instance.schema import SOURCES, TABLES
 from evac_pyomo.instance.settings import Horizon
 from evac_pyomo.instance.settings_file import FILE, read_settings
 from evac_pyomo.instance.tree import Tree
 from evac_pyomo.instance.tree_file import read_tree
 from evac_pyomo.limits import size_faults
 from evac_pyomo.network.gmns import read_gmns
+from evac_pyomo.tables.table import read_table
 from evac_pyomo.tables.text import closest, in_any_case, listing
 from evac_pyomo.tables.workbook import table_file
 
@@ -70,6 +72,7 @@ def read_instance(folder_or_name: str | Path) -> Instance:
             folder / OPTIONAL_FILES[3], link_ids, scenario_ids, horizon.periods if horizon else None, findings
         )
     land = read_land(folder / "land.geojson", findings)
+    sources = _read_sources(folder / "sources.csv", findings)
     _note_misnamed_files(folder, findings)
 
     findings.raise_faults()
@@ -78,9 +81,20 @@ def read_instance(folder_or_name: str | Path) -> Instance:
         tree = Tree.bundled(1, settings.horizon.periods)
     scenarios = Scenarios(scenario_ids, probability, hazards[0], hazards[1], tracks)
     instance = Instance(
-        settings, zones, roads.network, destinations, scenarios, tree, demand, land, (), changes
+        settings, zones, roads.network, destinations, scenarios, tree, demand, land, (), changes, sources
     )
     return replace(instance, notes=tuple(dict.fromkeys([*findings.notes, *standing_notes(instance)])))
+
+
+def _read_sources(path: Path, findings: Findings) -> tuple[Provenance, ...]:
+    """Nothing is computed from it, so a user's own table of that name is no fault."""
+    if not path.is_file():
+        return ()
+    table = read_table(path, SOURCES, Findings(), empty=True)
+    if table.findings.faults:
+        findings.notes.append(f"{path.name} is not used, for it is not laid out as `build` writes it.")
+        return ()
+    return tuple(Provenance(*row) for row in zip(*(table[column.name] for column in SOURCES), strict=True))
 
 
 def find_instance(folder_or_name: str | Path) -> Path:

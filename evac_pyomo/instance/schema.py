@@ -30,6 +30,7 @@ ZONES = (
     LAT,
     NAME,
     optional("county", "text", "Results are summed by county"),
+    optional("towns", "text", "Those that it holds or overlaps, with semicolons between; for searching"),
     optional("order_group", "id", "Zones with the same text share one decision"),
     optional("visitors", "number", "Present besides the residents", "people", default=0, least=0, most=1e9),
     optional("elevation_m", "number", "Ground above sea level", "m", aliases=("elevation",)),
@@ -38,6 +39,7 @@ ZONES = (
     share("working_share", meaning="Residents in work"),
     share("white_share", meaning="Residents who are white"),
     share("carless_share", meaning="Residents with no car; used if `buses.fleet` is set"),
+    share("mobile_home_share", meaning="Homes that are mobile homes; recorded only"),
     optional("facility", "text", "Its people are then patients", choices=("hospital", "nursing_home")),
 )
 DESTINATIONS = (
@@ -101,6 +103,15 @@ ROAD_CHANGES = (
     optional("scenario_id", "id", "Blank is every scenario; a scenario's own rows replace those"),
 )
 
+SOURCES = (
+    Column("holds", "text", "What a file was used for"),
+    optional("address", "text", "Where it was downloaded from, or else its name"),
+    optional("date", "text", "Of the download, in UTC"),
+    optional("sha256", "text", "The digest of its bytes"),
+    optional("publisher", "text", "Who is to be credited"),
+    optional("licence", "text", "On what terms it may be passed on"),
+)
+
 POLICY = (SCENARIO, ZONE, ORDER)
 ISSUED = (
     replace(ZONE, meaning="A zone, or an `order_group`", aliases=("order_group",)),
@@ -122,6 +133,7 @@ TABLES = {
     "tree.csv": TREE,
     "demand.csv": DEMAND,
     "road_changes.csv": ROAD_CHANGES,
+    "sources.csv": SOURCES,
     "node.csv": NODES,
     "link.csv": LINKS,
     "config.csv": CONFIG,

@@ -94,6 +94,12 @@ class Traffic(Section):
     gap: float = setting(0.01, "The relative gap at which the equilibrium may stop", "assumed", gt=0, lt=1)
     max_iterations: int = setting(300, "The most iterations of one equilibrium", "assumed", ge=1)
     informed_share: float = setting(1.0, "Of drivers, those who know the delays", "published", YI, ge=0, le=1)
+    exit_choice_hours: float | None = setting(
+        None,
+        "If set, zones prefer nearer exits: a drive this much longer draws 1/e as many",
+        "assumed",
+        ge=0.05,
+    )
     closing_wind_ms: float | None = setting(None, "A road is closed in more wind than this", "assumed", gt=0)
     closing_depth_m: float | None = setting(
         None, "A road is closed by deeper water than this", "assumed", gt=0

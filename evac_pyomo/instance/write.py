@@ -1,6 +1,7 @@
 """Writing an instance so that it reads back exactly."""
 
 import json
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +48,7 @@ def write_instance_files(instance: Instance, folder: str | Path) -> None:
         "tree.csv": _tree(instance),
         "demand.csv": _demand(instance),
         "road_changes.csv": _road_changes(instance),
+        "sources.csv": sources_table(instance),
     }
     for name, columns in tables.items():
         if columns:
@@ -65,6 +67,11 @@ def _settings_text(instance: Instance) -> str:
     if notes := [note for note in dict.fromkeys(instance.notes) if note not in standing]:
         content["notes"] = notes
     return tomli_w.dumps(content)
+
+
+def sources_table(instance: Instance) -> Columns:
+    rows = [asdict(source) for source in instance.sources]
+    return {name: [row[name] for row in rows] for name in rows[0]} if rows else {}
 
 
 def _write_features(path: Path, features: list[tuple[dict[str, str], Any]]) -> None:
@@ -109,6 +116,7 @@ def _links(network: Network) -> Columns:
         "name": np.array(network.link_names, dtype=object),
         "free_hours": np.where(length / speed == hours, np.nan, hours),
         "toll_hours": np.where(network.toll_hours == 0, np.nan, network.toll_hours),
+        "closing_wind_ms": network.closing_wind_ms,
     }
     return {
         "link_id": network.link_ids,
@@ -140,6 +148,7 @@ def _zones(zones: Zones, network: Network) -> Columns:
         **{name: getattr(zones, name) for name in ZONE_NUMBERS[:3]},
         "name": _own_names(zones.ids, zones.names),
         "county": np.array(zones.counties, dtype=object),
+        "towns": np.array(zones.towns, dtype=object),
         "order_group": np.array(zones.order_groups, dtype=object),
         **{name: values for name in ZONE_NUMBERS[3:] if (values := getattr(zones, name)) is not None},
         "facility": np.array(zones.facilities, dtype=object),

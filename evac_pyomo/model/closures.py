@@ -19,12 +19,20 @@ class Closures:
         network, places, homes = instance.network, instance.destinations, instance.zones.node
         is_cut_off = np.zeros(instance.scenarios.wind_ms.shape[1:], dtype=bool)
         struck = _struck(instance, scenario)
-        if instance.road_changes is None and not struck.any():
+        ferries = np.flatnonzero(~np.isnan(network.closing_wind_ms))
+        if instance.road_changes is None and not struck.any() and not len(ferries):
             return cls(None, is_cut_off)
-        at_node = struck[nearest_zone]
-        at_node[homes] = False
-        np.logical_or.at(at_node, homes, struck)
-        factors = _planned(instance, scenario) * ~(at_node[network.tail] | at_node[network.head])
+
+        def on_links(by_zone: np.ndarray, links: Ints | slice) -> np.ndarray:
+            at_node = by_zone[nearest_zone]
+            at_node[homes] = 0
+            np.maximum.at(at_node, homes, by_zone)
+            return np.maximum(at_node[network.tail[links]], at_node[network.head[links]])
+
+        factors = _planned(instance, scenario) * ~on_links(struck, slice(None))
+        if len(ferries):
+            wind_ms = on_links(instance.scenarios.wind_ms[scenario], ferries)
+            factors[ferries] *= wind_ms <= network.closing_wind_ms[ferries, None]
         if not factors.all():
             ends = places.node[places.is_shelter | (places.share > 0)]
             is_cut_off = ~can_reach(network, factors > 0, ends, homes)

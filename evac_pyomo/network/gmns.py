@@ -89,6 +89,7 @@ def read_gmns(
         alpha=links["vdf_alpha"][row],
         beta=links["vdf_beta"][row],
         toll_hours=toll_hours[row],
+        closing_wind_ms=links["closing_wind_ms"][row],
         node_zones=tuple(nodes["zone_id"]) if any(nodes["zone_id"]) else (),
     )
     return Roads(network, nodes, node_ids, len(links) > 0 and {"from_node_id", "to_node_id"} <= links.present)

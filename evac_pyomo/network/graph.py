@@ -1,6 +1,8 @@
 """A road network, and a table of trips on one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 
@@ -26,6 +28,12 @@ class Network:
     beta: Floats
     toll_hours: Floats  # a fixed cost that steers route choice but takes no time
     node_zones: tuple[str, ...] = ()  # [node] GMNS zone_id, for trips given by zone; empty if there are none
+    # [link] a wind above which it closes, as a ferry does; NaN for none of its own
+    closing_wind_ms: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def __post_init__(self) -> None:
+        if np.isnan(self.closing_wind_ms).all():
+            object.__setattr__(self, "closing_wind_ms", np.full(len(self.tail), np.nan))
 
 
 @dataclass(frozen=True, eq=False)

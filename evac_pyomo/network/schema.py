@@ -62,6 +62,9 @@ LINKS = (
     ),
     optional("toll", "number", "Counts only under `assign --toll-weight`", default=0, least=0),
     optional("toll_hours", "number", "A cost that steers routes but takes no time", "h", default=0, least=0),
+    optional(
+        "closing_wind_ms", "number", "It closes in more wind than this, as a ferry does", "m/s", least=0
+    ),
     optional("dir_flag", "text", "Describes the link's shape only; never makes it two-way"),
 )
 CONFIG = (

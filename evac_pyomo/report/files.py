@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+from evac_pyomo.instance.write import sources_table
 from evac_pyomo.report.order_files import counties_table, orders_geojson, orders_table
 from evac_pyomo.report.page.render import render_page
 from evac_pyomo.report.policy_view import PolicyView
@@ -30,6 +31,8 @@ def write_plan_views(plan: Plan, folder: Path) -> None:
     write_table(folder / "orders_now.csv", plan.orders_now)
     write_table(folder / "counties.csv", counties_table(plan))
     _write_geojson(view, folder)
+    if sources := sources_table(plan.instance):
+        write_table(folder / "sources.csv", sources)
 
 
 def _write_geojson(view: PolicyView, folder: Path) -> None:

@@ -42,6 +42,8 @@ def orders_geojson(view: PolicyView) -> dict[str, Any]:
             periods = np.flatnonzero(view.plan.order_chances[zone]) + 1
         ordered = periods[periods != NO_ORDER].tolist()
         properties = {name: values[zone] for name, values in about.items()}
+        if instance.zones.towns:
+            properties["towns"] = instance.zones.towns[zone]
         properties |= {"status": statuses[zone], "chance_of_order": round(float(view.chance[zone]), 9)}
         for end, period in (("earliest", min(ordered, default=None)), ("latest", max(ordered, default=None))):
             time = None if period is None else _local_time(instance.settings, period)

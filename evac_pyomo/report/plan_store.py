@@ -93,6 +93,7 @@ def _summary(plan: Plan) -> dict[str, Any]:
         "traffic_gap": plan.examples.traffic_gap,
         "weights": settings.weights.model_dump(),
         "warnings": plan_warnings(plan),
+        "sources": [asdict(source) for source in plan.instance.sources],
         "strategies": strategies.to_dict("index"),
         "in_examples": support_summary(plan.examples),
         "counties": plan.counties.to_dict("records"),

@@ -1,38 +1,36 @@
 """Fetching from the National Hurricane Center: its list of active storms, and a storm's decks."""
 
+import io
 import json
-import os
 import re
-import tempfile
-import time
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from urllib.parse import urlsplit
 
-import platformdirs
-import requests
-from urllib3.exceptions import HTTPError
-
+from evac_pyomo.download.cache import copy_of, keep_record, staged
+from evac_pyomo.download.transfer import Failure, Patience, download, mirror
 from evac_pyomo.errors import InputError
 from evac_pyomo.storm.formats.atcf import is_deck
-from evac_pyomo.tables.text import decode, read_text
+from evac_pyomo.tables.text import closest, decode, listing, read_text
 from evac_pyomo.tables.times import parse_time
 
 PREFIX = "nhc:"
 STORM_ID = re.compile(r"(al|ep|cp)\d\d(?P<year>\d{4})")
+STORM_NAME = re.compile(r"(?P<name>[a-z]+(?:-[a-z]+)?)[-_, ]*(?P<year>\d{4})?")
 ACTIVE_STORMS = "https://www.nhc.noaa.gov/CurrentStorms.json"
 DECKS = "https://ftp.nhc.noaa.gov/atcf"
+STORM_LIST = f"{DECKS}/index/storm_list.txt"
 IN_SEASON = {"a": "aid_public/a{}.dat.gz", "b": "btk/b{}.dat"}
-HOST_VARIABLE, CACHE_VARIABLE = "EVAC_PYOMO_NHC_URL", "EVAC_PYOMO_CACHE"
+HOLDS = {"a": "The forecast", "b": "The storm's track"}
+HOST_VARIABLE = "EVAC_PYOMO_NHC_URL"
+PATIENCE = Patience(most_bytes=100_000_000, silence_seconds=15, whole_seconds=300)  # assumed
+ABSENT = (403, 404, 410)
 
-# All assumed.
-TRIES, PAUSE_SECONDS = 3, 0.5  # the pause doubles each time
-SILENCE_SECONDS, WHOLE_SECONDS = 15.0, 300.0
-MOST_BYTES = 100_000_000
-ABSENT, WORTH_RETRYING = (403, 404, 410), (408, 429, 500, 502, 503, 504)
-LOOPBACK = ("localhost", "127.0.0.1", "::1")
+
+class NoAnswer(InputError):
+    """NHC's server did not give what it should have."""
 
 
 @dataclass(frozen=True)
@@ -45,27 +43,17 @@ class ActiveStorm:
     issued: datetime | None  # its latest advisory
 
 
-class _Failure(Exception):
-    def __init__(self, problem: str, may_pass: bool = False) -> None:
-        super().__init__(problem)
-        self.may_pass = may_pass  # so that it is worth trying again
-
-
 def active_storms() -> list[ActiveStorm]:
     """As NHC lists them now. The list is never cached."""
     url = _redirected(ACTIVE_STORMS)
     try:
-        response, body = _get(url, {})
-        if response.status_code != 200:
-            raise _Failure(_status(response))
+        body = _get(url)
         try:
             return [_active_storm(own) for own in json.loads(decode(body, url))["activeStorms"]]
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
-            raise _Failure("the answer is not a whole list of storms; it may be an error page") from None
-    except _Failure as failure:
-        raise InputError(
-            f"Cannot fetch {url}: {failure}. Try again later, or look at nhc.noaa.gov."
-        ) from None
+            raise Failure("the answer is not a whole list of storms; it may be an error page") from None
+    except Failure as failure:
+        raise NoAnswer(f"Cannot fetch {url}: {failure}. Try again later, or look at nhc.noaa.gov.") from None
 
 
 def _active_storm(listed: dict) -> ActiveStorm:
@@ -93,54 +81,113 @@ def local_track(name: str | Path) -> Path:
     return _fetch_deck("b", str(name)) if is_remote(name) else Path(name)
 
 
-def _fetch_deck(deck: str, name: str) -> Path:
+def storm_id(name: str) -> str:
+    """In lower case, from the like of `nhc:AL092022`, `nhc:ian-2022` or, for an active storm, `nhc:ian`."""
     storm = name[len(PREFIX) :].strip().lower()
-    if not (parts := STORM_ID.fullmatch(storm)):
+    if STORM_ID.fullmatch(storm):
+        return storm
+    if not (parts := STORM_NAME.fullmatch(storm)):
         raise InputError(
-            f"{name} names no storm. Give its basin, number and year, as in nhc:AL092022; "
-            "`evac-pyomo storms` lists the active ones."
+            f"{name} names no storm. Give its name and year, as in nhc:ian-2022, or its id, as in "
+            "nhc:AL092022; `evac-pyomo storms` lists the active ones."
         )
-    places = IN_SEASON[deck].format(storm), f"archive/{parts['year']}/{deck}{storm}.dat.gz"
+    called, year = parts["name"], parts["year"] or ""
+    found = _listed_as(called, year) if year else _active_as(called)
+    if len(found) > 1:
+        raise InputError(
+            f"{name} may be {listing([PREFIX + own.upper() for own in found])}. Give one of those."
+        )
+    return found[0]
+
+
+def _active_as(called: str) -> list[str]:
+    """A name alone never means a past storm, whose forecast could pass for today's."""
+    active = active_storms()
+    if found := [own.id.lower() for own in active if own.name.lower() == called]:
+        return found
+    years = []
+    with suppress(NoAnswer):
+        years = sorted({id_[-4:] for name, id_ in named_storms() if name == called}, reverse=True)
+    raise InputError(
+        f"No active storm is called {called.title()}; NHC lists {listing([own.name for own in active], 20) or 'none'}. "
+        f"For a past storm add its year, as in {PREFIX}{f'{called}-{years[0]}' if years else 'ian-2022'}."
+    )
+
+
+def _listed_as(called: str, year: str) -> list[str]:
+    """An id never changes, so the cached list serves if it has the storm. A new storm may only be active."""
+
+    def among(storms: list[tuple[str, str]]) -> list[str]:
+        return sorted({id_ for name, id_ in storms if name == called and id_.endswith(year)})
+
+    with suppress(InputError):
+        if found := among(_storms_in(read_text(copy_of(STORM_LIST)))):
+            return found
+    try:
+        listed, trouble = named_storms(), None
+    except NoAnswer as error:
+        listed, trouble = [], error
+    with suppress(NoAnswer):
+        if found := among(listed) or among([(own.name.lower(), own.id.lower()) for own in active_storms()]):
+            return found
+    near = closest(called, [name for name, id_ in listed if id_.endswith(year)])
+    years = [id_[-4:] for name, id_ in listed if name == called]
+    meant = f"{called}-{max(years)}" if years else near and f"{near}-{year}"
+    cure = f"Did you mean {PREFIX}{meant}?" if meant else "Check its name and year."
+    raise trouble or InputError(f"NHC lists no storm called {called.title()} in {year}. {cure}")
+
+
+def named_storms() -> list[tuple[str, str]]:
+    """The name and id of every storm in NHC's index, in lower case."""
+    url = _redirected(STORM_LIST)
+    try:
+        if not (storms := _storms_in((body := _get(url)).decode("latin-1"))):
+            raise Failure("the answer is not a list of storms; it may be an error page")
+    except Failure as failure:
+        cure = "Try again later, or give the storm's id, as in nhc:AL092022."
+        raise NoAnswer(f"Cannot fetch {url}: {failure}. {cure}") from None
+    with staged(copy_of(STORM_LIST)) as fresh:
+        fresh.write_bytes(body)
+    return storms
+
+
+def _storms_in(text: str) -> list[tuple[str, str]]:
+    rows = (line.lower().replace(" ", "").split(",") for line in text.splitlines())
+    # Numbers from 70 up are disturbances and tests, which may bear a real storm's name.
+    return [(row[0], row[-1]) for row in rows if STORM_ID.fullmatch(row[-1]) and row[-1][2] < "7"]
+
+
+def _fetch_deck(deck: str, name: str) -> Path:
+    storm = storm_id(name)
+    places = IN_SEASON[deck].format(storm), f"archive/{storm[-4:]}/{deck}{storm}.dat.gz"
     urls = [_redirected(f"{DECKS}/{place}") for place in places]
     for url in urls:
         try:
-            if copy := _refreshed(url, storm):
-                return copy
-        except _Failure as failure:
-            raise InputError(f"Cannot fetch {url}: {failure}. {_instead(urls)}") from None
-        except OSError as error:
-            cure = f"Set {CACHE_VARIABLE} to a folder that you may write to."
-            raise InputError(
-                f"Cannot keep {name} in {_copy_of(url).parent}: {error.strerror}. {cure}"
-            ) from None
+            return _refreshed(url, storm, HOLDS[deck])
+        except Failure as failure:
+            if failure.status not in ABSENT:
+                raise NoAnswer(f"Cannot fetch {url}: {failure}. {_instead(urls)}") from None
     raise InputError(f"{name} is at neither {urls[0]} nor {urls[1]}. Check its id with `evac-pyomo storms`.")
 
 
-def _refreshed(url: str, storm: str) -> Path | None:
-    """The cached copy, once the server has confirmed or replaced it. None if the server has no such file."""
-    copy = _copy_of(url)
+def _refreshed(url: str, storm: str, holds: str) -> Path:
+    """The cached copy, once the server has confirmed or replaced it."""
+    copy = copy_of(url)
     tag_file = copy.with_name(f"{copy.name}.etag")
     # Not by date, which is to the second and would miss a second change within it.
-    tag = (
-        tag_file.read_text(errors="ignore")
-        if copy.exists() and tag_file.exists() and not _flaw(copy, storm)
-        else ""
+    is_sound = copy.exists() and tag_file.exists() and not _flaw(copy, storm)
+    tag = download(
+        url, body := io.BytesIO(), PATIENCE, tag_file.read_text(errors="ignore") if is_sound else ""
     )
-    response, body = _get(url, {"If-None-Match": tag} if tag else {})
-    if response.status_code in ABSENT:
-        return None
-    if response.status_code == 304 and tag:
+    if tag is None:
         return copy
-    if response.status_code != 200:
-        raise _Failure(_status(response))
-    copy.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=copy.parent) as staging:
-        (fresh := Path(staging) / copy.name).write_bytes(body)
+    with staged(tag_file) as fresh_tag, staged(copy) as fresh:
+        fresh.write_bytes(body.getvalue())
         if flaw := _flaw(fresh, storm):
-            raise _Failure(flaw)
+            raise Failure(flaw)
         tag_file.unlink(missing_ok=True)
-        fresh.replace(copy)
-    tag_file.write_text(response.headers.get("ETag", ""), errors="ignore")
+        fresh_tag.write_text(tag, errors="ignore")
+    keep_record(copy, holds, url, "National Hurricane Center", "Public domain")
     return copy
 
 
@@ -159,73 +206,18 @@ def _flaw(file: Path, storm: str) -> str:
     return ""
 
 
-def _get(url: str, headers: dict[str, str]) -> tuple[requests.Response, bytes]:
-    for attempt in range(TRIES - 1):
-        try:
-            return _get_once(url, headers)
-        except _Failure as failure:
-            if not failure.may_pass:
-                raise
-        time.sleep(PAUSE_SECONDS * 2**attempt)
-    return _get_once(url, headers)
-
-
-def _get_once(url: str, headers: dict[str, str]) -> tuple[requests.Response, bytes]:
-    deadline, body = time.monotonic() + WHOLE_SECONDS, bytearray()
-    too_large = _Failure(f"it is larger than the limit of {MOST_BYTES:,} bytes")
-    with requests.Session() as session:
-        session.trust_env = urlsplit(url).hostname not in LOOPBACK  # no proxy can reach those
-        asked = headers | {"User-Agent": "evac-pyomo", "Cache-Control": "no-cache"}
-        try:
-            with session.get(url, headers=asked, timeout=SILENCE_SECONDS, stream=True) as response:
-                if response.status_code in WORTH_RETRYING:
-                    raise _Failure(_status(response), may_pass=True)
-                if (response.raw.length_remaining or 0) > MOST_BYTES:
-                    raise too_large
-                while response.ok and (chunk := response.raw.read1(2**16, decode_content=True)):
-                    body += chunk
-                    if len(body) > MOST_BYTES:
-                        raise too_large
-                    if time.monotonic() > deadline:
-                        raise _Failure(f"it had not arrived after {WHOLE_SECONDS:g} seconds")
-                if response.ok and response.raw.length_remaining:
-                    raise _Failure("the download is cut short", may_pass=True)
-        except requests.Timeout:
-            raise _Failure(f"there was no answer in {SILENCE_SECONDS:g} seconds", may_pass=True) from None
-        except requests.exceptions.SSLError:
-            raise _Failure("the server's certificate cannot be verified") from None
-        except requests.ConnectionError:
-            raise _Failure("there is no connection to it", may_pass=True) from None
-        except requests.RequestException as error:
-            raise _Failure(str(error)) from None
-        except HTTPError:
-            raise _Failure("the download stalled or is cut short", may_pass=True) from None
-    return response, bytes(body)
-
-
-def _status(response: requests.Response) -> str:
-    return f"the server answered with error {response.status_code}"
+def _get(url: str) -> bytes:
+    download(url, body := io.BytesIO(), PATIENCE)
+    return body.getvalue()
 
 
 def _redirected(url: str) -> str:
-    if not (given := os.environ.get(HOST_VARIABLE, "").strip()):
-        return url
-    with suppress(ValueError):
-        if (host := urlsplit(given)).scheme in ("http", "https") and host.hostname and host.port != 0:
-            return given.rstrip("/") + urlsplit(url).path
-    raise InputError(f"{HOST_VARIABLE} is {given!r}. Give a scheme and a host, as in http://localhost:8000.")
-
-
-def _copy_of(url: str) -> Path:
-    cache = os.environ.get(CACHE_VARIABLE) or platformdirs.user_cache_dir("evac-pyomo")
-    parts = urlsplit(url)
-    host = re.sub(r"[^\w.-]", "_", parts.netloc.rpartition("@")[2])
-    return Path(cache).expanduser() / host / Path(parts.path).parent.name / Path(parts.path).name
+    return server + urlsplit(url).path if (server := mirror(HOST_VARIABLE)) else url
 
 
 def _instead(urls: list[str]) -> str:
     """An older copy is offered, but never used unasked."""
-    copies = [copy for url in urls if (copy := _copy_of(url)).is_file()]
+    copies = [copy for url in urls if (copy := copy_of(url)).is_file()]
     if not copies:
         return "Try again later, or give a file that you have."
     copy = max(copies, key=lambda own: own.stat().st_mtime)

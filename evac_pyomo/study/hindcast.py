@@ -10,6 +10,7 @@ import shapely
 
 from evac_pyomo.builder.build import here_or_in
 from evac_pyomo.builder.land import Outline, read_land
+from evac_pyomo.builder.locating import locate
 from evac_pyomo.builder.recipe import load_recipe
 from evac_pyomo.builder.recipe_tables import Recipe
 from evac_pyomo.builder.region import build_region
@@ -44,15 +45,18 @@ class Hindcast:
 
 
 def hindcast(
-    recipe_path: str | Path,
-    data: str | Path,
+    recipe_path: Recipe | str | Path,
+    data: str | Path | None,
     track: str | Path,
     storm: str | None = None,
     points: str | Path | None = None,
 ) -> Hindcast:
     """The `track` is looked for here, and then in `data`."""
-    recipe, data, findings = load_recipe(recipe_path), Path(data), Findings()
-    observed = read_observed(here_or_in(data, track), storm)
+    given, findings = load_recipe(recipe_path), Findings()
+    observed = read_observed(here_or_in(given.paths_start(data), track), storm)
+    located = locate(given, data, only=("land", "relief", "levees", *(() if points else ("zones",))))
+    recipe, folder = located.recipe, located.folder
+    findings.notes += located.notes
     if points:
         table = read_table(Path(points), POINTS, findings)
         ids, people, levee_m = define_ids(table, "id") or (), None, np.full(len(table), np.nan)
@@ -62,12 +66,14 @@ def hindcast(
             raise InputError(Fault(Path(points).name, "it has no points", "Add a row of id, lon and lat"))
         places = np.array([table["lon"], table["lat"], table["elevation_m"]])
     else:
-        rows = read_zone_rows(recipe.zones, recipe.region, data, findings)
+        rows = read_zone_rows(recipe.zones, recipe.region, folder, findings)
         table, ids, people = rows.table, rows.ids, np.nan_to_num(rows.table["population"])
         places, levee_m = np.array([table["lon"], table["lat"], elevation_m(rows)]), table["levee_m"]
 
-    land = _land(recipe, data, places, findings.notes)
-    terrain = survey(recipe, data, land, places, levee_m, findings.notes)
+    land = _land(recipe, folder, places, findings.notes)
+    if land is None and not relief_path(recipe, folder):
+        land = build_region(given, data).land
+    terrain = survey(recipe, folder, land, places, levee_m, findings.notes)
     if people is not None:
         note_doubtful_ground(terrain, ids, people, findings.notes)
     peaks = peaks_at(terrain, observed.track())
@@ -106,4 +112,4 @@ def _land(recipe: Recipe, data: Path, places: np.ndarray, notes: list[str]) -> O
     has_relief = relief_path(recipe, data) is not None
     if recipe.land:
         return read_land(recipe.land, data, places[0], places[1], [] if has_relief else notes, on_land=False)
-    return None if has_relief else build_region(recipe, data).land
+    return None

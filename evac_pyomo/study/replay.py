@@ -11,7 +11,9 @@ import pandas as pd
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.builder.build import build_instance, here_or_in
 from evac_pyomo.builder.recipe import load_recipe
+from evac_pyomo.builder.recipe_tables import Recipe
 from evac_pyomo.builder.region import build_region
+from evac_pyomo.download.sources import Downloads
 from evac_pyomo.instance.data import NO_ORDER, Instance, Issued
 from evac_pyomo.model.objectives import departures
 from evac_pyomo.solve.arguments import make_problem
@@ -58,8 +60,8 @@ class Replay:
 
 
 def replay(
-    recipe: str | Path,
-    data: str | Path,
+    recipe: Recipe | str | Path,
+    data: str | Path | None,
     track: str | Path,
     *,
     storm: str | None = None,
@@ -78,14 +80,15 @@ def replay(
     `track` is the best track, of which `storm` picks one; `real_orders` is a table of the orders that
     counties gave. Files are looked for in the working folder and then in `data`.
     """
-    planning, data = Planning(quick, evaluator, behaviour, threads), Path(data)
-    observed = read_observed(here_or_in(data, track), storm)
+    planning, recipe = Planning(quick, evaluator, behaviour, threads), load_recipe(recipe)
+    folder = recipe.paths_start(data)
+    observed = read_observed(here_or_in(folder, track), storm)
     progress("Building the region")
-    region = build_region(load_recipe(recipe), data)
-    history = read_history(region, observed, data, forecast, first, last)
+    region = build_region(recipe, data, Downloads(progress))
+    history = read_history(region, observed, folder, forecast, first, last)
     outcome, real = history.outcome, {}
     if real_orders:
-        by_county = read_real_orders(here_or_in(data, real_orders), outcome, history.notes)
+        by_county = read_real_orders(here_or_in(folder, real_orders), outcome, history.notes)
         real = with_low_ground(by_county, outcome.zones)
 
     orders, cycles = _step_through(history, planning, progress)

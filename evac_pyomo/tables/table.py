@@ -31,12 +31,13 @@ def read_table(
     limit: str | None = None,
     distinct_rows: int | None = None,
     sheet: str = "",
+    converted: str | None = None,
 ) -> Table:
     """Read `columns` from delimited text or a workbook; with `empty`, a file with nothing in it has no rows.
 
     Faults are added to `findings`, and the table holds whatever could be read. Without `findings` they
     are raised together, and the notes are in `table.findings`. `limit` names the limit on its rows, and
-    `distinct_rows` is how many there can be.
+    `distinct_rows` is how many there can be. A file of another format is given `converted` to text.
     """
     with suppress(OSError):  # which reading it will meet again, and report
         path = table_file(Path(path))
@@ -44,7 +45,7 @@ def read_table(
     table = Table(path.name, Findings() if findings is None else findings)
     grid, cells, factors = Grid(",", [], 0, table.rows, []), {}, dict[str, float]()
     try:
-        text = (
+        text = converted or (
             _sheet_text(path, columns, sheet, table)
             if is_workbook(path)
             else read_text(path, table.findings.notes)

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from evac_pyomo.errors import Fault, InputError
-from evac_pyomo.extras import optional_module
 from evac_pyomo.tables.text import in_any_case
 
 SUFFIXES = (".xlsx", ".xlsm")
@@ -36,7 +35,8 @@ def is_workbook(path: Path) -> bool:
 
 def read_sheets(path: Path) -> dict[str, str]:
     """Each sheet that is not hidden, by name, with its rows where Excel shows them."""
-    openpyxl = optional_module("openpyxl", path.name, "a workbook", f"Or {AS_CSV}")
+    import openpyxl
+
     with zipfile.ZipFile(path) as archive:
         if (size := sum(part.file_size for part in archive.infolist())) > MOST_BYTES:
             problem = f"it unpacks to {size:,} bytes, beyond the limit of {MOST_BYTES:,} for a workbook"

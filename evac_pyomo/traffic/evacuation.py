@@ -9,6 +9,7 @@ import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats
 from evac_pyomo.instance.data import EXIT, SHELTER, Instance
+from evac_pyomo.instance.exit_choice import exit_shares
 from evac_pyomo.traffic.equilibrium import Equilibrium, find_equilibrium
 from evac_pyomo.traffic.graph import lay_out
 from evac_pyomo.traffic.memory import Memory
@@ -33,12 +34,8 @@ class DynamicEquilibrium:
         places, settings = instance.destinations, instance.settings
         exits = np.flatnonzero(places.share > 0)
         self._targets = [places.node[[place]] for place in exits]
-        # [kind, target]. Where one kind of destination is missing, its trips go to the other.
-        split = np.tile(places.share[exits], (2, 1))
         if places.is_shelter.any():
             self._targets.append(places.node[places.is_shelter])
-            split = np.column_stack([split, [1.0, float(not len(exits))]])
-            split[SHELTER, :-1] = 0
         self._step_hours = settings.horizon.step_minutes / 60
         self._roads = lay_out(
             instance.network, self._targets, self._step_hours, settings.traffic.link_model == "queue"
@@ -54,9 +51,12 @@ class DynamicEquilibrium:
         self._origin_of_zone, self._origin_of_site = np.split(origin, [len(instance.zones.ids)])
         is_reached = self._roads.free_cost[: len(exits), self._origins] >= 0
         self._has_exits: Bools = np.asarray(is_reached.all(axis=0) & bool(len(exits)))
-        self._split = np.broadcast_to(
-            split, (len(self._origins), 1, *split.shape)
-        )  # by origin and period too
+        # [origin, period, kind, target]. Where one kind of destination is missing, its trips go to the other.
+        self._split = np.zeros((len(self._origins), 1, 2, len(self._targets)))
+        self._split[..., : len(exits)] = exit_shares(instance, self._origins)[:, None, None]
+        if places.is_shelter.any():
+            self._split[:, :, SHELTER, :-1] = 0
+            self._split[..., -1] = 1.0, float(not len(exits))
         self._is_cut_off = np.zeros((len(self._origins), 1), dtype=bool)  # from the exits, by closures
 
         self.weights = weights = settings.weights

@@ -1,6 +1,6 @@
 """A plan from start to finish: simulate, fit, decide, and score on fresh storms."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.builder.build import newest_ensemble
 from evac_pyomo.builder.recipe import FILE as RECIPE_FILE
+from evac_pyomo.builder.recipe import load_recipe
 from evac_pyomo.errors import InputError
 from evac_pyomo.instance.data import Instance, Issued
 from evac_pyomo.instance.orders import read_issued
@@ -44,9 +45,10 @@ FEWEST_STORMS = 10
 
 
 def plan(
-    recipe: str | Path | Instance,
+    recipe: str | Path | Instance | None = None,
     data: str | Path | None = None,
     *,
+    counties: Sequence[str] = (),
     forecast: str | Path | None = None,
     cycle: str | None = None,
     issued: Issued | str | Path | None = None,
@@ -65,8 +67,9 @@ def plan(
 
     Args:
         recipe: A recipe; or an instance such as "demo", whose tracks then stand for the forecast.
-        data: Where a recipe's paths start.
-        forecast: A file, a folder or a name like "nhc:AL092022", in place of the recipe's.
+        data: Where a recipe's paths start. Without it, the public files are downloaded.
+        counties: Names such as "Lee, FL", or FIPS codes. They need no recipe, or replace the recipe's own.
+        forecast: A file, a folder or a name like "nhc:ian-2022", in place of the recipe's.
         cycle: YYYYMMDDHH. By default the recipe's own, or else the newest.
         issued: A table of the orders that already stand.
         previous: The last plan on this storm, to compare with. Without `issued`, its orders stand.
@@ -86,8 +89,8 @@ def plan(
         Solver(solver, solver_options or {}),
         Threads(threads),
     )
-    progress("Preparing the region")
-    threat = _threat(recipe, data, forecast, cycle, weights)
+    progress("Reading the region and the forecast")
+    threat = _threat(recipe, counties, data, forecast, cycle, weights, progress)
     if isinstance(issued, str | Path):  # a fault in the file should not wait for the storms
         read_issued(issued, _at_its_longest(threat.instance))
     before = None
@@ -170,22 +173,25 @@ def check_counts(storms: int, seed: int) -> None:
 
 
 def _threat(
-    recipe: str | Path | Instance,
+    recipe: str | Path | Instance | None,
+    counties: Sequence[str],
     data: str | Path | None,
     forecast: str | Path | None,
     cycle: str | None,
     weights: str | None,
+    progress: Report,
 ) -> Threat:
-    if isinstance(recipe, Instance) or _is_instance(Path(recipe)):
-        if forecast or cycle:
+    if isinstance(recipe, Instance) or (recipe and _is_instance(Path(recipe))):
+        if forecast or cycle or counties:
             raise InputError(
-                "An instance has its own tracks. To plan on a forecast or a cycle, give a recipe."
+                "An instance has its own tracks and zones. To plan on a forecast or a cycle, give a recipe, "
+                'or name each county as in --county "Lee, FL".'
             )
         threat = Threat.of_instance(recipe if isinstance(recipe, Instance) else read_instance(recipe))
-    elif data is None:
-        raise InputError(f"{recipe} is a recipe. Give --data, the folder where its paths start.")
     else:
-        threat = Threat.of_region(*newest_ensemble(recipe, data, forecast, cycle))
+        threat = Threat.of_region(
+            *newest_ensemble(load_recipe(recipe, counties), data, forecast, cycle, progress)
+        )
     if weights not in (None, "practice", "dissertation"):
         raise InputError(f'There are no weights called {weights!r}. Choose "practice" or "dissertation".')
     chosen = {"weights": Weights.model_validate(weights)} if weights else {}

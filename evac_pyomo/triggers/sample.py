@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.instance.data import NO_ORDER, Issued
+from evac_pyomo.instance.exit_choice import exit_shares
 from evac_pyomo.model.fleets import in_service
 from evac_pyomo.model.problem import OBJECTIVES, Problem
 from evac_pyomo.network.routing import routes_to
@@ -156,9 +157,10 @@ class _Routes:
             problem.instance.destinations,
             problem.instance.zones.node,
         )
-        targets = [(places.node[[own]], places.share[own]) for own in np.flatnonzero(places.share > 0)]
+        exits = places.node[places.share > 0, None]
+        targets = [*zip(exits, exit_shares(problem.instance, homes).T, strict=True)]
         zone, onward, first, shares = list[int](), [], [], []
-        for ends, share in targets or [(places.node, 1.0)]:
+        for ends, share in targets or [(places.node, np.ones(len(homes)))]:
             nearer, stop = routes_to(network, ends).nearer.tolist(), {}
             for node in homes.tolist():
                 path = []
@@ -170,7 +172,7 @@ class _Routes:
                     zone.append(problem.nearest_zone[node])
                     onward.append(stop.get(nearer[node], -1))
             first += [stop[node] for node in homes.tolist()]
-            shares += [share] * len(homes)
+            shares += share.tolist()
         rows = np.arange(len(first)) % len(homes)
         return cls(
             np.array(zone), np.array(onward), csr_array((shares, (rows, first)), (len(homes), len(zone)))

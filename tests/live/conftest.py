@@ -3,7 +3,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from evac_pyomo.storm import nhc
+from evac_pyomo.download import transfer
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -40,6 +40,6 @@ def server(monkeypatch, tmp_path, no_real_server):
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         monkeypatch.setenv("EVAC_PYOMO_NHC_URL", f"http://127.0.0.1:{server.server_port}")
         monkeypatch.setenv("EVAC_PYOMO_CACHE", str(tmp_path / "cache"))
-        monkeypatch.setattr(nhc, "PAUSE_SECONDS", 0)
+        monkeypatch.setattr(transfer, "PAUSE_SECONDS", 0)
         yield server
         server.shutdown()

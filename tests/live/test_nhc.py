@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from evac_pyomo.download.transfer import Patience
 from evac_pyomo.errors import InputError
 from evac_pyomo.storm import nhc
 from evac_pyomo.storm.ensemble import list_cycles
@@ -114,8 +115,7 @@ def test_a_failure_is_named_and_the_old_copy_is_offered_but_not_used(server, mon
     server.files[LIVE] = FIRST
     copy = nhc.local_forecast(STORM)
     server.files[LIVE] = answer
-    monkeypatch.setattr(nhc, "MOST_BYTES", 2999)
-    monkeypatch.setattr(nhc, "SILENCE_SECONDS", 0.2 if words == "no answer" else 30)
+    monkeypatch.setattr(nhc, "PATIENCE", Patience(2999, 0.2 if words == "no answer" else 30, 300))
     with pytest.raises(InputError, match=f"{words}.*may be out of date.*{re.escape(str(copy))}"):
         list_cycles(STORM)
     assert copy.read_bytes() == FIRST
@@ -123,7 +123,7 @@ def test_a_failure_is_named_and_the_old_copy_is_offered_but_not_used(server, mon
 
 def test_a_trickle_is_given_up(server, monkeypatch):
     server.files[LIVE] = FIRST
-    monkeypatch.setattr(nhc, "WHOLE_SECONDS", 0)
+    monkeypatch.setattr(nhc, "PATIENCE", Patience(10**6, 30, 0))
     with pytest.raises(InputError, match="had not arrived"):
         list_cycles(STORM)
 
@@ -137,7 +137,7 @@ def test_no_network_is_named(server):
 
 @pytest.mark.parametrize(
     ("name", "words", "requests"),
-    [("nhc:Ian", "names no storm", 0), ("nhc:../../x", "names no storm", 0), (STORM, "is at neither", 2)],
+    [("nhc:09", "names no storm", 0), ("nhc:../../x", "names no storm", 0), (STORM, "is at neither", 2)],
 )
 def test_an_unknown_storm_is_refused(server, name, words, requests):
     with pytest.raises(InputError, match=words):

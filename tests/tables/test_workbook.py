@@ -1,4 +1,3 @@
-import sys
 from datetime import UTC, datetime
 
 import openpyxl
@@ -78,10 +77,3 @@ def test_dates_and_clocks_keep_their_meaning(workbook):
 def test_a_stray_cell_far_away_does_not_exhaust_memory(workbook):
     with pytest.raises(InputError, match="reaches cell XFD1000000"):
         read_table(workbook(lambda book: book["Data"].cell(1_000_000, 16_384, "x"), Data=ROWS), COLUMNS)
-
-
-def test_without_the_extra_the_message_says_how_to_get_it(workbook, monkeypatch):
-    file = workbook(Data=ROWS)
-    monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(InputError, match=r"zones.xlsx: .*evac-pyomo\[files\].*CSV UTF-8"):
-        read_table(file, COLUMNS)

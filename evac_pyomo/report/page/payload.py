@@ -104,6 +104,7 @@ def _zones(view: PolicyView) -> dict[str, Any]:
         "ids": zones.ids,
         "names": zones.names,
         "counties": zones.counties,
+        "towns": zones.towns,
         "groups": zones.order_groups,
         "people": zones.people.tolist(),
         "chance": view.chance.round(12).tolist(),

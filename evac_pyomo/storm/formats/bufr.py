@@ -6,12 +6,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from evac_pyomo.errors import Fault, InputError
-from evac_pyomo.extras import optional_module
 from evac_pyomo.storm.fixes import Entry, Fix, Forecast, checked_pressure_hpa, checked_wind_ms, in_order
 from evac_pyomo.storm.identity import Identity
 
@@ -32,7 +32,11 @@ def is_bufr(raw: bytes) -> bool:
 
 def read_bufr(raw: bytes, file: str) -> list[Entry]:
     """Each storm's members, without the deterministic run."""
-    codes = optional_module("eccodes", file, "BUFR")
+    try:
+        codes = import_module("eccodes")
+    except (ImportError, RuntimeError):  # the second where its compiled part is absent
+        cure = "Install it with: pip install 'evac-pyomo[files]'"
+        raise InputError(Fault(file, "reading BUFR needs eccodes", cure)) from None
     entries = []
     for number, message in enumerate(_messages(raw, file), start=1):
         try:

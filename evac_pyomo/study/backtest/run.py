@@ -15,7 +15,9 @@ from joblib import Parallel, delayed
 
 from evac_pyomo.builder.build import here_or_in
 from evac_pyomo.builder.recipe import load_recipe
+from evac_pyomo.builder.recipe_tables import Recipe
 from evac_pyomo.builder.region import Region, build_region
+from evac_pyomo.download.sources import Downloads
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.launcher import world
 from evac_pyomo.storm.nhc import local_forecast, local_track
@@ -31,8 +33,8 @@ from evac_pyomo.workers import Workers, cores_per_rank
 
 
 def backtest(
-    recipe: str | Path,
-    data: str | Path,
+    recipe: Recipe | str | Path,
+    data: str | Path | None,
     forecasts: str | Path,
     tracks: str | Path,
     *,
@@ -50,7 +52,8 @@ def backtest(
 
     Args:
         recipe: The region's; its own storm plays no part.
-        data: Where the recipe's paths start. Other files are looked for in the working folder and then here.
+        data: Where the recipe's paths start, or None to download. Other files are looked for in the
+            working folder and then here.
         forecasts: A folder with an a-deck or the advisories' text for each storm.
         tracks: Best tracks, such as HURDAT2.
         out: A folder to write. Each storm is kept there when it is done, so a second call resumes the first.
@@ -63,12 +66,13 @@ def backtest(
         threads: Storms replayed at once; by default one for each core.
         progress: Called with a line of text at each step.
     """
-    data, everyone = Path(data), world()
+    loaded, everyone = load_recipe(recipe), world()
     check_counts(storms, seed)
     ranks, jobs = Workers([], everyone), threads or cores_per_rank(everyone)
     if out is not None:
         ranks.on_leader(lambda: check_writable(out, KIND))
-    region = build_region(load_recipe(recipe), data)
+    region = ranks.on_leader(lambda: build_region(loaded, data, Downloads(progress)))
+    data = loaded.paths_start(data)
     orders = here_or_in(data, real_orders) if real_orders else None
     method = Method(
         storms, tuple(dict.fromkeys(float(own) for own in risk_factors if own != 1)), orders, evaluator, seed

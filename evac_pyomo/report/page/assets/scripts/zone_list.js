@@ -2,10 +2,10 @@
 
 function startZoneList() {
   const MOST_MATCHES = 200;
-  const { ids, names, counties, groups, now, standing } = data.zones;
+  const { ids, names, towns, counties, groups, now, standing } = data.zones;
   const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
   const texts = allZones.map((zone) =>
-    plain([names[zone], counties[zone], groups[zone], ids[zone]].join(" ")),
+    plain([names[zone], towns[zone], counties[zone], groups[zone], ids[zone]].join(" ")),
   );
   const earliest = allZones.map((zone) => orderTimes(zone)[0]?.[0] ?? data.noOrder);
   const ranked = [...allZones].sort(

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.io import netcdf_file
 
 from evac_pyomo.errors import Fault, InputError
 
@@ -35,6 +34,8 @@ def metres_in_unit(variable: Any) -> float | None:
 
 def _refuse_damaged(path: Path) -> None:
     """Unlike SciPy, netCDF reads zeros past a classic file's end, and can crash on a bad header."""
+    from scipy.io import netcdf_file
+
     with path.open("rb") as raw, warnings.catch_warnings(action="ignore"):
         if raw.read(4) in CLASSIC:
             raw.seek(0)

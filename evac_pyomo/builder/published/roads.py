@@ -1,0 +1,131 @@
+"""OpenStreetMap round a region: its roads and ferries, and its villages beside the Census Bureau's towns."""
+
+import json
+from functools import lru_cache
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from evac_pyomo.builder.counties import STATES
+from evac_pyomo.builder.osm import PLACES, REACH_KM, Extract, boxes_around, read_extract, write_extract
+from evac_pyomo.builder.published.people import places_near
+from evac_pyomo.builder.published.site import Site
+from evac_pyomo.builder.published.terrain import countries
+from evac_pyomo.download.sources import Source, Unavailable, is_address
+from evac_pyomo.download.transfer import Failure
+from evac_pyomo.geography import KM_PER_DEGREE, Box
+
+BORDER_DEGREES, ABROAD_DEGREES = 0.01, 0.4  # how far a border is in doubt; and a rough coast beyond it
+# Assumed: a place's people where they are not given, and a town's people to a square kilometre.
+USUAL_PEOPLE, DENSITY = {"city": 50_000, "town": 5_000, "village": 1_000, "hamlet": 100}, 500
+
+
+def overpass_query(boxes: dict[str, Box]) -> str:
+    """Ready to stand in an address."""
+
+    def within(kind: str) -> str:
+        west, south, east, north = boxes[kind]
+        return f"({south},{west},{north},{east});"
+
+    by_box: dict[str, list[str]] = {}
+    for kind in REACH_KM:
+        by_box.setdefault(within(kind), []).append(kind)
+    statements = [f'way["highway"~"^({"|".join(kinds)})(_link)?$"]{box}' for box, kinds in by_box.items()]
+    statements += [
+        f'way["route"="ferry"]{within("ferry")}',
+        f'node["place"~"^({"|".join(PLACES)})$"]{within("place")}',
+    ]
+    return quote(f"[out:xml][timeout:600];({''.join(statements)});(._;>;);out;", safe="")
+
+
+@lru_cache(maxsize=1)
+def extract(site: Site) -> Extract:
+    boxes = boxes_around(*site.homes)
+    try:
+        files = [site.file("roads", query=overpass_query(boxes))]
+    except Unavailable as error:
+        try:
+            files = _state_extracts(site, boxes["motorway"])
+        except Unavailable as second:
+            failures = error.failures | second.failures
+            raise Unavailable(error.source, failures, error.copy) from None
+        site.missed = [own for own in site.missed if own[0] != "roads"]  # nothing is lacking
+    return read_extract(files, boxes)
+
+
+def state_extracts(site: Site, states: set[str]) -> list[Source]:
+    """Geofabrik moves its files, so their addresses are read from its index."""
+    index, source = site.file("road_extracts"), site.sources["road_extracts"]
+    listed = [own.get("properties") or {} for own in json.loads(index.read_bytes())["features"]]
+    addresses = {
+        str(own.get("id")).replace("-", ""): (own.get("urls") or {}).get("pbf", "") for own in listed
+    }
+    found = []
+    for name in (STATES[state][1] for state in sorted(states & STATES.keys())):
+        if not is_address(address := addresses.get(f"us/{name.lower()}", "")):
+            raise Unavailable(source, {source.addresses[0]: Failure(f"it lists no extract of {name}")}, index)
+        about = {"holds": f"Roads of {name}", "format": "osm", "addresses": (address,), "columns": ()}
+        found.append(source.model_copy(update=about))
+    return found
+
+
+def _state_extracts(site: Site, box: Box) -> list[Path]:
+    frame = shapely.box(*box)
+    states = {code[:2] for code, shape in site.county_outlines.items() if shape.intersects(frame)}
+    fetched = dict(map(site.downloads.get, state_extracts(site, states)))
+    site.used |= fetched
+    return [*fetched]
+
+
+def roads(site: Site, path: Path) -> None:
+    """No evacuation is sent over a border."""
+    found, (home, abroad) = extract(site), countries(site)
+    frame = shapely.box(*site.box(2 * max(REACH_KM.values())))
+    foreign = abroad.buffer(ABROAD_DEGREES, quad_segs=2).intersection(frame)
+    foreign = foreign.difference(home.intersection(foreign).buffer(BORDER_DEGREES, quad_segs=1))
+    shapely.prepare(foreign)
+    ways = {
+        id_: way
+        for id_, way in found.ways.items()
+        if not shapely.contains_xy(foreign, way.lon[[0, -1]], way.lat[[0, -1]]).all()
+    }
+    write_extract(Extract(ways), path)
+
+
+def towns(site: Site, path: Path) -> None:
+    """Each with its time zone. The counties' own centres stand in if no town is known."""
+    import tzfpy
+
+    rows = []
+    if "roads" in site.wanted:
+        for _, (tags, lon, lat) in sorted(extract(site).places.items()):
+            people = tags.get("population", "").replace(",", "")
+            rows.append(
+                (tags["name"], lon, lat, int(people) if people.isdecimal() else USUAL_PEOPLE[tags["place"]])
+            )
+    named = {row[0] for row in rows}
+    try:
+        for name, shape in places_near(site):
+            if name and name not in named:
+                point = shape.representative_point()
+                rows.append((name, point.x, point.y, round(shape.area * KM_PER_DEGREE**2 * DENSITY)))
+    except Unavailable:  # which the towns' limits report
+        pass
+    if not rows:
+        own = site.county_table.loc[site.counties]
+        rows = [
+            *zip(
+                own["COUNAME"],
+                own["LONGITUDE"].astype(float),
+                own["LATITUDE"].astype(float),
+                [np.nan] * len(own),
+                strict=True,
+            )
+        ]
+    table = pd.DataFrame(rows, columns=["name", "longitude", "latitude", "population"]).round(5)
+    zones = [tzfpy.get_tz(*point) for point in zip(table["longitude"], table["latitude"], strict=True)]
+    # Offshore there are only zones of whole hours, which keep no summer time.
+    table.assign(timezone=["" if own.startswith("Etc") else own for own in zones]).to_csv(path, index=False)

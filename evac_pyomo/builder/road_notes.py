@@ -1,0 +1,93 @@
+"""What a reader is told of how the zones reach the roads."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from evac_pyomo.arrays import Bools, Ints
+from evac_pyomo.builder.islands import Crossing, Joining
+from evac_pyomo.builder.roads import RoadMap
+from evac_pyomo.builder.towns import Towns
+from evac_pyomo.geography import distance_km
+from evac_pyomo.instance.data import Zones
+from evac_pyomo.tables.text import listing
+
+REMOTE_KM = 15.0  # from a road
+MPH_PER_MS = 2.237
+
+
+def note_joins(
+    joining: Joining, zones: Zones, places: Sequence[str], persons_per_vehicle: float, notes: list[str]
+) -> None:
+    """`places` is [zone] what to call the place that it lies in."""
+
+    def named(where: Bools) -> str:
+        people: Counter[str] = Counter()
+        for zone in np.flatnonzero(where):
+            people[places[zone].removeprefix("Near ")] += zones.people[zone]
+        return f"{listing([name for name, _ in people.most_common()], 3)} ({zones.people[where].sum():,.0f} people)"
+
+    def listed(where: Bools) -> str:
+        return f"({where.sum():,}): {listing([f'{zones.names[at]} ({zones.ids[at]})' for at in np.flatnonzero(where)], 20)}"
+
+    by_kind = {
+        kind: [own for own in joining.crossings if own.kind == kind] for kind in ("street", "bridge", "ferry")
+    }
+    for crossing in by_kind["ferry"]:
+        notes.append(
+            _by_ferry(
+                crossing, named(crossing.zones), zones.people[crossing.zones].sum() / persons_per_vehicle
+            )
+        )
+    if by_kind["bridge"]:
+        islands = "; ".join(
+            f"{named(own.zones)}, over {own.water_km:.1f} km of water" for own in by_kind["bridge"]
+        )
+        notes.append(
+            f"Warning: the roads show no bridge or ferry to these islands, so each is given a bridge with one lane "
+            f"each way: {islands}. If one has only a ferry, it needs far longer to leave: add that under [[ferries]]."
+        )
+    if scraps := [named(own.zones) for own in by_kind["street"] if len(own.nodes)]:
+        notes.append(
+            f"Scraps of road are joined to the rest by an assumed link ({len(scraps):,}): {listing(scraps)}."
+        )
+
+    network, cut_off = joining.roads.network, np.zeros(len(zones.ids), dtype=bool)
+    for crossing in by_kind["street"]:
+        cut_off |= crossing.zones & (not len(crossing.nodes))
+    is_remote = (
+        distance_km(zones.lon, zones.lat, network.lon[zones.node], network.lat[zones.node]) > REMOTE_KM
+    )
+    start = "whose trips start from the nearest connected road, with no time for getting there"
+    for where, what in (
+        (cut_off, "cut off from the road network"),
+        (is_remote & ~cut_off, f"over {REMOTE_KM:g} km from a road"),
+    ):
+        if where.any():
+            notes.append(f"There are zones {what}, {start} {listed(where)}.")
+
+
+def _by_ferry(crossing: Crossing, island: str, vehicles: float) -> str:
+    capacity = sum(ferry.capacity for ferry in crossing.ferries)
+    wind = max(ferry.closing_wind_ms for ferry in crossing.ferries)
+    how = (
+        f"the roads show no bridge or ferry to {island}, so it is given a ferry"
+        if crossing.is_assumed
+        else f"{island} can be left only by ferry ({listing([*dict.fromkeys(own.name for own in crossing.ferries)])})"
+    )
+    return (
+        f"Warning: {how}. At {capacity:,.0f} vehicles an hour, everyone's cars would take {vehicles / capacity:,.0f} "
+        f"hours, and sailings stop in winds over {wind * MPH_PER_MS:.0f} mph. Unless [[ferries]] gives the operator's "
+        "figures, these are assumed."
+    )
+
+
+def note_detached_roads(roads: RoadMap, towns: Towns | None, notes: list[str]) -> None:
+    def place(piece: Ints) -> str:
+        lon, lat = roads.network.lon[piece], roads.network.lat[piece]
+        town = f" near {towns.near(lon, lat)[len(piece) // 2]}" if towns else ""
+        return f"{len(piece):,} nodes{town} at ({np.median(lon):.2f}, {np.median(lat):.2f})"
+
+    if places := [*map(place, sorted(roads.detached_pieces(), key=len, reverse=True))]:
+        notes.append(f"Roads cut off from the rest carry no traffic ({len(places):,}): {listing(places)}.")

@@ -1,0 +1,131 @@
+"""Whether a download is the whole of what was expected, for a server may send half a file or an error page."""
+
+import csv
+import json
+import re
+import warnings
+import zipfile
+import zlib
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Literal
+
+from evac_pyomo.errors import InputError
+from evac_pyomo.tables.text import listing
+
+Format = Literal["table", "json", "geojson", "arcgis", "shapefile", "osm", "geotiff", "netcdf"]
+SUFFIXES = {
+    "arcgis": ".geojson",
+    "geojson": ".geojson",
+    "osm": ".osm",
+    "netcdf": ".nc",
+}  # of a query's answer
+END_BYTES = 16_384
+CUT = "the download is damaged or cut short"
+
+
+def flaw_of(file: Path, format_: Format, columns: Sequence[str], is_whole: bool = True) -> str:
+    """As a clause; "" if there is none. Unless it `is_whole`, only its beginning is judged."""
+    with file.open("rb") as opened:
+        start = opened.read(END_BYTES)
+    if not start.strip() or re.match(rb"\s*(<\?xml[^>]*>\s*)?<(!doctype html|html)", start, re.IGNORECASE):
+        return "the answer is empty or an error page"
+    if not is_whole and format_ != "table":
+        is_right = start.startswith((b"II", b"MM")) if format_ == "geotiff" else b"OSMHeader" in start[:32]
+        return "" if is_right else f"it does not begin as a {format_} file does"
+    try:
+        found = _header(start) if not is_whole else COLUMNS_OF[format_](file)
+    except _Flaw as flaw:
+        return str(flaw)
+    except (InputError, RuntimeError, ValueError, OSError, EOFError, zipfile.BadZipFile, zlib.error):
+        return CUT
+    lacking = [own for own in columns if found is not None and own.casefold() not in map(str.casefold, found)]
+    return f"it lacks {listing(lacking)}, and has {listing(found or ['nothing'], 12)}" if lacking else ""
+
+
+class _Flaw(Exception):
+    pass
+
+
+def separator_of(header: str) -> str:
+    return "|" if "|" in header else ","
+
+
+def _header(start: bytes) -> list[str]:
+    line = start.decode("utf-8-sig", errors="replace").splitlines()[0]
+    return [own.strip().strip('"') for own in line.split(separator_of(line))]
+
+
+def _table(file: Path) -> list[str]:
+    with file.open("rb") as opened:
+        header = _header(start := opened.read(END_BYTES))
+        opened.seek(max(file.stat().st_size - END_BYTES, 0))
+        end = opened.read().decode("latin-1")
+    if not end.endswith("\n"):  # then its last row must be as full as the one before
+        rows = [*csv.reader(end.splitlines()[-2:], delimiter=separator_of(start.decode("latin-1")[:200]))]
+        if len(rows[-1]) != len(header) or len(rows[-1][-1]) < len(rows[0][-1]):
+            raise _Flaw(CUT)
+    return header
+
+
+def _json(file: Path) -> list[str]:
+    document = json.loads(file.read_bytes())
+    return [*document] if isinstance(document, dict) else []
+
+
+def _geojson(file: Path) -> list[str] | None:
+    """None if it has no features to judge by."""
+    document = json.loads(file.read_bytes())
+    if not isinstance(document, dict) or not isinstance(features := document.get("features"), list):
+        raise _Flaw("the answer is not GeoJSON")
+    return [*{name: None for own in features for name in own.get("properties") or ()}] if features else None
+
+
+def _shapefile(file: Path) -> list[str]:
+    import pyogrio
+
+    with zipfile.ZipFile(file) as archive:
+        if archive.testzip():
+            raise _Flaw(CUT)
+    return [*pyogrio.read_info(file)["fields"]]
+
+
+def _osm(file: Path) -> None:
+    import osmium
+
+    with file.open("rb") as opened:
+        is_pbf = b"OSMHeader" in opened.read(32)
+        opened.seek(max(file.stat().st_size - END_BYTES, 0))
+        end = opened.read().decode(errors="replace")
+    if is_pbf:
+        osmium.apply(osmium.io.Reader(osmium.io.File(str(file), "pbf"), osmium.osm.WAY))
+    elif remark := re.search(r"<remark>(.*?error.*?)</remark>", end, re.DOTALL):  # with a status of 200
+        raise _Flaw(f"the server gave up: {' '.join(remark[1].split())[:200].rstrip('.')}")
+    elif not end.rstrip().endswith("</osm>"):
+        raise _Flaw(CUT)
+
+
+def _geotiff(file: Path) -> None:
+    import rasterio
+
+    with warnings.catch_warnings(action="ignore"), rasterio.open(file, driver="GTiff") as raster:
+        raster.read(1)
+
+
+def _netcdf(file: Path) -> list[str]:
+    from evac_pyomo.tables.netcdf import open_netcdf
+
+    with open_netcdf(file, "") as grid:
+        return [*grid.variables]
+
+
+COLUMNS_OF: dict[str, Callable[[Path], list[str] | None]] = {
+    "table": _table,
+    "json": _json,
+    "geojson": _geojson,
+    "arcgis": _geojson,
+    "shapefile": _shapefile,
+    "osm": _osm,
+    "geotiff": _geotiff,
+    "netcdf": _netcdf,
+}

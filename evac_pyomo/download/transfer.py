@@ -1,0 +1,161 @@
+"""One file over HTTP: tried again, resumed where it was cut, and never waited for without end."""
+
+import os
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import IO, Any
+from urllib.parse import urlsplit
+
+from evac_pyomo.errors import InputError
+
+# All assumed.
+TRIES, PAUSE_SECONDS = 3, 0.5  # the pause doubles each time
+MOST_RESUMPTIONS = 20  # a try that gains ground is not counted, up to this many times
+LONGEST_WAIT_SECONDS = 120.0  # a server that asks for more is taken to be down
+CONNECT_SECONDS, REPORT_SECONDS = 15.0, 2.0
+WORTH_RETRYING = (408, 429, 500, 502, 503, 504)
+LOOPBACK = ("localhost", "127.0.0.1", "::1")
+
+
+@dataclass(frozen=True)
+class Patience:
+    most_bytes: int
+    silence_seconds: float
+    whole_seconds: float
+
+
+class Failure(Exception):
+    """Why a file did not arrive, as a clause. `status` is the server's, if it refused."""
+
+    def __init__(self, problem: str, may_pass: bool = False, status: int = 0, wait: float = 0.0) -> None:
+        super().__init__(problem)
+        self.may_pass, self.status, self.wait = may_pass, status, wait
+
+
+class Unreachable(Failure):
+    """The host does not answer at all."""
+
+
+def download(
+    url: str,
+    file: IO[bytes],
+    patience: Patience,
+    etag: str = "",
+    progress: Callable[[str], None] = lambda _: None,
+    first_bytes: int | None = None,
+) -> str | None:
+    """Fill `file`, and return its entity tag; or None if it still has the `etag` that it had."""
+    transfer, failures = _Transfer(url, file, patience, progress, first_bytes), 0
+    for _ in range(MOST_RESUMPTIONS):
+        before = file.tell()
+        try:
+            return transfer.attempt(etag)
+        except Failure as failure:
+            failures = 0 if transfer.resumes_with and file.tell() > before else failures + 1
+            if not failure.may_pass or failures >= TRIES:
+                raise
+            if failure.wait > LONGEST_WAIT_SECONDS:
+                raise Failure(f"{failure}, and asks for a wait of {failure.wait:,.0f} seconds") from None
+            if failure.wait:
+                progress(f"the server asks for a wait of {failure.wait:.0f} s")
+            time.sleep(max(failure.wait, PAUSE_SECONDS * 2 ** max(failures - 1, 0)))
+    return transfer.attempt(etag)
+
+
+@dataclass
+class _Transfer:
+    url: str
+    file: IO[bytes]
+    patience: Patience
+    progress: Callable[[str], None]
+    first_bytes: int | None
+    resumes_with: str = ""  # the validator of the part that has arrived, if the rest may be asked for
+
+    def attempt(self, etag: str) -> str | None:
+        import requests  # a run that finds all in the cache need not load it
+        from urllib3.exceptions import HTTPError
+
+        headers = {"User-Agent": "evac-pyomo", "Cache-Control": "no-cache"}
+        if self.resumes_with and self.file.tell():
+            rest = f"bytes={self.file.tell()}-"
+            headers |= {"Range": rest, "If-Range": self.resumes_with, "Accept-Encoding": "identity"}
+        elif etag:
+            headers["If-None-Match"] = etag
+        silence = self.patience.silence_seconds
+        with requests.Session() as session:
+            session.trust_env = urlsplit(self.url).hostname not in LOOPBACK  # no proxy can reach those
+            try:
+                timeout = min(CONNECT_SECONDS, silence), silence
+                with session.get(self.url, headers=headers, timeout=timeout, stream=True) as response:
+                    if response.status_code == 304 and etag:
+                        return None
+                    self._begin(response)
+                    self._receive(response)
+                    return response.headers.get("ETag", "")
+            except requests.exceptions.SSLError:
+                raise Unreachable("the server's certificate cannot be verified") from None
+            except requests.ReadTimeout:
+                raise Unreachable(f"there was no answer in {silence:g} seconds", may_pass=True) from None
+            except requests.ConnectionError:
+                raise Unreachable("there is no connection to it", may_pass=True) from None
+            except requests.RequestException as error:
+                raise Failure(str(error)) from None
+            except HTTPError:
+                raise Failure("the download stalled or is cut short", may_pass=True) from None
+
+    def _begin(self, response: Any) -> None:
+        from urllib3.exceptions import InvalidHeader
+        from urllib3.util import Retry
+
+        status, headers = response.status_code, response.headers
+        if status == 206 and headers.get("Content-Range", "").startswith(f"bytes {self.file.tell()}-"):
+            return
+        if status in (206, 416):
+            self.resumes_with = ""
+            raise Failure("the server would not resume it", may_pass=True)
+        if status != 200:
+            wait = None
+            with suppress(InvalidHeader):
+                wait = Retry().get_retry_after(response.raw)
+            problem = f"the server answered with error {status}"
+            raise Failure(problem, status in WORTH_RETRYING, status, wait or 0.0)
+        self.file.seek(0)
+        self.file.truncate()
+        strong = "" if (etag := headers.get("ETag", "")).startswith("W/") else etag
+        # What arrives compressed is kept unpacked, so its length is no place in the server's file.
+        can_resume = "Content-Encoding" not in headers and headers.get("Accept-Ranges") != "none"
+        self.resumes_with = (strong or headers.get("Last-Modified", "")) if can_resume else ""
+
+    def _receive(self, response: Any) -> None:
+        patience, raw = self.patience, response.raw
+        too_large = Failure(f"it is larger than the limit of {patience.most_bytes:,} bytes")
+        size = self.file.tell() + (raw.length_remaining or 0)
+        if size > patience.most_bytes:
+            raise too_large
+        began = reported = time.monotonic()
+        while chunk := raw.read1(2**16, decode_content=True):
+            self.file.write(chunk)
+            done, now = self.file.tell(), time.monotonic()
+            if self.first_bytes and done >= self.first_bytes:
+                return
+            if done > patience.most_bytes:
+                raise too_large
+            if now - began > patience.whole_seconds:
+                raise Failure(f"it had not arrived after {patience.whole_seconds:g} seconds")
+            if now - reported > REPORT_SECONDS:
+                self.progress(f"{done / 1e6:,.0f}{f' of {size / 1e6:,.0f}' * (size >= done)} MB")
+                reported = now
+        if raw.length_remaining:
+            raise Failure("the download is cut short", may_pass=True)
+
+
+def mirror(variable: str) -> str:
+    """The server that an environment variable names in place of the publishers'; "" if there is none."""
+    if not (given := os.environ.get(variable, "").strip()):
+        return ""
+    with suppress(ValueError):
+        if (host := urlsplit(given)).scheme in ("http", "https") and host.hostname and host.port != 0:
+            return given.rstrip("/")
+    raise InputError(f"{variable} is {given!r}. Give a scheme and a host, as in http://localhost:8000.")
