@@ -1,4 +1,4 @@
-"""From an empty cache to a plan, against the stand-in for the publishers; and what simplifying the streets costs."""
+"""From an empty cache to a plan, against the publishers' stand-in; and what simplifying streets changes."""
 
 import os
 import time

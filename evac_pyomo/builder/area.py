@@ -44,7 +44,7 @@ def zones_within(
 
 
 def as_in_2020(counties: Sequence[str], present: Collection[str], notes: list[str]) -> list[str]:
-    """One of Connecticut's planning regions that is not `present` gives way to the counties that it overlaps."""
+    """A planning region of Connecticut that is not `present` gives way to the counties that it overlaps."""
     codes = []
     for code in counties:
         if code in present or code not in PLANNING_REGIONS:
@@ -54,7 +54,7 @@ def as_in_2020(counties: Sequence[str], present: Collection[str], notes: list[st
         codes += overlapped
         notes.append(
             f"Warning: the census of 2020 has no {name} planning region ({code}), so this takes the whole of "
-            f"each old county that it overlaps: {listing(overlapped)}. To take fewer, name those that you want."
+            f"each old county that it overlaps: {listing(overlapped)}. To take fewer, name them."
         )
     return codes
 

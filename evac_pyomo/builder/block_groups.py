@@ -60,7 +60,7 @@ def read_block_groups(
 def split_by_water(
     rows: Rows, groups: BlockGroups, outlines: dict[str, shapely.Geometry], land: LandMasses
 ) -> tuple[Rows, BlockGroups, dict[str, shapely.Geometry]]:
-    """A far island becomes a zone of its own, whose id is its tract's with a letter. The largest part keeps it."""
+    """A far island becomes a zone of its own. The largest part keeps the id, and the others add a letter."""
     mass, zone, outlines = land.at(groups.lon, groups.lat), groups.zone.copy(), dict(outlines)
     parents, ids, pieces = [*range(len(rows.ids))], [*rows.ids], dict[int, Ints]()
     for parent, id_ in enumerate(rows.ids):
@@ -83,7 +83,7 @@ def split_by_water(
     for number, part in pieces.items():
         share = groups.people[part].sum() / groups.people[groups.of(parents[number])].sum()
         for key in values.keys() & {"population", "visitors"}:
-            values[key][number] = round(values[key][number] * share, 6)
+            values[key][number] = np.round(values[key][number] * share)
         values["lon"][number], values["lat"][number] = (
             round(groups.mean(own, part), 6) for own in (groups.lon, groups.lat)
         )
@@ -94,7 +94,7 @@ def split_by_water(
 
 
 def _parts(own: Ints, mass: Ints, groups: BlockGroups, land: LandMasses) -> list[Ints]:
-    """The block groups by land mass, largest first. Masses with little water between their homes stay together."""
+    """The block groups by land mass, largest first. Masses with little water between them stay together."""
     parts: list[Ints] = []
     by_mass = [own[mass[own] == each] for each in np.unique(mass[own])]
     for part in sorted(by_mass, key=lambda part: -groups.people[part].sum()):

@@ -15,7 +15,7 @@ LONGEST_LINK_KM = 10.0  # risk is judged, and maps are drawn, by a link's ends
 
 
 def road_km(network: Network, homes: Ints) -> Floats:
-    """[node] from the nearest home. A ferry adds nothing, for those who land from it still have to get away."""
+    """[node] from the nearest home. A ferry adds nothing, for those who land still have to get away."""
     return routes_from(network, homes, np.where(np.isnan(network.closing_wind_ms), network.length_km, 0)).cost
 
 
@@ -31,7 +31,7 @@ def roads_in_reach(network: Network, homes: Ints, exits: Ints, within_km: float)
 
 
 def gathered(network: Network, kept: Bools, nodes: Ints, is_crossing: Bools) -> Ints:
-    """Each of the nodes, moved along its road to a junction or to another of them, if one is close on its side.
+    """Each node, moved along its road to a close junction or another of them, but never over a crossing.
 
     A city has a zone at every bend, and the traffic's work grows with the square of their number.
     """
@@ -56,8 +56,8 @@ def cut(
 ) -> tuple[Network, Ints]:
     """The kept roads, with no dead ends and fewer bends, and each old node's number in them.
 
-    The `needed` nodes stay, as do crossings. Travel times between them are those of the kept roads. With `any_capacity`, a
-    road whose width changes is merged too, and has that of its narrowest part.
+    The `needed` nodes stay, as do crossings. Travel times between them are those of the kept roads. With
+    `any_capacity`, a road whose width changes is merged too, and has that of its narrowest part.
     """
     pinned = np.isin(np.arange(len(kept)), needed) | ~network.through
     bridged = np.isin(np.arange(len(kept)), [] if is_crossing is None else network.head[is_crossing])

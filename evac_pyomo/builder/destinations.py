@@ -84,7 +84,7 @@ def _shelters(
 
 
 def _merged(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
-    """The second's rows are buildings, which add up to sites. A site that is in both has the larger capacity."""
+    """The second's rows are buildings, which add up to sites. A site in both has the larger capacity."""
     if not len(second):
         return first
     by_site = second.groupby([second["name"].str.casefold(), "node"], sort=False)

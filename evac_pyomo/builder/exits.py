@@ -32,7 +32,7 @@ HAMLET_PEOPLE = 100  # a zone with fewer does not widen the surroundings
 FURTHEST_KM = 200.0  # a road that is not inland this far beyond the surroundings is no exit
 MEETING_KM = 20.0  # an exit that leads into another this soon is part of it
 KEPT_UP_KM = 10.0  # a main road stays one this far beyond the edge
-# The traffic's work grows with their number, so only the best are kept: so many, and one more for so many people.
+# The traffic's work grows with their number. So many of the best are kept, and one more for so many people.
 USUAL_EXITS, PEOPLE_PER_EXIT, LEAST_SHARE = 5, 1_000_000, 0.04
 DIRECTIONS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
 
@@ -56,7 +56,7 @@ def named_exits(exits: Sequence[Exit], roads: RoadMap, findings: Findings) -> Ex
 def find_exits(area: Area, network: Network, zones: Zones, land: Outline, towns: Towns | None) -> Exits:
     """The main roads that leave the zones' surroundings and lead inland, each where it leaves them.
 
-    An exit draws trips in proportion to its capacity, and fewer for each hour that the drive through it takes.
+    An exit draws trips in proportion to its capacity, and fewer for each hour of the drive through it.
     """
     settled = zones.node[zones.people >= min(HAMLET_PEOPLE, zones.people.max())]
     km, sea_km = road_km(network, settled), np.zeros(len(network.lon))
@@ -94,7 +94,8 @@ def find_exits(area: Area, network: Network, zones: Zones, land: Outline, towns:
 
     # A road that keeps to the shore leads only into the next town's evacuation, unless it is a freeway.
     on_shore = [
-        sea_km[network.head[_under_one_name(network, own, onward)]].max() < SHORE_KM for own in leaving
+        sea_km[network.head[_under_one_name(network, own, onward)]].max() < SHORE_KM
+        for own in leaving.tolist()
     ]
     is_main = np.where(on_shore, keeps(max(FREEWAY, area.main_road_capacity)), keeps(area.main_road_capacity))
     by_all = shares(np.arange(len(leaving)))
@@ -114,7 +115,7 @@ def _distinct(network: Network, links: Ints, onward: Routes) -> Ints:
     plane = Plane.around(network.lon[past], network.lat[past])
     start, end = (plane.km(network.lon[nodes], network.lat[nodes]) for nodes in (network.tail[links], past))
     ahead = []  # for each, the links that it soon takes before the road widens
-    for link in links:
+    for link in links.tolist():
         route = np.array([link, *onward.links(network.head[link])])
         is_narrow = np.logical_and.accumulate(network.capacity[route] < 2 * network.capacity[link])
         is_soon = np.cumsum(network.length_km[route]) <= MEETING_KM + network.length_km[link]

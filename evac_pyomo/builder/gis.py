@@ -35,7 +35,7 @@ UNREADABLE = (
 
 
 def read_polygons(source: Polygons, data: Path, may_be_empty: bool = False) -> list[Feature]:
-    """Each feature that has an area, from GeoJSON, TopoJSON, a shapefile, a GeoPackage or a zipped geodatabase."""
+    """Each feature with an area, from GeoJSON, TopoJSON, a shapefile, a GeoPackage or a zipped database."""
     path = in_any_case(data / source.file)
     raw = read_bytes(path)
     if raw.startswith((SHAPEFILE, GEOPACKAGE, ZIP)) or TOPOJSON.match(raw):

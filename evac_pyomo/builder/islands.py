@@ -1,4 +1,4 @@
-"""Putting each zone on a road of its own land, and joining that road to the rest: by street, bridge or ferry."""
+"""Putting each zone on a road of its own land, and joining that to the rest by street, bridge or ferry."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -59,7 +59,7 @@ class Joining:
         network, usable = roads.network, roads.usable()
         node_mass, (x, y, mass, people) = land.at(network.lon, network.lat), _starts(land, lon, lat, groups)
         (node, km), connected = roads.closest(x, y, among=usable), roads.closest(x, y)[0]
-        mainland, added = _mainland(node_mass, roads), dict[int, tuple[int, float, float]]()
+        mainland, added = land.largest, dict[int, tuple[int, float, float]]()
         for zone in np.argsort(-people, kind="stable").tolist():
             ashore = np.flatnonzero(usable & (node_mass == mass[zone]))
             own, own_km = (
@@ -78,7 +78,7 @@ class Joining:
         return cls(roads, land, node)
 
     def join_all(self, *ferries: Sequence[Ferry]) -> None:
-        """One at a time, as an island may be reached through another. It takes the first `ferries` that serve it."""
+        """One at a time, as an island may be reached through another. Earlier lists of ferries come first."""
         mass = self.land.at(self.roads.network.lon, self.roads.network.lat)
         mainland = np.unique(mass[self.roads.core])
         while not (is_joined := self.roads.core[self.node]).all():
@@ -103,9 +103,7 @@ class Joining:
         if not (alongside := roads.core & np.isin(mass, mass[nodes])).any():
             return False
         start, end, km = self._gap(nodes, alongside)
-        if _mainland(mass, roads) not in mass[nodes] and _is_long_way_round(
-            km, self._gap(nodes, roads.core)[2]
-        ):
+        if self.land.largest not in mass[nodes] and _is_long_way_round(km, self._gap(nodes, roads.core)[2]):
             return False
         if km > JOIN_KM:
             network = roads.network
@@ -221,11 +219,6 @@ def _starts(
             largest = own[(groups.people[own] * (group_mass[own] == most)).argmax()]
             lon[zone], lat[zone], mass[zone] = groups.lon[largest], groups.lat[largest], most
     return lon, lat, mass, people
-
-
-def _mainland(node_mass: Ints, roads: RoadMap) -> int:
-    near = node_mass[roads.core & (node_mass >= 0)]
-    return int(np.bincount(near).argmax()) if len(near) else -1
 
 
 def _is_long_way_round(by_land_km: float, by_water_km: float) -> bool:

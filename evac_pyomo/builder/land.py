@@ -80,6 +80,10 @@ class LandMasses:
         return parts[shapely.area(parts) * KM_PER_DEGREE**2 >= ISLET_KM2]
 
     @cached_property
+    def largest(self) -> int:
+        return int(shapely.area(self.polygons).argmax()) if len(self.polygons) else 0
+
+    @cached_property
     def _shores(self) -> tuple[Floats, Ints]:
         return shapely.get_coordinates(shapely.segmentize(self.polygons, 0.003), return_index=True)
 
@@ -108,7 +112,7 @@ class LandMasses:
         return km * (~self.covers(lon + along * (to_lon - lon), lat + along * (to_lat - lat))).mean(axis=0)
 
     def strait(self, lon: Floats, lat: Floats, other: int) -> tuple[float, tuple[float, float]] | None:
-        """The narrowest water from the land round some points to another mass, in km, and where it meets that."""
+        """The narrowest water from the land round some points to another mass: its km, and its far end."""
         if other < 0 or not len(self.polygons):
             return None
         shore, whose = self._shores

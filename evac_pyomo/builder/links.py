@@ -81,13 +81,21 @@ def with_road(
     closing_wind_ms: float,
 ) -> Network:
     """With a link each way between two of its nodes."""
-    numbers = (start, end), (end, start), km, hours, capacity, BPR_ALPHA, BPR_BETA, 0.0, closing_wind_ms
+    numbers: tuple[Any, ...] = (
+        (start, end),
+        (end, start),
+        km,
+        hours,
+        capacity,
+        BPR_ALPHA,
+        BPR_BETA,
+        0.0,
+        closing_wind_ms,
+    )
     changes: dict[str, Any] = {
         key: np.append(getattr(network, key), np.broadcast_to(value, 2))
         for key, value in zip(LINK_NUMBERS, numbers, strict=True)
     }
-    texts = {
-        "link_ids": (*network.link_ids, id_, f"{id_}-back"),
-        "link_names": (*network.link_names, name, name),
-    }
-    return replace(network, **changes | texts)
+    changes["link_ids"] = *network.link_ids, id_, f"{id_}-back"
+    changes["link_names"] = *network.link_names, name, name
+    return replace(network, **changes)

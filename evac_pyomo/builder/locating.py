@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 from evac_pyomo.builder.counties import County, county_codes
 from evac_pyomo.builder.published.products import Published, publish, with_codes
@@ -12,6 +13,7 @@ from evac_pyomo.builder.recipe_tables import Area, Filed, Join, Recipe, Relief, 
 from evac_pyomo.builder.sheet import exists
 from evac_pyomo.download.cache import Provenance, sha256
 from evac_pyomo.download.sources import Downloads, Source, Unavailable, is_address
+from evac_pyomo.download.transfer import LOOPBACK
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.tables.columns import Column
 from evac_pyomo.tables.section import Section
@@ -24,7 +26,7 @@ COUNTY_COLUMNS = Column("STATEFP", "text"), Column("COUNTYFP", "text"), Column("
 
 @dataclass(frozen=True, eq=False)
 class Located:
-    recipe: Recipe  # each `file` of it exists. An optional table that has none is gone, unless it is a join or relief
+    recipe: Recipe  # its files exist. An optional table with none is gone, unless it is a join or the relief
     folder: Path  # where its paths start
     sources: tuple[Provenance, ...]
     notes: tuple[str, ...]
@@ -42,7 +44,7 @@ class Located:
 def locate(
     recipe: Recipe, data: str | Path | None, downloads: Downloads | None = None, only: Collection[str] = ()
 ) -> Located:
-    """With no `data`, whatever is published is downloaded. Raises a fault for every required file that is missing.
+    """With no `data`, what is published is downloaded. Raises a fault for each required file that is missing.
 
     If `only` some of the recipe's tables are named, the others are left as they are.
     """
@@ -184,6 +186,8 @@ def _absent(table: Filed, file: str) -> Filed | None:
 def _credit(sources: list[Provenance]) -> list[str]:
     credits = dict.fromkeys(f"{own.publisher} ({own.licence})" for own in sources if own.publisher)
     notes = [f"Data from: {'; '.join(credits)}. sources.csv lists each file."] * bool(credits)
+    if any(own.publisher and urlsplit(own.address).hostname in LOOPBACK for own in sources):
+        notes.append("Some of those files came from a server on this computer, not from their publishers.")
     if any(own.licence == "ODbL" for own in sources):
         notes.append(
             "Roads are © OpenStreetMap contributors. Their capacities, and a ferry's, are assumed by class."

@@ -29,8 +29,8 @@ PIECE_KM = 3.0  # a way with no junctions is cut this often, so that zones and e
 KMH_PER_MPH = 1.609344
 FOR_CARS = ("motorcar", "motor_vehicle", "vehicle", "access")  # the first that a way has decides
 TAGS = (
-    "highway", "route", "ferry", "name", "ref", "oneway", "junction", "lanes", "lanes:forward", "lanes:backward",
-    "maxspeed", "bridge", "tunnel", "duration", "area", *FOR_CARS,
+    "highway", "route", "ferry", "name", "ref", "oneway", "junction", "lanes", "lanes:forward",
+    "lanes:backward", "maxspeed", "bridge", "tunnel", "duration", "area", *FOR_CARS,
 )  # fmt: skip
 
 
@@ -132,7 +132,7 @@ def _takes_cars(tags: Mapping[str, str]) -> bool:
 
 
 def road_network(extract: Extract, classes: Mapping[str, RoadClass], file: str) -> tuple[Network, Bools]:
-    """A link for each direction of each way between junctions, and [link] whether it is a long bridge or tunnel."""
+    """A link each way between a way's junctions, and [link] whether it is on a long bridge or tunnel."""
     ways = {id_: way for id_, way in sorted(extract.ways.items()) if _kind(way.tags) != "ferry"}
     if not ways:
         cure = "Give an extract of the region, and of the roads that lead out of it"

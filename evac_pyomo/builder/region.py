@@ -62,7 +62,7 @@ class Region:
 
 
 def build_region(recipe: Recipe, data: str | Path | None, downloads: Downloads | None = None) -> Region:
-    """From the recipe's files, whose paths start at `data`. It is built once, and then comes from the cache."""
+    """From the recipe's files, whose paths start at `data`. It is built once, and then cached."""
     downloads = downloads or Downloads()
     located = locate(recipe, data, downloads)
     recipe, kept = located.recipe, _place_in_cache(located)
@@ -120,8 +120,8 @@ def _built(recipe: Recipe, data: Path) -> Region:
         exits = find_exits(area, roads.network, zones, land, towns)
         shares = (f"{name} ({share:.0%})" for name, share in zip(exits.names, exits.weight, strict=True))
         notes.append(
-            "The exits are the main roads that lead inland. Each zone prefers those that suit it, and over all "
-            f"they take: {'; '.join(shares)}."
+            "The exits are the main roads that lead inland. Each zone prefers those that suit it, and over "
+            f"all they take: {'; '.join(shares)}."
         )
 
     network, is_cut = roads.network, bool(recipe.region) or roads.is_detailed
@@ -152,7 +152,7 @@ def _built(recipe: Recipe, data: Path) -> Region:
 def _zones_on_roads(
     recipe: Recipe, data: Path, towns: Towns | None, findings: Findings
 ) -> tuple[Zones, Floats, RoadMap, Outline | None]:
-    """The zones and [zone] their levees, the roads with every zone joined to them, and the land if it is given."""
+    """The zones, [zone] their levees, the roads with every zone joined on, and the land if it is given."""
     rows = read_zone_rows(recipe.zones, recipe.region, data, findings)
     lon, lat = rows.table["lon"], rows.table["lat"]
     if recipe.region and recipe.region.counties and not recipe.exits:
@@ -184,8 +184,8 @@ def _cut(
     if roads.is_detailed:
         network, homes, ends, width_km = simplified(roads, kept, zones, places)
         notes.append(
-            f"Junctions within {width_km:g} km of each other are merged, and roads that a trial evacuation did not "
-            f"use are dropped, which leaves {len(network.tail):,} links. No bridge near a zone is dropped."
+            f"Junctions within {width_km:g} km of each other are merged, and roads that a trial evacuation "
+            f"did not use are dropped, which leaves {len(network.tail):,} links. Bridges near zones all stay."
         )
     else:
         moved = gathered(

@@ -8,10 +8,10 @@ import numpy as np
 from evac_pyomo.arrays import Bools, Ints
 from evac_pyomo.builder.islands import Crossing, Joining
 from evac_pyomo.builder.roads import RoadMap
-from evac_pyomo.builder.towns import Towns
+from evac_pyomo.builder.towns import NEAR, Towns
 from evac_pyomo.geography import distance_km
 from evac_pyomo.instance.data import Zones
-from evac_pyomo.tables.text import listing
+from evac_pyomo.tables.text import counted, listing
 
 REMOTE_KM = 15.0  # from a road
 MPH_PER_MS = 2.237
@@ -24,12 +24,13 @@ def note_joins(
 
     def named(where: Bools) -> str:
         people: Counter[str] = Counter()
-        for zone in np.flatnonzero(where):
-            people[places[zone].removeprefix("Near ")] += zones.people[zone]
-        return f"{listing([name for name, _ in people.most_common()], 3)} ({zones.people[where].sum():,.0f} people)"
+        for zone in np.flatnonzero(where).tolist():
+            people[places[zone].removeprefix(NEAR)] += zones.people[zone]
+        return f"{listing([name for name, _ in people.most_common()], 3)} ({people.total():,.0f} people)"
 
     def listed(where: Bools) -> str:
-        return f"({where.sum():,}): {listing([f'{zones.names[at]} ({zones.ids[at]})' for at in np.flatnonzero(where)], 20)}"
+        names = [f"{zones.names[zone]} ({zones.ids[zone]})" for zone in np.flatnonzero(where)]
+        return f"({len(names):,}): {listing(names, 20)}"
 
     by_kind = {
         kind: [own for own in joining.crossings if own.kind == kind] for kind in ("street", "bridge", "ferry")
@@ -45,8 +46,9 @@ def note_joins(
             f"{named(own.zones)}, over {own.water_km:.1f} km of water" for own in by_kind["bridge"]
         )
         notes.append(
-            f"Warning: the roads show no bridge or ferry to these islands, so each is given a bridge with one lane "
-            f"each way: {islands}. If one has only a ferry, it needs far longer to leave: add that under [[ferries]]."
+            "Warning: the roads show no bridge or ferry to these islands, so each is given a bridge with one "
+            f"lane each way: {islands}. If one has only a ferry, it needs far longer to leave: add that "
+            "under [[ferries]]."
         )
     if scraps := [named(own.zones) for own in by_kind["street"] if len(own.nodes)]:
         notes.append(
@@ -74,12 +76,12 @@ def _by_ferry(crossing: Crossing, island: str, vehicles: float) -> str:
     how = (
         f"the roads show no bridge or ferry to {island}, so it is given a ferry"
         if crossing.is_assumed
-        else f"{island} can be left only by ferry ({listing([*dict.fromkeys(own.name for own in crossing.ferries)])})"
+        else f"{island} can be left only by ferry ({listing([own.name for own in crossing.ferries])})"
     )
     return (
-        f"Warning: {how}. At {capacity:,.0f} vehicles an hour, everyone's cars would take {vehicles / capacity:,.0f} "
-        f"hours, and sailings stop in winds over {wind * MPH_PER_MS:.0f} mph. Unless [[ferries]] gives the operator's "
-        "figures, these are assumed."
+        f"Warning: {how}. At {capacity:,.0f} vehicles an hour, all its cars would take "
+        f"{counted(max(vehicles / capacity, 1), 'hour')} to leave, and sailings stop in winds over "
+        f"{wind * MPH_PER_MS:.0f} mph. These are assumed, unless [[ferries]] gives the operator's figures."
     )
 
 

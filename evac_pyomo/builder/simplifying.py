@@ -1,4 +1,4 @@
-"""Making a street map small enough for traffic: junctions are merged, and roads that no evacuee takes are dropped."""
+"""Making a street map small enough for traffic, by merging junctions and dropping roads that go unused."""
 
 from dataclasses import replace
 
@@ -31,7 +31,7 @@ CROSSING_KM = 15.0  # a bridge this near a zone by road is kept, used or not
 def simplified(
     roads: RoadMap, kept: Bools, zones: Zones, places: Destinations
 ) -> tuple[Network, Ints, Ints, float]:
-    """The smaller network, the zones' and destinations' nodes in it, and the width over which it is merged."""
+    """The smaller network, the zones' and destinations' nodes in it, and the width of its clusters."""
     links = np.flatnonzero(kept[roads.network.tail] & kept[roads.network.head])
     streets, is_crossing = only_links(roads.network, links), roads.is_crossing[links]
     side = _sides(streets, zones.node, zones.people, places.node[~places.is_shelter])
@@ -73,7 +73,7 @@ def _sides(network: Network, homes: Ints, people: Floats, exits: Ints) -> Ints:
 def consolidated(
     network: Network, is_crossing: Bools, side: Ints, width_km: float
 ) -> tuple[Network, Bools, Ints]:
-    """With each cluster of nodes as one; which of its links are crossings; and [node] the one that stands for it.
+    """With each cluster of nodes as one; [link] its crossings; and [node] the one that stands for it.
 
     Only nodes that a road joins are merged, so a flyover gains no junction. Nor is anything merged across a
     crossing, or with a node of another `side`.
@@ -108,12 +108,14 @@ def consolidated(
     quickest, bundle = ranked[is_first], np.cumsum(is_first) - 1
     adds = hours[ranked] <= PARALLEL * hours[quickest][bundle]
     moved = replace(network, tail=tail, head=head, length_km=km, free_hours=hours)
-    merged = replace(only_links(moved, quickest), capacity=np.bincount(bundle, capacity[ranked] * adds))
+    merged = replace(
+        only_links(moved, quickest), capacity=np.bincount(bundle, capacity[ranked] * adds).astype(float)
+    )
     return merged, is_crossing[quickest], centre
 
 
 def _clusters(network: Network, is_crossing: Bools, side: Ints, points: Floats, width_km: float) -> Ints:
-    """[node] a label. The shortest links are contracted first, while a cluster's bounds stay within the width."""
+    """[node] a label. The shortest links are contracted first, while a cluster stays within the width."""
     label, bounds = [*range(len(points))], np.hstack([points, points]).tolist()
     apart: dict[int, set[int]] = {}  # the far ends of each cluster's crossings
     for tail, head in zip(

@@ -15,13 +15,16 @@ from evac_pyomo.builder.recipe_tables import TownSource
 from evac_pyomo.builder.sources import read_source, require, require_position
 from evac_pyomo.errors import Findings
 from evac_pyomo.geography import KM_PER_DEGREE, distance_km, nearest
+from evac_pyomo.hazard.coast import Plane
 from evac_pyomo.instance.data import Zones
 from evac_pyomo.tables.ids import UNKNOWN
 
-# All assumed. A town that is only a point reaches out in proportion to this power of its people.
-REACH_POWER, UNCOUNTED_PEOPLE = 0.45, 500.0
-ACROSS_WATER = 3.0  # a town on other land counts as this many times as far
-FURTHEST_KM = 40.0  # not even a city names a zone further off, unless no town is nearer
+# All assumed. A town that is only a point reaches so many km, times this power of its people.
+REACH_KM, REACH_POWER, UNCOUNTED_PEOPLE = 0.03, 0.45, 500.0
+ACROSS_WATER, WATER_KM = 3.0, 0.5  # a town on other land, or over this much water, is this many times as far
+CANDIDATES, FURTHEST_KM = 5, 40.0  # not even a city names a zone further off, unless no town is nearer
+OUTSKIRTS_KM = 12.0  # people further than this from a town's edge are only "Near" it
+NEAR = "Near "
 HELD_KM, HELD_BY_OUTLINE_KM = 15.0, 0.5  # from a zone's people, where it has no outline; and from an outline
 LEAST_OVERLAP = 0.02  # of the smaller of a town and a zone. Less is two drawings of one border
 
@@ -31,7 +34,7 @@ class Towns:
     names: tuple[str, ...]
     lon: Floats
     lat: Floats
-    people: Floats
+    people: Floats  # NaN is unknown
     timezones: tuple[str, ...] = ()
     limits: tuple[tuple[str, shapely.Geometry], ...] = ()  # by name, where they are known
 
@@ -57,7 +60,7 @@ def read_towns(source: TownSource, data: Path, findings: Findings) -> Towns:
         features = read_polygons(source.limits, data)
         names = property_of(features, source.limits.name, "`name` of the towns' limits", source.limits.file)
         limits = [(name, shape) for name, (_, shape) in zip(names, features, strict=True) if name]
-    people = np.where(people > 0, people, UNCOUNTED_PEOPLE)
+    people = np.where(people > 0, people, np.nan)
     return Towns(
         tuple(table["name"]), lon, lat, people, tuple(table.values.get("timezone", ())), tuple(limits)
     )
@@ -67,44 +70,51 @@ def towns_of_zones(
     towns: Towns, groups: BlockGroups, outlines: list[shapely.Geometry | None], land: LandMasses
 ) -> tuple[list[str], list[str]]:
     """[zone] the town of most of its people; and all its towns, in order of their people there."""
-    homes = np.flatnonzero(groups.zone != UNKNOWN)
-    limited = {name for name, _ in towns.limits}
-    people = [Counter[str]() for _ in outlines]
-    within = _within_limits(towns, groups.lon[homes], groups.lat[homes])
-    for home, town, drawn in zip(homes, within, _drawn_to(towns, groups, homes, land), strict=True):
-        people[groups.zone[home]][town or f"{'Near ' * (drawn in limited)}{drawn}"] += groups.people[home]
-
-    lists = [[name for name, _ in own.most_common() if name.removeprefix("Near ") == name] for own in people]
-    for zone, name in (*_overlapped(towns, outlines), *_held(towns, groups, outlines, limited)):
+    homes, people = np.flatnonzero(groups.zone != UNKNOWN), [Counter[str]() for _ in outlines]
+    for home, town in zip(homes, _home_towns(towns, groups.lon[homes], groups.lat[homes], land), strict=True):
+        people[groups.zone[home]][town] += groups.people[home]
+    lists = [[name for name, _ in own.most_common() if not name.startswith(NEAR)] for own in people]
+    for zone, name in (*_overlapped(towns, outlines), *_held(towns, groups, outlines)):
         lists[zone].append(name)
     return [own.most_common(1)[0][0] for own in people], ["; ".join(dict.fromkeys(own)) for own in lists]
 
 
-def _within_limits(towns: Towns, lon: Floats, lat: Floats) -> list[str]:
-    found = [""] * len(lon)
-    if towns.limits:
-        shapes = [shape for _, shape in towns.limits]
-        for town, point in shapely.STRtree(shapely.points(lon, lat)).query(shapes, "contains").T:
-            found[point] = towns.limits[town][0]
+def _home_towns(towns: Towns, lon: Floats, lat: Floats, land: LandMasses) -> list[str]:
+    """The town whose limits each point is in, or else nearest to.
+
+    Where no limits are known, distances are over each town's reach. That is a weighted Voronoi diagram, in
+    which a village does not name the suburbs of the city beside it.
+    """
+    plane, limited = Plane.around(lon, lat), {name for name, _ in towns.limits}
+    dots = np.flatnonzero([name not in limited for name in towns.names])
+    names = [*(name for name, _ in towns.limits), *(towns.names[town] for town in dots)]
+    shapes = [*(shape for _, shape in towns.limits), *shapely.points(towns.lon[dots], towns.lat[dots])]
+    shapes = shapely.transform(np.array(shapes, dtype=object), lambda at: plane.km(*at.T))
+    people = np.append(np.zeros(len(towns.limits)), towns.people[dots])
+    reach = REACH_KM * np.where(np.isnan(people), UNCOUNTED_PEOPLE, people) ** REACH_POWER
+    radius = reach + np.sqrt(shapely.area(shapes) / np.pi)
+    tree, found = shapely.STRtree(shapes), []
+    masses = land.at(*plane.degrees(shapely.get_coordinates(shapely.point_on_surface(shapes))).T)
+    for x, y, mass, point in zip(
+        lon, lat, land.at(lon, lat), shapely.points(plane.km(lon, lat)), strict=True
+    ):
+        if len(inside := tree.query(point, "within")):
+            found.append(names[inside.min()])
+            continue
+        near = np.union1d(tree.query(point, "dwithin", distance=FURTHEST_KM), tree.nearest(point))
+        km = shapely.distance(point, shapes[near])
+        gap = np.maximum(km - reach[near], 0)
+        score = (gap + 1e-3 * km) / np.sqrt(radius[near]) if towns.limits else km / reach[near]
+        best = np.argsort(score, kind="stable")[:CANDIDATES]
+        edges = shapely.get_coordinates(shapely.shortest_line(point, shapes[near[best]]))[1::2]
+        (to_lon, to_lat), start = plane.degrees(edges).T, np.full((len(best), 2), (x, y)).T
+        is_over_water = land.water_km(*start, to_lon, to_lat) > WATER_KM
+        if mass != land.largest:  # an island's own town is near, even across a bay of it
+            is_over_water = masses[near[best]] != mass
+        town = best[(score[best] * np.where(is_over_water, ACROSS_WATER, 1)).argmin()]
+        is_beyond = gap[town] > OUTSKIRTS_KM and not np.isnan(people[near[town]])
+        found.append(NEAR * bool(is_beyond) + names[near[town]])
     return found
-
-
-def _drawn_to(towns: Towns, groups: BlockGroups, homes: np.ndarray, land: LandMasses) -> list[str]:
-    """A weighted Voronoi diagram, so that a village does not name the suburbs of the city beside it."""
-    lon, lat = groups.lon[homes], groups.lat[homes]
-    home = nearest(towns.lon, towns.lat, lon, lat)
-    is_near = distance_km(towns.lon, towns.lat, lon[home], lat[home]) <= FURTHEST_KM
-    near = np.union1d(np.flatnonzero(is_near), nearest(lon, lat, towns.lon, towns.lat))
-    town_mass, reach = land.at(towns.lon[near], towns.lat[near]), towns.people[near] ** REACH_POWER
-    names = []
-    for x, y, mass in zip(lon, lat, land.at(lon, lat), strict=True):
-        km = distance_km(x, y, towns.lon[near], towns.lat[near]) * np.where(
-            town_mass == mass, 1, ACROSS_WATER
-        )
-        names.append(
-            towns.names[near[np.where(km <= max(FURTHEST_KM, km.min()), km / reach, np.inf).argmin()]]
-        )
-    return names
 
 
 def _overlapped(towns: Towns, outlines: list[shapely.Geometry | None]) -> list[tuple[int, str]]:
@@ -118,14 +128,14 @@ def _overlapped(towns: Towns, outlines: list[shapely.Geometry | None]) -> list[t
 
 
 def _held(
-    towns: Towns, groups: BlockGroups, outlines: list[shapely.Geometry | None], limited: set[str]
+    towns: Towns, groups: BlockGroups, outlines: list[shapely.Geometry | None]
 ) -> list[tuple[int, str]]:
     """The zone that each town's own point lies in. Towns that have limits are placed by those."""
     group = nearest(towns.lon, towns.lat, groups.lon, groups.lat)
     is_near = distance_km(towns.lon, towns.lat, groups.lon[group], groups.lat[group]) <= HELD_KM
     has_none = np.append([outline is None for outline in outlines], False)  # UNKNOWN is the last
     zone = np.where(is_near & has_none[groups.zone[group]], groups.zone[group], UNKNOWN)
-    by_outline = np.zeros(len(zone), dtype=bool)
+    by_outline, limited = np.zeros(len(zone), dtype=bool), {name for name, _ in towns.limits}
     if not has_none[:-1].all():
         points, tree = shapely.points(towns.lon, towns.lat), shapely.STRtree(outlines)
         town, found = tree.query_nearest(points, HELD_BY_OUTLINE_KM / KM_PER_DEGREE)

@@ -9,6 +9,7 @@ from evac_pyomo.errors import InputError
 if TYPE_CHECKING:
     from evac_pyomo.builder.region import Region
 
+FACILITIES = ("hospitals", "nursing_homes")  # for a recipe that may be written when the network is down
 INTERRUPTED = "Interrupted. The files that had arrived are kept; run it again for the rest."
 
 
@@ -26,34 +27,38 @@ def run(arguments: Namespace) -> None:
     if arguments.check:
         return _check(tuple(arguments.county), arguments.quiet)
     with working(arguments.quiet) as progress:
+        from evac_pyomo.builder.published.products import publish
         from evac_pyomo.builder.region import build_region
         from evac_pyomo.download.cache import cache_folder
         from evac_pyomo.download.sources import Downloads
 
         downloads = Downloads(progress, arguments.refresh)
         region = build_region(recipe_of(arguments), arguments.data, downloads)
-    print(_described(region))
+        notes = region.notes
+        if arguments.data is None and arguments.recipe is None and region.recipe.region:
+            notes += publish(region.recipe.region, FACILITIES, downloads).notes
+    print("\n".join([*_described(region), *(note for note in notes if note.startswith("Warning"))]))
     print(f"\n{downloads.bytes / 1e6:,.1f} MB were downloaded. The cache is {cache_folder()}.")
-    if any("a download failed" in note for note in region.notes):
+    if any("a download failed" in note for note in notes):
         print("A plan can be made without the files that failed. Run this again to try for them.")
     else:
         print("A plan for this region now needs only the forecast.")
     return None
 
 
-def _described(region: "Region") -> str:
+def _described(region: "Region") -> list[str]:
     from evac_pyomo.tables.text import counted, listing
 
     zones, places = region.zones, region.destinations
     exits = [name for name, is_shelter in zip(places.names, places.is_shelter, strict=True) if not is_shelter]
-    lines = [
+    return [
         f"Ready: {listing([*filter(None, dict.fromkeys(zones.counties))], 20) or 'the region'}.",
         f"  {zones.population.sum():,.0f} residents and {zones.visitors.sum():,.0f} visitors, "
         f"in {counted(len(zones.ids), 'zone')}",
-        f"  {counted(len(region.network.tail), 'road link')} and {counted(places.is_shelter.sum(), 'shelter')}",
+        f"  {counted(len(region.network.tail), 'road link')} and "
+        f"{counted(places.is_shelter.sum(), 'shelter')}",
         f"  Exits: {'; '.join(exits)}",
     ]
-    return "\n".join(lines + [note for note in region.notes if note.startswith("Warning")])
 
 
 def _check(counties: tuple[str, ...], quiet: bool) -> None:

@@ -15,8 +15,8 @@ from evac_pyomo.launcher import world
 from evac_pyomo.ranks import end_all_ranks
 
 COMMANDS = (
-    "fetch", "storms", "plan", "advise", "backtest", "solve", "evaluate", "check", "build", "generate", "report",
-    "sweep", "replay", "holdout", "hazards", "calibrate", "assign",
+    "fetch", "storms", "plan", "advise", "backtest", "solve", "evaluate", "check", "build", "generate",
+    "report", "sweep", "replay", "holdout", "hazards", "calibrate", "assign",
 )  # fmt: skip
 ON_ALL_RANKS = ("solve", "evaluate", "backtest")
 INTERRUPTED = "Interrupted. Nothing was written."

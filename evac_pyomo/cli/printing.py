@@ -10,7 +10,13 @@ from evac_pyomo.launcher import is_leader
 from evac_pyomo.report.page.plan_briefing import PlanBriefing
 from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.report.store import write_result
-from evac_pyomo.report.warnings import how_near_the_best, plan_warnings, warnings_of, why_no_advice
+from evac_pyomo.report.warnings import (
+    how_near_the_best,
+    island_warnings,
+    plan_warnings,
+    warnings_of,
+    why_no_advice,
+)
 from evac_pyomo.report.words import OBJECTIVE_NAMES, OBJECTIVE_UNITS, STRATEGY_NAMES, give_or_take, start_hour
 from evac_pyomo.solve.result import Result
 from evac_pyomo.tables.text import counted
@@ -31,11 +37,13 @@ def write_and_tell(result: Result, folder: Path) -> None:
 
 def plan_in_words(plan: Plan, age: str = "") -> str:
     record, briefing = plan.record, PlanBriefing(PolicyView(plan.examples, plan))
+    islands = island_warnings(plan.instance)
     orders = [
         plan.instance.settings.name,
         *[age] * bool(age),
         *_now(plan.examples, np.flatnonzero(plan.now)),
         *briefing.other_orders,
+        *(f"Warning: {text}" for text in islands),
     ]
     heading = f"On {record.fresh_storms:,} fresh storms"
     lines = [f"{heading:<26}{'Score':>20}{'People ordered':>22}{'In danger':>20}{'Of the best saving':>20}"]
@@ -49,7 +57,12 @@ def plan_in_words(plan: Plan, age: str = "") -> str:
     lines.append(
         f"± is one standard error. Real traffic ran on {len(plan.instance.scenarios.ids)} of the storms."
     )
-    parts = orders, briefing.changes, lines, [f"Warning: {text}" for text in plan_warnings(plan)]
+    parts = (
+        orders,
+        briefing.changes,
+        lines,
+        [f"Warning: {text}" for text in plan_warnings(plan) if text not in islands],
+    )
     return "\n\n".join("\n".join(own) for own in parts if own)
 
 

@@ -31,7 +31,7 @@ def query_of(address: str, columns: Sequence[str] = (), box: Sequence[float] | N
 
 
 def read_layer(query: str, get: Callable[[str], bytes], first_page: bool = False) -> dict[str, Any]:
-    """As one GeoJSON document. Older servers do not say that there is more, so it asks until there is none."""
+    """As one GeoJSON document. Older servers do not say that there is more, so it asks until none comes."""
     features, last, has_more = list[Any](), None, False
     for _ in range(MOST_PAGES):
         try:

@@ -1,4 +1,4 @@
-"""Whether a download is the whole of what was expected, for a server may send half a file or an error page."""
+"""Whether a download is all that was expected, for a server may send half a file or an error page."""
 
 import csv
 import json

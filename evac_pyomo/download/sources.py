@@ -1,4 +1,4 @@
-"""The table of sources, and getting a file from one: out of the cache, or else from its first address to answer."""
+"""The table of sources, and getting a file from one: from the cache, or its first address that answers."""
 
 import io
 import json
@@ -135,6 +135,7 @@ class Downloads:
     refresh: bool = False  # download even what the cache has
     bytes: int = 0
     _known: dict[Path, Provenance | Unavailable] = field(default_factory=dict)
+    _label: str = ""
     _silent: dict[str, Failure] = field(default_factory=dict)
 
     def get(self, source: Source, **blanks: Any) -> tuple[Path, Provenance]:
@@ -164,7 +165,9 @@ class Downloads:
         host = urlsplit(address).netloc
         if host in self._silent:
             raise self._silent[host]
-        self.progress(label := f"Downloading from {urlsplit(address).hostname}: {source.holds}")
+        if (label := f"Downloading from {urlsplit(address).hostname}: {source.holds}") != self._label:
+            self.progress(label)
+        self._label = label
         # The file has no name until it is whole, so a run that is killed leaves nothing.
         with tempfile.TemporaryFile(dir=file.parent) as body:
             try:

@@ -12,6 +12,7 @@ from evac_pyomo.errors import InputError
 
 # All assumed.
 TRIES, PAUSE_SECONDS = 3, 0.5  # the pause doubles each time
+BUSY_PAUSES = 20  # are waited for a server that is busy, and does not say for how long
 MOST_RESUMPTIONS = 20  # a try that gains ground is not counted, up to this many times
 LONGEST_WAIT_SECONDS = 120.0  # a server that asks for more is taken to be down
 CONNECT_SECONDS, REPORT_SECONDS = 15.0, 2.0
@@ -59,7 +60,7 @@ def download(
             if failure.wait > LONGEST_WAIT_SECONDS:
                 raise Failure(f"{failure}, and asks for a wait of {failure.wait:,.0f} seconds") from None
             if failure.wait:
-                progress(f"the server asks for a wait of {failure.wait:.0f} s")
+                progress(f"waiting {failure.wait:.0f} s for the server")
             time.sleep(max(failure.wait, PAUSE_SECONDS * 2 ** max(failures - 1, 0)))
     return transfer.attempt(etag)
 
@@ -75,7 +76,7 @@ class _Transfer:
 
     def attempt(self, etag: str) -> str | None:
         import requests  # a run that finds all in the cache need not load it
-        from urllib3.exceptions import HTTPError
+        from urllib3.exceptions import HTTPError, ProtocolError
 
         headers = {"User-Agent": "evac-pyomo", "Cache-Control": "no-cache"}
         if self.resumes_with and self.file.tell():
@@ -97,8 +98,11 @@ class _Transfer:
             except requests.exceptions.SSLError:
                 raise Unreachable("the server's certificate cannot be verified") from None
             except requests.ReadTimeout:
-                raise Unreachable(f"there was no answer in {silence:g} seconds", may_pass=True) from None
-            except requests.ConnectionError:
+                may_pass = silence <= LONGEST_WAIT_SECONDS
+                raise Unreachable(f"there was no answer in {silence:g} seconds", may_pass) from None
+            except requests.ConnectionError as error:
+                if isinstance(error.args[0], ProtocolError):
+                    raise Failure("the server hung up", may_pass=True) from None
                 raise Unreachable("there is no connection to it", may_pass=True) from None
             except requests.RequestException as error:
                 raise Failure(str(error)) from None
@@ -120,7 +124,12 @@ class _Transfer:
             with suppress(InvalidHeader):
                 wait = Retry().get_retry_after(response.raw)
             problem = f"the server answered with error {status}"
-            raise Failure(problem, status in WORTH_RETRYING, status, wait or 0.0)
+            raise Failure(
+                problem,
+                status in WORTH_RETRYING,
+                status,
+                wait or BUSY_PAUSES * PAUSE_SECONDS * (status == 429),
+            )
         self.file.seek(0)
         self.file.truncate()
         strong = "" if (etag := headers.get("ETag", "")).startswith("W/") else etag

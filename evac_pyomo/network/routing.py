@@ -32,7 +32,7 @@ class Routes:
         flow = np.zeros(links)
         while (moving := self.link[nodes] >= 0).any():
             nodes, merged = np.unique(nodes[moving], return_inverse=True)
-            trips = np.bincount(merged, trips[moving])
+            trips = np.bincount(merged, trips[moving]).astype(float)
             flow[self.link[nodes]] += trips
             nodes = self.nearer[nodes]
         return flow

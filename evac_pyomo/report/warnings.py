@@ -32,16 +32,23 @@ def warnings_of(result: Result) -> list[str]:
             f"The traffic stopped at a gap of {result.traffic_gap:.2%}, above the {wanted:.2%} asked for. "
             + ("Raise max_iterations under [traffic]." if is_whole else "Allow the solve more time.")
         )
-    marked = (
-        note.removeprefix("Warning: ") for note in result.instance.notes if note.startswith("Warning: ")
-    )
-    warnings += [text[0].upper() + text[1:] for text in marked if text]
-    warnings += _stranded_warnings(result)
+    warnings += input_warnings(result.instance) + _stranded_warnings(result)
     if result.road_details:
         warnings += _caught_warning(result, result.road_details) + _road_warnings(
             result.instance, result.road_details
         )
     return warnings
+
+
+def input_warnings(instance: Instance) -> list[str]:
+    """On what the instance itself assumes."""
+    marked = (note.removeprefix("Warning: ") for note in instance.notes if note.startswith("Warning: "))
+    return [text[0].upper() + text[1:] for text in marked if text]
+
+
+def island_warnings(instance: Instance) -> list[str]:
+    """Advice for an island means little without these, so they stand beside the headline."""
+    return [text for text in input_warnings(instance) if "[[ferries]]" in text]
 
 
 def plan_warnings(plan: Plan) -> list[str]:
@@ -82,10 +89,11 @@ def plan_warnings(plan: Plan) -> list[str]:
             "The model was changed. The orders due now obey every change. The triggers for later obey only "
             "those on one zone's own orders, so plan again at each decision. The other plans ignore them."
         )
-    return warnings + [
+    warnings += [
         text.replace("of the scenarios", "of the example storms").replace("scenario storm", "storm")
         for text in warnings_of(plan.examples)
     ]
+    return [*dict.fromkeys(island_warnings(plan.instance) + warnings)]
 
 
 def skipped_letters(plan: Plan) -> list[str]:

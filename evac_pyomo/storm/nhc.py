@@ -109,8 +109,9 @@ def _active_as(called: str) -> list[str]:
     with suppress(NoAnswer):
         years = sorted({id_[-4:] for name, id_ in named_storms() if name == called}, reverse=True)
     raise InputError(
-        f"No active storm is called {called.title()}; NHC lists {listing([own.name for own in active], 20) or 'none'}. "
-        f"For a past storm add its year, as in {PREFIX}{f'{called}-{years[0]}' if years else 'ian-2022'}."
+        f"No active storm is called {called.title()}; NHC lists "
+        f"{listing([own.name for own in active], 20) or 'none'}. For a past storm add its year, as in "
+        f"{PREFIX}{f'{called}-{years[0]}' if years else 'ian-2022'}."
     )
 
 

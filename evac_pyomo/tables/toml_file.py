@@ -68,13 +68,14 @@ def _nearest_setting(model: type[BaseModel], place: tuple[str | int, ...]) -> st
     return f"Remove it, or use one of {listing(siblings, most=20)}" if siblings else "Remove it"
 
 
-def _keys(model: type[BaseModel]) -> list[tuple[str, ...]]:
+def _keys(model: type[BaseModel], within: tuple[type, ...] = ()) -> list[tuple[str, ...]]:
     keys: list[tuple[str, ...]] = []
     for name, field in model.model_fields.items():
         keys.append((field.alias or name,))
         for kind in (field.annotation, *get_args(field.annotation)):
-            if isinstance(kind, type) and not get_args(kind) and issubclass(kind, BaseModel):
-                keys.extend((field.alias or name, *inner) for inner in _keys(kind))
+            is_table = isinstance(kind, type) and not get_args(kind) and issubclass(kind, BaseModel)
+            if is_table and within.count(kind) < 2:  # a table may hold one of its own kind
+                keys.extend((field.alias or name, *inner) for inner in _keys(kind, (*within, kind)))
     return keys
 
 

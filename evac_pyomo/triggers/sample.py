@@ -159,7 +159,7 @@ class _Routes:
         )
         exits = places.node[places.share > 0, None]
         targets = [*zip(exits, exit_shares(problem.instance, homes).T, strict=True)]
-        zone, onward, first, shares = list[int](), [], [], []
+        zone, onward, first, shares = list[int](), [], [], list[float]()
         for ends, share in targets or [(places.node, np.ones(len(homes)))]:
             nearer, stop = routes_to(network, ends).nearer.tolist(), {}
             for node in homes.tolist():

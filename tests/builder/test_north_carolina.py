@@ -30,12 +30,16 @@ def test_the_region_and_its_known_defects(region):
     zones, notes = region.zones, "\n".join(region.notes)
     assert (len(zones.ids), round(zones.population.sum(), -4)) == (724, 2_730_000)
     assert {len(id_) for id_ in zones.ids} == {11}
-    assert (len(region.network.node_ids), len(region.network.link_ids)) == (
-        3079,
-        2 * 3717,
-    )  # one joins Knotts Island on
+    # Knotts Island is joined on, and Harkers Island gets a node and a bridge.
+    assert (len(region.network.node_ids), len(region.network.link_ids)) == (3079 + 1, 2 * (3716 + 2))
     assert (region.destinations.is_shelter.sum(), (~region.destinations.is_shelter).sum()) == (77 + 1, 6)
-    for defect in ("11 nodes near Ocracoke", "(355268)", "no coordinates (2)", "(37095920101)"):
+    for defect in (
+        "11 nodes near Ocracoke",
+        "Harkers Island",
+        "(355268)",
+        "no coordinates (2)",
+        "(37095920101)",
+    ):
         assert defect in notes
 
 

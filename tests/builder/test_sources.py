@@ -121,7 +121,7 @@ def test_the_map_holds_only_the_land_near_the_zones(coast):
         (RECIPE, "[2, 3, 6]", "[2, 4, 6]", "none of its keys"),
         (RECIPE, '["003", "097"]', '["555"]', "no row is left"),
         (RECIPE, ", above = 0", "", "give above, below, one_of or none_of"),
-        (RECIPE, 'gmns = "roads"', "", "give either gmns"),
+        (RECIPE, 'gmns = "roads"', "", "give either osm, or gmns"),
         (RECIPE, 'gmns = "roads"', 'gmns = "streets"', "node.csv"),
         (RECIPE, "at = [-87.6, 31.05]", "node = 77", "node 77, which is not in the network"),
         (RECIPE, "[-87.6, 31.05]", "[31.05, -87.6]", "'I-65 north' is .* km from the nearest road"),

@@ -2,26 +2,34 @@
 
 import gzip
 import json
+import re
 from itertools import pairwise
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pytest
+import shapely
 
-from evac_pyomo import InputError, read_instance
+from evac_pyomo import InputError, Instance, read_instance
+from evac_pyomo.builder import region as region_module
 from evac_pyomo.builder.build import build
 from evac_pyomo.builder.cutting import cut
 from evac_pyomo.builder.recipe import load_recipe
 from evac_pyomo.builder.region import build_region
+from evac_pyomo.download.cache import cache_folder
 from evac_pyomo.geography import distance_km
+from evac_pyomo.instance.exit_choice import exit_shares
 from evac_pyomo.instance.write import write_instance
+from evac_pyomo.model.problem import Problem
 from tests.builder.made_up import SHORT_RECIPE
+from tests.study.made_up import write_forecasts
 from tests.traffic.cases import network_of
 
 INSTANCES = Path(__file__).parents[2] / "instances"
 # The sea is south of 30°. Roads run north at these longitudes, and one follows the coast.
 NORTHWARD = {-88.2: "interstate", -88.0: "state", -87.8: "us"}
+HEADER = "STATEFP,COUNTYFP,TRACTCE,POPULATION,LATITUDE,LONGITUDE"
 TRACTS = (
     "01,097,001910,3000,30.06,-88.2",
     "01,097,001901,2000,30.06,-88.05",
@@ -51,7 +59,7 @@ def write_country(data):
             links.append(f"{len(links)},{ends},{1000 * distance_km(*start, *end):.0f},{kind},{kind} road")
     write("highway_links.csv.gz", "link_id,from_node_id,to_node_id,length_m,class,routes", *links)
     write("highway_nodes.csv.gz", "node_id,x_coord,y_coord", *(f"{n},{x},{y}" for (x, y), n in nodes.items()))
-    write("CenPop2020_Mean_TR.csv", "STATEFP,COUNTYFP,TRACTCE,POPULATION,LATITUDE,LONGITUDE", *TRACTS)
+    write("CenPop2020_Mean_TR.csv", HEADER, *TRACTS)
     counties = "01,097,Shore,Alabama", "12,033,Shore,Florida", "12,005,Bay,Florida"
     write("CenPop2020_Mean_CO.csv", "STATEFP,COUNTYFP,COUNAME,STNAME", *counties)
     heights = (f"{tract[:13].replace(',', '')},1.5" for tract in TRACTS)
@@ -78,10 +86,16 @@ def country(tmp_path):
     return region
 
 
+def instance_of(region):
+    return Instance(region.recipe.instance, region.zones, region.network, region.destinations, None)
+
+
 BOTH = 'counties = [1097, "12033"]'
 
 
-@pytest.mark.parametrize("choice", [BOTH, "box = [-88.3, 29.9, -87.6, 30.2]"])
+@pytest.mark.parametrize(
+    "choice", [BOTH, 'counties = ["Shore, AL", "shore county florida"]', "box = [-88.3, 29.9, -87.6, 30.2]"]
+)
 def test_all_follows_from_counties_or_a_box(country, choice):
     region = country(choice)
     assert region.zones.names == ("Westport 19.10", "Westport 19.01", "Eastport 3", "Eastport 4")
@@ -92,7 +106,10 @@ def test_all_follows_from_counties_or_a_box(country, choice):
     assert places.capacity[:2] == pytest.approx([300, np.nan], nan_ok=True)
     # The two main roads north, and neither the state road nor the interstate along the coast.
     assert network.lon[places.node[2:]].tolist() == [-88.2, -87.8]
-    assert places.share[2:] == pytest.approx(np.array([4000, 2100]) / 6100)
+    assert places.share[2] > 4000 / 6100  # its share of the capacity, for most people live nearer to it
+    by_zone = exit_shares(instance_of(region), region.zones.node)
+    assert by_zone[0, 0] > by_zone[1, 0] > by_zone[2, 0]
+    assert region.zones.people @ by_zone / 6500 == pytest.approx(places.share[2:])
     assert (network.lat[places.node[2:]] > 30.55).all()
     assert network.lat.max() < 30.7
 
@@ -132,6 +149,98 @@ def test_demographics_are_used_where_there_are_any(country):
     assert country(BOTH).zones.carless_share[0] == pytest.approx(0.15)
 
 
+def test_every_missing_file_is_listed_at_once(tmp_path):
+    with pytest.raises(InputError) as raised:
+        build_region(load_recipe(None, ["Lee, FL"]), tmp_path)
+    assert len(raised.value.faults) == 8
+    assert all(
+        name in str(raised.value) for name in ("_TR.csv", "highway_links", "gshhg", "Leave out --data")
+    )
+
+
+def test_a_prepared_region_is_used_until_a_file_or_a_setting_changes(country, monkeypatch):
+    built, build_anew = [], region_module._built
+    monkeypatch.setattr(region_module, "_built", lambda *given: built.append(1) or build_anew(*given))
+    first = country(BOTH, "roads_km = 61")
+    again = country(BOTH, "roads_km = 61", "[instance.weights]", "home_risk = 1")
+    assert (len(built), again.notes, again.recipe.instance.weights.home_risk) == (1, first.notes, 1)
+    country.write("CenPop2020_Mean_TR.csv", HEADER, TRACTS[0].replace("3000", "3001"), *TRACTS[1:])
+    assert country(BOTH, "roads_km = 61").zones.population[0] == 3001
+    for file in (cache_folder() / "prepared").iterdir():
+        file.write_bytes(file.read_bytes()[:100])
+    assert country(BOTH, "roads_km = 61").zones.population[0] == 3001
+    assert len(built) == 3
+
+
+def with_island(country, lat):
+    """A tract on an island south of the first one."""
+    country.write("CenPop2020_Mean_TR.csv", HEADER, *TRACTS, f"01,097,007700,800,{lat},-88.2")
+    shapes = [shapely.box(-94, 30, -83, 36), shapely.box(-88.25, lat - 0.01, -88.15, lat + 0.01)]
+    country.write("land_gshhg.geojson", shapely.to_geojson(shapely.MultiPolygon(shapes)))
+
+
+def only_way_off(region):
+    (link,) = np.flatnonzero(region.network.tail == region.zones.node[-1])
+    return link
+
+
+def test_an_island_with_no_road_gets_a_crossing_and_a_caution(country):
+    with_island(country, 29.97)
+    near = country(BOTH)
+    assert near.network.capacity[only_way_off(near)] == 1000
+    assert any(
+        re.match(r"Warning.*no bridge or ferry.*800 people.*2\.2 km of water", own) for own in near.notes
+    )
+    with_island(country, 29.7)
+    far = country(BOTH)
+    assert (far.network.capacity[only_way_off(far)], far.network.closing_wind_ms[only_way_off(far)]) == (
+        40,
+        17.5,
+    )
+    assert any(re.match(r"Warning.*given a ferry.*10 hours", own) for own in far.notes)
+
+
+def test_a_ferry_has_its_capacity_and_stops_in_its_wind(country, tmp_path):
+    with_island(country, 29.97)
+    ferry = (
+        'name = "Sound"',
+        "between = [[-88.2, 30.0], [-88.2, 29.98]]",
+        "capacity = 55",
+        "closing_wind_ms = 12",
+    )
+    unused = 'name = "Along the coast"', "between = [[-88.2, 30.05], [-87.8, 30.05]]"
+    country(BOTH, "[[ferries]]", *ferry, "[[ferries]]", *unused, "[storm]", "members = 2")
+    write_forecasts(tmp_path / "storm.dat", {18: [-88.0, -88.1]})
+    write_instance(build(tmp_path, tmp_path, tmp_path / "storm.dat"), tmp_path / "out")
+    instance = read_instance(tmp_path / "out")
+    link = only_way_off(instance)
+    assert (instance.network.link_names[link], instance.network.capacity[link]) == ("Sound ferry", 55)
+    assert (~np.isnan(instance.network.closing_wind_ms)).sum() == 2
+    closures, wind = Problem.of(instance).closures(0), instance.scenarios.wind_ms[0]
+    assert 0 < (wind[-1] > 12).sum() < wind.shape[1]
+    assert closures.is_cut_off[-1][wind[-1] > 12].all()
+    assert not closures.is_cut_off[-1][wind.max(axis=0) <= 12].any()
+    assert {own.address for own in instance.sources} >= {"land_gshhg.geojson", "storm.dat"}
+
+
+def test_a_tract_that_open_water_divides_is_split(country, tmp_path):
+    with_island(country, 29.7)
+    country.write("CenPop2020_Mean_TR.csv", HEADER, *TRACTS)
+    groups = "01,097,001910,1,2000,30.06,-88.2", "01,097,001910,2,1000,29.7,-88.2"
+    country.write("groups.csv", HEADER.replace("TRACTCE", "TRACTCE,BLKGRPCE"), *groups)
+    region = country(BOTH, "[block_groups]", 'file = "us-coast/groups.csv"')
+    zones = region.zones
+    assert (zones.ids[-1], zones.lat[-1], *zones.population[[0, -1]]) == ("01097001910b", 29.7, 2000, 1000)
+    assert region.network.closing_wind_ms[only_way_off(region)] > 0
+
+
+def test_a_village_does_not_name_the_city_beside_it(country):
+    towns = "City,30.1,-88.0,200000,America/Chicago", "Village,30.07,-88.07,600,America/Chicago"
+    country.write("geonames_places.csv", "name,latitude,longitude,population,timezone", *towns)
+    zones = country(BOTH).zones
+    assert (zones.names[1], zones.towns[1]) == ("City 19.01", "City; Village")
+
+
 def test_low_zones_far_from_water_get_a_warning(country):
     assert not any("from any water" in note for note in country(BOTH).notes)
     ring = [[-94, 29.7], [-90, 29.6], [-83, 29.7], [-83, 36], [-94, 36], [-94, 29.7]]
@@ -143,7 +252,9 @@ def test_low_zones_far_from_water_get_a_warning(country):
     ("choice", "message"),
     [
         ('counties = ["12033", "06037"]', "no zone in county 06037"),
-        ('counties = ["Lee"]', "five-digit FIPS"),
+        ('counties = ["120"]', "five-digit FIPS"),
+        ('counties = ["Shore"]', 'any of 2: "Shore, AL" .01097., "Shore, FL"'),
+        ('counties = ["01097", "Bay County"]', "not one coast: 01097; 12005"),
         ("box = [88, 29, 89, 31]", "longitudes in the United States are negative"),
         ("box = [-87, 29, -89, 31]", "west, south, east, north"),
         (f"{BOTH}\nbox = [-89, 29, -87, 31]", "either counties or box"),
@@ -183,7 +294,20 @@ def test_the_manuals_recipe_builds_south_west_florida(data, tmp_path):
     instance = read_instance(tmp_path / "ian")
     assert instance.zones.population.sum() == 760_822 + 375_752  # the 2020 census
     assert (instance.settings.timezone, instance.settings.traffic.link_model) == ("America/New_York", "queue")
-    assert {name.split()[0] for name in instance.destinations.names[-4:]} == {"I-75", "US17", "US27"}
+    zones, exits = instance.zones, np.array(instance.destinations.names)[~instance.destinations.is_shelter]
+    assert {name.split()[0] for name in exits} == {"I-75", "US17", "US27"}
+    assert any(name.startswith("I-75 east") for name in exits)  # Alligator Alley
+    # What the folder of samples adds.
+    assert len(zones.outlines) == len(zones.ids)
+    assert 0.05 < np.average(zones.mobile_home_share, weights=zones.people) < 0.2
+    in_a = zones.population[np.array(zones.order_groups) == "Lee, zone A"].sum()
+    assert in_a == pytest.approx(241_753, rel=0.06)  # by the centres of block groups
+    assert instance.destinations.capacity[instance.destinations.is_shelter].size > 70
+    assert all(
+        "Sanibel" in name for id_, name in zip(zones.ids, zones.names, strict=True) if id_[5:9] == "0802"
+    )
+    assert not any(name.startswith("Matlacha") for name in zones.names)
+    assert any("Matlacha" in towns for towns in zones.towns)
     assert not any("cut off" in note for note in instance.notes)
     assert any(name.endswith(" 19.10") for name in instance.zones.names)
 

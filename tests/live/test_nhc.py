@@ -143,3 +143,46 @@ def test_an_unknown_storm_is_refused(server, name, words, requests):
     with pytest.raises(InputError, match=words):
         list_cycles(name)
     assert len(server.asked) == requests
+
+
+INDEX = "/atcf/index/storm_list.txt"
+NAMED = "".join(
+    f"{name:>10}, {id_[:2]}, L,  ,  ,  ,  , {id_[2:4]}, {id_[4:]}, HU, O, 2020090100, , ARCHIVE, , {id_}\n"
+    for name, id_ in (("TESS", "AL032014"), ("TESS", "AL052020"), ("TESS", "AL852020"), ("ULA", "EP052020"))
+).encode()
+ACTIVE = json.dumps({"activeStorms": [{"id": "al062026", "name": "Vera"}]}).encode()
+
+
+@pytest.mark.parametrize(
+    ("name", "id_"),
+    [
+        ("nhc:tess-2020", "al052020"),
+        ("NHC:Tess 2014", "al032014"),
+        ("nhc:ula2020", "ep052020"),
+        ("nhc:Vera", "al062026"),
+        ("nhc:vera-2026", "al062026"),  # which the index does not have yet
+    ],
+)
+def test_a_storm_is_found_by_its_name(server, name, id_):
+    server.files |= {INDEX: NAMED, LIST: ACTIVE}
+    assert nhc.storm_id(name) == id_
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("nhc:tess", "lists Vera.*nhc:tess-2020"),
+        ("nhc:tes-2020", "mean nhc:tess-2020"),
+        ("nhc:ula-2021", "ula-2020"),
+    ],
+)
+def test_a_name_that_is_not_found_gets_the_nearest(server, name, words):
+    server.files |= {INDEX: NAMED, LIST: ACTIVE}
+    with pytest.raises(InputError, match=words):
+        nhc.storm_id(name)
+
+
+def test_a_name_once_found_needs_no_server(server):
+    server.files[INDEX] = [NAMED, 503]
+    assert nhc.storm_id("nhc:tess-2020") == nhc.storm_id("nhc:tess-2020")
+    assert len(server.asked) == 1

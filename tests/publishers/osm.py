@@ -78,7 +78,9 @@ def extracts(data):
 
 
 def rough_outline(shape):
-    return shapely.union_all(shapely.buffer(shapely.get_parts(shape.simplify(0.02)), 0.15, 2)).simplify(0.02)
+    return shapely.union_all(
+        shapely.buffer(shapely.get_parts(shape.simplify(0.02)), 0.15, quad_segs=2)
+    ).simplify(0.02)
 
 
 @at(rf"/{GEOFABRIK}/index-v1\.json", JSON)

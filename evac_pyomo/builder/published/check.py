@@ -3,13 +3,14 @@
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 import numpy as np
 
-from evac_pyomo.builder.counties import STATES, County, county_codes
+from evac_pyomo.builder.counties import STATES, county_codes
 from evac_pyomo.builder.osm import boxes_around
 from evac_pyomo.builder.published.roads import overpass_query, state_extracts
 from evac_pyomo.builder.published.site import Site
@@ -40,15 +41,12 @@ class Trial(NamedTuple):
 
 
 def try_sources(counties: tuple[str, ...]) -> list[Trial]:
-    """Files that come by state or county are those of the first county. Each host gets one request at a time."""
+    """Files that come by state or county are the first county's. Each host gets one request at a time."""
     sources = load_sources()
     site, county = Site(Area(), sources, Downloads(refresh=True)), COUNTY
-    try:
-        county = county_codes(counties or (COUNTY,), site.county_list())[0]
-    except Unavailable:  # which its own trial reports
-        pass
-    if county not in {own.code for own in _listed(site)}:
-        county = COUNTY
+    with suppress(Unavailable):  # which its own trial reports
+        if (first := county_codes(counties or (COUNTY,), site.county_list())[0]) in site.county_table.index:
+            county = first
     query = overpass_query(dict.fromkeys(boxes_around(np.zeros(1), np.zeros(1)), EXAMPLE))
     blanks: dict[str, Any] = BLANKS | {"state": county[:2], "county": county, "query": query}
     blanks["state_name"] = STATES[county[:2]][1]
@@ -61,13 +59,6 @@ def try_sources(counties: tuple[str, ...]) -> list[Trial]:
         others = pool.submit(lambda: [*_extract_trial(site, county[:2]), *_nhc_trials()])
         found = [trial for trials in pool.map(_trials_of_host, by_host.values()) for trial in trials]
     return sorted(found, key=lambda trial: [*sources].index(trial.source)) + others.result()
-
-
-def _listed(site: Site) -> list[County]:
-    try:
-        return site.county_list()
-    except Unavailable:
-        return []
 
 
 def _trials_of_host(wanted: list[tuple[str, Source, str]]) -> list[Trial]:

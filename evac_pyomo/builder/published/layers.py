@@ -82,8 +82,8 @@ def levees(site: Site, path: Path) -> None:
         write_features(path, [({"height_m": LEVEE_M}, own) for own in areas])
     if path.exists():
         site.notes.append(
-            f"Warning: the National Levee Database gives no heights, so its levees are taken to be {LEVEE_M:g} m "
-            "high. Give the real heights under [levees]."
+            "Warning: the National Levee Database gives no heights, so its levees are taken to be "
+            f"{LEVEE_M:g} m high. Give the real heights under [levees]."
         )
 
 

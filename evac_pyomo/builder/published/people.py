@@ -11,6 +11,7 @@ from evac_pyomo.download.sources import Unavailable
 
 TRACT_ROW = "1400000US"  # how a tract's GEO_ID begins
 PLACES_KM = 100.0
+VISITORS_PER_HOME = 0.75  # assumed: in the hurricane season 30% of seasonal homes are in use, by 2.5 people
 
 
 def tracts(site: Site, path: Path) -> None:
@@ -58,14 +59,16 @@ def vulnerability(site: Site, path: Path) -> None:
             columns=[*site.renamed("vulnerability").values()][1:],
         )
         site.notes.append(
-            f"Warning: a download failed ({error.source.holds}; {error.in_brief}), so mobile homes and cars are "
-            "the American Community Survey's, and incomes and ages are taken as typical."
+            f"Warning: a download failed ({error.source.holds}; {error.in_brief}), so mobile homes and cars "
+            "are the American Community Survey's, and incomes and ages are taken as typical."
         )
     table.to_csv(path, index_label="FIPS")
 
 
 def seasonal_homes(site: Site, path: Path) -> None:
-    _survey(site, "seasonal_homes").to_csv(path, index_label="FIPS")
+    homes = _survey(site, "seasonal_homes")["B25004_E006"]
+    table = pd.DataFrame({"seasonal_homes": homes, "visitors": (VISITORS_PER_HOME * homes).round()})
+    table.to_csv(path, index_label="FIPS")
 
 
 def _survey(site: Site, name: str) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""The files that a recipe may name as `published`: making them for a region, and keeping them in the cache."""
+"""The files that a recipe may name as `published`: making them for a region, and caching them."""
 
 import json
 from collections.abc import Callable, Collection, Iterator
@@ -80,7 +80,7 @@ def with_codes(area: Area, downloads: Downloads) -> Area:
 
 
 def publish(area: Area, wanted: Collection[str], downloads: Downloads) -> Published:
-    """The `wanted` products for a region. They are made once, and again only if a source has changed or recovered."""
+    """The `wanted` products. They are made once, and again only if a source has changed or recovered."""
     if unknown := sorted(set(wanted) - PRODUCTS.keys()):
         cure = f"Name one of {listing([*PRODUCTS], 30)}"
         raise InputError(Fault("The recipe", f"nothing is published as {listing(unknown)}", cure))

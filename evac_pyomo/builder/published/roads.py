@@ -1,6 +1,7 @@
 """OpenStreetMap round a region: its roads and ferries, and its villages beside the Census Bureau's towns."""
 
 import json
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from urllib.parse import quote
@@ -99,7 +100,7 @@ def towns(site: Site, path: Path) -> None:
     """Each with its time zone. The counties' own centres stand in if no town is known."""
     import tzfpy
 
-    rows = []
+    rows: list[tuple[str, float, float, float]] = []
     if "roads" in site.wanted:
         for _, (tags, lon, lat) in sorted(extract(site).places.items()):
             people = tags.get("population", "").replace(",", "")
@@ -107,24 +108,14 @@ def towns(site: Site, path: Path) -> None:
                 (tags["name"], lon, lat, int(people) if people.isdecimal() else USUAL_PEOPLE[tags["place"]])
             )
     named = {row[0] for row in rows}
-    try:
+    with suppress(Unavailable):  # which the towns' limits report
         for name, shape in places_near(site):
             if name and name not in named:
                 point = shape.representative_point()
                 rows.append((name, point.x, point.y, round(shape.area * KM_PER_DEGREE**2 * DENSITY)))
-    except Unavailable:  # which the towns' limits report
-        pass
     if not rows:
-        own = site.county_table.loc[site.counties]
-        rows = [
-            *zip(
-                own["COUNAME"],
-                own["LONGITUDE"].astype(float),
-                own["LATITUDE"].astype(float),
-                [np.nan] * len(own),
-                strict=True,
-            )
-        ]
+        counties = site.county_table.loc[site.counties].itertuples()
+        rows = [(own.COUNAME, float(own.LONGITUDE), float(own.LATITUDE), np.nan) for own in counties]
     table = pd.DataFrame(rows, columns=["name", "longitude", "latitude", "population"]).round(5)
     zones = [tzfpy.get_tz(*point) for point in zip(table["longitude"], table["latitude"], strict=True)]
     # Offshore there are only zones of whole hours, which keep no summer time.

@@ -16,7 +16,7 @@ from evac_pyomo.builder.area import as_in_2020, refuse_several_coasts, zones_wit
 from evac_pyomo.builder.counties import County
 from evac_pyomo.builder.gis import Feature, property_of, read_polygons
 from evac_pyomo.builder.recipe_tables import Area, Polygons
-from evac_pyomo.download.cache import Provenance
+from evac_pyomo.download.cache import CacheError, Provenance
 from evac_pyomo.download.layouts import separator_of
 from evac_pyomo.download.sources import TABLE, Downloads, Source, Unavailable
 from evac_pyomo.errors import Fault, InputError
@@ -55,6 +55,12 @@ class Site:
             self.notes.append(
                 f"Warning: a download failed ({error.source.holds}; {error.in_brief}), so {assumed}."
             )
+        except CacheError:
+            raise
+        except (ValueError, LookupError, TypeError, shapely.errors.ShapelyError) as error:
+            # In a storm, an odd row in an optional file must not stop the plan.
+            why = str(error).partition("\n")[0][:200].rstrip(".")
+            self.notes.append(f"Warning: a download is not as expected ({why}), so {assumed}.")
 
     def table(self, name: str, **blanks: Any) -> pd.DataFrame:
         """A source's columns as text, under the names that they have in our own table of sources."""

@@ -157,7 +157,7 @@ def depths(site: Site, path: Path) -> None:
 
 
 def tidal_datums(site: Site, path: Path) -> None:
-    """Those of the stations nearest the zones. Many lack NAVD88, and the next nearest are then asked for it."""
+    """Those of the stations nearest the zones. Many lack NAVD88, and the next nearest are then asked."""
     listed = pd.DataFrame(
         json.loads(site.file("tide_stations").read_bytes())["stations"], columns=["id", "lng", "lat"]
     )

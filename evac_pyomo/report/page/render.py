@@ -12,7 +12,7 @@ from evac_pyomo.report.page.payload import payload
 from evac_pyomo.report.page.plan_briefing import PlanBriefing
 from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.report.support import support_summary
-from evac_pyomo.report.warnings import plan_warnings, warnings_of
+from evac_pyomo.report.warnings import island_warnings, plan_warnings, warnings_of
 
 
 def render_page(view: PolicyView) -> str:
@@ -38,6 +38,7 @@ def render_page(view: PolicyView) -> str:
         briefing=PlanBriefing(view) if view.plan else Briefing(view),
         policies={row["key"]: row for row in tables.policy_rows(view)},
         cautions=plan_warnings(view.plan) if view.plan else warnings_of(result),
+        island_cautions=island_warnings(result.instance),
         support=support_summary(result),
         payload=payload(view),
         asset=lambda name: (files("evac_pyomo.report.page") / "assets" / name).read_text(encoding="utf-8"),
