@@ -112,7 +112,8 @@ def _home_towns(towns: Towns, lon: Floats, lat: Floats, land: LandMasses) -> lis
         if mass != land.largest:  # an island's own town is near, even across a bay of it
             is_over_water = masses[near[best]] != mass
         town = best[(score[best] * np.where(is_over_water, ACROSS_WATER, 1)).argmin()]
-        is_beyond = gap[town] > OUTSKIRTS_KM and not np.isnan(people[near[town]])
+        outskirts_km = OUTSKIRTS_KM if masses[near[town]] == mass else OUTSKIRTS_KM / ACROSS_WATER
+        is_beyond = gap[town] > outskirts_km and not np.isnan(people[near[town]])
         found.append(NEAR * bool(is_beyond) + names[near[town]])
     return found
 
