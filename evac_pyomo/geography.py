@@ -21,9 +21,9 @@ def distance_km(lon: ArrayLike, lat: ArrayLike, other_lon: ArrayLike, other_lat:
     return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1.0)))
 
 
-def nearest(lon: Floats, lat: Floats, among_lon: Floats, among_lat: Floats) -> Ints:
-    """For each point, the index of the nearest of the `among` points."""
-    return KDTree(_on_unit_sphere(among_lon, among_lat)).query(_on_unit_sphere(lon, lat))[1]
+def nearest(lon: Floats, lat: Floats, among_lon: Floats, among_lat: Floats, ranks: Ints | int = 1) -> Ints:
+    """For each point, the index of the nearest of the `among` points; or [point, rank] of several."""
+    return KDTree(_on_unit_sphere(among_lon, among_lat)).query(_on_unit_sphere(lon, lat), ranks)[1]
 
 
 class Box(NamedTuple):

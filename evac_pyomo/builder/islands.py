@@ -12,7 +12,7 @@ from evac_pyomo.builder.land import LandMasses
 from evac_pyomo.builder.links import with_nodes, with_road
 from evac_pyomo.builder.recipe_tables import Ferry
 from evac_pyomo.builder.roads import RoadMap
-from evac_pyomo.geography import distance_km
+from evac_pyomo.geography import distance_km, nearest
 from evac_pyomo.network.graph import Network
 
 # All assumed.
@@ -60,15 +60,17 @@ class Joining:
         node_mass, (x, y, mass, people) = land.at(network.lon, network.lat), _starts(land, lon, lat, groups)
         (node, km), connected = roads.closest(x, y, among=usable), roads.closest(x, y)[0]
         mainland, added = land.largest, dict[int, tuple[int, float, float]]()
+        own, own_km = np.zeros(len(x), dtype=int), np.full(len(x), np.inf)
+        for each in np.intersect1d(mass, node_mass[usable]):
+            here, ashore = mass == each, np.flatnonzero(usable & (node_mass == each))
+            own[here], own_km[here] = _nearest_dry(network, land, x[here], y[here], ashore)
         for zone in np.argsort(-people, kind="stable").tolist():
-            ashore = np.flatnonzero(usable & (node_mass == mass[zone]))
-            own, own_km = (
-                _nearest_dry(network, land, x[zone], y[zone], ashore) if len(ashore) else (0, np.inf)
-            )
             if people[zone] < FEWEST_PEOPLE and mass[zone] != mainland:
                 node[zone] = connected[zone]
-            elif len(ashore) and (mass[zone] == mainland or not _is_long_way_round(own_km, km[zone])):
-                node[zone] = own
+            elif np.isfinite(own_km[zone]) and (
+                mass[zone] == mainland or not _is_long_way_round(own_km[zone], km[zone])
+            ):
+                node[zone] = own[zone]
             elif km[zone] > BESIDE_KM:
                 node[zone] = added.setdefault(mass[zone], (len(usable) + len(added), x[zone], y[zone]))[0]
         if added:
@@ -227,14 +229,16 @@ def _is_long_way_round(by_land_km: float, by_water_km: float) -> bool:
 
 
 def _nearest_dry(
-    network: Network, land: LandMasses, lon: float, lat: float, among: Ints
-) -> tuple[int, float]:
-    """The node and its distance. A road across a river is no nearer for being on the same land."""
-    km = distance_km(lon, lat, network.lon[among], network.lat[among])
-    nearest = np.argsort(km, kind="stable")[:CANDIDATES]
-    for batch in (nearest[:1], nearest):  # the nearest nearly always does
-        ends = network.lon[among[batch]], network.lat[among[batch]]
-        is_dry = land.water_km(np.full(len(batch), lon), np.full(len(batch), lat), *ends) <= DRY_KM
-        if is_dry.any():
+    network: Network, land: LandMasses, lon: Floats, lat: Floats, among: Ints
+) -> tuple[Ints, Floats]:
+    """[point] its node, and the km to the very nearest. A road across a river is no nearer for being ashore."""
+    ranks = np.arange(1, min(CANDIDATES, len(among)) + 1)
+    candidates = among[nearest(lon, lat, network.lon[among], network.lat[among], ranks)]
+    node, wet = candidates[:, 0].copy(), np.arange(len(lon))
+    km = distance_km(lon, lat, network.lon[node], network.lat[node])
+    for tried in candidates.T:
+        is_dry = land.water_km(lon[wet], lat[wet], network.lon[tried[wet]], network.lat[tried[wet]]) <= DRY_KM
+        node[wet[is_dry]], wet = tried[wet[is_dry]], wet[~is_dry]
+        if not len(wet):
             break
-    return int(among[batch[is_dry.argmax()]]), float(km[nearest[0]])
+    return node, km

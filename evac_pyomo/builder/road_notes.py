@@ -43,7 +43,7 @@ def note_joins(
         )
     if by_kind["bridge"]:
         islands = "; ".join(
-            f"{named(own.zones)}, over {own.water_km:.1f} km of water" for own in by_kind["bridge"]
+            f"{named(own.zones)}, over {max(own.water_km, 0.1):.1f} km of water" for own in by_kind["bridge"]
         )
         notes.append(
             "Warning: the roads show no bridge or ferry to these islands, so each is given a bridge with one "

@@ -48,9 +48,9 @@ def countries(site: Site) -> tuple[shapely.Geometry, shapely.Geometry]:
 @lru_cache(maxsize=1)
 def waters(site: Site) -> tuple[np.ndarray, np.ndarray]:
     """The polygons of water in and beside the region, and whether each is marked as tidal."""
-    lon, lat = site.homes
-    around = shapely.multipoints(np.column_stack([lon, lat])).buffer(WATER_KM / KM_PER_DEGREE, quad_segs=2)
-    beside = {code for code, shape in site.county_outlines.items() if shape.intersects(around)}
+    codes, outlines = np.array([*site.county_outlines]), [*site.county_outlines.values()]
+    homes = shapely.STRtree(shapely.points(*site.homes))
+    beside = set(codes[homes.query(outlines, "dwithin", distance=WATER_KM / KM_PER_DEGREE)[0]].tolist())
     kinds, shapes = list[str](), list[shapely.Geometry]()
     for county in sorted(beside.union(site.counties)):
         with site.or_else(
