@@ -45,7 +45,7 @@ def main(bench: Bench) -> None:
             "--out",
             bench.folder / "ian",
         )
-        header("Run", "Seconds", "CPU seconds", "MB of memory", "Requests", "MB downloaded")
+        header("Run", "Seconds", "CPU seconds", "Requests", "MB downloaded")
         for name, cache, command in (
             ("`plan`, from an empty cache", "one", plan),
             ("`fetch`, from an empty cache", "two", ("fetch", *IAN)),
@@ -54,7 +54,7 @@ def main(bench: Bench) -> None:
         ):
             server.asked, server.bytes_sent = [], 0
             run = bench.run(*command, env=variables | {"EVAC_PYOMO_CACHE": str(bench.folder / cache)})
-            cost = f"{run.seconds:.1f}", f"{run.cpu_seconds:.1f}", f"{run.megabytes:,.0f}"
+            cost = f"{run.seconds:.1f}", f"{run.cpu_seconds:.1f}"
             row(name, *cost, len(server.asked), f"{server.bytes_sent / 1e6:.1f}")
 
 

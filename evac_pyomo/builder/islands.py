@@ -231,7 +231,7 @@ def _is_long_way_round(by_land_km: float, by_water_km: float) -> bool:
 def _nearest_dry(
     network: Network, land: LandMasses, lon: Floats, lat: Floats, among: Ints
 ) -> tuple[Ints, Floats]:
-    """[point] its node, and the km to the very nearest. A road across a river is no nearer for being ashore."""
+    """[point] its node, and the km to the very nearest. A road across a river does not count as ashore."""
     ranks = np.arange(1, min(CANDIDATES, len(among)) + 1)
     candidates = among[nearest(lon, lat, network.lon[among], network.lat[among], ranks)]
     node, wet = candidates[:, 0].copy(), np.arange(len(lon))
