@@ -28,7 +28,7 @@ from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.scenario import read_schedule
 from evac_pyomo.ranks import end_all_ranks
 from evac_pyomo.report.store import write_result
-from evac_pyomo.report.warnings import how_near_the_best, why_no_advice
+from evac_pyomo.report.warnings import how_near_the_best, search_warnings, why_no_advice
 from evac_pyomo.solve import pipeline
 from evac_pyomo.solve.arguments import make_evaluator, make_problem, named
 from evac_pyomo.solve.options import Options
@@ -46,10 +46,8 @@ __all__ = [
     "scenario_denouement",
     "scenario_names_creator",
 ]
-FROZEN = (
-    "The numbers that mpi-sppy prints rest on frozen path costs.\n"
-    "Its incumbents, gaps and EF objective are not values of F."
-)
+FROZEN_EF = "The EF objective above rests on frozen path costs, and is not a value of F."
+FROZEN_SPOKES = "The hub's incumbents are values of F. A spoke's rest on frozen path costs, and are left out."
 
 
 @dataclass(eq=False)
@@ -128,9 +126,11 @@ def hub_and_spoke_dict_callback(
 ) -> None:
     setup = _setups[0]
 
-    def solve(hub: Hub) -> None:
+    def solve(hub: Hub) -> tuple[float, float]:
         way_in = pipeline.WayIn(setup.user_models(hub), hub.hedge, has_extensions=True)
         setup.solve(way_in, hub.mpicomm if hub.n_proc > 1 else None)
+        assert setup.result and setup.result.record
+        return setup.result.record.lower_bound, setup.result.objective
 
     cylinders.attach_to_cylinders(hub_dict, list_of_spoke_dict, setup.nodes, setup.clock, solve)
 
@@ -151,7 +151,7 @@ def ef_dict_callback(ef_dict: dict[str, Any], cfg: Any) -> None:
 
 def custom_writer(solved: Any, cfg: Any) -> None:
     """`solved` is mpi-sppy's wheel or its extensive form."""
-    _tell(cfg, FROZEN)
+    _tell(cfg, FROZEN_EF if cfg.EF else FROZEN_SPOKES)
 
 
 def _tell(cfg: Any, preface: str) -> None:
@@ -163,6 +163,8 @@ def _tell(cfg: Any, preface: str) -> None:
         print(f"\nNo advice. {why_no_advice(result)}")
     print(f"\n{preface}\nObjective F, from fresh traffic: {result.objective:.6f}")
     print(f"Lower bound on F: {result.lower_bound:.6f}\n{how_near_the_best(result)}")
+    for warning in search_warnings(result):
+        print(f"Warning: {warning}")
     if cfg.solution_base_name:
         folder = Path(f"{cfg.solution_base_name}_soldir")
         folder.mkdir(parents=True, exist_ok=True)

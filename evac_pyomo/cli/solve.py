@@ -15,9 +15,9 @@ def declare(parser: ArgumentParser) -> None:
     add("--thorough", action="store_true", help="search a large instance as widely as a small one")
     add(
         "--method",
-        choices=("default", "hedging", "dissertation"),
+        choices=("default", "hedging", "search", "dissertation"),
         default="default",
-        help="(default: default)",
+        help="the default is hedging and a short polish; search has no hedging",
     )
     add("--max-iterations", type=count, metavar="N", help="of progressive hedging (default: by the size)")
     add("--penalty", type=positive, metavar="R", help="one hedging penalty for all zones")

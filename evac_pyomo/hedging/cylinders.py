@@ -17,19 +17,34 @@ def attach_to_cylinders(
     spokes: list[dict[str, Any]],
     nodes: TreeNodes,
     clock: Clock,
-    solve: Callable[[Hub], None],
+    solve: Callable[[Hub], tuple[float, float]],
 ) -> None:
-    """Give every cylinder the uneven tree. Where mpi-sppy would run its hub, `solve` is called with ours."""
+    """Give every cylinder the uneven tree. Where mpi-sppy would run its hub, `solve` is called with ours.
+
+    It returns the final bound and objective.
+    """
     from mpisppy.utils.cfg_vanilla import extension_adder  # it makes log files in the working folder
 
     class SolvingHub(Hub):
+        is_solved = False
+
         def ph_main(self, **_: Any) -> None:
-            solve(self)
+            self.spcomm.BestOuterBound, self.spcomm.BestInnerBound = solve(self)
+            self.is_solved = True
             self.tree_solution_available = self.first_stage_solution_available = True
 
     communicator: Any = hub["hub_class"]
 
     class Communicator(communicator):
+        def InnerBoundUpdate(self, value: float, spoke: Any = None, *others: Any) -> float:
+            """A spoke's incumbent rests on frozen costs, and is no value of F."""
+            return self.BestInnerBound if spoke else super().InnerBoundUpdate(value)
+
+        def OuterBoundUpdate(self, value: float, spoke: Any = None, *others: Any) -> float:
+            if spoke and (self.opt.is_solved or not self.opt.hedging.trusts_spokes):
+                return self.BestOuterBound
+            return super().OuterBoundUpdate(value, spoke, *others)
+
         def hub_finalize(self) -> None:
             super().hub_finalize()
             # mpi-sppy then writes the hub's policy, not one that a spoke found on frozen costs.

@@ -28,6 +28,8 @@ class Hedging:
     units: Ints  # those that are hedged. A model may hold just these, or all
     progress: Callable[[str], None]
     choice: Ints
+    bound: float  # on F
+    trusts_spokes: bool  # their bounds rest on the least path costs, and these bound F
     history: list[Iteration] = field(default_factory=list)
     out_of_time: bool = False
 
@@ -60,6 +62,10 @@ class TrafficExtension(Extension):
             by_variable = {id(variable): rho[key] for key, variable in listed.items()}
             self._penalties[scenario] = [by_variable[id(variable)] for variable in model.ordered.values()]
         self._set_penalties()
+        self.opt.best_bound_obj_val, self.opt.best_solution_obj_val = (
+            hedging.bound,
+            hedging.procedure.incumbent,
+        )
 
     def miditer(self) -> None:
         if not self._hedging.stopped_by:
@@ -71,7 +77,8 @@ class TrafficExtension(Extension):
         distance, violations = measure(hedging.scorer.problem, hedging.choice, previous)
         with self._until_stopped():
             hedging.scorer.check_clock()
-            best = hedging.procedure.record(hedging.choice)
+            hedging.procedure.record(hedging.choice)
+            best = self.opt.best_solution_obj_val = hedging.procedure.incumbent
             self._set_penalties()
             hedging.history.append(Iteration(distance, violations, best))
             so_far = "" if best is None else f"; best objective {best:,.6g}"
@@ -88,16 +95,20 @@ class TrafficExtension(Extension):
                 store(model._hedging.surcharge_of, surcharge[scenario, units])
 
     def _set_penalties(self) -> None:
-        """Those of a user's own variables stay mpi-sppy's."""
+        """A rho that a module's setter or another extension has changed is theirs from then on."""
         hedging, penalties = self._hedging, self._hedging.procedure.penalties()
         penalties = np.full(len(penalties), hedging.penalty) if hedging.penalty else penalties
-        if self._last_penalties is not None and np.array_equal(penalties, self._last_penalties):
+        last, self._last_penalties = self._last_penalties, penalties
+        if last is not None and np.array_equal(penalties, last):
             return
-        self._last_penalties = penalties
         for scenario, model, units in self._models():
-            values = np.repeat(penalties[units], len(model.PERIODS)).tolist()
-            for parameter, value in zip(self._penalties[scenario], values, strict=True):
-                parameter._value = value
+            old, new = (
+                np.repeat(rho[units], len(model.PERIODS)).tolist()
+                for rho in (penalties if last is None else last, penalties)
+            )
+            for parameter, ours, value in zip(self._penalties[scenario], old, new, strict=True):
+                if last is None or parameter._value == ours:
+                    parameter._value = value
 
     def _read_choice(self) -> Ints:
         hedging, schedules = self._hedging, {}

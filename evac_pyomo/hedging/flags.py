@@ -20,7 +20,7 @@ from evac_pyomo.tables.toml_file import validate
 OURS = {
     "instance": "an instance's folder, or demo",
     "issued": "a table of orders that already stand",
-    "method": "default, hedging or dissertation",
+    "method": "default, hedging, search or dissertation",
     "evaluator": "your own traffic model, as module:name",
     "behaviour": "your own model of who leaves when, as module:name",
     "customise": "a function that changes each scenario's model, as module:name",
@@ -113,6 +113,8 @@ def fill_in(cfg: Any, given: set[str], nodes: TreeNodes) -> None:
     _check_ranks(cfg, len(nodes.scenario_names))
     if "max_iterations" not in given:
         cfg.max_iterations = StoppingRules.max_iterations
+    if "rel_gap" not in given:  # most of F is beyond any order's reach, so no orders would pass at 5%
+        cfg.rel_gap = 0.0
     cfg.default_rho = cfg.default_rho or 1.0  # the extension replaces it for the orders
     if cfg.write_scenario_lp_mps_files_dir:  # this has no callback, and learns of uneven trees only so
         cfg.quick_assign("_admm_scenario_names", list, nodes.scenario_names)
@@ -137,6 +139,8 @@ def _refuse(cfg: Any, given: set[str]) -> None:
     refused = {name: reason for reason, names in REFUSED.items() for name in names.split()}
     if cfg.EF:
         refused |= dict.fromkeys((*SPOKES, "method"), "--EF solves one model, with no hub and no spokes")
+    elif cfg.method == "search":
+        refused["method"] = "the search runs no hub. Use evac-pyomo solve --method search"
     lines = [
         f"--{name.replace('_', '-')} cannot be honoured: {reason}."
         for name, reason in refused.items()

@@ -13,7 +13,7 @@ from evac_pyomo.hedging.extension import Hedging, RulesConverger, TrafficExtensi
 from evac_pyomo.hedging.mpi_sppy import MPI, PH, quietly, solver_options_layer
 from evac_pyomo.hedging.nodes import TreeNodes, scenario_number
 from evac_pyomo.model import enumeration  # noqa: F401  (registers the solver)
-from evac_pyomo.model.changes.detection import is_as_built, keeps_objective
+from evac_pyomo.model.changes.detection import is_as_built, keeps_objective, refuse_reindexing
 from evac_pyomo.model.scenario import over_orders, write_schedule
 from evac_pyomo.model.solvers import ENUMERATION, Solver, on_the_clock
 
@@ -41,6 +41,7 @@ class Cylinder:
                 raise InputError(
                     "The model must keep `cost` as its only objective. Set or add to `cost.expr`."
                 )
+            refuse_reindexing(model)
             model.cost.deactivate()
             model._hedging = own = pyo.Block()
             own.surcharge_of = pyo.Param(model.ZONES, model.OPTIONS, mutable=True, initialize=0.0)
@@ -113,6 +114,10 @@ class Hub(Cylinder, PH):
                 raise InputError(f"The solver {solver!r} found no orders for a scenario. Check its options.")
             state.solution_available, state.outer_bound, state.inner_bound = True, -math.inf, math.inf
         return seconds
+
+    def _can_update_best_bound(self) -> bool:
+        """The first iteration's costs are those of one traffic run, so its trivial bound is none on F."""
+        return False
 
     def _check_staleness(self, model: pyo.ConcreteModel) -> None:
         """Every hedged variable was given a value at the start, and checking is slow."""

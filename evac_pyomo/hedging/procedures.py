@@ -28,8 +28,12 @@ class Procedure(Protocol):
     def penalties(self) -> Floats:
         """[unit]"""
 
-    def record(self, choice: Ints) -> float | None:
-        """Take note of an iteration's schedules. Returns F of the best policy so far, if one is kept."""
+    @property
+    def incumbent(self) -> float | None:
+        """F of the best policy so far, if one is kept."""
+
+    def record(self, choice: Ints) -> None:
+        """Take note of an iteration's schedules."""
 
     def stopped_by(self, rules: StoppingRules, history: Sequence[Iteration]) -> str | None: ...
 
@@ -37,7 +41,7 @@ class Procedure(Protocol):
 class Dissertation:
     """Yi (2016), chapter 4: private costs from each scenario's last schedule, and one penalty."""
 
-    starts_from_no_orders = True
+    starts_from_no_orders, incumbent = True, None
 
     def __init__(self, scorer: Scorer) -> None:
         self._scorer = scorer
@@ -97,12 +101,15 @@ class Marginal:
         saving = self._problem.probability @ (table[..., -1] - table.min(axis=2))
         return np.maximum(PENALTY_SHARE * self._firmness * saving, LEAST_PENALTY)
 
-    def record(self, choice: Ints) -> float | None:
+    @property
+    def incumbent(self) -> float | None:
+        return value if math.isfinite(value := self._incumbent.best.value) else None
+
+    def record(self, choice: Ints) -> None:
         # A penalty that has brought agreement is eased, or it would hold the unit there at any new costs.
         disagrees = anticipates(self._problem, choice + 1).any(axis=(0, 2))
         self._firmness = np.clip(self._firmness * np.where(disagrees, EASING, 1 / EASING), LEAST_FIRMNESS, 1)
         self._idle = 0 if self._repair(choice) else self._idle + 1
-        return value if math.isfinite(value := self._incumbent.best.value) else None
 
     def stopped_by(self, rules: StoppingRules, history: Sequence[Iteration]) -> str | None:
         """Agreement ends nothing by itself, for each new candidate brings new costs."""

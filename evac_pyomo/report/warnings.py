@@ -24,6 +24,7 @@ def warnings_of(result: Result) -> list[str]:
         warnings.append(f"No advice. {why_no_advice(result)}")
     elif record and record.status != "complete":
         warnings.append(f"The solve {ENDINGS[record.status]}. This is the best policy it had found so far.")
+    warnings += search_warnings(result)
     if record and record.customised:
         warnings.append("The model was changed. The policy obeys the changes; the baselines ignore them.")
     if result.traffic_gap > wanted:
@@ -36,6 +37,28 @@ def warnings_of(result: Result) -> list[str]:
     if result.road_details:
         warnings += _caught_warning(result, result.road_details) + _road_warnings(
             result.instance, result.road_details
+        )
+    return warnings
+
+
+def search_warnings(result: Result) -> list[str]:
+    """On a solve that ran to its end, but found a poor policy or did not converge."""
+    record, warnings = result.record, []
+    if record is None:
+        return []
+    unordered = (
+        record.stages.get("no_orders", math.inf) if record.customised else result.baselines["no_orders"]
+    )
+    if result.objective > unordered + 1e-9 * abs(unordered):
+        warnings.append(
+            f"This policy is worse than giving no orders: F is {result.objective:,.6g} against {unordered:,.6g}. "
+            "Its method ignores the delay that each zone's cars put on the others. Use the default method."
+        )
+    if record.stopped_by == "max_iterations" and "local_search" not in record.stages:
+        warnings.append(
+            f"Hedging had not converged at its limit of {counted(len(record.history), 'iteration')}, when the "
+            f"scenarios disagreed on {counted(record.history[-1].violations, 'zone')}. Raise --max-iterations, "
+            "or use the default method."
         )
     return warnings
 
@@ -113,7 +136,7 @@ def skipped_letters(plan: Plan) -> list[str]:
 
 def how_near_the_best(result: Result) -> str:
     """What the lower bound proves, of a solve's result."""
-    if result.lower_bound == -math.inf:
+    if result.lower_bound is None or not math.isfinite(result.lower_bound):
         return "No lower bound was found, so a much better policy may exist."
     saving = (
         ""

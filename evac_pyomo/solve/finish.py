@@ -1,6 +1,7 @@
 """The one ending of every solve and evaluation: all that a policy's own traffic shows."""
 
 import math
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -24,6 +25,7 @@ from evac_pyomo.traffic.hurry import hurrying
 from evac_pyomo.traffic.protocol import PathCosts
 
 ROUNDING = 1e-10  # a bound and an objective are summed in different orders, so a bound gives up this share
+SOLVER_TOLERANCE = 1e-6
 
 
 @dataclass(eq=False)
@@ -73,8 +75,7 @@ def finish(space: Workspace, options: Options, so_far: SoFar, user_models: UserM
         method=options.method,
         solver=options.solver.name,
         status="interrupted" if space.workers.any(space.clock.interrupted) else status,
-        # Only an evaluator that beats its own `least_costs`, or a solver's tolerance, can put it above.
-        lower_bound=bound if bound <= objective else -math.inf,
+        lower_bound=_checked(bound, objective, SOLVER_TOLERANCE * is_changed),
         history=tuple(hedging.history) if hedging else (),
         stopped_by=hedging.stopped_by if hedging else None,
         seconds=space.clock.seconds,
@@ -85,6 +86,19 @@ def finish(space: Workspace, options: Options, so_far: SoFar, user_models: UserM
         stages={name: objective if value == best.value else value for name, value in so_far.stages.items()},
     )
     return replace(result, record=record)
+
+
+def _checked(bound: float, objective: float, tolerance: float) -> float:
+    """NaN if the policy has disproved it: that is printed as no bound, and passes no comparison."""
+    if bound <= objective + tolerance * abs(objective):
+        return min(bound, objective)
+    warnings.warn(
+        f"The lower bound {bound:.9g} is above the objective {objective:.9g}, and is withdrawn. "
+        "An evaluator's `least_costs` must be costs that none of its runs can beat.",
+        RuntimeWarning,
+        stacklevel=2,
+    )
+    return math.nan
 
 
 def outcome_of(space: Workspace, score: Score) -> Outcome:

@@ -11,7 +11,7 @@ from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.clock import Stopped
 from evac_pyomo.errors import InfeasibleError
 from evac_pyomo.instance.tree import Tree
-from evac_pyomo.model.changes.program import Columns, Decisions, Program, Solution
+from evac_pyomo.model.changes.program import TRAVEL, Columns, Decisions, Program, Solution
 from evac_pyomo.model.changes.reading import Changes, PathCost
 from evac_pyomo.model.changes.user_models import has_our_objective
 from evac_pyomo.model.costs import Costs
@@ -33,6 +33,7 @@ class Induction:
     """For the unchanged model, in which nothing but the traffic couples the units."""
 
     changes: Changes | None = None
+    least_costs_give_bounds = True
 
     def __init__(self, problem: Problem, tree: Tree) -> None:
         self.problem, self.tree = problem, tree
@@ -141,6 +142,8 @@ class ChangedModel(Induction):
         )
         self._program = Program(changes, columns)
         self._is_plain = changes.is_linear and not changes.own  # a choice can be checked with no solver
+        travel = set(columns.objective[:, :TRAVEL].ravel().tolist())
+        self.least_costs_give_bounds = not changes.rewards_dearer_travel(travel)
         if not changes.objective.rest:
             self.weights = self._program.prices[columns.objective] / problem.probability[:, None]
             self.fees = self._program.prices[columns.order] / problem.probability[:, None, None]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from evac_pyomo.errors import InputError
 from evac_pyomo.model.solvers import Solver
 
-METHODS = ("default", "hedging", "dissertation")
+METHODS = ("default", "hedging", "search", "dissertation")
 
 
 @dataclass(frozen=True)

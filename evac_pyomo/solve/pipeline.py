@@ -56,13 +56,13 @@ def solve(space: Workspace, options: Options, way_in: WayIn) -> Result:
     so_far.stages["no_orders"] = so_far.search.best.value
 
     with suppress(Stopped):  # by the time limit or a signal; the best policy so far stands
-        if way_in.run_hub:
+        if way_in.run_hub and options.method != "search":
             with so_far.stage("hedging"):
                 hedge(space, options, way_in, so_far)
         if way_in.solved is not None:
             with so_far.stage("extensive_form"):
                 adopt(so_far.search, way_in.solved)
-        is_asked = options.method == "default" and way_in.solved is None
+        is_asked = options.method in ("default", "search") and way_in.solved is None
         if is_asked or so_far.search.best.value == math.inf:
             with so_far.stage("local_search"):
                 improve(space, options, so_far)
@@ -114,7 +114,15 @@ def hedge(space: Workspace, options: Options, way_in: WayIn, so_far: SoFar) -> N
         iterations = options.max_iterations or affordable_iterations(search, options, len(units))
     rules = StoppingRules(iterations)
     so_far.hedging = hedging = Hedging(
-        scorer, procedure, rules, options.penalty, units, space.progress, problem.no_orders()
+        scorer,
+        procedure,
+        rules,
+        options.penalty,
+        units,
+        space.progress,
+        problem.no_orders(),
+        so_far.bound,
+        search.optimiser.least_costs_give_bounds,
     )
     way_in.run_hub(hedging)
 

@@ -57,7 +57,7 @@ def solve_policy(
         instance: An instance, its folder, or a model from `extensive_form` with your changes in it.
         customise: Called with each scenario's Pyomo model, to add constraints or objective terms.
         issued: A table of the orders that already stand.
-        method: "hedging" alone, "default" for that and a local search, or "dissertation" for Yi (2016).
+        method: "default" is "hedging" and a short polish. "search" has no hedging. "dissertation" is Yi (2016).
         solver: Any Pyomo solver's name.
         solver_options: Passed to that solver.
         evaluator: Your own traffic model: an `Evaluator`, its class, or "module:name".

@@ -12,6 +12,7 @@ from evac_pyomo.hedging import extensive
 from evac_pyomo.hedging.nodes import TreeNodes
 from evac_pyomo.instance.data import Issued
 from evac_pyomo.model import enumeration  # noqa: F401  (registers the solver)
+from evac_pyomo.model.changes.detection import refuse_reindexing
 from evac_pyomo.model.costs import OrderCosts, ScenarioCosts
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.scenario import Shared, read_schedule, values_of
@@ -63,6 +64,8 @@ def extensive_form(
 def policy_of(model: pyo.ConcreteModel) -> pd.DataFrame:
     """The orders that a solved scenario model or extensive form holds, as in `Result.policy`."""
     models = list(model.scenarios.values()) if hasattr(model, "scenarios") else [model]
+    for own in models:
+        refuse_reindexing(own)
     if any(np.isnan(values_of(own.ordered)).any() for own in models):
         raise InputError("The model holds no solution. Solve it first, and check that it was feasible.")
     problem = model._problem.value

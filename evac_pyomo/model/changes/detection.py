@@ -5,8 +5,11 @@ from dataclasses import dataclass
 
 import pyomo.environ as pyo
 
+from evac_pyomo.errors import InputError
+
 # Alone, these restrict nothing.
 INERT = (pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Param, pyo.Expression, pyo.Suffix, pyo.Block, pyo.BuildAction)
+INDEXED = (pyo.Set, pyo.Var, pyo.Param)
 HEDGING_BLOCKS = ("_hedging", "_mpisppy_model", "_mpisppy_data")  # ours and mpi-sppy's: no user's change
 
 
@@ -15,24 +18,46 @@ class AsBuilt:
     components: list
     rows: list  # the constraints' expressions
     terms: dict  # the named expressions', by name
+    indices: dict[
+        str, list | None
+    ]  # the members of our sets, and the keys of what is indexed by them, in order
 
 
 def remember_as_built(model: pyo.ConcreteModel) -> None:
     components = list(model.component_objects((pyo.Var, pyo.Constraint, pyo.Expression, pyo.Objective)))
     terms = {own.local_name: own.expr for own in components if own.ctype in (pyo.Expression, pyo.Objective)}
-    model._as_built = AsBuilt(components, _rows(components), terms)
+    indexed = [own.local_name for own in model.component_objects(INDEXED, descend_into=False)]
+    model._as_built = AsBuilt(
+        components, _rows(components), terms, {own: _keys(model, own) for own in indexed}
+    )
 
 
 def is_as_built(model: pyo.Block) -> bool:
     """False after any change to the constraints, variables or objective, other than by our hub."""
     return (
         hasattr(model, "_as_built")
+        and not reindexed(model)
         and not added_components(model)
         and keeps_constraints(model)
         and not restricted_variables(model)
         and keeps_objective(model)
         and all(_keeps_term(model, name) for name in model._as_built.terms)
     )
+
+
+def reindexed(model: pyo.Block) -> list[str]:
+    """The names of our sets, variables and parameters that have gained, lost or reordered members."""
+    return [name for name, keys in model._as_built.indices.items() if _keys(model, name) != keys]
+
+
+def refuse_reindexing(model: pyo.Block) -> None:
+    """Costs and orders pass between a model and our arrays by position, unchecked."""
+    if names := reindexed(model):
+        raise InputError(
+            f"`{names[0]}` was changed in scenario {model.scenario_id!r}, but the index sets ZONES, PERIODS and "
+            "OPTIONS cannot be changed, nor the keys of what they index. Add a set and variables of your own "
+            "instead, or fix an order to 0 to rule it out."
+        )
 
 
 def has_aversion(model: pyo.Block) -> bool:
@@ -90,6 +115,13 @@ def keeps_objective(model: pyo.Block) -> bool:
 def _keeps_term(model: pyo.Block, name: str) -> bool:
     own = model.component(name)
     return own is not None and own.expr is model._as_built.terms[name]
+
+
+def _keys(model: pyo.Block, name: str) -> list | None:
+    component = model.component(name)
+    if component is None or component.ctype not in INDEXED:
+        return None
+    return list(component if component.ctype is pyo.Set else component._data)
 
 
 def _rows(components: list) -> list:

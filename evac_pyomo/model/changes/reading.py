@@ -90,6 +90,19 @@ class Changes:
             max(least, domain.least), min(most, domain.most), is_integer or domain.is_integer
         )
 
+    def rewards_dearer_travel(self, travel: set[Key]) -> bool:
+        """Whether cheaper values in the `travel` columns could break a row, or raise the objective."""
+
+        def may_fall(formula: Formula, sign: int) -> bool:
+            return bool(formula.rest) or any(
+                sign * formula.terms[key] < 0 for key in travel & formula.terms.keys()
+            )
+
+        return may_fall(self.objective, 1) or any(
+            (most < math.inf and may_fall(formula, 1)) or (least > -math.inf and may_fall(formula, -1))
+            for formula, least, most in self.rows
+        )
+
     @property
     def is_linear(self) -> bool:
         return not (self.objective.rest or self.ordered_sets or any(row.formula.rest for row in self.rows))
@@ -222,6 +235,11 @@ class Reader:
                 for variable, coefficient in zip(linear.linear_vars, linear.linear_coefs, strict=True):
                     for key in self._columns(variable):
                         terms[key] += coefficient
+                if not np.isfinite([linear.constant, *terms.values()]).all():
+                    raise InputError(
+                        f"A coefficient or a constant of {str(expression)[:80]} is infinite or not a number. "
+                        "Give it a finite value."
+                    )
                 return Formula(float(linear.constant), dict(terms))
 
         stand_ins: dict[Key, pyo.Var] = defaultdict(stand_in)
@@ -289,6 +307,7 @@ def _refuse_what_cannot_hold(model: pyo.Block) -> None:
             "`order`, `ordered`, `one_option` and `order_stands` say what a policy is, so they cannot be "
             "removed or edited. Add constraints of your own instead."
         )
+    detection.refuse_reindexing(model)
     for name, loaded in zip(REFRESHED, refreshed_values(model._costs), strict=True):
         if not np.array_equal(values_of(model.component(name)), loaded):
             raise InputError(
