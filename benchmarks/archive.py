@@ -18,7 +18,7 @@ from evac_pyomo.storm.forecast_errors import STEP_HOURS
 from evac_pyomo.storm.forecasts import open_forecasts
 from evac_pyomo.storm.formats.hurdat import read_hurdat
 from evac_pyomo.storm.landfall import Official, is_over_land, resampled
-from evac_pyomo.storm.perturb import heading, hourly_centre
+from evac_pyomo.storm.simulate import heading, hourly_centre
 from evac_pyomo.storm.size import with_official_size
 from evac_pyomo.tables.text import read_text
 

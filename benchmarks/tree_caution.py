@@ -7,10 +7,10 @@ import numpy as np
 
 from evac_pyomo import NO_ORDER, Instance, read_instance
 from evac_pyomo.arrays import Ints
+from evac_pyomo.policies.tree import member_tracks
 from evac_pyomo.study.comparison import weighted
-from evac_pyomo.study.following import member_tracks
 from evac_pyomo.study.holdout import deal, left_out_orders, with_members
-from evac_pyomo.study.strategies import Planning, Roads
+from evac_pyomo.study.strategies import Planning, TrafficRuns
 
 # By heading: the strategy, and its changes to [tree].
 COLUMNS = {
@@ -28,7 +28,7 @@ def with_tree(instance: Instance, changes: dict) -> Instance:
     return replace(instance, settings=instance.settings.model_copy(update={"tree": tree}))
 
 
-def orders_from_the_next_fold(instance: Instance, fold: Ints, roads: Roads, strategy: str) -> Ints:
+def orders_from_the_next_fold(instance: Instance, fold: Ints, roads: TrafficRuns, strategy: str) -> Ints:
     """[scenario, zone] from plans on one fold each, so that small ensembles are tested on many members."""
     assert roads is not None
     tracks, periods = member_tracks(instance), instance.settings.horizon.last_order_period

@@ -1,8 +1,14 @@
+from .advice.advise import advise as advise
+from .errors import ConstraintWarning as ConstraintWarning
 from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
 from .instance.data import NO_ORDER as NO_ORDER
 from .instance.data import Instance as Instance
 from .instance.read import read_instance as read_instance
+from .planning.plan import Plan as Plan
+from .planning.run import plan as plan
+from .planning.run import simulate_storms as simulate_storms
+from .policies.protocol import Seen as Seen
 from .report.plan_store import read_plan as read_plan
 from .report.plan_store import write_plan as write_plan
 from .report.store import read_result as read_result
@@ -14,12 +20,9 @@ from .solve.runs import solve_policy as solve_policy
 from .solve.scripting import extensive_form as extensive_form
 from .solve.scripting import policy_of as policy_of
 from .solve.scripting import scenario_model as scenario_model
-from .study.advice import advise as advise
 from .study.backtest.run import backtest as backtest
 from .study.holdout import holdout as holdout
 from .study.replay import replay as replay
 from .traffic.free_flow import FreeFlow as FreeFlow
 from .traffic.protocol import Evaluator as Evaluator
 from .traffic.protocol import PathCosts as PathCosts
-from .triggers.plan import Plan as Plan
-from .triggers.planning import plan as plan

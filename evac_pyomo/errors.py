@@ -35,6 +35,10 @@ class InputError(ValueError):
             super().__init__("\n".join(map(str, self.faults)))
 
 
+class ConstraintWarning(UserWarning):
+    """A plan's later orders break a constraint that binds those due now."""
+
+
 class InfeasibleError(InputError):
     """No policy satisfies the constraints that were added to the model."""
 

@@ -18,6 +18,7 @@ LIMITS = {
     "scenarios × zones × order options × periods in demand.csv": 125_000_000,
     "links × traffic steps": 1_000_000_000,
     "simulated storms × zones × periods": 250_000_000,
+    "simulated storms × order options × periods × zones, with your own behaviour model": 500_000_000,
 }
 SHRINK = "Use a smaller or coarser problem"
 FILLED_LINE = re.compile(r"\w.*")

@@ -1,9 +1,9 @@
-"""Who does which scenario: MPI ranks, and threads within each."""
+"""Parallel work: over MPI ranks, and over threads or processes within each."""
 
 import os
 import platform
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from evac_pyomo.clock import Stopped
@@ -26,50 +26,45 @@ def is_thread_safe(part: object) -> bool:
     return bool(getattr(part, "__dict__", {}).get("thread_safe", vars(type(part)).get("thread_safe")))
 
 
-class Threads:
-    def __init__(self, count: int | None = None) -> None:
-        self.count = count or cores_per_rank()
-
-    def map(self, job: Callable[[Any], Value], items: Iterable[Any], user: object = None) -> list[Value]:
-        """Side by side, unless the job calls on a `user`'s part that has not promised to allow it."""
-        if self.count == 1 or not (user is None or is_thread_safe(user)):
-            return [*map(job, items)]
-        pool = ThreadPoolExecutor(self.count)
-        try:
-            return [*pool.map(job, items)]
-        finally:
-            pool.shutdown(cancel_futures=True)
-
-
 class Workers:
     """Every rank takes the same decisions from the same gathered numbers, so their number changes nothing."""
 
-    def __init__(self, order: Sequence[int], comm: Any = None, threads: int = 1) -> None:
-        self.comm = comm
+    def __init__(self, threads: int | None = None, comm: Any = None, scenarios: Sequence[int] = ()) -> None:
+        self.comm, self.threads = comm, threads or cores_per_rank(comm)
         self.rank: int = comm.rank if comm else 0
-        size = comm.size if comm else 1
-        self.scenarios = len(order)
-        each = len(order) / size  # as mpi-sppy deals them
-        self.mine = list(order[int(self.rank * each) : int((self.rank + 1) * each)])
-        self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
+        self.ranks: int = comm.size if comm else 1
+        self.scenarios = len(scenarios)
+        each = len(scenarios) / self.ranks  # as mpi-sppy deals them
+        self.mine = list(scenarios[int(self.rank * each) : int((self.rank + 1) * each)])
+        self._pool = ThreadPoolExecutor(self.threads) if self.threads > 1 else None
 
-    def submit(self, job: Callable[..., Value], *arguments: Any) -> "Future[Value]":
-        if self._pool:
-            return self._pool.submit(job, *arguments)
-        done: Future[Value] = Future()
-        done.set_result(job(*arguments))
-        return done
+    def threaded(self, job: Callable[[Any], Value], items: Iterable[Any], user: object = None) -> list[Value]:
+        """On this rank. Side by side, unless the job calls on a `user`'s part that does not allow it."""
+        if self._pool is None or not (user is None or is_thread_safe(user)):
+            return [*map(job, items)]
+        return [*self._pool.map(job, items)]
+
+    def in_processes(self, job: Callable[..., Value], arguments: Iterable[tuple]) -> Iterator[Value]:
+        """On this rank, as each finishes. For work that holds the interpreter's lock."""
+        from joblib import Parallel, delayed
+
+        run = Parallel(self.threads, return_as="generator_unordered", batch_size=1)
+        return run(delayed(job)(*given) for given in arguments)
+
+    def map(self, job: Callable[[Any], Value], items: Sequence[Any], user: object = None) -> list[Value]:
+        """The items are dealt to the ranks, and every rank gets every answer."""
+        parts = self.on_each_rank(lambda: self.threaded(job, items[self.rank :: self.ranks], user))
+        return [parts[item % self.ranks][item // self.ranks] for item in range(len(items))]
+
+    def each(self, job: Callable[[int], Value]) -> list[Value]:
+        """`job(scenario)` for all scenarios, each on the rank that holds it."""
+        return self.gather(dict(zip(self.mine, self.threaded(job, self.mine), strict=True)))
 
     def gather(self, mine: dict[int, Value]) -> list[Value]:
         """One value for each scenario, from each rank's own."""
         parts = self.comm.allgather(mine) if self.comm else [mine]
         merged = {scenario: value for part in parts for scenario, value in part.items()}
         return [merged[scenario] for scenario in range(self.scenarios)]
-
-    def each(self, job: Callable[[int], Value]) -> list[Value]:
-        """`job(scenario)` for all scenarios."""
-        started = {scenario: self.submit(job, scenario) for scenario in self.mine}
-        return self.gather({scenario: future.result() for scenario, future in started.items()})
 
     def any(self, mine: bool) -> bool:
         return any(self.comm.allgather(mine)) if self.comm else mine

@@ -201,7 +201,7 @@ class LinkSource(Source):
     one_way: Filter | Literal[True, False] = False
 
 
-class Roads(Section):
+class RoadSource(Section):
     osm: Filed | None = None
     gmns: str | None = None
     nodes: NodeSource | None = None
@@ -302,7 +302,7 @@ class Recipe(Section):
     block_groups: BlockGroupSource | None = None
     order_groups: OrderGroups | None = None
     known_zones: dict[str, KnownZones] = Field(default_factory=dict)
-    roads: Roads
+    roads: RoadSource
     ferries: tuple[Ferry, ...] = ()
     known_ferries: tuple[Ferry, ...] = ()  # for an island that neither those nor the roads serve
     exits: tuple[Exit, ...] = ()  # by default they are found

@@ -59,6 +59,7 @@ class Region:
     timezone: str = ""  # of its towns
     road_changes: RoadChanges | None = None
     sources: tuple[Provenance, ...] = ()
+    digest: str = ""  # of the files, the settings and the code that it was prepared from
 
 
 def build_region(recipe: Recipe, data: str | Path | None, downloads: Downloads | None = None) -> Region:
@@ -78,7 +79,9 @@ def build_region(recipe: Recipe, data: str | Path | None, downloads: Downloads |
     recipe = _with_settings(recipe, region.timezone, findings)
     findings.raise_faults()
     notes = tuple(dict.fromkeys(findings.notes))
-    return replace(region, recipe=recipe, notes=notes, road_changes=changes, sources=located.sources)
+    return replace(
+        region, recipe=recipe, notes=notes, road_changes=changes, sources=located.sources, digest=kept.stem
+    )
 
 
 def _place_in_cache(located: Located) -> Path:

@@ -12,7 +12,7 @@ from evac_pyomo.builder.gmns_roads import read_gmns_roads
 from evac_pyomo.builder.land import LandMasses
 from evac_pyomo.builder.links import two_way_network
 from evac_pyomo.builder.osm import boxes_around, ferries_of, read_extract, road_network
-from evac_pyomo.builder.recipe_tables import Ferry, Roads
+from evac_pyomo.builder.recipe_tables import Ferry, RoadSource
 from evac_pyomo.builder.road_classes import class_values
 from evac_pyomo.builder.sources import read_source, require, require_position
 from evac_pyomo.errors import Fault, Findings
@@ -81,7 +81,7 @@ class RoadMap:
         return usable
 
 
-def read_roads(roads: Roads, data: Path, lon: Floats, lat: Floats, findings: Findings) -> RoadMap:
+def read_roads(roads: RoadSource, data: Path, lon: Floats, lat: Floats, findings: Findings) -> RoadMap:
     """Of OpenStreetMap, only what lies round the zones at `lon` and `lat`."""
     if roads.osm:
         extract = read_extract([path := data / roads.osm.file], boxes_around(lon, lat))
@@ -109,7 +109,7 @@ def _components(network: Network, among: Bools, connection: str) -> Ints:
     return connected_components(graph, connection=connection)[1]
 
 
-def _from_tables(roads: Roads, data: Path, findings: Findings) -> Network:
+def _from_tables(roads: RoadSource, data: Path, findings: Findings) -> Network:
     assert roads.nodes and roads.links
     nodes, links = read_source(roads.nodes, data, findings), read_source(roads.links, data, findings)
     if nodes.filtered_out:

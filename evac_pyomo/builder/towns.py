@@ -107,8 +107,8 @@ def _home_towns(towns: Towns, lon: Floats, lat: Floats, land: LandMasses) -> lis
         score = (gap + 1e-3 * km) / np.sqrt(radius[near]) if towns.limits else km / reach[near]
         best = np.argsort(score, kind="stable")[:CANDIDATES]
         edges = shapely.get_coordinates(shapely.shortest_line(point, shapes[near[best]]))[1::2]
-        (to_lon, to_lat), start = plane.degrees(edges).T, np.full((len(best), 2), (x, y)).T
-        is_over_water = land.water_km(*start, to_lon, to_lat) > WATER_KM
+        (to_lon, to_lat), (from_lon, from_lat) = plane.degrees(edges).T, np.full((len(best), 2), (x, y)).T
+        is_over_water = land.water_km(from_lon, from_lat, to_lon, to_lat) > WATER_KM
         if mass != land.largest:  # an island's own town is near, even across a bay of it
             is_over_water = masses[near[best]] != mass
         town = best[(score[best] * np.where(is_over_water, ACROSS_WATER, 1)).argmin()]

@@ -27,10 +27,10 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    from evac_pyomo.advice.advise import advise
+    from evac_pyomo.advice.briefing import briefing
+    from evac_pyomo.advice.moments import hour_of, in_words
     from evac_pyomo.cli.ages import ago
-    from evac_pyomo.study.advice import advise
-    from evac_pyomo.study.briefing import briefing
-    from evac_pyomo.study.moments import hour_of, in_words
 
     if arguments.next_cycle and not arguments.out:
         raise InputError("--next-cycle says how to write the orders. Give --out ORDERS.csv with it.")

@@ -4,7 +4,16 @@ import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
-from evac_pyomo.cli.options import add_out, add_recipe, add_simulation, add_traffic_options, recipe_of
+from evac_pyomo.cli.options import (
+    add_model_options,
+    add_out,
+    add_policies,
+    add_recipe,
+    add_simulation,
+    add_traffic_options,
+    policies_of,
+    recipe_of,
+)
 from evac_pyomo.launcher import is_leader
 
 INTERRUPTED = "Interrupted. The storms that were finished are kept: run the same command again to go on."
@@ -19,7 +28,10 @@ def declare(parser: ArgumentParser) -> None:
     add("--seasons", type=_seasons, default=range(10_000), metavar="FIRST-LAST", help="(default: all)")
     add("--real-orders", type=Path, metavar="FILE", help="also score the orders that counties gave")
     add_simulation(parser, 200)
-    add_traffic_options(parser, behaviour=False)
+    add("--no-tree", action="store_true", help="leave out the tree, which takes a solve at each cycle")
+    add_policies(parser)
+    add_model_options(parser)
+    add_traffic_options(parser)
 
 
 def run(arguments: Namespace) -> None:
@@ -39,6 +51,12 @@ def run(arguments: Namespace) -> None:
             seasons=arguments.seasons,
             real_orders=arguments.real_orders,
             evaluator=arguments.evaluator,
+            behaviour=arguments.behaviour,
+            policies=policies_of(arguments),
+            customise=arguments.customise,
+            solver=arguments.solver,
+            solver_options=dict(arguments.solver_option),
+            tree=not arguments.no_tree,
             seed=arguments.seed,
             threads=arguments.threads,
             progress=progress,

@@ -6,6 +6,7 @@ import the rest of the package inside `run`, so that `--help` answers at once.
 
 import argparse
 import sys
+import textwrap
 import traceback
 from collections.abc import Sequence
 from importlib import import_module
@@ -14,16 +15,21 @@ from evac_pyomo.errors import InputError
 from evac_pyomo.launcher import world
 from evac_pyomo.ranks import end_all_ranks
 
-COMMANDS = (
-    "fetch", "storms", "plan", "advise", "backtest", "solve", "evaluate", "check", "build", "generate",
-    "report", "sweep", "replay", "holdout", "hazards", "calibrate", "assign",
-)  # fmt: skip
-ON_ALL_RANKS = ("solve", "evaluate", "backtest")
+GROUPS = {
+    "for planners, from a forecast to an order": ("fetch", "storms", "plan", "advise", "report"),
+    "for modellers, on an instance": ("build", "generate", "check", "solve", "evaluate"),
+    "for researchers, to test a method or a part": (
+        "backtest", "replay", "holdout", "sweep", "hazards", "calibrate", "assign",
+    ),
+}  # fmt: skip
+COMMANDS = tuple(name for names in GROUPS.values() for name in names)
+ON_ALL_RANKS = ("plan", "solve", "evaluate", "backtest")
 INTERRUPTED = "Interrupted. Nothing was written."
 NO_MEMORY = (
     "There is not enough memory. Nothing was written. Give fewer zones, scenarios or --storms, "
     "fewer hours or longer traffic steps, or fewer --threads."
 )
+WIDTH = 80
 DESCRIPTION = "When and where to order a hurricane evacuation while the storm's path is still uncertain."
 EPILOG = "Start with: evac-pyomo plan demo --out result. A research and planning tool, not official guidance."
 
@@ -51,15 +57,30 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="evac-pyomo", description=DESCRIPTION, epilog=EPILOG)
+    modules = {name: import_module(f"evac_pyomo.cli.{name}") for name in COMMANDS}
+    groups = (
+        "\n".join([f"{title}:", *(_listed(name, modules[name].__doc__ or "") for name in names)])
+        for title, names in GROUPS.items()
+    )
+    parser = argparse.ArgumentParser(
+        prog="evac-pyomo",
+        description="\n\n".join([textwrap.fill(DESCRIPTION, WIDTH), *groups]),
+        epilog=textwrap.fill(EPILOG, WIDTH),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")
-    for name in COMMANDS:
-        module = import_module(f"evac_pyomo.cli.{name}")
-        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+    commands = parser.add_subparsers(
+        required=True, metavar="COMMAND", dest="command", help="one of the above; each has its own --help"
+    )
+    for name, module in modules.items():
+        command = commands.add_parser(name, description=module.__doc__)
         module.declare(command)
         command.set_defaults(run=module.run, interrupted=getattr(module, "INTERRUPTED", INTERRUPTED))
     return parser
+
+
+def _listed(name: str, does: str) -> str:
+    return textwrap.fill(does, WIDTH, initial_indent=f"  {name:<11}", subsequent_indent=" " * 13)
 
 
 class _Version(argparse.Action):

@@ -6,6 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from evac_pyomo.errors import InputError
+
 if TYPE_CHECKING:
     from evac_pyomo.builder.recipe_tables import Recipe
 
@@ -58,20 +60,42 @@ def add_simulation(parser: ArgumentParser, storms: int) -> None:
     add("--seed", type=int, default=0, metavar="N", help="of the simulated storms (default: 0)")
 
 
-def add_traffic_options(parser: ArgumentParser, behaviour: bool = True) -> None:
+def add_policies(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--policy",
+        type=_policy,
+        action="append",
+        default=[],
+        metavar="[LABEL=]MODULE:NAME",
+        help="your own policy, to be scored beside the others; may be repeated",
+    )
+
+
+def policies_of(arguments: Namespace) -> dict[str, str]:
+    labels = [label for label, _ in arguments.policy]
+    if twice := next((label for label in labels if labels.count(label) > 1), None):
+        raise InputError(f"Two policies are called {twice!r}. Label each, as in --policy LABEL=MODULE:NAME.")
+    return dict(arguments.policy)
+
+
+def _policy(text: str) -> tuple[str, str]:
+    label, _, source = text.rpartition("=")
+    return label or source.rpartition(":")[2], source
+
+
+def add_traffic_options(parser: ArgumentParser) -> None:
     """What every command that runs an instance's traffic takes."""
     add = parser.add_argument
     add("--evaluator", metavar="MODULE:NAME", help="your own traffic model")
-    if behaviour:
-        add("--behaviour", metavar="MODULE:NAME", help="your own model of who leaves when")
+    add("--behaviour", metavar="MODULE:NAME", help="your own model of who leaves when")
     add("--threads", type=count, metavar="N", help="traffic runs at once (default: all cores)")
     add("--quiet", action="store_true", help="show no progress")
 
 
-def add_run_options(parser: ArgumentParser, behaviour: bool = True) -> None:
+def add_run_options(parser: ArgumentParser) -> None:
     """What `plan`, `solve`, `evaluate` and `sweep` share."""
     parser.add_argument("--issued", type=Path, metavar="ORDERS.csv", help="orders that already stand")
-    add_traffic_options(parser, behaviour)
+    add_traffic_options(parser)
 
 
 def add_model_options(parser: ArgumentParser) -> None:

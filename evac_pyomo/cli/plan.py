@@ -1,9 +1,20 @@
 """From a forecast to the orders due now, triggers for later ones, and a page."""
 
+import warnings
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from evac_pyomo.cli.options import add_model_options, add_out, add_recipe, add_run_options, add_simulation
+from evac_pyomo.cli.options import (
+    add_model_options,
+    add_out,
+    add_policies,
+    add_recipe,
+    add_run_options,
+    add_simulation,
+    policies_of,
+)
+from evac_pyomo.errors import ConstraintWarning
+from evac_pyomo.launcher import is_leader
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -21,7 +32,8 @@ def declare(parser: ArgumentParser) -> None:
     add("--weights", choices=("practice", "dissertation"), help="a named set in place of the recipe's")
     add_simulation(parser, 1000)
     add_model_options(parser)
-    add_run_options(parser, behaviour=False)
+    add_policies(parser)
+    add_run_options(parser)
 
 
 def run(arguments: Namespace) -> None:
@@ -29,13 +41,14 @@ def run(arguments: Namespace) -> None:
     from evac_pyomo.tables.output import check_writable
 
     check_writable(arguments.out, "plan")
-    with working(arguments.quiet) as progress:
+    with working(arguments.quiet) as progress, warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConstraintWarning)  # it is printed with the plan's other warnings
         progress("Loading the solvers; the first run also compiles the models")
         from evac_pyomo.cli.ages import plan_age
         from evac_pyomo.cli.printing import plan_in_words
+        from evac_pyomo.planning.run import plan
         from evac_pyomo.report.plan_store import read_plan, write_plan
         from evac_pyomo.storm.nhc import is_remote
-        from evac_pyomo.triggers.planning import plan
 
         made = plan(
             arguments.recipe,
@@ -52,9 +65,13 @@ def run(arguments: Namespace) -> None:
             solver=arguments.solver,
             solver_options=dict(arguments.solver_option),
             evaluator=arguments.evaluator,
+            behaviour=arguments.behaviour,
+            policies=policies_of(arguments),
             threads=arguments.threads,
             progress=progress,
         )
+        if not is_leader():
+            return
         progress("Writing the page")
         write_plan(made, arguments.out)
     print(plan_in_words(made, plan_age(made, arguments.cycle is None and is_remote(arguments.forecast))))

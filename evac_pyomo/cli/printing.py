@@ -7,6 +7,7 @@ import numpy as np
 from evac_pyomo.arrays import Ints
 from evac_pyomo.instance.data import NO_ORDER
 from evac_pyomo.launcher import is_leader
+from evac_pyomo.planning.plan import Plan
 from evac_pyomo.report.page.plan_briefing import PlanBriefing
 from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.report.store import write_result
@@ -20,7 +21,6 @@ from evac_pyomo.report.warnings import (
 from evac_pyomo.report.words import OBJECTIVE_NAMES, OBJECTIVE_UNITS, STRATEGY_NAMES, give_or_take, start_hour
 from evac_pyomo.solve.result import Result
 from evac_pyomo.tables.text import counted
-from evac_pyomo.triggers.plan import STRATEGIES, Plan
 
 NAMED = 8
 
@@ -47,13 +47,13 @@ def plan_in_words(plan: Plan, age: str = "") -> str:
     ]
     heading = f"On {record.fresh_storms:,} fresh storms"
     lines = [f"{heading:<26}{'Score':>20}{'People ordered':>22}{'In danger':>20}{'Of the best saving':>20}"]
-    for name, row in plan.strategies.loc[list(STRATEGIES)].iterrows():
+    for name, row in plan.strategies.loc[list(plan.fresh)].iterrows():
         score, ordered, danger = (
             give_or_take(row[key], row[f"{key}_error"])
             for key in ("objective", "people_ordered", "people_in_danger")
         )
         share = give_or_take(100 * row["share"], 100 * row["share_error"], "%")
-        lines.append(f"{STRATEGY_NAMES[name]:<26}{score:>20}{ordered:>22}{danger:>20}{share:>20}")
+        lines.append(f"{STRATEGY_NAMES.get(name, name):<26}{score:>20}{ordered:>22}{danger:>20}{share:>20}")
     lines.append(
         f"± is one standard error. Real traffic ran on {len(plan.instance.scenarios.ids)} of the storms."
     )

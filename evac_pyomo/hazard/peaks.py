@@ -21,7 +21,7 @@ from evac_pyomo.hazard.wind import Field, Wind, forward_motion_ms, land_factor, 
 from evac_pyomo.instance.data import Scenarios, Track
 from evac_pyomo.instance.settings import Horizon
 from evac_pyomo.tables.section import Section
-from evac_pyomo.workers import Threads
+from evac_pyomo.workers import Workers
 
 STEP_KM = 6.0  # the centre moves no further between samples, so that an eyewall cannot skip a zone
 SHORTEST_STEP_HOURS = 1 / 15
@@ -122,7 +122,7 @@ class Terrain:
 
 def ensemble_hazards(terrain: Terrain, tracks: Sequence[Track], horizon: Horizon) -> list[Hazards]:
     """Each track's, on all cores."""
-    return Threads().map(lambda track: track_hazards(terrain, track, horizon), tracks)
+    return Workers().threaded(lambda track: track_hazards(terrain, track, horizon), tracks)
 
 
 def track_hazards(terrain: Terrain, track: Track, horizon: Horizon) -> Hazards:

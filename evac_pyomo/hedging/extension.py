@@ -89,10 +89,10 @@ class TrafficExtension(Extension):
 
     def _refresh(self) -> None:
         with self._until_stopped():
-            costs, surcharge = self._hedging.procedure.prices(self._hedging.choice)
+            costs, externality = self._hedging.procedure.prices(self._hedging.choice)
             for scenario, model, units in self._models():
                 load_costs(model, costs[scenario].of_units(units))
-                store(model._hedging.surcharge_of, surcharge[scenario, units])
+                store(model._hedging.externality_of, externality[scenario, units])
 
     def _set_penalties(self) -> None:
         """A rho that a module's setter or another extension has changed is theirs from then on."""

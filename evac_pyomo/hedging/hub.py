@@ -44,9 +44,9 @@ class Cylinder:
             refuse_reindexing(model)
             model.cost.deactivate()
             model._hedging = own = pyo.Block()
-            own.surcharge_of = pyo.Param(model.ZONES, model.OPTIONS, mutable=True, initialize=0.0)
-            own.surcharge = over_orders(model, own.surcharge_of.values())  # for the delay put on others
-            own.objective = pyo.Objective(expr=model.total_cost + own.surcharge)
+            own.externality_of = pyo.Param(model.ZONES, model.OPTIONS, mutable=True, initialize=0.0)
+            own.externality = over_orders(model, own.externality_of.values())  # for the delay put on others
+            own.objective = pyo.Objective(expr=model.total_cost + own.externality)
             shared = (variable for node in model._mpisppy_node_list for variable in node.nonant_vardata_list)
             if not all(
                 v._domain is pyo.Binary or v.is_binary() for v in shared

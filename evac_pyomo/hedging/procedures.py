@@ -15,7 +15,7 @@ from evac_pyomo.model.scoring import Score, Scorer
 PUBLISHED_PENALTY = 0.5  # r. Yi (2016), section 5.2
 # Calibrated on Irene, south-west Florida and two synthetic coasts, for the most saving in a dozen iterations.
 PENALTY_SHARE, LEAST_PENALTY = 0.5, 1e-6
-EASING, LEAST_FIRMNESS = 3.0, 1 / 27
+RHO_STEP, LEAST_RHO_SCALE = 3.0, 1 / 27
 PATIENCE = 4  # iterations with no candidate worth a run. Binary subproblems may cycle, and never agree
 
 
@@ -23,7 +23,7 @@ class Procedure(Protocol):
     starts_from_no_orders: bool  # or else from each scenario's own best orders
 
     def prices(self, choice: Ints) -> tuple[Costs, Floats]:
-        """The next subproblems' costs, and a [scenario, unit, option] surcharge that only they see."""
+        """The next subproblems' costs, and a [scenario, unit, option] externality that only they see."""
 
     def penalties(self) -> Floats:
         """[unit]"""
@@ -65,11 +65,11 @@ class Incumbent(Protocol):
 
     best: Score
 
-    def surcharge(self, knows_aversion: bool) -> Floats:
+    def externality(self, knows_aversion: bool) -> Floats:
         """For the delay that an option's cars put on others."""
 
     def marginal(self) -> Floats:
-        """Its whole cost, with the surcharge."""
+        """Its whole cost, with the externality."""
 
 
 class Marginal:
@@ -90,16 +90,16 @@ class Marginal:
         self._knows_aversion = knows_aversion  # the scenarios' models do
         self._problem, self._incumbent, self._repair = problem, incumbent, repair
         self._idle = 0  # iterations since the last candidate
-        self._firmness = np.ones(len(problem.unit_ids))
+        self._rho_scale = np.ones(len(problem.unit_ids))
 
     def prices(self, choice: Ints) -> tuple[Costs, Floats]:
-        return self._incumbent.best.costs, self._incumbent.surcharge(self._knows_aversion)
+        return self._incumbent.best.costs, self._incumbent.externality(self._knows_aversion)
 
     def penalties(self) -> Floats:
         """A share of what knowing the storm would save each unit, so that small and large agree as fast."""
         table = self._incumbent.marginal()
         saving = self._problem.probability @ (table[..., -1] - table.min(axis=2))
-        return np.maximum(PENALTY_SHARE * self._firmness * saving, LEAST_PENALTY)
+        return np.maximum(PENALTY_SHARE * self._rho_scale * saving, LEAST_PENALTY)
 
     @property
     def incumbent(self) -> float | None:
@@ -108,7 +108,9 @@ class Marginal:
     def record(self, choice: Ints) -> None:
         # A penalty that has brought agreement is eased, or it would hold the unit there at any new costs.
         disagrees = anticipates(self._problem, choice + 1).any(axis=(0, 2))
-        self._firmness = np.clip(self._firmness * np.where(disagrees, EASING, 1 / EASING), LEAST_FIRMNESS, 1)
+        self._rho_scale = np.clip(
+            self._rho_scale * np.where(disagrees, RHO_STEP, 1 / RHO_STEP), LEAST_RHO_SCALE, 1
+        )
         self._idle = 0 if self._repair(choice) else self._idle + 1
 
     def stopped_by(self, rules: StoppingRules, history: Sequence[Iteration]) -> str | None:

@@ -73,6 +73,15 @@ class Track:
     max_wind_radius_km: Floats | None = None
     radii_km: Floats | None = None  # [fix, threshold, quadrant] of 34, 50 and 64 kt, to the NE, SE, SW and NW
 
+    def since(self, hour: float) -> "Track":
+        """With its hours counted from that one."""
+        return replace(self, hour=self.hour - hour)
+
+    def until(self, hour: float) -> "Track":
+        """Without its later fixes."""
+        known = self.hour <= hour + 1e-9
+        return Track(*(None if values is None else values[known] for values in vars(self).values()))  # type: ignore[arg-type]
+
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:

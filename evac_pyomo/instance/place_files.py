@@ -10,7 +10,7 @@ from evac_pyomo.geography import distance_km
 from evac_pyomo.instance import schema
 from evac_pyomo.instance.data import Destinations, Zones
 from evac_pyomo.instance.outlines import read_outlines
-from evac_pyomo.network.gmns import Roads
+from evac_pyomo.network.gmns import DraftNetwork
 from evac_pyomo.tables.coordinates import (
     check_degrees,
     nearer_if_mirrored,
@@ -27,7 +27,7 @@ FAR_FROM_NODE_KM = 200
 ZONE_NUMBERS = tuple(column.name for column in schema.ZONES if column.numeric)
 
 
-def read_zones(folder: Path, roads: Roads, findings: Findings) -> tuple[Zones, Table]:
+def read_zones(folder: Path, roads: DraftNetwork, findings: Findings) -> tuple[Zones, Table]:
     table = read_table(folder / "zones.csv", schema.ZONES, findings, limit="zones")
     if (marked := (table["elevation_m"] < schema.LOWEST_M) | (table["elevation_m"] > schema.HIGHEST_M)).any():
         table.note(
@@ -59,7 +59,7 @@ def _names(table: Table, id_column: str) -> tuple[str, ...]:
     return tuple(np.where(table["name"] == "", table[id_column], table["name"]))
 
 
-def _check_near_nodes(table: Table, roads: Roads, node: Ints) -> None:
+def _check_near_nodes(table: Table, roads: DraftNetwork, node: Ints) -> None:
     lon, lat = table["lon"], table["lat"]
     node_lon, node_lat = (
         np.append(values, np.nan)[node] for values in (roads.network.lon, roads.network.lat)
@@ -82,7 +82,7 @@ def _check_near_nodes(table: Table, roads: Roads, node: Ints) -> None:
         )
 
 
-def read_destinations(folder: Path, roads: Roads, findings: Findings) -> tuple[Destinations, Table]:
+def read_destinations(folder: Path, roads: DraftNetwork, findings: Findings) -> tuple[Destinations, Table]:
     table = read_table(folder / "destinations.csv", schema.DESTINATIONS, findings)
     if define_ids(table, "destination_id") == ():
         table.fault("there is nowhere to go", "Add at least one exit or shelter")

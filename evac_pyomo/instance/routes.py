@@ -4,7 +4,7 @@ import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats
 from evac_pyomo.instance.data import EXIT, SHELTER, Destinations, Zones
-from evac_pyomo.network.gmns import Roads
+from evac_pyomo.network.gmns import DraftNetwork
 from evac_pyomo.network.reach import reaches
 from evac_pyomo.tables.ids import UNKNOWN
 from evac_pyomo.tables.rows import Table
@@ -14,7 +14,7 @@ MEND = "Add the missing link, or check the links' directions, allowed_uses and c
 
 
 def check_routes(
-    roads: Roads,
+    roads: DraftNetwork,
     zones: Zones,
     zone_table: Table,
     places: Destinations,

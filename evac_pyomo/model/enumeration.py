@@ -119,7 +119,7 @@ def _hedging_terms(model: pyo.Block) -> tuple[Floats, float]:
     cost, constant = np.zeros((len(model.ZONES), len(model.OPTIONS))), 0.0
     if model.component("_hedging") is None:
         return cost, constant
-    cost += values_of(model._hedging.surcharge_of).reshape(cost.shape)
+    cost += values_of(model._hedging.externality_of).reshape(cost.shape)
     hedging = model.component("_mpisppy_model")
     if hedging is not None and hedging.component("W") is not None:
         keys = model._mpisppy_data.nonant_indices  # period by period; the parameters' own order is arbitrary

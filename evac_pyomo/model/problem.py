@@ -120,6 +120,20 @@ class Problem:
         order_period[..., decided] = np.where(options == self.order_periods, NO_ORDER, options + 1)
         return order_period
 
+    def options(self, order_period: Ints) -> Ints:
+        """[..., unit] the earliest option among each unit's zones, from [..., zone] order periods."""
+        options = np.full((len(self.unit_ids) + 1, *order_period.shape[:-1]), self.order_periods, np.int16)
+        by_zone = np.clip(order_period - 1, 0, self.order_periods).astype(np.int16)
+        np.minimum.at(options, self.unit_of_zone, np.moveaxis(by_zone, -1, 0))
+        return np.moveaxis(options[:-1], 0, -1)
+
+    @cached_property
+    def zone_by_zone(self) -> "Problem":
+        """With every zone that has no order as a unit of its own, exposed or not."""
+        is_open = self.standing == NO_ORDER
+        unit_ids = tuple(np.array(self.instance.zones.ids)[is_open].tolist())
+        return replace(self, unit_ids=unit_ids, unit_of_zone=np.where(is_open, np.cumsum(is_open) - 1, -1))
+
     @cached_property
     def each_option(self) -> Ints:
         """[option, zone] the order periods, were every unit to take it."""

@@ -31,7 +31,7 @@ OSM_CURE = "; osm2gmns fills them in with fillLinkAttributesWithDefaultValues"
 
 
 @dataclass(frozen=True, eq=False)
-class Roads:
+class DraftNetwork:
     """A network that may hold faults: NaN for a number, UNKNOWN for a link's end."""
 
     network: Network
@@ -42,7 +42,7 @@ class Roads:
 
 def read_gmns(
     node_file: Path, link_file: Path, findings: Findings, weighting: Weighting | None = None
-) -> Roads:
+) -> DraftNetwork:
     """The links open to cars. An instance has no `weighting`, and needs its nodes in degrees."""
     config = read_config(link_file.with_name("config.csv"), findings)
     nodes = read_table(node_file, schema.NODES, findings, limit="nodes")
@@ -92,7 +92,9 @@ def read_gmns(
         closing_wind_ms=links["closing_wind_ms"][row],
         node_zones=tuple(nodes["zone_id"]) if any(nodes["zone_id"]) else (),
     )
-    return Roads(network, nodes, node_ids, len(links) > 0 and {"from_node_id", "to_node_id"} <= links.present)
+    return DraftNetwork(
+        network, nodes, node_ids, len(links) > 0 and {"from_node_id", "to_node_id"} <= links.present
+    )
 
 
 def _name_ways_back(links: Table) -> None:

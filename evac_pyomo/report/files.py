@@ -4,12 +4,12 @@ import json
 from pathlib import Path
 
 from evac_pyomo.instance.write import sources_table
+from evac_pyomo.planning.plan import Plan
 from evac_pyomo.report.order_files import counties_table, orders_geojson, orders_table
 from evac_pyomo.report.page.render import render_page
 from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.solve.result import Result
 from evac_pyomo.tables.table import write_table
-from evac_pyomo.triggers.plan import Plan
 
 
 def write_views(result: Result, folder: Path) -> None:

@@ -9,9 +9,9 @@ from shapely.geometry import mapping, shape
 
 from evac_pyomo.instance.data import NO_ORDER, Zones
 from evac_pyomo.instance.settings import Settings
+from evac_pyomo.planning.plan import Plan
 from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.report.words import start_hour
-from evac_pyomo.triggers.plan import Plan
 
 
 def orders_table(view: PolicyView) -> pd.DataFrame:

@@ -10,15 +10,16 @@ import numpy as np
 import pandas as pd
 
 from evac_pyomo.errors import Fault, InputError
+from evac_pyomo.planning.plan import Plan, PlanRecord, Previous
+from evac_pyomo.policies.features import RadialBasis
+from evac_pyomo.policies.triggers import Triggers
 from evac_pyomo.report.files import write_plan_views
 from evac_pyomo.report.store import SUMMARY, read_result, stored_summary, write_result_files
 from evac_pyomo.report.summary import FORMAT, without_nan
 from evac_pyomo.report.support import support_summary
 from evac_pyomo.report.warnings import plan_warnings
+from evac_pyomo.surrogate.storms import Approach
 from evac_pyomo.tables.output import atomic_folder
-from evac_pyomo.triggers.plan import STRATEGIES, Approach, Plan, PlanRecord, Previous
-from evac_pyomo.triggers.rule import Triggers
-from evac_pyomo.triggers.signs import Bumps
 
 KIND, TRIGGERS, EXAMPLES = "plan", "triggers.npz", "examples"
 BY_ZONE = ("unit_of_zone", "danger_chances", "order_chances")
@@ -27,7 +28,7 @@ BY_ZONE = ("unit_of_zone", "danger_chances", "order_chances")
 def write_plan(plan: Plan, folder: str | Path) -> None:
     """Write `folder` whole or not at all. It must be new, empty, or an earlier plan."""
     triggers = plan.triggers
-    arrays: dict[str, Any] = vars(triggers.bumps) | {name: getattr(plan, name) for name in BY_ZONE}
+    arrays: dict[str, Any] = vars(triggers.basis) | {name: getattr(plan, name) for name in BY_ZONE}
     with atomic_folder(folder, KIND) as staging:
         (staging / SUMMARY).write_text(json.dumps(_summary(plan), indent=2) + "\n", encoding="utf-8")
         np.savez_compressed(staging / TRIGGERS, excess=triggers.excess, allowed=triggers.allowed, **arrays)
@@ -46,12 +47,12 @@ def read_plan(folder: str | Path) -> Plan:
         stored_summary(folder, (TRIGGERS, EXAMPLES), "plan") as summary,
         np.load(folder / TRIGGERS) as arrays,
     ):
-        bumps = Bumps(*(arrays[own.name] for own in fields(Bumps)))
+        basis = RadialBasis(*(arrays[own.name] for own in fields(RadialBasis)))
         record = {own.name: summary[own.name] for own in fields(PlanRecord)}
         record["approach"] = Approach(**record["approach"])
         plan = Plan(
             PlanRecord(**record),
-            Triggers(bumps, arrays["excess"], arrays["allowed"]),
+            Triggers(basis, arrays["excess"], arrays["allowed"]),
             strategies=pd.DataFrame.from_dict(summary["strategies"], "index", float).rename_axis("strategy"),
             counties=_counties(summary["counties"]),
             previous=summary["previous"] and _previous(summary["previous"]),
@@ -87,7 +88,7 @@ def _summary(plan: Plan) -> dict[str, Any]:
         "zones_now": int(plan.now.sum()),
         "people_now": float(plan.instance.zones.people[plan.now].sum()),
         "fresh": plan.fresh,
-        "standard_errors": {name: strategies.loc[name, "objective_error"] for name in STRATEGIES},
+        "standard_errors": {name: strategies.loc[name, "objective_error"] for name in plan.fresh},
         **asdict(plan.record),
         "checked_storms": len(plan.instance.scenarios.ids),
         "traffic_gap": plan.examples.traffic_gap,

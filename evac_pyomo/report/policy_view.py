@@ -9,10 +9,10 @@ import numpy as np
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.instance.data import NO_ORDER
 from evac_pyomo.model.problem import LEAST_PROBABILITY
+from evac_pyomo.planning.plan import Plan
 from evac_pyomo.report.branches import Branch, trunk_of
 from evac_pyomo.response.risk import home_risk
 from evac_pyomo.solve.result import Outcome, Result
-from evac_pyomo.triggers.plan import Plan
 
 
 class Progress(NamedTuple):

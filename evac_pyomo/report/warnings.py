@@ -7,11 +7,12 @@ import pandas as pd
 
 from evac_pyomo.instance.data import NO_ORDER, Instance
 from evac_pyomo.model.road_details import RoadDetails
+from evac_pyomo.planning.plan import Plan
+from evac_pyomo.policies.protocol import STRATEGIES
 from evac_pyomo.report.words import STRATEGY_NAMES, groups, lettered
 from evac_pyomo.solve.result import Result
 from evac_pyomo.tables.text import counted, listing
 from evac_pyomo.traffic.road_use import MATERIAL_BACKLOG_HOURS
-from evac_pyomo.triggers.plan import STRATEGIES, Plan
 
 ENOUGH_STORMS = 100
 ENDINGS = {"time_limit": "reached its time limit", "interrupted": "was interrupted"}
@@ -51,14 +52,14 @@ def search_warnings(result: Result) -> list[str]:
     )
     if result.objective > unordered + 1e-9 * abs(unordered):
         warnings.append(
-            f"This policy is worse than giving no orders: F is {result.objective:,.6g} against {unordered:,.6g}. "
-            "Its method ignores the delay that each zone's cars put on the others. Use the default method."
+            f"This policy is worse than giving no orders: F is {result.objective:,.6g} against "
+            f"{unordered:,.6g}. Its method ignores the congestion externality. Use the default method."
         )
     if record.stopped_by == "max_iterations" and "local_search" not in record.stages:
         warnings.append(
-            f"Hedging had not converged at its limit of {counted(len(record.history), 'iteration')}, when the "
-            f"scenarios disagreed on {counted(record.history[-1].violations, 'zone')}. Raise --max-iterations, "
-            "or use the default method."
+            f"Hedging had not converged at its limit of {counted(len(record.history), 'iteration')}, when "
+            f"the scenarios disagreed on {counted(record.history[-1].violations, 'zone')}. Raise "
+            "--max-iterations, or use the default method."
         )
     return warnings
 
@@ -96,9 +97,9 @@ def plan_warnings(plan: Plan) -> list[str]:
             "and no order is taken to have "
             "been given then. If one was, list all the orders so far with --issued."
         )
-    rivals = table.loc[list(STRATEGIES[1:-1])]
-    rivals = rivals[: 0 if plan.instance.settings.risk.cvar_weight else None]
-    for name in rivals.index[rivals["above_triggers"] < -2 * rivals["above_triggers_error"]]:
+    baselines = table.loc[list(STRATEGIES[1:-1])]
+    baselines = baselines[: 0 if plan.instance.settings.risk.cvar_weight else None]
+    for name in baselines.index[baselines["above_triggers"] < -2 * baselines["above_triggers_error"]]:
         warnings.append(
             f"On fresh storms the triggers do worse than this simpler plan: {STRATEGY_NAMES[name].lower()}."
         )

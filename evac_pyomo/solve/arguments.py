@@ -89,9 +89,11 @@ def make_problem(
 ) -> Problem:
     if isinstance(issued, str | Path):
         issued = read_issued(issued, instance)
-    return Problem.of(
-        instance, issued, behaviour and _made(named(behaviour), "departures", "behaviour model")
-    )
+    return Problem.of(instance, issued, as_behaviour(behaviour))
+
+
+def as_behaviour(behaviour: Any) -> Any:
+    return behaviour and _made(named(behaviour), "departures", "behaviour model")
 
 
 def _made(part: Any, method: str, role: str, *arguments: Any) -> Any:

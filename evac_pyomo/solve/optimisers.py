@@ -12,7 +12,7 @@ from evac_pyomo.clock import Stopped
 from evac_pyomo.errors import InfeasibleError
 from evac_pyomo.instance.tree import Tree
 from evac_pyomo.model.changes.program import TRAVEL, Columns, Decisions, Program, Solution
-from evac_pyomo.model.changes.reading import Changes, PathCost
+from evac_pyomo.model.changes.reading import Changes, Key, PathCost
 from evac_pyomo.model.changes.user_models import has_our_objective
 from evac_pyomo.model.costs import Costs
 from evac_pyomo.model.problem import Problem
@@ -41,19 +41,19 @@ class Induction:
         self.weights = np.tile(problem.aversion.mean_weight * problem.weights, (len(problem.probability), 1))
         self.fees: Floats | float = 0.0  # [scenario, unit, option]
 
-    def surcharge(self, costs: Costs, knows_aversion: bool = False) -> Floats:
+    def externality(self, costs: Costs, knows_aversion: bool = False) -> Floats:
         """[scenario, unit, option] for the delay and the lack of seats that it puts on others.
 
         The worst scenarios' costs count for more, unless the model that it steers knows that. It is not in F.
         """
         problem, tail = self.problem, self._tail(costs)[:, None, None]
         per_hour = np.maximum(self.weights[:, 0, None, None], 0) + tail * problem.weights[0]
-        surcharge = per_hour * np.array([own.imposed for own in costs])
+        externality = per_hour * np.array([own.imposed for own in costs])
         if problem.fleets:
-            surcharge += (problem.aversion.mean_weight + tail) * np.array([own.displaced for own in costs])
+            externality += (problem.aversion.mean_weight + tail) * np.array([own.displaced for own in costs])
         if tail.any() and not (knows_aversion or self.changes):
-            surcharge += tail * weighted(problem, costs)
-        return surcharge
+            externality += tail * weighted(problem, costs)
+        return externality
 
     def _tail(self, costs: Costs) -> Floats:
         if not self.problem.aversion.weight:
@@ -65,7 +65,7 @@ class Induction:
         return self.problem.aversion.tail(np.array(spent) @ self.problem.weights, self.problem.probability)
 
     def marginal(self, costs: Costs) -> Floats:
-        return self.private(costs) + self.surcharge(costs)
+        return self.private(costs) + self.externality(costs)
 
     def private(self, costs: Costs) -> Floats:
         """[scenario, unit, option] its own part in the objective."""
@@ -75,10 +75,10 @@ class Induction:
         return np.array(weighted) + self.fees
 
     def best(
-        self, surcharge: Floats, costs: Costs, start: Ints | None = None, free: Bools | None = None
+        self, externality: Floats, costs: Costs, start: Ints | None = None, free: Bools | None = None
     ) -> Ints | None:
-        """The cheapest choice with the surcharge, if any. Units that are not `free` keep to `start`."""
-        return self.nearest(self.private(costs) + surcharge, costs, start, free)
+        """The cheapest choice with the externality, if any. Units that are not `free` keep to `start`."""
+        return self.nearest(self.private(costs) + externality, costs, start, free)
 
     def nearest(
         self, distance: Floats, costs: Costs, start: Ints | None = None, free: Bools | None = None
@@ -142,25 +142,25 @@ class ChangedModel(Induction):
         )
         self._program = Program(changes, columns)
         self._is_plain = changes.is_linear and not changes.own  # a choice can be checked with no solver
-        travel = set(columns.objective[:, :TRAVEL].ravel().tolist())
+        travel = set[Key](columns.objective[:, :TRAVEL].ravel().tolist())
         self.least_costs_give_bounds = not changes.rewards_dearer_travel(travel)
         if not changes.objective.rest:
             self.weights = self._program.prices[columns.objective] / problem.probability[:, None]
             self.fees = self._program.prices[columns.order] / problem.probability[:, None, None]
 
     def best(
-        self, surcharge: Floats, costs: Costs, start: Ints | None = None, free: Bools | None = None
+        self, externality: Floats, costs: Costs, start: Ints | None = None, free: Bools | None = None
     ) -> Ints | None:
-        choice = super().nearest(self.private(costs) + surcharge, costs, start, free)
+        choice = super().nearest(self.private(costs) + externality, costs, start, free)
         if self._is_plain and self._allows(choice, costs):
             return choice
-        return self.by_solver(surcharge, costs, start, free)
+        return self.by_solver(externality, costs, start, free)
 
     def by_solver(
-        self, surcharge: Floats, costs: Costs, start: Ints | None = None, free: Bools | None = None
+        self, externality: Floats, costs: Costs, start: Ints | None = None, free: Bools | None = None
     ) -> Ints | None:
         """As `best`, with no short cut."""
-        return self._choose(costs, start, free, surcharge, only_steering=False)
+        return self._choose(costs, start, free, externality, only_steering=False)
 
     def nearest(
         self, distance: Floats, costs: Costs, start: Ints | None = None, free: Bools | None = None

@@ -197,7 +197,7 @@ def improve(space: Workspace, options: Options, so_far: SoFar) -> None:
     space.progress("Searching on the true objective")
     if is_small or search.best.value == math.inf:
         search.offer(
-            search.optimiser.best(search.optimiser.surcharge(scorer.least_costs), scorer.least_costs)
+            search.optimiser.best(search.optimiser.externality(scorer.least_costs), scorer.least_costs)
         )
     search.descend(steps - min(len(so_far.hedging.history) if so_far.hedging else 0, steps) // 2)
     if options.baselines or is_small or two_stage_may_win(space, search.best):

@@ -31,6 +31,7 @@ from evac_pyomo.solve.options import Options
 from evac_pyomo.solve.pipeline import WayIn, solve
 from evac_pyomo.solve.result import Result
 from evac_pyomo.solve.workspace import Customise, Report, Workspace, model_on_tree
+from evac_pyomo.traffic.protocol import Evaluator
 
 
 def solve_policy(
@@ -57,7 +58,7 @@ def solve_policy(
         instance: An instance, its folder, or a model from `extensive_form` with your changes in it.
         customise: Called with each scenario's Pyomo model, to add constraints or objective terms.
         issued: A table of the orders that already stand.
-        method: "default" is "hedging" and a short polish. "search" has no hedging. "dissertation" is Yi (2016).
+        method: "hedging"; "default", which adds a short polish; "search" alone; or Yi's "dissertation".
         solver: Any Pyomo solver's name.
         solver_options: Passed to that solver.
         evaluator: Your own traffic model: an `Evaluator`, its class, or "module:name".
@@ -99,9 +100,21 @@ def solve_policy(
             return solve(space, options, _through_our_hub(space, options, change))
 
     try:
-        return _on_all_ranks(problem, evaluator, job, threads=threads, clock=clock, progress=progress)
+        return _on_all_ranks(
+            problem, evaluator, job, world(), threads=threads, clock=clock, progress=progress
+        )
     except ApplicationError as error:
         raise InputError(f"{error}. Check the solver's options.") from error
+
+
+def solve_unchanged(problem: Problem, evaluator: Evaluator, comm: Any, threads: int) -> Result:
+    """By the default method with no baselines, as a part of some larger job."""
+    options = Options(baselines=False)
+
+    def job(space: Workspace) -> Result:
+        return solve(space, options, _through_our_hub(space, options, None))
+
+    return _on_all_ranks(problem, evaluator, job, comm, threads=threads)
 
 
 def _through_our_hub(space: Workspace, options: Options, customise: Customise | None) -> WayIn:
@@ -158,16 +171,17 @@ def evaluate_policy(
         make_problem(loaded, issued, behaviour),
         evaluator,
         lambda space: score_policy(space, order_period, source),
+        world(),
         threads=threads,
         progress=progress,
     )
 
 
 def _on_all_ranks(
-    problem: Problem, evaluator: Any, job: Callable[[Workspace], Result], **keywords: Any
+    problem: Problem, evaluator: Any, job: Callable[[Workspace], Result], everyone: Any, **keywords: Any
 ) -> Result:
     """Ranks beyond the number of scenarios only wait for the answer."""
-    everyone, scenarios = world(), len(problem.probability)
+    scenarios = len(problem.probability)
     has_spare = everyone is not None and everyone.size > scenarios
     comm = everyone.Split(int(everyone.rank >= scenarios)) if has_spare else everyone
     result = None

@@ -36,15 +36,15 @@ class Search:
     def __init__(self, scorer: Scorer, optimiser: Induction, start: Score) -> None:
         """`start` has been judged by the optimiser."""
         self.scorer, self.optimiser, self.best = scorer, optimiser, start
-        self._reach = math.inf  # how many units the next step may change
+        self._trust_region = math.inf  # how many units the next step may change
         # [scenario, unit, option] what steps of one unit alone cost beyond their promise: its own cars' jam.
         self._surprise = np.zeros((*start.choice.shape, scorer.problem.order_periods + 1))
         self._failed = np.zeros(start.choice.shape[1], dtype=int)  # [unit] how often, alone
         self._has_stepped = False
 
-    def surcharge(self, knows_aversion: bool = False) -> Floats:
+    def externality(self, knows_aversion: bool = False) -> Floats:
         """[scenario, unit, option] what steers the next step, and is no part of the objective."""
-        return self.optimiser.surcharge(self.best.costs, knows_aversion) + self._surprise
+        return self.optimiser.externality(self.best.costs, knows_aversion) + self._surprise
 
     def marginal(self) -> Floats:
         """[scenario, unit, option] the cost with that."""
@@ -88,7 +88,7 @@ class Search:
         movers = np.flatnonzero(
             (differs if self.optimiser.changes else gain > 0) & (self._failed < MOST_FAILURES)
         )
-        movers = movers[np.argsort(-gain[movers], kind="stable")][: int(min(self._reach, len(movers)))]
+        movers = movers[np.argsort(-gain[movers], kind="stable")][: int(min(self._trust_region, len(movers)))]
         if len(movers) < differs.sum():
             target = propose(best.costs, best.choice, np.isin(np.arange(len(gain)), movers))
         if target is None or np.array_equal(target, best.choice):
@@ -100,9 +100,9 @@ class Search:
         tried = self.optimiser.judge(self.scorer.score(target))
         self._has_stepped = True
         if self.keep_if_better(tried):
-            self._reach = math.ceil(1.5 * len(movers))
+            self._trust_region = math.ceil(1.5 * len(movers))
         elif len(movers) > 1:
-            self._reach = self._shorter(np.maximum(gain[movers], 0), tried.value - best.value)
+            self._trust_region = self._shorter(np.maximum(gain[movers], 0), tried.value - best.value)
         else:
             moved = np.flatnonzero(target[:, movers[0]] != best.choice[:, movers[0]])
             surprise = np.maximum(tried.by_scenario - best.by_scenario + promised, 0)
@@ -114,15 +114,15 @@ class Search:
         """Step towards the optimiser's own best choice."""
         self._has_stepped = False
         for _ in range(steps):
-            if not self.step(partial(self.optimiser.best, self.surcharge())):
+            if not self.step(partial(self.optimiser.best, self.externality())):
                 return
 
     def _shorter(self, gains: Floats, rise: float) -> int:
-        """The reach at which a parabola is least, that starts down by the `gains` and ends up by `rise`."""
+        """The next trust region, by quadratic interpolation from the predicted `gains` and true `rise`."""
         promised = gains.sum()
         share = promised / (2 * (promised + rise)) if promised > 0 and math.isfinite(rise) else LEAST_CUT
-        reach = np.searchsorted(np.cumsum(gains), min(max(share, MOST_CUT), LEAST_CUT) * promised) + 1
-        return int(min(reach, len(gains) - 1))
+        radius = np.searchsorted(np.cumsum(gains), min(max(share, MOST_CUT), LEAST_CUT) * promised) + 1
+        return int(min(radius, len(gains) - 1))
 
     def _is_worth_a_run(self, promised: float) -> bool:
         changes = self.optimiser.changes

@@ -41,7 +41,7 @@ class Workspace:
         if not (is_thread_safe(evaluator) and (built_in or is_thread_safe(problem.behaviour))):
             threads = 1
         self.problem, self.evaluator = problem, evaluator
-        self.workers = Workers(leaf_order(problem).tolist(), comm, threads or min(available, MOST_THREADS))
+        self.workers = Workers(threads or min(available, MOST_THREADS), comm, leaf_order(problem).tolist())
         self.clock = clock or Clock()
         self.scorer = Scorer(problem, evaluator, self.workers, self.clock)
         self.progress = progress if progress and self.workers.rank == 0 else lambda _: None

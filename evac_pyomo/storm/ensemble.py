@@ -11,11 +11,12 @@ from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.instance.data import Track
 from evac_pyomo.limits import LIMITS
 from evac_pyomo.storm.fixes import CYCLE_FORMAT, KNOT_MS, Fix, Forecast, choose_cycle, to_track
+from evac_pyomo.storm.forecast_errors import ForecastErrors
 from evac_pyomo.storm.forecasts import Cycles, open_forecasts
 from evac_pyomo.storm.landfall import Official, OverLand, resampled
 from evac_pyomo.storm.nhc import local_forecast
-from evac_pyomo.storm.perturb import perturb, track_error_km, wind_error_ms
 from evac_pyomo.storm.rescale import rescale
+from evac_pyomo.storm.simulate import Antithetic, simulate
 from evac_pyomo.storm.size import with_official_size
 from evac_pyomo.tables.text import listing
 
@@ -216,26 +217,27 @@ def _around_official(
         )
     official = official_forecast(forecast.official, forecast.start, over_land)
     assert official is not None  # or the model would not have been chosen
-    year, two_days = forecast.start.year, np.array(48.0)
-    tracks = [with_official_size(own, official) for own in perturb(official, year, members, seed, over_land)]
+    ids = tuple(f"M{number:0{max(len(str(members)), 2)}d}" for number in range(1, members + 1))
+    centre, issued = with_official_size(official.track, official), _issued_hour(forecast)
+    ensemble = Ensemble(forecast.start, forecast.name, ids, (), centre, (), official, True, issued)
+    tracks = simulate(ensemble, members, Antithetic(np.random.default_rng(seed)), over_land)
+    errors = ForecastErrors.of(forecast.start.year)
+    along_km, across_km, wind_ms = (
+        series.spread_at(np.array(48.0)) for series in (errors.along_km, errors.across_km, errors.wind_ms)
+    )
     notes = [
         f"The scenarios are {members} synthetic members (seed {seed}) around the official forecast of cycle "
-        f"{forecast.start:{CYCLE_FORMAT}}, with errors typical of Atlantic forecasts in {year}: at 48 hours, "
-        f"standard deviations of {track_error_km(two_days, year):.0f} km along and across the track and "
-        f"{wind_error_ms(two_days, year) / KNOT_MS:.0f} kt."
+        f"{forecast.start:{CYCLE_FORMAT}}, with the errors of Atlantic forecasts as known in "
+        f"{errors.season}: at 48 hours, standard deviations of {along_km:.0f} km along the track, "
+        f"{across_km:.0f} km across it and {wind_ms / KNOT_MS:.0f} kt."
     ]
     if tracks[0].hour[-1] > official.track.hour[-1]:
         notes.append(
             f"The official forecast ends at hour {official.track.hour[-1]:g} on a live storm, and is carried "
             f"on at its last motion to hour {tracks[0].hour[-1]:g}."
         )
-    ids = tuple(f"M{number:0{max(len(str(members)), 2)}d}" for number in range(1, members + 1))
-    centre = with_official_size(official.track, official)
     notes += _forecast_notes(forecast, "official") + _note_on_size(tracks)
-    issued = _issued_hour(forecast)
-    return Ensemble(
-        forecast.start, forecast.name, ids, tuple(tracks), centre, tuple(notes), official, True, issued
-    )
+    return replace(ensemble, tracks=tuple(tracks), notes=tuple(notes))
 
 
 def _note_on_size(tracks: Sequence[Track]) -> list[str]:

@@ -80,8 +80,7 @@ def nearest_members(
 
 def until(track: Track, now: float) -> Track:
     """Without its fixes after `now`, but never without its first."""
-    known = slice(max(int(np.searchsorted(track.hour, now + ROUNDING_HOURS)), 1))
-    return Track(track.hour[known], track.lon[known], track.lat[known], track.wind_ms[known])
+    return track.until(max(now, track.hour[0]))
 
 
 def _comparable(observed: Track, hours: Floats, now: float) -> Floats:

@@ -1,14 +1,15 @@
 """Simulated storms: the official forecast, plus errors that behave as its real ones have."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from evac_pyomo.arrays import Floats
 from evac_pyomo.geography import KM_PER_DEGREE
 from evac_pyomo.instance.data import Track
-from evac_pyomo.storm.ensemble import Ensemble
 from evac_pyomo.storm.forecast_errors import (
     NORMAL_SCORES,
     STEP_HOURS,
@@ -16,17 +17,40 @@ from evac_pyomo.storm.forecast_errors import (
     ForecastErrors,
     wind_causes,
 )
-from evac_pyomo.storm.landfall import Official, OverLand, resampled
-from evac_pyomo.storm.perturb import WEAKEST_MS, displaced, heading, hourly_centre, wind_at_sea
+from evac_pyomo.storm.landfall import Official, OverLand, ceiling_ms, is_over_land, resampled, weakened
 from evac_pyomo.storm.size import with_official_size
 
+if TYPE_CHECKING:
+    from evac_pyomo.storm.ensemble import Ensemble
+
 FEWEST_MEMBERS = 5  # fewer have no spread to speak of
+WEAKEST_MS = 5.0  # assumed, like the rest below
+HOLD_HOURS = (24.0, 72.0)  # after the official landfall, members still at sea weaken to it over this span
+EXTENSION_HOURS, LAST_LEG_HOURS = 48.0, 24.0
+EXTENDED_ABOVE_MS = 17.0  # a forecast that ends on a tropical storm or worse has not finished the story
+FIX_HOURS = 3
+
+
+@dataclass(frozen=True)
+class Antithetic:
+    """Normal draws in mirrored pairs, which centre even a few storms on the forecast. An odd one out is 0."""
+
+    random: np.random.Generator
+
+    def standard_normal(self, shape: Any) -> Floats:
+        draws = np.zeros(shape)
+        half = self.random.standard_normal(draws[1::2].shape)
+        draws[0 : 2 * len(half) : 2], draws[1::2] = half, -half
+        return draws
 
 
 def simulate(
-    ensemble: Ensemble, storms: int, random: np.random.Generator, over_land: OverLand | None = None
+    ensemble: "Ensemble", storms: int, random: Any, over_land: OverLand | None = None
 ) -> list[Track]:
-    """Independent draws, with hours from the cycle. Real members, where there are any, shape the spread."""
+    """Tracks with hours from the cycle. Real members, where there are any, shape the spread.
+
+    `random` is a generator, or `Antithetic`.
+    """
     errors, official = ForecastErrors.of(ensemble.start.year), central_forecast(ensemble, over_land)
     centre = hourly_centre(official.track)
     steps = np.arange(math.ceil(centre.hour[-1] / STEP_HOURS) + 1) * STEP_HOURS
@@ -56,7 +80,7 @@ def simulate(
     ]
 
 
-def central_forecast(ensemble: Ensemble, over_land: OverLand | None) -> Official:
+def central_forecast(ensemble: "Ensemble", over_land: OverLand | None) -> Official:
     """The official forecast; or else the members' mean, for as long as half of them live."""
     if ensemble.forecast:
         return ensemble.forecast
@@ -67,7 +91,7 @@ def central_forecast(ensemble: Ensemble, over_land: OverLand | None) -> Official
     return Official.judged(mean, np.zeros(len(hours), dtype=bool), over_land)
 
 
-def member_shifts_km(ensemble: Ensemble, hours: Floats) -> np.ndarray | None:
+def member_shifts_km(ensemble: "Ensemble", hours: Floats) -> np.ndarray | None:
     """[member, hour] east + i north of the members' mean. NaN once it has ended, or too many others have."""
     if ensemble.is_seeded or len(ensemble.tracks) < FEWEST_MEMBERS:
         return None
@@ -78,6 +102,65 @@ def member_shifts_km(ensemble: Ensemble, hours: Floats) -> np.ndarray | None:
     shift = (place - mean).real * np.cos(np.radians(mean.imag)) + 1j * (place - mean).imag
     are_enough = alive.sum(axis=0) >= max(FEWEST_MEMBERS, len(members) / 2)
     return np.where(alive & are_enough, shift * KM_PER_DEGREE, np.nan)
+
+
+def displaced(
+    official: Official,
+    centre: Track,
+    shift_km: np.ndarray,
+    at_sea_ms: Floats,
+    ashore_ms: Floats,
+    over_land: OverLand | None,
+) -> list[Track]:
+    """Members that lie east + i north of the centre, each weakened by the land that it meets.
+
+    Arrays are [member, hour]. Where the forecast too is ashore, decay stops at `ashore_ms`.
+    """
+    hours = centre.hour
+    lat = np.clip(centre.lat + shift_km.imag / KM_PER_DEGREE, -85, 85)
+    lon = centre.lon + shift_km.real / KM_PER_DEGREE / np.cos(np.radians(lat))
+    wind_ms = np.minimum(at_sea_ms, np.maximum(ceiling_ms(lat), centre.wind_ms))
+    forecast_ashore = is_over_land(centre, over_land) & (hours <= official.track.hour[-1])
+    ashore = is_over_land(Track(hours, lon.ravel(), lat.ravel(), wind_ms), over_land).reshape(lon.shape)
+    wind_ms = weakened(wind_ms, ashore, forecast_ashore * ashore_ms)
+    fixes = np.unique([*hours[::FIX_HOURS], hours[-1]])
+    return [resampled(Track(hours, *member), fixes) for member in zip(lon, lat, wind_ms, strict=True)]
+
+
+def hourly_centre(track: Track) -> Track:
+    """The forecast hour by hour, carried on at its last motion if it ends on a live storm."""
+    if track.wind_ms[-1] >= EXTENDED_ABOVE_MS:
+        leg = resampled(track, np.maximum(track.hour[-1] - np.array([LAST_LEG_HOURS, 0]), track.hour[0]))
+        ahead = EXTENSION_HOURS / (leg.hour[1] - leg.hour[0])
+        lon, lat = (end + ahead * (end - start) for start, end in (leg.lon, leg.lat))
+        wind_ms = leg.wind_ms[1] * min(leg.wind_ms[1] / leg.wind_ms[0], 1) ** ahead
+        track = Track(
+            np.append(track.hour, track.hour[-1] + EXTENSION_HOURS),
+            np.append(track.lon, lon),
+            np.append(track.lat, np.clip(lat, -85, 85)),
+            np.append(track.wind_ms, wind_ms),
+        )
+    return resampled(track, np.arange(np.floor(track.hour[-1]) + 1))
+
+
+def wind_at_sea(official: Official, centre: Track) -> Floats:
+    """[hour] the forecast wind with its landfalls taken out, for each member to meet its own."""
+    fixes, ashore = official.track, official.ashore
+    if ashore.all():
+        return centre.wind_ms
+    last_at_sea = np.flatnonzero(~ashore)[-1]
+    held = np.interp(centre.hour, fixes.hour[~ashore], fixes.wind_ms[~ashore], left=0)
+    landed = (
+        fixes.hour[last_at_sea + 1] + np.array(HOLD_HOURS) if ashore[-1] else fixes.hour[-1] + np.arange(2)
+    )
+    return centre.wind_ms + np.maximum(held - centre.wind_ms, 0) * np.interp(centre.hour, landed, (1, 0))
+
+
+def heading(centre: Track) -> Floats:
+    """[hour] the direction of travel over the day around it, as a complex number: east + i north."""
+    step = np.gradient(centre.lon) * np.cos(np.radians(centre.lat)) + 1j * np.gradient(centre.lat)
+    angle = np.unwrap(np.angle(gaussian_filter1d(step, 6.0)))
+    return np.exp(1j * gaussian_filter1d(angle, 12.0))
 
 
 def _track_errors_km(

@@ -1,1 +1,1 @@
-"""Questions that take many plans, or a plan and a real storm."""
+"""Experiments: backtests, replays, hindcasts, cross-validation and sweeps."""

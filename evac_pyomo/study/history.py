@@ -101,17 +101,22 @@ def _outcome(region: Region, observed: Observed, first: Ensemble) -> Instance:
     return outcome_from(region, observed, first.start)
 
 
-def outcome_from(region: Region, observed: Observed, start: datetime) -> Instance:
-    """The region facing the best track alone, with orders allowed in every period."""
-    instance = build_instance(
-        region, Ensemble(start, observed.name, ("best track",), (observed.track(start),), None, ())
-    )
+def outcome_from(region: Region, observed: Observed, start: datetime, fewest_periods: int = 1) -> Instance:
+    """The region facing the best track alone. A recipe's own number of periods stands."""
+    best = Ensemble(start, observed.name, ("best track",), (observed.track(start),), None, ())
+    instance = build_instance(region, best)
+    is_fixed = "periods" in region.recipe.instance.horizon.model_fields_set
+    if not is_fixed and instance.settings.horizon.periods < fewest_periods:
+        instance = build_instance(region, best, periods=fewest_periods)
+    name = f"{observed.name}, replayed from {start:%Y-%m-%d %H} UTC"
+    return open_to_orders(replace(instance, settings=instance.settings.model_copy(update={"name": name})))
+
+
+def open_to_orders(instance: Instance) -> Instance:
+    """With orders allowed in every period."""
     horizon = instance.settings.horizon
-    changes = {
-        "name": f"{observed.name}, replayed from {start:%Y-%m-%d %H} UTC",
-        "horizon": horizon.model_copy(update={"order_periods": horizon.periods}),
-    }
-    return replace(instance, settings=instance.settings.model_copy(update=changes))
+    horizon = horizon.model_copy(update={"order_periods": horizon.periods})
+    return replace(instance, settings=instance.settings.model_copy(update={"horizon": horizon}))
 
 
 def shifted(order_period: Ints, periods: int) -> Ints:

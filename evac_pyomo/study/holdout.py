@@ -12,10 +12,10 @@ from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.errors import InputError
 from evac_pyomo.instance.data import NO_ORDER, Instance, Scenarios
 from evac_pyomo.instance.tree import Tree
+from evac_pyomo.policies.tree import member_tracks
 from evac_pyomo.solve.arguments import GivenInstance, as_instance
 from evac_pyomo.study.comparison import comparison, weighted, write_study
-from evac_pyomo.study.following import member_tracks
-from evac_pyomo.study.strategies import Planning, Roads
+from evac_pyomo.study.strategies import FrozenPaths, Planning
 
 LEFT_OUT = ("policy", "two_stage", "clearance_rule")
 
@@ -97,7 +97,7 @@ def left_out_orders(
     instance: Instance,
     fold: Ints,
     planning: Planning,
-    roads: Roads,
+    roads: FrozenPaths,
     strategies: Sequence[str] = LEFT_OUT,
     progress: Callable[[str], None] = lambda _: None,
 ) -> dict[str, Ints]:

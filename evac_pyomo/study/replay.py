@@ -16,10 +16,10 @@ from evac_pyomo.builder.region import build_region
 from evac_pyomo.download.sources import Downloads
 from evac_pyomo.instance.data import NO_ORDER, Instance, Issued
 from evac_pyomo.model.objectives import departures
+from evac_pyomo.policies.tree import TreePolicy
 from evac_pyomo.solve.arguments import make_problem
 from evac_pyomo.storm.observed import read_observed
 from evac_pyomo.study.comparison import comparison, write_study
-from evac_pyomo.study.following import TreePolicy
 from evac_pyomo.study.history import History, read_history, shifted
 from evac_pyomo.study.real_orders import read_real_orders, with_low_ground
 from evac_pyomo.study.strategies import Planning

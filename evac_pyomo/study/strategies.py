@@ -10,16 +10,16 @@ import numpy as np
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.instance.data import NO_ORDER, Instance, Issued
 from evac_pyomo.instance.tree import Tree
+from evac_pyomo.policies.tree import TreePolicy
 from evac_pyomo.solve.arguments import make_evaluator, make_problem
 from evac_pyomo.solve.clearance_rule import clearance_rule
 from evac_pyomo.solve.induction import best_orders
 from evac_pyomo.solve.optimisers import Induction
 from evac_pyomo.solve.runs import solve_policy
 from evac_pyomo.solve.workspace import Workspace
-from evac_pyomo.study.following import TreePolicy
 from evac_pyomo.traffic.protocol import PathCosts
 
-Roads = Sequence[PathCosts] | None  # [scenario] held still while planning; None runs the traffic afresh
+FrozenPaths = Sequence[PathCosts] | None  # [scenario] held still while planning; None runs the traffic afresh
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Planning:
     behaviour: Any = None
     threads: int | None = None
 
-    def roads(self, instance: Instance) -> Roads:
+    def roads(self, instance: Instance) -> FrozenPaths:
         """What quick plans for this instance share. Each scenario's depends on no other scenario."""
         if not self.quick:
             return None
@@ -40,7 +40,7 @@ class Planning:
             scenarios = space.scorer.scenarios
             return space.workers.each(lambda own: scenarios[own].paths(scenarios[own].departures(unordered)))
 
-    def policy(self, instance: Instance, roads: Roads, issued: Issued | None = None) -> TreePolicy:
+    def policy(self, instance: Instance, roads: FrozenPaths, issued: Issued | None = None) -> TreePolicy:
         if roads is None:
             result = solve_policy(
                 instance,
@@ -57,13 +57,13 @@ class Planning:
             choice, _ = best_orders(problem.tree, problem.probability, table)
             return TreePolicy(instance, problem.tree, problem.orders(choice))
 
-    def two_stage(self, instance: Instance, roads: Roads) -> TreePolicy:
+    def two_stage(self, instance: Instance, roads: FrozenPaths) -> TreePolicy:
         return self.policy(replace(instance, given_tree=Tree.bundled(*_tree_shape(instance))), roads)
 
-    def perfect_information(self, instance: Instance, roads: Roads) -> TreePolicy:
+    def perfect_information(self, instance: Instance, roads: FrozenPaths) -> TreePolicy:
         return self.policy(replace(instance, given_tree=Tree.clairvoyant(*_tree_shape(instance))), roads)
 
-    def clearance_rule(self, instance: Instance, roads: Roads) -> TreePolicy:
+    def clearance_rule(self, instance: Instance, roads: FrozenPaths) -> TreePolicy:
         """The practitioners' rule, at the threshold that suits this instance's scenarios best."""
         with self._workspace(instance, roads) as space:
             problem = space.problem
@@ -78,7 +78,7 @@ class Planning:
 
     @contextmanager
     def _workspace(
-        self, instance: Instance, roads: Roads = None, issued: Issued | None = None
+        self, instance: Instance, roads: FrozenPaths = None, issued: Issued | None = None
     ) -> Iterator[Workspace]:
         problem = make_problem(instance, issued, self.behaviour)
         space = Workspace(problem, make_evaluator(instance, self.evaluator), threads=self.threads)

@@ -72,7 +72,8 @@ def _keys(model: type[BaseModel], within: tuple[type, ...] = ()) -> list[tuple[s
     keys: list[tuple[str, ...]] = []
     for name, field in model.model_fields.items():
         keys.append((field.alias or name,))
-        for kind in (field.annotation, *get_args(field.annotation)):
+        kinds: tuple[Any, ...] = field.annotation, *get_args(field.annotation)
+        for kind in kinds:
             is_table = isinstance(kind, type) and not get_args(kind) and issubclass(kind, BaseModel)
             if is_table and within.count(kind) < 2:  # a table may hold one of its own kind
                 keys.extend((field.alias or name, *inner) for inner in _keys(kind, (*within, kind)))

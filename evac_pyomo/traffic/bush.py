@@ -7,7 +7,7 @@ import numpy as np
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.compiled import inner, kernel
 from evac_pyomo.traffic.equilibrium import Equilibrium
-from evac_pyomo.traffic.graph import Roads
+from evac_pyomo.traffic.graph import Adjacency
 from evac_pyomo.traffic.links import delay_to_others, look_ahead
 from evac_pyomo.traffic.loading import MOST_SWEEPS
 from evac_pyomo.traffic.ordering import downstream_first
@@ -54,7 +54,7 @@ def bush_of(equilibrium: Equilibrium, target: int, origins: Ints) -> tuple[Bush,
 
 @kernel
 def carry_back(
-    roads: Roads,
+    roads: Adjacency,
     bush: Bush,
     shares: Floats,
     load: Load,

@@ -16,7 +16,7 @@ from evac_pyomo.traffic.memory import Memory
 from evac_pyomo.traffic.protocol import PathCosts
 from evac_pyomo.traffic.reach import can_reach
 from evac_pyomo.traffic.road_use import RoadUse, road_use
-from evac_pyomo.traffic.safest import least_harm
+from evac_pyomo.traffic.safest import least_disutility
 from evac_pyomo.traffic.shelters import Overflow, Sites
 from evac_pyomo.traffic.skims import Skims, skim
 from evac_pyomo.traffic.state import Demand
@@ -62,7 +62,7 @@ class DynamicEquilibrium:
         self.weights = weights = settings.weights
         step_cost = weights.travel_time * self._step_hours
         self._risk_per_step = step_cost / max(weights.travel_risk, step_cost) if step_cost else 0.0
-        self._least_harm: dict[bytes, Floats] = {}  # by the digest of a scenario's risks
+        self._least_disutility: dict[bytes, Floats] = {}  # by the digest of a scenario's risks
         self._spare_memory: list[Memory] = []  # one for each thread that has run at once
 
     def with_capacity(self, factors: Floats) -> "DynamicEquilibrium":
@@ -81,7 +81,7 @@ class DynamicEquilibrium:
             self._split,
         ):  # the other kind; or else a wait for the road to open
             split = np.where(split.any(axis=3, keepdims=True), split, instead)
-        changed._split, changed._least_harm = split / split.sum(axis=3, keepdims=True), {}
+        changed._split, changed._least_disutility = split / split.sum(axis=3, keepdims=True), {}
         changed._is_cut_off = self._has_exits[:, None] & ~reached[..., : (places.share > 0).sum()].any(axis=2)
         return changed
 
@@ -116,7 +116,9 @@ class DynamicEquilibrium:
         A detour or a delay can beat the risk alone, but only at a price in hours that undoes the gain.
         """
         least = self.least_costs(node_risk)
-        return PathCosts(least.hours, np.maximum(self._harm(node_risk)[self._origin_of_zone], least.risk))
+        return PathCosts(
+            least.hours, np.maximum(self._disutility(node_risk)[self._origin_of_zone], least.risk)
+        )
 
     def _least(self, node_risk: Floats) -> tuple[Floats, Floats]:
         """[origin, period, kind] hours and risk."""
@@ -126,14 +128,14 @@ class DynamicEquilibrium:
             node_risk[self._origins, :, None], shape
         )
 
-    def _harm(self, node_risk: Floats) -> Floats:
+    def _disutility(self, node_risk: Floats) -> Floats:
         key = hashlib.blake2b(np.asarray(node_risk, dtype=float).tobytes()).digest()
-        if key not in self._least_harm:
+        if key not in self._least_disutility:
             width = self.instance.settings.horizon.steps_per_period
-            self._least_harm[key] = self._by_kind(
-                least_harm(self._roads, self._origins, node_risk, width, self._risk_per_step)
+            self._least_disutility[key] = self._by_kind(
+                least_disutility(self._roads, self._origins, node_risk, width, self._risk_per_step)
             )
-        return self._least_harm[key]
+        return self._least_disutility[key]
 
     def _by_kind(self, by_target: Floats) -> Floats:
         """[origin, period, kind] from [origin, period, target]."""
@@ -209,7 +211,7 @@ class DynamicEquilibrium:
         least_hours, least_risk = self._least(node_risk)
         # Both floors hold already but for rounding, which a proven bound cannot be left to.
         extra = np.maximum(extra, 0)
-        floor = np.maximum(least_risk, self._harm(node_risk) - self._risk_per_step * extra)
+        floor = np.maximum(least_risk, self._disutility(node_risk) - self._risk_per_step * extra)
         costs = (
             least_hours + extra * self._step_hours,
             np.clip(risk, floor, 1.0),

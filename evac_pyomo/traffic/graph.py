@@ -22,7 +22,7 @@ LINK = np.dtype(
         ("alpha", np.float64),
         ("beta", np.float64),
         ("queueing", np.bool_),  # the link model: a point queue, or else BPR
-        ("timetable", np.int64),  # a row of `Roads.timetables`
+        ("timetable", np.int64),  # a row of `Adjacency.timetables`
         ("closes", np.bool_),  # at some time
     ],
     align=True,
@@ -30,7 +30,7 @@ LINK = np.dtype(
 Link = Any  # one record
 
 
-class Roads(NamedTuple):
+class Adjacency(NamedTuple):
     links: np.ndarray  # [link] of LINK
     out_start: Ints  # [node + 1] into out_links
     out_links: Ints
@@ -40,7 +40,7 @@ class Roads(NamedTuple):
 
 
 class Graph(NamedTuple):
-    roads: Roads
+    roads: Adjacency
     queueing: bool
     step_hours: float
     tail: Ints  # [link] as in `roads.links`
@@ -94,7 +94,7 @@ def lay_out(network: Network, targets: Sequence[Ints], step_hours: float, queuei
         LINK.names or (), (tail, head, free, toll, capacity, alpha, network.beta, queueing), strict=False
     ):
         links[name] = values
-    roads = Roads(links, *_links_by_node(tail, nodes), *_links_by_node(head, nodes))
+    roads = Adjacency(links, *_links_by_node(tail, nodes), *_links_by_node(head, nodes))
     return Graph(
         roads,
         bool(queueing),
@@ -119,7 +119,7 @@ def _links_by_node(node_of_link: Ints, nodes: int) -> tuple[Ints, Ints]:
     return start, np.argsort(node_of_link, kind="stable")
 
 
-def _turns(roads: Roads, head: Ints) -> Ints:
+def _turns(roads: Adjacency, head: Ints) -> Ints:
     onward = np.diff(roads.out_start)[head]
     link = np.repeat(np.arange(len(head)), onward)
     nth = np.arange(len(link)) - (np.cumsum(onward) - onward)[link]

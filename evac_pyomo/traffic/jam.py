@@ -9,8 +9,8 @@ from scipy.ndimage import maximum_filter1d
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.compiled import kernel
 from evac_pyomo.traffic.capacity import FACTOR, OPENS
-from evac_pyomo.traffic.graph import Graph, Roads
-from evac_pyomo.traffic.hindsight import Hindsight, look_back
+from evac_pyomo.traffic.cost_to_go import CostToGo, look_back
+from evac_pyomo.traffic.graph import Adjacency, Graph
 from evac_pyomo.traffic.hurry import check_time
 from evac_pyomo.traffic.links import discharge
 from evac_pyomo.traffic.marching import LONGEST_DETOUR, Choices, Course, Now, Pace, Streets, march
@@ -114,12 +114,12 @@ class Jam:
             if self.stop < stop:
                 break
 
-    def _look_back(self) -> Hindsight:
+    def _look_back(self) -> CostToGo:
         streets, course, stop = self.streets, self.course, self.stop
         nodes, links = streets.free_cost.shape[1], len(streets.head)
         delayed = course.delay[:stop].any(axis=1)
         ahead = maximum_filter1d(delayed, self.lead + 1, mode="constant", origin=-((self.lead + 1) // 2))
-        seen = Hindsight(
+        seen = CostToGo(
             self._least,
             self._driven,
             ahead | course.chosen[:stop],
@@ -134,7 +134,7 @@ class Jam:
             look_back(streets, self.demand, course, seen, max(end - self._chunk, 0), end)
         return seen
 
-    def _foresee(self, seen: Hindsight, news: np.float32) -> None:
+    def _foresee(self, seen: CostToGo, news: np.float32) -> None:
         """Move the forecast towards what the last pass met."""
         course = self.course
         searched = np.pad(seen.searched, (0, len(course.foreseen) - self.stop))
@@ -195,7 +195,7 @@ def _by_row(
     course: Course,
     targets: Ints,  # [row]
     links: Ints,  # [row]
-    roads: Roads,  # whose links `inflow` follows
+    roads: Adjacency,  # whose links `inflow` follows
     inflow: Floats,
     shares: Floats,
     outflow: Floats,

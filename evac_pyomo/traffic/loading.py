@@ -4,7 +4,7 @@ import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.compiled import inner, kernel
-from evac_pyomo.traffic.graph import Graph, Roads
+from evac_pyomo.traffic.graph import Adjacency, Graph
 from evac_pyomo.traffic.hurry import check_time
 from evac_pyomo.traffic.links import STABLE, discharge, platoon_delay, traverse, update_delay
 from evac_pyomo.traffic.ordering import downstream_first
@@ -71,7 +71,7 @@ def add_arrivals(links: Ints, row: Ints, outflow: Floats, first: int, series: Fl
 
 @kernel
 def _sweep(
-    roads: Roads,
+    roads: Adjacency,
     demand: Demand,
     routes: Routes,
     load: Load,

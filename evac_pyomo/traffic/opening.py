@@ -4,7 +4,7 @@ import numpy as np
 
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.compiled import inner, kernel
-from evac_pyomo.traffic.graph import Graph, Roads
+from evac_pyomo.traffic.graph import Adjacency, Graph
 from evac_pyomo.traffic.series import ONE, ZERO, fill
 from evac_pyomo.traffic.shortest import Labels
 from evac_pyomo.traffic.state import Routes, with_room
@@ -26,7 +26,7 @@ def with_best_links(graph: Graph, routes: Routes, target: int, labels: Labels) -
 
 @kernel
 def _open(
-    roads: Roads, routes: Routes, target: int, labels: Labels, free_link: Ints, waiting: Ints, count: int
+    roads: Adjacency, routes: Routes, target: int, labels: Labels, free_link: Ints, waiting: Ints, count: int
 ) -> None:
     """The first `count` nodes of `waiting` are still to be looked at."""
     row, choices = routes.row[target], routes.choices[target]

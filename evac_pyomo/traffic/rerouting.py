@@ -4,7 +4,7 @@ import numpy as np
 
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.compiled import inner, kernel
-from evac_pyomo.traffic.graph import Graph, Roads
+from evac_pyomo.traffic.graph import Adjacency, Graph
 from evac_pyomo.traffic.hurry import check_time
 from evac_pyomo.traffic.loading import add_arrivals, departures
 from evac_pyomo.traffic.memory import Memory
@@ -57,7 +57,7 @@ def round_closures(
 
 @kernel
 def _propose(
-    roads: Roads,
+    roads: Adjacency,
     demand: Demand,
     routes: Routes,
     load: Load,

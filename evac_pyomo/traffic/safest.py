@@ -16,7 +16,7 @@ NO_ROUTE = np.float32(1e20)
 BETTER, TRACE = np.float32(1 - 1e-4), np.float32(1e-6)  # a smaller gain is not passed on
 
 
-def least_harm(graph: Graph, origins: Ints, node_risk: Floats, width: int, per_step: float) -> Floats:
+def least_disutility(graph: Graph, origins: Ints, node_risk: Floats, width: int, per_step: float) -> Floats:
     """[origin, period, target] no more than the highest risk met plus `per_step` for each step lost."""
     periods, targets = node_risk.shape[1], len(graph.is_end)
     least = np.repeat(node_risk[origins, :, None].astype(float), targets, axis=2)

@@ -6,7 +6,7 @@ import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.compiled import inner, kernel
-from evac_pyomo.traffic.graph import Graph, Link, Roads
+from evac_pyomo.traffic.graph import Adjacency, Graph, Link
 from evac_pyomo.traffic.links import look_ahead
 from evac_pyomo.traffic.memory import Memory
 from evac_pyomo.traffic.series import fill, greatest
@@ -63,7 +63,7 @@ def cost_via(link: Link, delay: Floats, longest_delay: float, at_head: Floats, v
 
 @kernel
 def _correct_labels(
-    roads: Roads,
+    roads: Adjacency,
     load: Load,
     labels: Labels,
     order: Ints,

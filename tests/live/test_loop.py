@@ -11,11 +11,11 @@ import pytest
 
 import evac_pyomo as ev
 from evac_pyomo.instance.orders import read_issued
+from evac_pyomo.planning.sequel import carried_forward, hours_since
 from evac_pyomo.report.page.plan_briefing import PlanBriefing
 from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.report.warnings import plan_warnings, skipped_letters
 from evac_pyomo.storm.observed import read_observed
-from evac_pyomo.triggers.sequel import carried_forward, hours_since
 from tests.storm.made_up import KT
 from tests.study.made_up import rows_of, run, stormy_coast, write, write_forecasts
 from tests.test_docs import blocks

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from evac_pyomo.storm.perturb import perturb, track_error_km
 
 from evac_pyomo.geography import distance_km
 from evac_pyomo.storm.landfall import Official, resampled
-from evac_pyomo.storm.perturb import perturb, track_error_km
 from tests.storm.made_up import KT, NM, line, same_tracks
 
 CENTRE = line(lon=-50, lat=12, east=-0.05, north=0.08, wind_ms=45)

@@ -3,7 +3,7 @@
 import pytest
 
 from evac_pyomo import InputError, read_result
-from evac_pyomo.study.advice import advise
+from evac_pyomo.advice.advise import advise
 from tests.study.made_up import fixes, rows_of, run, track_file, with_tracks, write
 
 

@@ -11,7 +11,7 @@ from evac_pyomo.instance.settings import Weights
 from evac_pyomo.traffic.evacuation import DynamicEquilibrium
 from evac_pyomo.traffic.free_flow import FreeFlow
 from evac_pyomo.traffic.memory import Memory
-from evac_pyomo.traffic.safest import least_harm
+from evac_pyomo.traffic.safest import least_disutility
 from tests.traffic.cases import calm, coast, evacuation, network_of, random_grid, rush, with_traffic
 
 both_models = pytest.mark.parametrize("link_model", ["bpr", "queue"])
@@ -116,7 +116,7 @@ def test_no_traffic_beats_the_bound_even_before_clipping(seed, link_model):
         assert equilibrium.load.longest_delay.max() > (1 if link_model == "queue" else 0.2)
         for per_step in (0, 0.0125, 0.2):
             harm = (skims.risk + per_step * skims.extra)[:, :, :144].reshape(3, 5, 6, 24).mean(axis=3)
-            least = least_harm(evaluator.graph, instance.zones.node, risk, 24, per_step)
+            least = least_disutility(evaluator.graph, instance.zones.node, risk, 24, per_step)
             assert (harm.transpose(1, 2, 0) >= least - 1e-3).all()
         assert least.mean() > risk[instance.zones.node].mean() + 0.02
 

@@ -54,9 +54,9 @@ def refuse_reindexing(model: pyo.Block) -> None:
     """Costs and orders pass between a model and our arrays by position, unchecked."""
     if names := reindexed(model):
         raise InputError(
-            f"`{names[0]}` was changed in scenario {model.scenario_id!r}, but the index sets ZONES, PERIODS and "
-            "OPTIONS cannot be changed, nor the keys of what they index. Add a set and variables of your own "
-            "instead, or fix an order to 0 to rule it out."
+            f"`{names[0]}` was changed in scenario {model.scenario_id!r}, but the index sets ZONES, "
+            "PERIODS and OPTIONS cannot be changed, nor the keys of what they index. Add a set and variables "
+            "of your own instead, or fix an order to 0 to rule it out."
         )
 
 

@@ -8,7 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,6 +42,7 @@ class Formula:
     constant: float = 0.0
     terms: dict[Key, float] = field(default_factory=dict)
     rest: list[tuple[Any, list[tuple[pyo.Var, Key]]]] = field(default_factory=list)  # over stand-ins
+    name: str = ""  # of the user's constraint
 
     def add(self, other: "Formula") -> None:
         self.constant += other.constant
@@ -213,7 +214,8 @@ class Reader:
                 )
             for row in component.values() if component.ctype in (pyo.Constraint, pyo.SOSConstraint) else ():
                 if row.active and component.ctype is pyo.Constraint:
-                    self.changes.rows.append(Row(self._formula(row.body), *_limits(row.lb, row.ub)))
+                    formula = replace(self._formula(row.body), name=component.name)
+                    self.changes.rows.append(Row(formula, *_limits(row.lb, row.ub)))
                 elif row.active:
                     self.changes.ordered_sets.append(
                         (row.level, [self._member(*item) for item in row.get_items()])

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from evac_pyomo.instance.data import NO_ORDER
+from evac_pyomo.planning.plan import Plan
 from evac_pyomo.report import hazard_classes, words
 from evac_pyomo.report.atlas import Atlas
 from evac_pyomo.report.page.reasons import effects_of_orders
 from evac_pyomo.report.page.shapes import map_shapes
 from evac_pyomo.report.page.trigger_map import trigger_map
 from evac_pyomo.report.policy_view import PolicyView
-from evac_pyomo.triggers.plan import Plan
 
 BUSY, OVER_CAPACITY = 0.6, 1.0  # inflow over capacity
 

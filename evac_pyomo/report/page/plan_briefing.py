@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from evac_pyomo.instance.settings import Weights
+from evac_pyomo.planning.plan import RISK_FACTORS, Approach
 from evac_pyomo.report import words
 from evac_pyomo.report.page.briefing import Briefing
 from evac_pyomo.report.policy_view import PolicyView
+from evac_pyomo.surrogate.storms import OVERHEAD_KM
 from evac_pyomo.tables.text import counted
-from evac_pyomo.triggers.plan import RISK_FACTORS, Approach
-from evac_pyomo.triggers.storms import OVERHEAD_KM
 
 CHANCES = ("water_chance", "wind_chance", "gale_chance")
 WORTH_A_ROW = 0.01  # a county whose every chance is less is only counted

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from evac_pyomo.arrays import Ints
+from evac_pyomo.planning.outlook import areas_of
+from evac_pyomo.planning.plan import Plan
+from evac_pyomo.policies.features import EAST, NORTH, WIND
 from evac_pyomo.storm.fixes import KNOT_MS
-from evac_pyomo.triggers.outlook import areas_of
-from evac_pyomo.triggers.plan import Plan
-from evac_pyomo.triggers.signs import EAST, NORTH, WIND
 
 CELLS = 22  # along a side
 REACH = 2.7  # deviations of the simulated storms' positions, beyond which the triggers are a guess
@@ -18,16 +18,16 @@ UNKNOWN, NO_ORDER = 0, 1  # and from 2, the weakest of the strengths at which th
 
 def trigger_map(plan: Plan) -> tuple[dict[str, Any], Ints]:
     """The grids' frames, and their [area, period, row from the north, column] classes."""
-    triggers, bumps = plan.triggers, plan.triggers.bumps
+    triggers, basis = plan.triggers, plan.triggers.basis
     later = plan.order_chances[:, 1:].any(axis=1) & (plan.unit_of_zone >= 0)
     areas = {name: zones & later for name, zones in areas_of(plan.instance).items() if (zones & later).any()}
     units = np.zeros((len(triggers.allowed), len(areas)), np.float32)
     for area, zones in enumerate(areas.values()):
         units[plan.unit_of_zone[zones], area] = 1
 
-    frames, classes = [], np.zeros((len(areas), len(bumps.mean), CELLS**2), np.uint8)
+    frames, classes = [], np.zeros((len(areas), len(basis.mean), CELLS**2), np.uint8)
     steps = np.linspace(-REACH, REACH, CELLS)
-    for period, (mean, covariance) in enumerate(zip(bumps.mean, bumps.covariance, strict=True)):
+    for period, (mean, covariance) in enumerate(zip(basis.mean, basis.covariance, strict=True)):
         spread = np.sqrt(np.diag(covariance))
         knots = np.maximum(5 * np.round((mean[WIND] + STRENGTHS * spread[WIND]) / KNOT_MS / 5), 10)
         apart = np.column_stack([axis.ravel() for axis in np.meshgrid(steps, -steps)]) * spread[:WIND]
@@ -36,8 +36,10 @@ def trigger_map(plan: Plan) -> tuple[dict[str, Any], Ints]:
         )
         classes[:, period] = NO_ORDER
         for level, wind in reversed(list(enumerate(knots * KNOT_MS))):
-            signs = np.column_stack([mean[:WIND] + apart, np.full((len(apart), 3), [wind, np.nan, np.nan])])
-            classes[:, period][(triggers.fire(period, signs) @ units).T > 0] = NO_ORDER + 1 + level
+            features = np.column_stack(
+                [mean[:WIND] + apart, np.full((len(apart), 3), [wind, np.nan, np.nan])]
+            )
+            classes[:, period][(triggers.fire(period, features) @ units).T > 0] = NO_ORDER + 1 + level
         classes[:, period, ~is_known] = UNKNOWN
         half = REACH * spread[:WIND] * CELLS / (CELLS - 1)
         corner = mean[EAST] - half[EAST], -mean[NORTH] - half[NORTH]

@@ -9,38 +9,37 @@ from typing import Any
 import numpy as np
 
 from evac_pyomo.arrays import Ints
+from evac_pyomo.builder.build import build_instance
 from evac_pyomo.builder.region import Region
 from evac_pyomo.errors import InputError
-from evac_pyomo.instance.data import NO_ORDER, Instance, Issued, Track
+from evac_pyomo.instance.data import NO_ORDER, Instance, Issued
 from evac_pyomo.model.costs import ScenarioCosts
 from evac_pyomo.model.objectives import departures
 from evac_pyomo.model.problem import OBJECTIVES, Problem
+from evac_pyomo.policies.baselines import RULE_SETTINGS
+from evac_pyomo.policies.features import state_features
+from evac_pyomo.policies.protocol import Observations, Policy
+from evac_pyomo.policies.training import Parts, Training
 from evac_pyomo.solve.arguments import make_evaluator
 from evac_pyomo.solve.optimisers import Induction
 from evac_pyomo.solve.search import Search
 from evac_pyomo.solve.workspace import Workspace
 from evac_pyomo.storm.ensemble import Ensemble, cycle_ensemble
-from evac_pyomo.storm.forecast_errors import ForecastErrors
+from evac_pyomo.storm.fixes import CYCLE_FORMAT
 from evac_pyomo.storm.forecasts import open_forecasts
 from evac_pyomo.storm.observed import Observed
 from evac_pyomo.study.backtest.threats import Threatening
-from evac_pyomo.study.history import outcome_from, shifted
+from evac_pyomo.study.history import open_to_orders, outcome_from, shifted
 from evac_pyomo.study.real_orders import read_real_orders, seasons_covered, with_low_ground
+from evac_pyomo.surrogate.congestion import Run
+from evac_pyomo.surrogate.storms import Threat
 from evac_pyomo.traffic.protocol import Evaluator
-from evac_pyomo.triggers.congestion import Roads, Run
-from evac_pyomo.triggers.descent import Prices
-from evac_pyomo.triggers.fitting import Fit, settle
-from evac_pyomo.triggers.rivals import RULE_SETTINGS, ClearanceRule, OnTree, fixed_plan
-from evac_pyomo.triggers.sample import Sample
-from evac_pyomo.triggers.signs import Bumps, signs_of
-from evac_pyomo.triggers.storms import Storms, Threat
-from evac_pyomo.workers import Threads
+from evac_pyomo.workers import Workers
 
 HINDSIGHT_STEPS = 25
 
 Strategy = tuple[str, float, float]
 """Its name; then for triggers the factor on risk, and for the rule its threshold and clearance hours."""
-TREE, TWO_STAGE = ("tree", 1.0, 0.0), ("two_stage", 1.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -48,8 +47,9 @@ class Method:
     storms: int  # simulated at each cycle
     factors: tuple[float, ...]  # on risk, at which triggers are also fitted
     real_orders: Path | None
-    evaluator: Any
+    parts: Parts
     seed: int
+    has_tree: bool
 
 
 def replay_threat(region: Region, threat: Threatening, observed: Observed, method: Method) -> dict[str, Any]:
@@ -57,49 +57,96 @@ def replay_threat(region: Region, threat: Threatening, observed: Observed, metho
     notes: list[str] = []
     ensembles = _by_period(region, threat, notes)
     first = ensembles[0]
-    outcome = outcome_from(region, observed, first.issued)
-    happened, runs = Problem.of(outcome), list[Run]()  # what the roads have shown serves later cycles too
-    strategies = [*(("triggers", factor, 0.0) for factor in (1.0, *method.factors)), TREE, TWO_STAGE]
-    strategies += [("clearance_rule", *setting) for setting in RULE_SETTINGS]
-    none = np.full(len(outcome.zones.ids), NO_ORDER)
-    orders = dict.fromkeys(strategies, none)
+    orders, periods = rolling_horizon(region, ensembles, observed, method, notes)
 
-    periods = outcome.settings.horizon.periods
-    starts = [elapsed for elapsed in ensembles if elapsed < periods]
-    for elapsed, until in zip(starts, [*starts[1:], periods], strict=True):
-        issued = {
-            own: Issued(
-                shifted(given, -elapsed), departures(happened, 0, given)[:, :elapsed].sum(axis=(1, 2))
-            )
-            for own, given in orders.items()
-            if own[0] != "clearance_rule"
-        }
-        ensemble = ensembles[elapsed]
-        due = _orders_due(
-            Threat.of_region(region, ensemble),
-            runs,
-            issued,
-            observed.track(ensemble.issued),
-            until - elapsed,
-            method,
-        )
-        orders = {own: np.minimum(given, shifted(due[own], elapsed)) for own, given in orders.items()}
-
-    orders["no_orders", 1.0, 0.0] = none
+    outcome = outcome_from(region, observed, first.issued, periods)
+    orders["no_orders", 1.0, 0.0] = np.full(len(outcome.zones.ids), NO_ORDER)
     if method.real_orders and first.start.year in seasons_covered(method.real_orders):
         real = with_low_ground(read_real_orders(method.real_orders, outcome, []), outcome.zones)
-        orders |= {(name, 1.0, 0.0): own for name, own in real.items()}
-    return {
-        "cycles": len(starts),
-        "notes": notes,
-        "rows": _scored(happened, make_evaluator(outcome, method.evaluator), orders),
-    }
+        orders |= {(name, 1.0, 0.0): order_period for name, order_period in real.items()}
+    happened = Problem.of(outcome, behaviour=method.parts.behaviour)
+    rows = _scored(happened, make_evaluator(outcome, method.parts.evaluator), orders)
+    return {"cycles": len(ensembles), "notes": notes, "rows": rows}
+
+
+def rolling_horizon(
+    region: Region, ensembles: dict[int, Ensemble], observed: Observed, method: Method, notes: list[str]
+) -> tuple[dict[Strategy, Ints], int]:
+    """Each strategy's [zone] orders, fitted anew at each forecast; and the periods that its plans spanned.
+
+    The best track is seen only as far as it has run.
+    """
+    names = ["tree"] * method.has_tree + ["two_stage", *method.parts.policies]
+    strategies = [("triggers", factor, 0.0) for factor in (1.0, *method.factors)]
+    strategies += [(name, 1.0, 0.0) for name in names]
+    rules = [("clearance_rule", *setting) for setting in RULE_SETTINGS]
+    orders = dict.fromkeys(strategies + rules, np.full(len(region.zones.ids), NO_ORDER))
+    runs, spanned = list[Run](), 0  # what the roads have shown serves later cycles too
+    for elapsed, following in zip(ensembles, [*list(ensembles)[1:], None], strict=True):
+        ensemble, random = ensembles[elapsed], np.random.default_rng(method.seed)
+        threat, parts = Threat.of_region(region, ensemble), method.parts
+        training = Training.of(threat, method.storms, random, parts, Workers(1), runs=runs)
+        periods = training.coast.settings.horizon.periods
+        spanned = max(spanned, elapsed + periods)
+        periods = min(periods, (following or threat.periods or spanned) - elapsed)
+        track = observed.track(ensemble.issued)
+        seen = Observations([track], state_features([track], training.coast)[:, :periods], elapsed)
+
+        past, due = _so_far(region, observed, ensembles[0], elapsed, parts), {}
+        for strategy in strategies:
+            gone = (
+                departures(past, 0, orders[strategy]).sum(axis=(1, 2)) if past else 0.0 * region.zones.people
+            )
+            fitted = training.under(Issued(shifted(orders[strategy], -elapsed), gone))
+            due[strategy] = _policy(fitted, *strategy[:2])(seen)[0]
+            if strategy[:2] == ("triggers", 1):
+                notes += _on_breaches(fitted, due[strategy], periods, ensemble)
+        by_rule = training.problem.orders(training.clearance_rule(periods).follow(seen.features)[:, 0])
+        for strategy, new in (due | dict(zip(rules, by_rule, strict=True))).items():
+            new = np.where((new >= 1) & (new <= periods), new + elapsed, NO_ORDER)
+            orders[strategy] = np.minimum(orders[strategy], new)
+    return orders, spanned
+
+
+def _policy(training: Training, name: str, risk_factor: float) -> Policy:
+    if name == "triggers" and risk_factor == 1:
+        return training.model.decide(training.settled_triggers())
+    if name == "triggers":
+        return training.reweighted_triggers(risk_factor)
+    fit = {"tree": training.tree, "two_stage": training.two_stage}.get(name)
+    return fit() if fit else training.users_policy(name)
+
+
+def _so_far(
+    region: Region, observed: Observed, first: Ensemble, periods: int, parts: Parts
+) -> Problem | None:
+    """The periods that have passed, as the fixes made by their end show them."""
+    hours = periods * region.recipe.instance.horizon.period_hours
+    track = observed.track(first.issued).until(hours)
+    if not periods or len(track.hour) < 2:
+        return None
+    past = Ensemble(first.issued, observed.name, ("so far",), (track,), None, ())
+    return Problem.of(
+        open_to_orders(build_instance(region, past, periods=periods)), behaviour=parts.behaviour
+    )
+
+
+def _on_breaches(training: Training, due: Ints, periods: int, ensemble: Ensemble) -> list[str]:
+    """By the triggers that fire between two forecasts, which no constraint that ties zones binds."""
+    until = np.array([np.where(due <= last, due, NO_ORDER) for last in (1, periods)])
+    return [
+        f"Warning: after cycle {ensemble.start:{CYCLE_FORMAT}} the triggers break `{name}`, "
+        f"by {excess[1]:,.6g}."
+        for name, excess in training.model.breaches(training.problem.options(until)).items()
+        if excess is not None and excess[1] > excess[0]
+    ]
 
 
 def _by_period(region: Region, threat: Threatening, notes: list[str]) -> dict[int, Ensemble]:
     """By the periods since the first: the newest forecast that had been issued when each began."""
     cycles, storm, ensembles = open_forecasts(threat.path, None), region.recipe.storm, dict[int, Ensemble]()
-    period_hours = region.recipe.instance.horizon.period_hours
+    horizon = region.recipe.instance.horizon
+    period_hours, fixed = horizon.period_hours, "periods" in horizon.model_fields_set
     for cycle in threat.cycles:
         try:
             own = cycle_ensemble(
@@ -110,46 +157,12 @@ def _by_period(region: Region, threat: Threatening, notes: list[str]) -> dict[in
             continue
         hours = (own.issued - ensembles.get(0, own).issued).total_seconds() / 3600
         elapsed = max(math.ceil(hours / period_hours - 1e-9), 0)
+        if fixed and elapsed >= horizon.periods:
+            break
         ensembles[elapsed] = replace(own, issued_hour=own.issued_hour + elapsed * period_hours - hours)
     if not ensembles:
         raise InputError(notes[0])
     return ensembles
-
-
-def _orders_due(
-    threat: Threat, runs: list[Run], issued: dict[Strategy, Issued], best: Track, periods: int, method: Method
-) -> dict[Strategy, Ints]:
-    """[zone] in the `periods` before the next forecast. The best track is seen only as far as it has run."""
-    threads, random = Threads(1), np.random.default_rng(method.seed)
-    storms = threat.draw(method.storms, random, threads)
-    coast = threat.coast_for(storms)
-    storms = storms.until(coast.settings.horizon.periods)
-    worst, roads = storms.worst_on(coast), Roads(make_evaluator(coast, method.evaluator), runs)
-    unordered = Sample.of(Problem.of(worst), storms, threads)
-    signs = signs_of(storms.tracks, coast, (ForecastErrors.of(threat.ensemble.start.year), random))
-    bumps, seen = Bumps.over(signs, coast), signs_of([best], coast)[:, :periods]
-    smoothers, queues = bumps.smoothers(signs), roads.queues(unordered)
-
-    due = {}
-    for strategy, standing in issued.items():
-        problem, (name, factor, _) = Problem.of(worst, standing), strategy
-        prices = Prices(unordered.under(problem), queues, problem.weights * [1, factor, 1, factor])
-        if name == "tree":
-            members = Sample.of(problem, Storms.of(coast.scenarios), threads)
-            choice = OnTree.of(coast, replace(prices, sample=members)).follow([best])[0]
-        elif name == "two_stage":
-            choice = fixed_plan(prices)
-        else:
-            start = Fit.unordered(replace(prices, aversion=problem.aversion), bumps, smoothers)
-            fit = settle(start, roads) if factor == 1 else start.improved()
-            queues, choice = fit.prices.queues, fit.triggers.follow(seen)[0]
-        due[strategy] = problem.orders(choice)
-    rule = ClearanceRule.of(unordered, bumps, smoothers[:periods]).follow(seen)[:, 0]
-    due |= {
-        ("clearance_rule", *setting): own
-        for setting, own in zip(RULE_SETTINGS, unordered.problem.orders(rule), strict=True)
-    }
-    return {strategy: np.where((own >= 1) & (own <= periods), own, NO_ORDER) for strategy, own in due.items()}
 
 
 def _scored(happened: Problem, evaluator: Evaluator, orders: dict[Strategy, Ints]) -> list[dict[str, Any]]:
@@ -177,10 +190,8 @@ def _scored(happened: Problem, evaluator: Evaluator, orders: dict[Strategy, Ints
 
 def _in_hindsight(happened: Problem, evaluator: Evaluator, best: Ints) -> Ints:
     """The search of `solve`, on real traffic, from no orders and from the best that any strategy gave."""
-    space, units = Workspace(happened, evaluator, threads=1), happened.unit_of_zone
-    start, found = happened.no_orders(), []
-    start[0, units[units >= 0]] = np.minimum(best[units >= 0] - 1, happened.order_periods)
-    for choice in (happened.no_orders(), start):
+    space, found = Workspace(happened, evaluator, threads=1), []
+    for choice in (happened.no_orders(), happened.options(best[None]).astype(int)):
         search = Search(space.scorer, Induction(happened, happened.tree), space.scorer.score(choice))
         search.descend(HINDSIGHT_STEPS)
         found.append(search.best)

@@ -12,12 +12,11 @@ import pandas as pd
 
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.model.problem import OBJECTIVES
+from evac_pyomo.policies.protocol import REAL_ORDERS, STRATEGIES
 from evac_pyomo.tables.output import atomic_folder
 from evac_pyomo.tables.table import write_table
-from evac_pyomo.triggers import plan
 
 KIND, STORMS = "backtest", "storms.json"
-STRATEGIES = (*plan.STRATEGIES, "real_orders", "real_orders_low_ground")
 SETTING = ["strategy", "setting", "clearance_hours"]
 RESAMPLES, INTERVAL = 2000, (0.05, 0.95)
 
@@ -54,7 +53,12 @@ class Backtest:
         is_best = (table[SETTING[1:]].to_numpy() == self.rule_setting).all(axis=1)
         table = table[np.where(table["strategy"] == "clearance_rule", is_best, table["setting"] == 1)]
         table = table.iloc[
-            np.lexsort((table["strategy"].map(STRATEGIES.index), pd.factorize(table["storm_id"])[0]))
+            np.lexsort(
+                (
+                    table["strategy"].map(_in_order(table["strategy"]).index),
+                    pd.factorize(table["storm_id"])[0],
+                )
+            )
         ]
         columns = ["storm_id", "strategy", "objective", "people_ordered", *OBJECTIVES, "name", "season"]
         return table[columns].assign(counties_ordered=table["counties"].map(len)).reset_index(drop=True)
@@ -99,6 +103,12 @@ class Backtest:
             danger_against_orders(self.curve).savefig(staging / "curve.png", metadata={"Software": None})
 
 
+def _in_order(names: pd.Series) -> list[str]:
+    """Ours, and then the user's."""
+    found = names.unique().tolist()
+    return list(dict.fromkeys([name for name in (*STRATEGIES, *REAL_ORDERS) if name in found] + found))
+
+
 def shares_of_saving(strategies: pd.DataFrame) -> pd.DataFrame:
     """By strategy, over the storms that it has: its share of what perfect information saves on no orders.
 
@@ -107,7 +117,7 @@ def shares_of_saving(strategies: pd.DataFrame) -> pd.DataFrame:
     """
     costs = strategies.pivot_table("objective", "storm_id", "strategy", aggfunc="sum")
     rows = {}
-    for name in (own for own in STRATEGIES if own in costs):
+    for name in _in_order(strategies["strategy"]):
         own, mine = costs[costs[name].notna()], strategies[strategies["strategy"] == name]
         counts = np.random.default_rng(0).multinomial(len(own), np.full(len(own), 1 / len(own)), RESAMPLES)
         row = {"storms": len(mine), **mine[["objective", "people_ordered"]].sum()}

@@ -1,17 +1,19 @@
 """Finding the storms, sharing them among cores and ranks, and keeping each as it is finished."""
 
 import hashlib
+import inspect
 import json
 import os
 import re
 import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from importlib.metadata import version
 from pathlib import Path
+from pickle import PicklingError
 from typing import Any
+from uuid import uuid4
 
-from joblib import Parallel, delayed
+import cloudpickle
 
 from evac_pyomo.builder.build import here_or_in
 from evac_pyomo.builder.recipe import load_recipe
@@ -20,6 +22,11 @@ from evac_pyomo.builder.region import Region, build_region
 from evac_pyomo.download.sources import Downloads
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.launcher import world
+from evac_pyomo.model.solvers import ENUMERATION, Solver
+from evac_pyomo.planning.run import check_counts
+from evac_pyomo.policies.protocol import RISK_FACTORS
+from evac_pyomo.policies.training import Parts
+from evac_pyomo.solve.arguments import named
 from evac_pyomo.storm.nhc import local_forecast, local_track
 from evac_pyomo.storm.observed import Observed, best_tracks
 from evac_pyomo.study.backtest.one_storm import Method, replay_threat
@@ -27,9 +34,7 @@ from evac_pyomo.study.backtest.results import KIND, STORMS, Backtest
 from evac_pyomo.study.backtest.threats import THREAT_KM, Threatening, best_track_of, threatening
 from evac_pyomo.tables.output import STAGING, check_writable
 from evac_pyomo.tables.text import counted
-from evac_pyomo.triggers.plan import RISK_FACTORS
-from evac_pyomo.triggers.planning import check_counts
-from evac_pyomo.workers import Workers, cores_per_rank
+from evac_pyomo.workers import Workers
 
 
 def backtest(
@@ -44,6 +49,12 @@ def backtest(
     real_orders: str | Path | None = None,
     risk_factors: Sequence[float] = tuple(RISK_FACTORS.values()),
     evaluator: Any = None,
+    behaviour: Any = None,
+    policies: Mapping[str, Any] | None = None,
+    customise: Any = None,
+    solver: str = ENUMERATION,
+    solver_options: Mapping[str, Any] | None = None,
+    tree: bool = True,
     seed: int = 0,
     threads: int | None = None,
     progress: Callable[[str], None] = lambda _: None,
@@ -62,25 +73,30 @@ def backtest(
         real_orders: A table of the orders that counties gave.
         risk_factors: On the weights of risk, at which the triggers are also replayed.
         evaluator: Your own traffic model, as for `solve_policy`.
+        behaviour: Your own `BehaviourModel`, likewise. It also scores the orders.
+        policies: By name, your own functions of `Seen`, as for `plan`.
+        customise: Called at each cycle with the Pyomo model of the orders due then, as for `plan`.
+        solver: Any Pyomo solver's name, for that model.
+        solver_options: Passed to it.
+        tree: False leaves out the tree, which takes a solve with real traffic at each cycle.
         seed: Of the simulated storms.
         threads: Storms replayed at once; by default one for each core.
         progress: Called with a line of text at each step.
     """
-    loaded, everyone = load_recipe(recipe), world()
+    loaded, ranks = load_recipe(recipe), Workers(threads, world())
     check_counts(storms, seed)
-    ranks, jobs = Workers([], everyone), threads or cores_per_rank(everyone)
+    parts = Parts.of(evaluator, behaviour, customise, Solver(solver, solver_options or {}), policies)
     if out is not None:
         ranks.on_leader(lambda: check_writable(out, KIND))
     region = ranks.on_leader(lambda: build_region(loaded, data, Downloads(progress)))
     data = loaded.paths_start(data)
     orders = here_or_in(data, real_orders) if real_orders else None
-    method = Method(
-        storms, tuple(dict.fromkeys(float(own) for own in risk_factors if own != 1)), orders, evaluator, seed
-    )
+    factors = tuple(dict.fromkeys(float(factor) for factor in risk_factors if factor != 1))
+    method = Method(storms, factors, orders, parts, seed, tree)
 
     progress("Finding the storms that threatened the region")
     folder, best = local_forecast(here_or_in(data, forecasts)), local_track(here_or_in(data, tracks))
-    threats, notes = ranks.on_leader(lambda: _threats(region, folder, best, seasons, jobs))
+    threats, notes = ranks.on_leader(lambda: _threats(region, folder, best, seasons, ranks))
     kept = _Kept(out and Path(out).expanduser(), region, method)
     keys = {storm_id: kept.key(*threat) for storm_id, threat in threats.items()}
     done = ranks.on_leader(
@@ -88,28 +104,27 @@ def backtest(
     )
     # The longest first, so that no core is left with a long one at the end.
     waiting = sorted(threats.keys() - done.keys(), key=lambda own: (-len(threats[own][0].cycles), own))
-    mine = waiting[ranks.rank :: everyone.size if everyone else 1]
+    mine = waiting[ranks.rank :: ranks.ranks]
     progress(f"{counted(len(threats), 'storm')} threatened it, with {len(done)} done already")
 
     def replayed() -> Iterator[tuple[str, dict[str, Any]]]:
-        tasks = (delayed(_replayed)(region, own, *threats[own], method, keys[own], kept) for own in mine)
-        for count, found in enumerate(
-            Parallel(jobs, return_as="generator_unordered", batch_size=1)(tasks), 1
-        ):
+        tasks = ((region, storm_id, *threats[storm_id], method, keys[storm_id], kept) for storm_id in mine)
+        for count, found in enumerate(ranks.in_processes(_replayed, tasks), 1):
             progress(f"Replayed {found['name']} {found['season']}, {count} of {len(mine)}")
             yield found["storm_id"], found
 
     for part in ranks.on_each_rank(lambda: dict(replayed())):
         done |= part
     in_order = sorted(done.values(), key=lambda own: (own["season"], own["storm_id"]))
-    study = Backtest(region.recipe.instance, storms, in_order, tuple(notes))
+    cautions = [note for note in region.notes if note.startswith("Warning: ")]
+    study = Backtest(region.recipe.instance, storms, in_order, (*notes, *cautions))
     if out is not None:
         ranks.on_leader(lambda: kept.finish(study))
     return study
 
 
 def _threats(
-    region: Region, folder: Path, tracks: Path, seasons: range, jobs: int
+    region: Region, folder: Path, tracks: Path, seasons: range, workers: Workers
 ) -> tuple[dict[str, tuple[Threatening, Observed]], list[str]]:
     if not folder.exists():
         raise InputError(f"{folder} does not exist. Give a folder with one file of forecasts for each storm.")
@@ -123,9 +138,8 @@ def _threats(
         else [folder]
     )
     threats, notes = dict[str, tuple[Threatening, Observed]](), []
-    for found in Parallel(jobs)(
-        delayed(_or_fault)(threatening, path, region.zones, seasons) for path in paths
-    ):
+    by_path = dict(workers.in_processes(_looked_at, ((path, region.zones, seasons) for path in paths)))
+    for found in (by_path[path] for path in paths):
         matched = (
             _or_fault(best_track_of, found, storms, tracks.name) if isinstance(found, Threatening) else found
         )
@@ -147,6 +161,10 @@ def _threats(
             "\n".join([str(Fault(folder.name, problem, "Give other storms, or other seasons")), *notes[:10]])
         )
     return threats, notes
+
+
+def _looked_at(path: Path, *others: Any) -> tuple[Path, Any]:
+    return path, _or_fault(threatening, path, *others)
 
 
 def _or_fault(job: Callable[..., Any], *arguments: Any) -> Any:
@@ -171,32 +189,38 @@ def _replayed(
     return json.loads(text)
 
 
+def _fingerprint(part: Any) -> str:
+    """Of a user's part and the file that defines it. Where either cannot be had, nothing is reused."""
+    if part is None:
+        return ""
+    try:
+        source = Path(
+            inspect.getfile(part if inspect.isroutine(part) or inspect.isclass(part) else type(part))
+        )
+        return hashlib.sha256(source.read_bytes() + cloudpickle.dumps(part)).hexdigest()
+    except (OSError, TypeError, PicklingError):
+        return uuid4().hex
+
+
 class _Kept:
     """Finished storms, each with a digest of all that it was made from."""
 
     def __init__(self, out: Path | Any, region: Region, method: Method) -> None:
         self.out = out
-        zones, network = region.zones, region.network
-        arrays = (
-            zones.people,
-            zones.lon,
-            zones.elevation_m,
-            network.capacity,
-            network.free_hours,
-            region.destinations.node,
-        )
-        evaluator = getattr(method.evaluator, "__qualname__", method.evaluator)
+        parts = method.parts
+        users = parts.evaluator, parts.behaviour, parts.customise, *parts.policies.values()
         about = (
-            version("evac-pyomo"),
+            region.digest,
             region.recipe.model_dump_json(),
-            replace(method, real_orders=None, evaluator=evaluator),
+            region.road_changes and [values.tolist() for values in vars(region.road_changes).values()],
+            replace(method, real_orders=None, parts=Parts(solver=parts.solver)),
+            [*parts.policies],
+            [_fingerprint(named(part)) for part in users],
         )
         orders = (
             method.real_orders.read_bytes() if method.real_orders and method.real_orders.is_file() else b""
         )
-        self._digest = hashlib.sha256(
-            b"".join([repr(about).encode(), orders, *(own.tobytes() for own in arrays)])
-        ).digest()
+        self._digest = hashlib.sha256(repr(about).encode() + orders).digest()
 
     def key(self, threat: Threatening, observed: Observed) -> str:
         files = sorted(filter(Path.is_file, threat.path.iterdir())) if threat.path.is_dir() else [threat.path]

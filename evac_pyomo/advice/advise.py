@@ -8,12 +8,16 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from evac_pyomo.advice.cautions import cautions, plan_cautions
+from evac_pyomo.advice.moments import Moment, hour_of, in_words
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.instance.data import NO_ORDER, Issued, Scenarios, Track
 from evac_pyomo.instance.orders import write_issued
 from evac_pyomo.model.objectives import departures
 from evac_pyomo.model.problem import Problem
+from evac_pyomo.planning.plan import Plan
+from evac_pyomo.policies.tree import TreePolicy
 from evac_pyomo.report.plan_store import holds_plan, read_plan
 from evac_pyomo.report.store import read_result
 from evac_pyomo.report.warnings import why_no_advice
@@ -21,10 +25,6 @@ from evac_pyomo.solve.result import Result
 from evac_pyomo.storm.follow import Followed, until
 from evac_pyomo.storm.observed import read_observed
 from evac_pyomo.storm.sighting import ROUNDING_HOURS
-from evac_pyomo.study.cautions import cautions, plan_cautions
-from evac_pyomo.study.following import TreePolicy
-from evac_pyomo.study.moments import Moment, hour_of, in_words
-from evac_pyomo.triggers.plan import Plan
 
 
 @dataclass(frozen=True, eq=False)

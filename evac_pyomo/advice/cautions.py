@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from evac_pyomo.advice.moments import in_words
 from evac_pyomo.instance.data import Track
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.instance.tree import Tree
+from evac_pyomo.planning.plan import Plan
+from evac_pyomo.policies.features import MOVED_EAST, state_features
+from evac_pyomo.policies.tree import TreePolicy, member_tracks
 from evac_pyomo.storm.fixes import KNOT_MS
 from evac_pyomo.storm.follow import Followed, follow_tree
 from evac_pyomo.storm.sighting import ROUNDING_HOURS, SHORTEST_WAIT_HOURS
-from evac_pyomo.study.following import TreePolicy, member_tracks
-from evac_pyomo.study.moments import in_words
-from evac_pyomo.triggers.plan import Plan
-from evac_pyomo.triggers.signs import MOVED_EAST, signs_of
 
 STRANGE = 5.0  # deviations, which hardly one simulated storm in a hundred passes
 
@@ -21,14 +21,14 @@ def cautions(policy: TreePolicy, seen: Track, hour: float, path: Followed) -> li
 
 
 def plan_cautions(plan: Plan, seen: Track, hour: float) -> list[str]:
-    settings, bumps = plan.instance.settings, plan.triggers.bumps
+    settings, basis = plan.instance.settings, plan.triggers.basis
     period = int(np.clip(hour + ROUNDING_HOURS, 0, None) // settings.horizon.period_hours)
     found = _on_the_time(settings, seen, hour)
-    if hour < 0 or period >= len(bumps.mean):
+    if hour < 0 or period >= len(basis.mean):
         return found
-    signs = signs_of([seen], plan.instance)[:, period]
-    if bumps.strangeness(period, signs)[0] > STRANGE:
-        east, north, stronger = (signs[0] - bumps.mean[period])[:MOVED_EAST]
+    features = state_features([seen], plan.instance)[:, period]
+    if basis.strangeness(period, features)[0] > STRANGE:
+        east, north, stronger = (features[0] - basis.mean[period])[:MOVED_EAST]
         found.append(
             "The storm is unlike the simulated ones: at "
             f"{in_words(settings, period * settings.horizon.period_hours)} "

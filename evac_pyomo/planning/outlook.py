@@ -8,11 +8,11 @@ import pandas as pd
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.instance.data import NO_ORDER, Instance
 from evac_pyomo.model.road_details import counties
+from evac_pyomo.planning.out_of_sample import IN_DANGER
 from evac_pyomo.solve.clearance_rule import EARLIEST
 from evac_pyomo.storm.fixes import GALE_MS, HURRICANE_MS
-from evac_pyomo.triggers.descent import Prices
-from evac_pyomo.triggers.fresh import IN_DANGER
-from evac_pyomo.triggers.storms import FLOOD_STEPS, WIND_STEPS, Storms
+from evac_pyomo.surrogate.descent import Surrogate
+from evac_pyomo.surrogate.storms import FLOOD_STEPS, WIND_STEPS, Storms
 
 # Both assumed.
 DANGEROUS_M = 0.3  # water this deep floats a car
@@ -36,15 +36,15 @@ def order_chances(order_period: Ints, periods: int) -> Floats:
     return np.column_stack([(order_period == period).mean(axis=0) for period in range(1, periods + 1)])
 
 
-def county_outlook(prices: Prices, choice: Ints, random: np.random.Generator) -> pd.DataFrame:
+def county_outlook(surrogate: Surrogate, choice: Ints, random: np.random.Generator) -> pd.DataFrame:
     """A row for each area, with a standard `_error` for each figure. Hours count from the plan's start."""
-    sample, problem = prices.sample, prices.sample.problem
+    sample, problem = surrogate.sample, surrogate.sample.problem
     people, period_hours = problem.instance.zones.people, problem.instance.settings.horizon.period_hours
     order_period, (water, wind) = problem.orders(choice), _dangers(sample.storms)
     is_new = (order_period != NO_ORDER) & (problem.standing == NO_ORDER)
     gales = sample.storms.wind >= GALE_MS * WIND_STEPS
     onset = np.where(gales.any(axis=2), gales.argmax(axis=2), np.inf)
-    danger = sample.score(prices.queues, choice, IN_DANGER).table
+    danger = sample.score(surrogate.queues, choice, IN_DANGER).table
     avoided = danger[:, -1:] - danger[:, :-1]  # [storm, period, unit], with the jams that its cars add to
     draws = np.vstack([np.arange(len(choice)), random.integers(len(choice), size=(RESAMPLES, len(choice)))])
 

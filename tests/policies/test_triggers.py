@@ -5,10 +5,10 @@ import pytest
 from scipy.stats import norm
 
 import evac_pyomo as ev
-from evac_pyomo.triggers.descent import taken
-from evac_pyomo.triggers.fresh import Checked
-from evac_pyomo.triggers.rule import Triggers, fit_backwards
-from evac_pyomo.triggers.signs import Bumps, signs_of
+from evac_pyomo.planning.out_of_sample import ControlVariate
+from evac_pyomo.policies.features import RadialBasis, state_features
+from evac_pyomo.policies.triggers import Triggers, fit_backwards
+from evac_pyomo.surrogate.descent import taken
 from tests.storm.made_up import another_future
 
 DEMO = ev.read_instance("demo")
@@ -17,23 +17,25 @@ OPTIONS = DEMO.settings.horizon.last_order_period + 1
 
 def walks(storms, seed):
     """Signs of storms that step east or west at random."""
-    signs = np.zeros((storms, DEMO.settings.horizon.periods, 5))
-    signs[:, 1:, 0] = np.random.default_rng(seed).standard_normal((storms, signs.shape[1] - 1)).cumsum(axis=1)
-    return signs
+    features = np.zeros((storms, DEMO.settings.horizon.periods, 5))
+    features[:, 1:, 0] = (
+        np.random.default_rng(seed).standard_normal((storms, features.shape[1] - 1)).cumsum(axis=1)
+    )
+    return features
 
 
-def fitted(signs, table, allowed=None):
-    bumps, allowed = (
-        Bumps.over(signs, DEMO),
+def fitted(features, table, allowed=None):
+    basis, allowed = (
+        RadialBasis.over(features, DEMO),
         np.ones((1, OPTIONS), dtype=bool) if allowed is None else allowed,
     )
-    excess, choice, _ = fit_backwards(bumps.smoothers(signs), table.astype(np.float32), allowed)
-    return Triggers(bumps, excess, allowed), choice
+    excess, choice, _ = fit_backwards(basis.smoothers(features), table.astype(np.float32), allowed)
+    return Triggers(basis, excess, allowed), choice
 
 
-def costs(signs):
+def costs(features):
     """The storm hits if it ends to the east. An order costs 1, and saves 3, less 0.1 a period."""
-    hit, table = signs[:, OPTIONS, 0] > 0, np.zeros((len(signs), OPTIONS, 1))
+    hit, table = features[:, OPTIONS, 0] > 0, np.zeros((len(features), OPTIONS, 1))
     table[:, :-1, 0] = 1 - hit[:, None] * (3 - 0.1 * np.arange(OPTIONS - 1))
     return table
 
@@ -45,21 +47,21 @@ def test_the_rule_comes_near_the_exact_dynamic_program():
     for period in reversed(range(OPTIONS - 1)):
         ordering = 1 - norm.cdf(east / np.sqrt(OPTIONS - period)) * (3 - 0.1 * period)
         value = np.minimum(ordering, step @ value / step.sum(axis=1))
-    triggers, _ = fitted(signs := walks(2000, 0), costs(signs))
+    triggers, _ = fitted(features := walks(2000, 0), costs(features))
     fresh = walks(20_000, 1)
     assert taken(costs(fresh), triggers.follow(fresh)).mean() == pytest.approx(value[600], abs=0.025)
     assert value[600] < costs(fresh).mean(axis=0).min() - 0.08  # so no fixed plan would pass
 
 
 def test_pure_noise_promises_nothing_even_on_the_fitted_storms():
-    signs, table = walks(400, 0), np.random.default_rng(1).standard_normal((400, OPTIONS, 60))
-    _, choice = fitted(signs, table, np.ones((60, OPTIONS), dtype=bool))
+    features, table = walks(400, 0), np.random.default_rng(1).standard_normal((400, OPTIONS, 60))
+    _, choice = fitted(features, table, np.ones((60, OPTIONS), dtype=bool))
     assert taken(table, choice).mean() > -0.02
 
 
 def test_a_ban_and_a_deadline_are_kept():
-    signs, allowed = walks(300, 0), np.isin(np.arange(OPTIONS), [2, 5])[None]
-    triggers, choice = fitted(signs, costs(signs), allowed)
+    features, allowed = walks(300, 0), np.isin(np.arange(OPTIONS), [2, 5])[None]
+    triggers, choice = fitted(features, costs(features), allowed)
     assert {*choice.ravel()} == {*triggers.follow(walks(300, 1)).ravel()} == {2, 5}
 
 
@@ -67,7 +69,7 @@ def test_a_ban_and_a_deadline_are_kept():
 def test_no_sign_depends_on_a_later_fix(seed):
     random, track = np.random.default_rng(seed), DEMO.scenarios.tracks[seed]
     period = int(random.integers(1, 8))
-    first, second = signs_of([track, another_future(random, track, 6.0 * period)], DEMO)
+    first, second = state_features([track, another_future(random, track, 6.0 * period)], DEMO)
     assert np.array_equal(first[: period + 1], second[: period + 1])
 
 
@@ -75,7 +77,7 @@ def test_checked_estimates_are_unbiased_and_their_errors_honest():
     random, found = np.random.default_rng(0), []
     for _ in range(600):
         size = random.exponential(1, 300)
-        checked = Checked.drawn(size, random)
+        checked = ControlVariate.drawn(size, random)
         real = 1.3 * size + random.standard_normal(300) * size  # the queues are 30% low, and noisy
         found.append(checked.estimate(size, real[checked.storms.ravel()]))
     means, errors = np.array(found).T

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
-from evac_pyomo.triggers.congestion import Roads
-from evac_pyomo.triggers.descent import Prices, affordable_steps, descend
-from evac_pyomo.triggers.rule import Triggers, fit_backwards, last_allowed
-from evac_pyomo.triggers.signs import Bumps, Smoother
+from evac_pyomo.policies.features import RadialBasis, Smoother
+from evac_pyomo.policies.protocol import Observations
+from evac_pyomo.policies.triggers import Triggers, fit_backwards, last_allowed
+from evac_pyomo.surrogate.congestion import TrafficRuns
+from evac_pyomo.surrogate.descent import Surrogate, affordable_steps, descend
 
 MOST_ROUNDS, SETTLED = 5, 0.02  # it has settled when a round adds less than this share to the saving
 FIRST_RUNS, LATER_RUNS, UNORDERED_RUNS = 6, 4, 2
@@ -18,7 +19,7 @@ GOLDEN = 0.618  # so that no two rounds take the same storms
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    prices: Prices
+    surrogate: Surrogate
     smoothers: list[Smoother]
     triggers: Triggers
     choice: Ints  # [storm, unit] on the fitted storms, each left out of its own fit
@@ -28,17 +29,25 @@ class Fit:
 
     @classmethod
     def unordered(
-        cls, prices: Prices, bumps: Bumps, smoothers: list[Smoother], allowed: Bools | None = None
+        cls, surrogate: Surrogate, basis: RadialBasis, smoothers: list[Smoother], allowed: Bools | None = None
     ) -> "Fit":
         """Triggers that fire only when they must."""
-        choice, (periods, count) = prices.sample.no_orders(), bumps.widths.shape
+        choice, (periods, count) = surrogate.sample.no_orders(), basis.widths.shape
         allowed = np.ones((choice.shape[1], periods + 1), dtype=bool) if allowed is None else allowed
         choice[:] = last_allowed(allowed)
         excess = np.zeros((periods, count, 2, choice.shape[1]), np.float32)
-        return cls(prices, smoothers, Triggers(bumps, excess, allowed), choice, choice)
+        return cls(surrogate, smoothers, Triggers(basis, excess, allowed), choice, choice)
 
-    def improved(self, prices: Prices | None = None) -> "Fit":
-        prices, excess, waiting = prices or self.prices, self.triggers.excess.copy(), self.waiting.copy()
+    def __call__(self, observed: Observations) -> Ints:
+        """As a `Policy`."""
+        return self.surrogate.sample.problem.orders(self.triggers.follow(observed.features))
+
+    def improved(self, surrogate: Surrogate | None = None) -> "Fit":
+        surrogate, excess, waiting = (
+            surrogate or self.surrogate,
+            self.triggers.excess.copy(),
+            self.waiting.copy(),
+        )
 
         def respond(table: Floats) -> tuple[Ints, Callable[[Ints], None]]:
             fitted, target, later = fit_backwards(self.smoothers, table, self.triggers.allowed)
@@ -48,19 +57,19 @@ class Fit:
 
             return target, adopt
 
-        choice = descend(prices, self.choice, respond, affordable_steps(prices.sample))
+        choice = descend(surrogate, self.choice, respond, affordable_steps(surrogate.sample))
         return replace(
             self,
-            prices=prices,
+            surrogate=surrogate,
             triggers=replace(self.triggers, excess=excess),
             choice=choice,
             waiting=waiting,
         )
 
 
-def settle(fit: Fit, roads: Roads, progress: Callable[[str], None] = lambda _: None) -> Fit:
+def settle(fit: Fit, roads: TrafficRuns, progress: Callable[[str], None] = lambda _: None) -> Fit:
     """The first real traffic is that of triggers made for empty roads, which shows the worst of the jams."""
-    sample, tried = fit.prices.sample, fit.improved()
+    sample, tried = fit.surrogate.sample, fit.improved()
     if roads.runs:
         fit = tried
     for round_ in range(1, MOST_ROUNDS + 1):
@@ -71,9 +80,11 @@ def settle(fit: Fit, roads: Roads, progress: Callable[[str], None] = lambda _: N
         roads.learn(
             sample, storms + unordered, np.vstack([tried.choice[storms], sample.no_orders()[unordered]])
         )
-        prices = replace(fit.prices, queues=roads.queues(sample))
-        before, fit = fit, fit.improved(prices)
-        none, old, new = (prices.value(own).mean() for own in (sample.no_orders(), before.choice, fit.choice))
+        surrogate = replace(fit.surrogate, queues=roads.queues(sample))
+        before, fit = fit, fit.improved(surrogate)
+        none, old, new = (
+            surrogate.value(own).mean() for own in (sample.no_orders(), before.choice, fit.choice)
+        )
         if not is_first and old - new <= SETTLED * abs(none - new):
             return replace(fit, rounds=round_, has_settled=True)
         tried = fit
@@ -82,7 +93,7 @@ def settle(fit: Fit, roads: Roads, progress: Callable[[str], None] = lambda _: N
 
 def representatives(fit: Fit, count: int, offset: float) -> list[int]:
     """From the smallest evacuation to the largest, with equal numbers of leavers from each to the next."""
-    leaving = fit.prices.sample.score(fit.prices.queues, fit.choice).leaving + 1e-9
+    leaving = fit.surrogate.sample.score(fit.surrogate.queues, fit.choice).leaving + 1e-9
     ranked = np.argsort(leaving, kind="stable")
     total = np.cumsum(leaving[ranked])
     return ranked[

@@ -8,17 +8,20 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.errors import Findings
 from evac_pyomo.instance.data import NO_ORDER, Issued
 from evac_pyomo.instance.exit_choice import exit_shares
+from evac_pyomo.limits import size_faults
 from evac_pyomo.model.fleets import in_service
+from evac_pyomo.model.objectives import would_drive
 from evac_pyomo.model.problem import OBJECTIVES, Problem
 from evac_pyomo.network.routing import routes_to
-from evac_pyomo.response.logit import ODDS_HOURS, order_pull, willing_at_home
+from evac_pyomo.response.logit import ODDS_HOURS, SequentialLogit, order_pull, willing_at_home
 from evac_pyomo.response.odds import odds_in_scenario
-from evac_pyomo.triggers.kernels import People, Queues, Scratch, Weather, highest_on_routes, score_storms
-from evac_pyomo.triggers.riders import add_riders, costs_of_a_rider
-from evac_pyomo.triggers.storms import WIND_STEPS, Storms
-from evac_pyomo.workers import Threads
+from evac_pyomo.surrogate.kernels import People, Queues, Scratch, Weather, highest_on_routes, score_storms
+from evac_pyomo.surrogate.riders import add_riders, costs_of_a_rider
+from evac_pyomo.surrogate.storms import WIND_STEPS, Storms
+from evac_pyomo.workers import Workers
 
 NEGLIGIBLE = 1e-9  # tinier numbers slow a processor down
 BATCH = 20  # storms to a thread at a time
@@ -37,20 +40,25 @@ class Sample:
     storms: Storms
     people: People
     weather: Weather
-    threads: Threads
+    workers: Workers
 
     @classmethod
-    def of(cls, problem: Problem, storms: Storms, threads: Threads) -> "Sample":
+    def of(cls, problem: Problem, storms: Storms, workers: Workers) -> "Sample":
         count, zones, periods = storms.wind.shape
         shape = count, periods, zones
         weather = Weather._make(
-            [*np.empty((4, *shape), np.float32), np.empty(shape, bool), np.empty((count, zones), np.float32)]
+            [
+                *np.empty((4, *shape), np.float32),
+                np.empty(shape, bool),
+                np.empty((count, zones), np.float32),
+                _tabulated(problem, storms, workers),
+            ]
         )
-        sample = cls(problem, storms, _people(problem), weather, threads)
+        sample = cls(problem, storms, _people(problem), weather, workers)
         routes = _Routes.of(problem)
 
         def fill(batch: Ints) -> None:
-            own = sample.problem_of(batch.tolist())
+            own = _facing(replace(problem, behaviour=SequentialLogit()), storms, batch.tolist())
             for scenario, storm in enumerate(batch):
                 odds, worst = (
                     odds_in_scenario(own.instance, scenario),
@@ -62,7 +70,7 @@ class Sample:
                 weather.is_open[storm] = ~own.closures(scenario).is_cut_off.T
             weather.return_hour[batch] = own.return_hour
 
-        threads.map(fill, _batches(count))
+        workers.threaded(fill, _batches(count))
         return sample
 
     def __len__(self) -> int:
@@ -70,7 +78,8 @@ class Sample:
 
     def under(self, problem: Problem) -> "Sample":
         """The same storms, with other orders standing."""
-        return replace(self, problem=problem, people=_people(problem))
+        weather = self.weather._replace(tabulated=_tabulated(problem, self.storms, self.workers))
+        return replace(self, problem=problem, people=_people(problem), weather=weather)
 
     def only(self, chosen: Ints) -> "Sample":
         every = self.storms
@@ -79,13 +88,18 @@ class Sample:
 
     def problem_of(self, storms: Sequence[int]) -> Problem:
         """With these as its scenarios, for real traffic to run on."""
-        return Problem.of(
-            self.storms.on(self.problem.instance, storms), Issued(self.problem.standing, self.problem.gone)
-        )
+        return _facing(self.problem, self.storms, storms)
 
     def no_orders(self) -> Ints:
         """[storm, unit]"""
         return np.full((len(self), len(self.problem.unit_ids)), self.problem.order_periods, dtype=np.int16)
+
+    def score_orders(self, queues: Queues, order_period: Ints) -> Scores:
+        """Of any [storm, zone] orders, even to part of a unit or to a zone in no danger."""
+        problem = self.problem.zone_by_zone
+        return replace(self, problem=problem, people=_people(problem)).score(
+            queues, problem.options(order_period)
+        )
 
     def score(
         self, queues: Queues, choice: Ints, own: Floats | None = None, on_others: Floats | None = None
@@ -115,12 +129,37 @@ class Sample:
                     running = in_service(self.storms.wind[storm] / WIND_STEPS, ~self.weather.is_open[storm].T)
                     add_riders(problem, costs, running, choice[storm], weights, totals[storm], table[storm])
 
-        self.threads.map(score_batch, _batches(count, max(BATCH, 20_000 // zones)))
+        self.workers.threaded(score_batch, _batches(count, max(BATCH, 20_000 // zones)))
         return Scores(totals[:, :-1], totals[:, -1], table)
 
 
 def _batches(count: int, size: int = BATCH) -> list[Ints]:
     return np.array_split(np.arange(count), math.ceil(count / size))
+
+
+def _facing(problem: Problem, storms: Storms, chosen: Sequence[int]) -> Problem:
+    issued = Issued(problem.standing, problem.gone)
+    return Problem.of(storms.on(problem.instance, chosen), issued, problem.behaviour)
+
+
+def _tabulated(problem: Problem, storms: Storms, workers: Workers) -> Floats:
+    """The kernel knows only the sequential logit, so any other model's departures are found beforehand."""
+    count, zones, periods = storms.wind.shape
+    if type(problem.behaviour) is SequentialLogit:
+        return np.empty((count, 0, 0, 0), np.float32)
+    shape = count, problem.order_periods + 1, periods, zones
+    limit = "simulated storms × order options × periods × zones, with your own behaviour model"
+    Findings(size_faults("the plan", limit, math.prod(shape))).raise_faults()
+    tabulated = np.empty(shape, np.float32)
+
+    def fill(batch: Ints) -> None:
+        facing = _facing(problem, storms, batch.tolist())
+        for scenario, storm in enumerate(batch):
+            for option, order_period in enumerate(problem.zone_by_zone.each_option):
+                tabulated[storm, option] = would_drive(facing, scenario, order_period).sum(axis=2).T
+
+    workers.threaded(fill, _batches(count), problem.behaviour)
+    return tabulated
 
 
 def _people(problem: Problem) -> People:

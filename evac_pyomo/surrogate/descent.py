@@ -10,8 +10,8 @@ import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.model.aversion import Aversion
-from evac_pyomo.triggers.kernels import Queues
-from evac_pyomo.triggers.sample import Sample
+from evac_pyomo.surrogate.kernels import Queues
+from evac_pyomo.surrogate.sample import Sample
 
 # Assumed: an order must save this share of the cost of having all its people in danger, or of an hour's
 # driving for them if that is more. So none is given that nobody would answer.
@@ -20,7 +20,7 @@ WORTH_A_STEP = 0.005  # of the saving so far
 FIRST_SHARE = 0.2  # of the units that would gain, in the first step
 LEAST_SHARE, MOST_SHARE = 0.25, 3.0  # of one step's units, in the next
 KEPT_PROMISE = 0.15  # a step of several units that keeps less of its promise is too long
-LEAST_TRUST = 0.5  # what a step that fails leaves of the hope in its units
+LEAST_CREDIT = 0.5  # what a step that fails leaves of the hope in its units
 FEWEST_STEPS, MOST_STEPS, BUDGET = (
     12,
     60,
@@ -32,7 +32,9 @@ Respond = Callable[[Floats], tuple[Ints, Callable[[Ints], None]]]
 
 
 @dataclass(frozen=True, eq=False)
-class Prices:
+class Surrogate:
+    """The objective on a sample of storms, with fitted point queues in place of the equilibrium."""
+
     sample: Sample
     queues: Queues
     weights: Floats  # [objective]
@@ -40,7 +42,7 @@ class Prices:
     aversion: Aversion = field(default_factory=Aversion)
 
     def table(self, choice: Ints) -> Floats:
-        """[storm, option, unit] with the harm that each option's cars do to others."""
+        """[storm, option, unit] marginal costs: private cost plus congestion externality."""
         scores, aversion = self.sample.score(self.queues, choice, self.weights), self.aversion
         table, equal = scores.table, np.full(len(choice), 1 / len(choice))
         if aversion:
@@ -75,7 +77,7 @@ def affordable_steps(sample: Sample) -> int:
     return int(np.clip(BUDGET // (200 * len(sample.people.unit)), FEWEST_STEPS, MOST_STEPS))
 
 
-def descend(prices: Prices, choice: Ints, respond: Respond, steps: int, apart: bool = False) -> Ints:
+def descend(surrogate: Surrogate, choice: Ints, respond: Respond, steps: int, apart: bool = False) -> Ints:
     """Those with most to gain for each person move first, and fewer of them after each step that fails.
 
     With `apart` every storm is a problem of its own, as it is to one who knows the future.
@@ -84,27 +86,31 @@ def descend(prices: Prices, choice: Ints, respond: Respond, steps: int, apart: b
     def by_problem(values: Floats) -> Floats:
         return values.astype(float) if apart else values.mean(axis=0, keepdims=True, dtype=float)
 
-    value, unordered = (by_problem(prices.value(own)) for own in (choice, prices.sample.no_orders()))
-    reach, trust, has_moved = np.full(len(value), np.inf), np.ones((len(value), choice.shape[1])), True
-    people = prices.sample.problem.members @ prices.sample.people.at_home + 1e-9
+    value, unordered = (by_problem(surrogate.value(own)) for own in (choice, surrogate.sample.no_orders()))
+    trust_region, credit, has_moved = (
+        np.full(len(value), np.inf),
+        np.ones((len(value), choice.shape[1])),
+        True,
+    )
+    people = surrogate.sample.problem.members @ surrogate.sample.people.at_home + 1e-9
     for _ in range(steps):
         if has_moved:
-            table = prices.table(choice)
+            table = surrogate.table(choice)
             target, adopt = respond(table)
             gain = np.maximum(by_problem(taken(table, choice) - taken(table, target)), 0)
-        hoped = gain * trust
+        hoped = gain * credit
         if hoped.sum() <= WORTH_A_STEP * abs(unordered - value).sum():
             break
-        reach = np.where(np.isinf(reach), FIRST_SHARE * (hoped > 0).sum(axis=1), reach)
-        movers = _foremost(hoped / people, reach)
+        trust_region = np.where(np.isinf(trust_region), FIRST_SHARE * (hoped > 0).sum(axis=1), trust_region)
+        movers = _foremost(hoped / people, trust_region)
         trial = np.where(movers, target, choice)
-        change, promised = by_problem(prices.value(trial)) - value, (gain * movers).sum(axis=1) + 1e-30
+        change, promised = by_problem(surrogate.value(trial)) - value, (gain * movers).sum(axis=1) + 1e-30
         is_better = change < -KEPT_PROMISE * promised * (movers.sum(axis=1) > 1)
         # A parabola that starts down by the promise, and ends at the change, is least at this share of it.
         share = np.clip(promised / (2 * np.maximum(promised + change, 1e-30)), LEAST_SHARE, MOST_SHARE)
-        reach = movers.sum(axis=1) * share
+        trust_region = movers.sum(axis=1) * share
         # Some units always seem to gain, for they flee the queue that they make themselves.
-        trust = np.where(movers, trust * np.clip(-2 * change / promised, LEAST_TRUST, 1)[:, None], trust)
+        credit = np.where(movers, credit * np.clip(-2 * change / promised, LEAST_CREDIT, 1)[:, None], credit)
         if has_moved := bool(is_better.any()):
             adopt(np.flatnonzero(movers[0]))
             choice, value = (
@@ -114,8 +120,8 @@ def descend(prices: Prices, choice: Ints, respond: Respond, steps: int, apart: b
     return choice
 
 
-def _foremost(hoped: Floats, reach: Floats) -> Bools:
-    """[problem, unit] the `reach` of them that hope for most."""
+def _foremost(hoped: Floats, trust_region: Floats) -> Bools:
+    """[problem, unit] those that hope for most, as many as the trust region holds."""
     rank = np.empty(hoped.shape, dtype=np.intp)
     np.put_along_axis(rank, np.argsort(-hoped, axis=1, kind="stable"), np.arange(hoped.shape[1]), axis=1)
-    return (rank < np.maximum(reach, 1)[:, None]) & (hoped > 0)
+    return (rank < np.maximum(trust_region, 1)[:, None]) & (hoped > 0)

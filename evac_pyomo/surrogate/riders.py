@@ -5,7 +5,7 @@ import numpy as np
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.model.objectives import of_one_more_leaver
 from evac_pyomo.model.problem import Problem
-from evac_pyomo.triggers.kernels import Queues, Scratch, Weather
+from evac_pyomo.surrogate.kernels import Queues, Scratch, Weather
 
 
 def costs_of_a_rider(

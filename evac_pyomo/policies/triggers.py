@@ -8,17 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
-from evac_pyomo.triggers.signs import Bumps, Smoother
+from evac_pyomo.policies.features import RadialBasis, Smoother
 
 AGAINST_WAITING, AGAINST_NONE = 0, 1
 
 
 @dataclass(frozen=True, eq=False)
 class Triggers:
-    bumps: Bumps
-    excess: (
-        Floats  # [period, bump, against, unit] what an order costs, less waiting, and less no order at all
-    )
+    basis: RadialBasis
+    # [period, function, against, unit] regression coefficients of cost(order now) - cost(continue), and of
+    # cost(order now) - cost(never order)
+    excess: Floats
     allowed: Bools  # [unit, option]. The last allowed is taken, whatever the storm does
 
     @property
@@ -26,17 +26,17 @@ class Triggers:
         """[unit] an option."""
         return last_allowed(self.allowed)
 
-    def fire(self, period: int, signs: Floats) -> Bools:
-        """[storm, unit] from [storm, sign]. `period` counts from 0."""
-        heights, excess = self.bumps.at(period, signs), self.excess[period]
-        pays = (heights @ excess[:, AGAINST_WAITING] < 0) & (heights @ excess[:, AGAINST_NONE] < 0)
+    def fire(self, period: int, features: Floats) -> Bools:
+        """[storm, unit] from [storm, feature]. `period` counts from 0."""
+        design, excess = self.basis.at(period, features), self.excess[period]
+        pays = (design @ excess[:, AGAINST_WAITING] < 0) & (design @ excess[:, AGAINST_NONE] < 0)
         return (pays & self.allowed[:, period]) | (self.deadline <= period)
 
-    def follow(self, signs: Floats) -> Ints:
-        """[storm, unit] the options taken, from [storm, period, sign]. Later signs revise no order."""
-        choice = np.full((len(signs), len(self.allowed)), len(self.excess), dtype=np.int16)
-        for period in reversed(range(min(len(self.excess), signs.shape[1]))):
-            choice[self.fire(period, signs[:, period])] = period
+    def follow(self, features: Floats) -> Ints:
+        """[storm, unit] the options taken, from [storm, period, feature]. Later features revise no order."""
+        choice = np.full((len(features), len(self.allowed)), len(self.excess), dtype=np.int16)
+        for period in reversed(range(min(len(self.excess), features.shape[1]))):
+            choice[self.fire(period, features[:, period])] = period
         return choice
 
 
@@ -50,7 +50,7 @@ def fit_backwards(smoothers: list[Smoother], table: Floats, allowed: Bools) -> t
     A storm's options come from a fit that leaves it out. Else waiting would seem wiser than it is.
     """
     (storms, _, units), deadline = table.shape, last_allowed(allowed)
-    excess = np.zeros((len(smoothers), smoothers[0].heights.shape[1], 2, units), np.float32)
+    excess = np.zeros((len(smoothers), smoothers[0].design.shape[1], 2, units), np.float32)
     choice = waiting = np.tile(deadline.astype(np.int16), (storms, 1))
     incurred = table[:, deadline, np.arange(units)]
     for period, smoother in reversed(list(enumerate(smoothers))):

@@ -13,7 +13,7 @@ UNREACHED = np.float32(1e30)
 BETTER = 1 - 1e-5  # a smaller gain is rounding
 
 
-class Hindsight(NamedTuple):
+class CostToGo(NamedTuple):
     least: Floats  # [step, target, node] the cost to go; the last step is that of empty roads
     driven: Floats  # [step, target, node] its mean over the routes taken
     searched: Bools  # [step] False if no trip from it meets a delay, so that both are as on empty roads
@@ -27,7 +27,7 @@ class Hindsight(NamedTuple):
 
 @kernel
 def look_back(
-    streets: Streets, demand: Demand, course: Course, seen: Hindsight, first: int, stop: int
+    streets: Streets, demand: Demand, course: Course, seen: CostToGo, first: int, stop: int
 ) -> None:
     """The steps from `stop - 1` down to `first`, once all later ones are done."""
     for step in range(stop - 1, first - 1, -1):
@@ -50,14 +50,14 @@ def look_back(
 
 
 @inner
-def _at(streets: Streets, seen: Hindsight, step: int, target: int) -> tuple[Floats, Floats]:
+def _at(streets: Streets, seen: CostToGo, step: int, target: int) -> tuple[Floats, Floats]:
     if step < len(seen.searched) and seen.searched[step]:
         return seen.least[step, target], seen.driven[step, target]
     return streets.free_cost[target], streets.free_cost[target]
 
 
 @inner
-def _along_the_routes(streets: Streets, course: Course, seen: Hindsight, step: int, target: int) -> None:
+def _along_the_routes(streets: Streets, course: Course, seen: CostToGo, step: int, target: int) -> None:
     """`driven`, and for `least` the best of the links that keep to the order of the routes."""
     share = course.share[step, target] if course.chosen[step] else streets.free_share[target]
     order = course.order[step, target] if course.chosen[step] else streets.free_order[target]
@@ -89,7 +89,7 @@ def _along_the_routes(streets: Streets, course: Course, seen: Hindsight, step: i
 
 
 @inner
-def _correct(streets: Streets, seen: Hindsight, least: Floats, target: int) -> None:
+def _correct(streets: Streets, seen: CostToGo, least: Floats, target: int) -> None:
     """Try the other links too, until no cost falls."""
     front = back = 0
     for link in range(len(streets.head)):
@@ -104,7 +104,7 @@ def _correct(streets: Streets, seen: Hindsight, least: Floats, target: int) -> N
 
 
 @inner
-def _try(streets: Streets, seen: Hindsight, least: Floats, link: int, back: int) -> int:
+def _try(streets: Streets, seen: CostToGo, least: Floats, link: int, back: int) -> int:
     node, via = streets.tail[link], seen.known[link] + seen.pending[link] * least[streets.head[link]]
     if seen.pending[link] > 0 and via < least[node] * BETTER:
         least[node] = via

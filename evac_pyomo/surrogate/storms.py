@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC
+from functools import partial
 
 import numpy as np
 import shapely
@@ -24,12 +25,20 @@ from evac_pyomo.storm.ensemble import Ensemble
 from evac_pyomo.storm.fixes import GALE_MS
 from evac_pyomo.storm.landfall import OverLand, resampled
 from evac_pyomo.storm.simulate import simulate
-from evac_pyomo.triggers.plan import Approach
-from evac_pyomo.workers import Threads
+from evac_pyomo.workers import Workers
 
 WIND_STEPS, FLOOD_STEPS = 10, 100  # to a m/s and a metre, as an instance has them
 OVERHEAD_KM = 25.0  # a storm this near has arrived, and may weaken as it comes nearer still
 COVERED = 0.98  # of the storms that bring gales, the share whose gales end within the horizon
+
+
+@dataclass(frozen=True)
+class Approach:
+    """Where the forecast brings the storm nearest to any zone."""
+
+    km: float
+    wind_ms: float
+    hour: float  # from the plan's start
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,14 +48,6 @@ class Storms:
     tracks: Sequence[Track]
     wind: Ints
     flood: Ints
-
-    @classmethod
-    def of(cls, scenarios: Scenarios) -> "Storms":
-        return cls(
-            scenarios.tracks or (),
-            _packed(scenarios.wind_ms, WIND_STEPS),
-            _packed(scenarios.flood_m, FLOOD_STEPS),
-        )
 
     def __len__(self) -> int:
         return len(self.tracks)
@@ -60,11 +61,15 @@ class Storms:
         scenarios = Scenarios(
             tuple(f"storm {storm + 1}" for storm in chosen),
             np.full(len(chosen), 1 / len(chosen)),
-            self.wind[chosen] / WIND_STEPS,
-            self.flood[chosen] / FLOOD_STEPS,
+            self.wind[list(chosen)] / WIND_STEPS,
+            self.flood[list(chosen)] / FLOOD_STEPS,
             tuple(self.tracks[storm] for storm in chosen),
         )
         return coast.with_scenarios(scenarios, given_tree=Tree.bundled(len(chosen), self.wind.shape[2]))
+
+    def as_instance(self, coast: Instance) -> Instance:
+        """With all of them as its scenarios, on a tree that is clustered from their tracks."""
+        return replace(self.on(coast, range(len(self))), given_tree=None)
 
     def worst_on(self, coast: Instance) -> Instance:
         """With one scenario, in which every zone meets the worst of them all."""
@@ -86,7 +91,7 @@ class Threat:
 
     @classmethod
     def of_region(cls, region: Region, ensemble: Ensemble) -> "Threat":
-        tracks = tuple(since(track, ensemble.issued_hour) for track in ensemble.tracks)
+        tracks = tuple(track.since(ensemble.issued_hour) for track in ensemble.tracks)
         issued = replace(ensemble, start=ensemble.issued, tracks=tracks)
         horizon = region.recipe.instance.horizon
         periods = horizon.periods if "periods" in horizon.model_fields_set else None
@@ -110,33 +115,27 @@ class Threat:
             replace(instance, given_demand=None, notes=(*instance.notes, note)),
             ensemble,
             Terrain.survey(land, zones.lon, zones.lat, zones.elevation_m, HAZARDS),
-            lambda lon, lat: shapely.contains_xy(land, lon, lat),
+            partial(shapely.contains_xy, land),
             settings.horizon.periods,
         )
 
-    def draw(self, storms: int, random: np.random.Generator, threads: Threads) -> Storms:
+    def draw(self, storms: int, random: np.random.Generator, workers: Workers) -> Storms:
         """Over the whole of their tracks."""
         horizon = self.instance.settings.horizon
         simulated = simulate(self.ensemble, storms, random, self.over_land)
-        tracks = [since(track, self.ensemble.issued_hour) for track in simulated]
+        tracks = [track.since(self.ensemble.issued_hour) for track in simulated]
         periods = self.periods or max(math.ceil(tracks[0].hour[-1] / horizon.period_hours), 1)
         shape = storms, len(self.terrain.lon), periods
         Findings(
             size_faults("the plan", "simulated storms × zones × periods", math.prod(shape))
         ).raise_faults()
-        wind, flood = np.zeros((2, *shape), dtype=np.uint16)
+        horizon = horizon.model_copy(update={"periods": periods})
 
-        def pass_over(storm: int) -> None:
-            hazards = track_hazards(
-                self.terrain, tracks[storm], horizon.model_copy(update={"periods": periods})
-            )
-            wind[storm], flood[storm] = (
-                _packed(hazards.wind_ms, WIND_STEPS),
-                _packed(hazards.flood_m, FLOOD_STEPS),
-            )
+        def pass_over(track: Track) -> Ints:
+            hazards = track_hazards(self.terrain, track, horizon)
+            return np.array([_packed(hazards.wind_ms, WIND_STEPS), _packed(hazards.flood_m, FLOOD_STEPS)])
 
-        threads.map(pass_over, range(storms))
-        return Storms(tracks, wind, flood)
+        return Storms(tracks, *np.stack(workers.map(pass_over, tracks), axis=1))
 
     def approach(self) -> Approach:
         """That of the official forecast, or else of the members' mean."""
@@ -163,10 +162,6 @@ class Threat:
         own = instance.scenarios
         members = replace(own, wind_ms=np.pad(own.wind_ms, padding), flood_m=np.pad(own.flood_m, padding))
         return replace(instance, settings=longer, scenarios=members)
-
-
-def since(track: Track, hour: float) -> Track:
-    return replace(track, hour=track.hour - hour)
 
 
 def _periods_needed(storms: Storms, horizon: Horizon) -> int:

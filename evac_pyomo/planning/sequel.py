@@ -11,10 +11,11 @@ from evac_pyomo.geography import distance_km
 from evac_pyomo.instance.data import NO_ORDER, Instance, Issued
 from evac_pyomo.model.objectives import departures
 from evac_pyomo.model.problem import Problem
+from evac_pyomo.planning.plan import Plan, Previous
+from evac_pyomo.response.behaviour import BehaviourModel
 from evac_pyomo.storm.leaps import SAME_STORM_KM
 from evac_pyomo.tables.ids import UNKNOWN, find_ids
 from evac_pyomo.tables.text import listing
-from evac_pyomo.triggers.plan import Plan, Previous
 
 ALONE = "Plan without --previous, and give the orders so far as --issued."
 
@@ -40,7 +41,9 @@ def hours_since(previous: Plan, instance: Instance) -> float:
     return hours
 
 
-def carried_forward(previous: Plan, instance: Instance, hours: float) -> Issued:
+def carried_forward(
+    previous: Plan, instance: Instance, hours: float, behaviour: BehaviourModel | None = None
+) -> Issued:
     """Its standing orders and those that it called for at once, with the people modelled as gone since."""
     earlier, details = previous.instance, previous.examples.zone_details
     given = np.minimum(details.standing, np.where(previous.now, 1, NO_ORDER))
@@ -50,7 +53,7 @@ def carried_forward(previous: Plan, instance: Instance, hours: float) -> Issued:
         raise InputError(f"The previous plan is of another region: this one lacks its zones {names}. {ALONE}")
 
     before, now = (own.settings.horizon.period_hours for own in (earlier, instance))
-    problem = Problem.of(earlier, Issued(details.standing, details.gone))
+    problem = Problem.of(earlier, Issued(details.standing, details.gone), behaviour)
     elapsed = np.clip(hours / before - np.arange(earlier.settings.horizon.periods), 0, 1)
     gone = details.gone + sum(
         chance * departures(problem, storm, given).sum(axis=2) @ elapsed

@@ -34,6 +34,8 @@ class Weather(NamedTuple):
     on_the_way: Floats  # the highest travel risk along the zone's routes on empty roads
     is_open: Bools  # some road leads out
     return_hour: Floats  # [storm, zone]
+    # [storm, option, period, zone] who would drive, by a user's own behaviour model. With ours it is empty.
+    tabulated: Floats
 
 
 class Queues(NamedTuple):
@@ -61,7 +63,7 @@ class Scratch(NamedTuple):
     price: Floats
     demand: Floats  # [district, period]
     backlog: Floats  # [queue, period + 1]
-    harm: Floats  # [queue, period] of one more person in its mean backlog
+    externality: Floats  # [queue, period] of one more person in its mean backlog
     by_zone: Floats  # [4, zone]
 
     @classmethod
@@ -89,14 +91,20 @@ def score_storms(
     table: Floats,  # [storm, option, unit] to fill, unless it has no options
 ) -> None:
     for storm in storms:
-        _depart(people, weather, storm, choice[storm], scratch)
+        if weather.tabulated.shape[1]:
+            _depart_as_tabulated(people, weather, storm, choice[storm], scratch)
+        else:
+            _depart(people, weather, storm, choice[storm], scratch)
         _queue(queues, scratch)
         _delay(queues, scratch)
         _risk_ahead(weather.on_the_way[storm], people.period_hours, scratch)
         _add_up(people, weather, queues, storm, weights[0], scratch, objectives[storm])
         if table.shape[1]:
-            _add_harm_to_others(queues, weights[1], scratch)
-            _price_options(people, weather, storm, weights[0, 3], scratch, table[storm])
+            _add_externality(queues, weights[1], scratch)
+            if weather.tabulated.shape[1]:
+                _price_as_tabulated(people, weather, storm, weights[0, 3], scratch, table[storm])
+            else:
+                _price_options(people, weather, storm, weights[0, 3], scratch, table[storm])
 
 
 @kernel
@@ -140,6 +148,34 @@ def _depart(people: People, weather: Weather, storm: int, schedule: Ints, scratc
                     weather.is_open[storm, period, zone]
                 )
                 home[zone] = staying
+
+
+@inner
+def _depart_as_tabulated(
+    people: People, weather: Weather, storm: int, schedule: Ints, scratch: Scratch
+) -> None:
+    tabulated, is_open = weather.tabulated[storm], weather.is_open[storm]
+    for zone, unit in enumerate(people.unit):
+        option = len(tabulated) - 1 if unit < 0 else schedule[unit]
+        for period in range(len(is_open)):
+            scratch.leaving[period, zone] = tabulated[option, period, zone] * np.float32(
+                is_open[period, zone]
+            )
+
+
+@inner
+def _price_as_tabulated(
+    people: People, weather: Weather, storm: int, home_weight: np.float32, scratch: Scratch, table: Floats
+) -> None:
+    tabulated, is_open = weather.tabulated[storm], weather.is_open[storm]
+    table[:] = ZERO
+    for zone, unit in enumerate(people.unit):
+        for option in range(len(table) if unit >= 0 else 0):
+            cost = home_weight * people.at_home[zone] * weather.worst_so_far[storm, -1, zone]
+            for period in range(len(is_open)):
+                if is_open[period, zone]:
+                    cost += tabulated[option, period, zone] * scratch.price[period, zone]
+            table[option, unit] += cost
 
 
 @inner
@@ -235,14 +271,14 @@ def _add_up(
 
 
 @inner
-def _add_harm_to_others(queues: Queues, weights: Floats, scratch: Scratch) -> None:
+def _add_externality(queues: Queues, weights: Floats, scratch: Scratch) -> None:
     """One more person lengthens a backlog until it clears, which costs those behind both time and safety."""
-    harm, by_district = scratch.harm, scratch.demand
+    externality, by_district = scratch.externality, scratch.demand
     periods, zones = scratch.leaving.shape
-    harm[:] = ZERO
+    externality[:] = ZERO
     by_district[:] = ZERO
     for term, zone in enumerate(queues.zone):
-        own, weight = harm[queues.queue[term]], HALF * queues.hours_per_person[term]
+        own, weight = externality[queues.queue[term]], HALF * queues.hours_per_person[term]
         for period in range(periods):
             hourly = weights[0] + weights[1] * queues.risk_later[zone] * scratch.slope[period, zone]
             own[period] += weight * scratch.leaving[period, zone] * hourly
@@ -250,12 +286,12 @@ def _add_harm_to_others(queues: Queues, weights: Floats, scratch: Scratch) -> No
         later = ZERO
         for period in range(periods - 1, -1, -1):
             price = (
-                harm[queue, period] + queues.carried * later
+                externality[queue, period] + queues.carried * later
                 if scratch.backlog[queue, period + 1] > 0
                 else ZERO
             )
             by_district[district, period] += price
-            later = price + harm[queue, period]
+            later = price + externality[queue, period]
     for level in queues.district:
         for zone in range(zones):
             own = by_district[level[zone]]

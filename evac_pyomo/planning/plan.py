@@ -8,21 +8,11 @@ import pandas as pd
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.instance.data import NO_ORDER, Instance, Track
+from evac_pyomo.policies.features import state_features
+from evac_pyomo.policies.protocol import RISK_FACTORS
+from evac_pyomo.policies.triggers import Triggers
 from evac_pyomo.solve.result import Result
-from evac_pyomo.triggers.rule import Triggers
-from evac_pyomo.triggers.signs import signs_of
-
-STRATEGIES = ("triggers", "tree", "two_stage", "clearance_rule", "no_orders", "perfect_information")
-RISK_FACTORS = {"less_weight_on_risk": 1 / 3, "more_weight_on_risk": 3.0}  # the triggers again, by strategy
-
-
-@dataclass(frozen=True)
-class Approach:
-    """Where the forecast brings the storm nearest to any zone."""
-
-    km: float
-    wind_ms: float
-    hour: float  # from the plan's start
+from evac_pyomo.surrogate.storms import Approach
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +67,8 @@ class Plan:
     @property
     def fresh(self) -> dict[str, float]:
         """Each strategy's mean F, on storms that nothing was fitted to."""
-        return {name: float(self.strategies.loc[name, "objective"]) for name in STRATEGIES}
+        means = self.strategies["objective"].drop(index=list(RISK_FACTORS))
+        return {str(name): float(mean) for name, mean in means.items()}
 
     @property
     def now(self) -> Bools:
@@ -95,7 +86,7 @@ class Plan:
 
     def orders_for(self, track: Track, periods: int) -> Ints:
         """[zone] the orders given in the first `periods` periods, with those that stood before."""
-        option = self.triggers.follow(signs_of([track], self.instance)[:, :periods])[0].astype(int)
+        option = self.triggers.follow(state_features([track], self.instance)[:, :periods])[0].astype(int)
         given = self.by_zone(np.where(option < len(self.triggers.excess), option + 1, NO_ORDER), NO_ORDER)
         return np.minimum(given, self.examples.zone_details.standing)
 

@@ -10,13 +10,13 @@ from evac_pyomo.instance.data import NO_ORDER, Issued
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.model.costs import ScenarioCosts
 from evac_pyomo.model.problem import Problem
+from evac_pyomo.policies.baselines import perfect_information
+from evac_pyomo.surrogate.congestion import TrafficRuns
+from evac_pyomo.surrogate.descent import Surrogate, taken
+from evac_pyomo.surrogate.sample import Sample
+from evac_pyomo.surrogate.storms import Storms
 from evac_pyomo.traffic.evacuation import DynamicEquilibrium
-from evac_pyomo.triggers.congestion import Roads
-from evac_pyomo.triggers.descent import Prices, taken
-from evac_pyomo.triggers.rivals import perfect_information
-from evac_pyomo.triggers.sample import Sample
-from evac_pyomo.triggers.storms import Storms
-from evac_pyomo.workers import Threads
+from evac_pyomo.workers import Workers
 
 DEMO = ev.read_instance("demo")
 ZONES = len(DEMO.zones.ids)
@@ -45,7 +45,7 @@ def sample_of(issued=None, zones=DEMO.zones, **settings):
     given = DEMO.settings.model_dump()
     given |= {table: given[table] | changes for table, changes in settings.items()}
     coast, storms = replace(DEMO, settings=Settings(**given), zones=zones), Storms.of(DEMO.scenarios)
-    return Sample.of(Problem.of(storms.worst_on(coast), issued), storms, Threads(2))
+    return Sample.of(Problem.of(storms.worst_on(coast), issued), storms, Workers(2))
 
 
 def some_orders(sample, seed):
@@ -73,7 +73,7 @@ def test_every_option_costs_what_the_scenario_model_says(seed):
         risk={"exposure": ("until_departure", "peak")[seed == 2]},
     )
     weights, choice = np.array([1e-3, 0, 4e-5, 0.03]), some_orders(sample, seed)
-    scores = sample.score(Roads(Steady()).queues(sample), choice, weights)
+    scores = sample.score(TrafficRuns(Steady()).queues(sample), choice, weights)
     for storm in range(len(sample)):
         everyone = replace(
             sample.problem_of([storm]),
@@ -90,20 +90,20 @@ def test_every_option_costs_what_the_scenario_model_says(seed):
 
 def test_on_empty_roads_perfect_information_takes_each_storms_cheapest_options():
     sample = sample_of()
-    prices = Prices(sample, Roads(Steady()).queues(sample), np.array([1e-3, 0, 4e-4, 0.03]))
+    surrogate = Surrogate(sample, TrafficRuns(Steady()).queues(sample), np.array([1e-3, 0, 4e-4, 0.03]))
     none = sample.no_orders()
-    cheapest = prices.table(none).argmin(axis=1)
+    cheapest = surrogate.table(none).argmin(axis=1)
     is_spared = (cheapest == none).all(axis=1)
     assert is_spared.any() and not is_spared.all()
-    found = perfect_information(prices, [none])
+    found = perfect_information(surrogate, [none])
     assert (found[is_spared] == none[is_spared]).all()
-    assert prices.value(none) - prices.value(found) == pytest.approx(
-        prices.value(none) - prices.value(cheapest), rel=0.02
+    assert surrogate.value(none) - surrogate.value(found) == pytest.approx(
+        surrogate.value(none) - surrogate.value(cheapest), rel=0.02
     )
 
 
 def learnt(sample, evaluator):
-    roads = Roads(evaluator)
+    roads = TrafficRuns(evaluator)
     for seed in range(2):
         roads.learn(sample, range(len(sample)), some_orders(sample, seed))
     return roads
@@ -121,7 +121,7 @@ def test_the_queues_foretell_the_traffic_of_other_orders(evaluator, link_model):
     real = np.mean([run.objectives for run in roads.run(sample, range(len(sample)), choice)], axis=0)
     fitted, empty = (
         sample.score(own.queues(sample), choice).objectives.mean(axis=0)
-        for own in (roads, Roads(roads.evaluator))
+        for own in (roads, TrafficRuns(roads.evaluator))
     )
     assert fitted == pytest.approx(real, rel=0.1, abs=50)
     assert abs(fitted[0] - real[0]) < 0.35 * abs(empty[0] - real[0])

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, ward
@@ -11,9 +12,11 @@ from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.geography import KM_PER_DEGREE
 from evac_pyomo.instance.data import CARRIED, EXIT, SHELTER
 from evac_pyomo.model.costs import ScenarioCosts
+from evac_pyomo.response.logit import SequentialLogit
+from evac_pyomo.surrogate.kernels import Queues, Scratch, observe
+from evac_pyomo.surrogate.sample import Sample
 from evac_pyomo.traffic.protocol import Evaluator, PathCosts
-from evac_pyomo.triggers.kernels import Queues, Scratch, observe
-from evac_pyomo.triggers.sample import Sample
+from evac_pyomo.workers import is_thread_safe
 
 DISTRICTS = (1, 3, 9, 27, 81)  # at each level
 SHARES_PER_HOUR = 0.001 * 1.6 ** np.arange(9)  # the capacities tried, over a district's people
@@ -36,22 +39,24 @@ class Run:
 
 
 @dataclass(eq=False)
-class Roads:
-    """A coast's roads, and all that has been learnt of them. They are the same whatever the storm."""
+class TrafficRuns:
+    """The equilibria that the surrogate is fitted to. The roads are the same whatever the storm."""
 
     evaluator: Evaluator
     runs: list[Run] = field(default_factory=list)
     _empty: PathCosts | None = None
+    _fitted: dict[int, Queues] = field(default_factory=dict)  # by the number of runs
 
-    def run(self, sample: Sample, storms: Sequence[int], choice: Ints) -> list[Run]:
-        """`choice` is [storm of these, unit]. A storm that comes twice with the same orders is run once."""
+    def run(self, sample: Sample, storms: Sequence[int], order_period: Ints) -> list[Run]:
+        """Under [storm of these, zone] orders. A storm that comes twice with the same orders is run once."""
         problem = sample.problem_of(distinct := sorted(set(storms)))
-        scenarios = {storm: ScenarioCosts(problem, self.evaluator, own) for own, storm in enumerate(distinct)}
-        jobs = {(storm, own.tobytes()): own for storm, own in zip(storms, choice, strict=True)}
+        costs_in = cache(lambda storm: ScenarioCosts(problem, self.evaluator, distinct.index(storm)))
+        asked = [(storm, orders.tobytes()) for storm, orders in zip(storms, order_period, strict=True)]
+        jobs = dict(zip(asked, order_period, strict=True))
 
         def run(job: tuple[int, bytes]) -> Run:
-            own, weather = scenarios[job[0]], sample.weather
-            leaving = own.departures(sample.problem.orders(jobs[job]))
+            own, weather = costs_in(job[0]), sample.weather
+            leaving = own.departures(jobs[job])
             paths, driving = own.paths(leaving), leaving[..., :CARRIED] + 1e-12 * (np.arange(CARRIED) == EXIT)
             hours, risk = (
                 np.average(cost[..., :CARRIED], 2, driving).T for cost in (paths.hours, paths.risk)
@@ -60,14 +65,21 @@ class Roads:
             totals = own.by_zone(leaving, paths).sum(axis=0), leaving.sum(axis=(0, 2))
             return Run(driving.sum(axis=2).T, hours, risk, *storm, *totals)
 
-        done = dict(zip(jobs, sample.threads.map(run, jobs, self.evaluator), strict=True))
-        return [done[storm, own.tobytes()] for storm, own in zip(storms, choice, strict=True)]
+        is_ours = type(problem.behaviour) is SequentialLogit or is_thread_safe(problem.behaviour)
+        runs = sample.workers.map(run, [*jobs], self.evaluator if is_ours else problem.behaviour)
+        done = dict(zip(jobs, runs, strict=True))
+        return [done[job] for job in asked]
 
     def learn(self, sample: Sample, storms: Sequence[int], choice: Ints) -> None:
-        self.runs += self.run(sample, storms, choice)
+        self.runs += self.run(sample, storms, sample.problem.orders(choice))
 
     def queues(self, sample: Sample) -> Queues:
         """With no runs yet, the roads are empty."""
+        if len(self.runs) not in self._fitted:
+            self._fitted = {len(self.runs): self._fit(sample)}
+        return self._fitted[len(self.runs)]
+
+    def _fit(self, sample: Sample) -> Queues:
         instance = sample.problem.instance
         zones, settings = instance.zones, instance.settings
         free_hours, runs = (

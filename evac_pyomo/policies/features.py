@@ -1,4 +1,4 @@
-"""What is seen of a storm at each decision, and the smooth functions of it on which rules are fitted."""
+"""A storm's state features at each decision, and the radial basis functions that policies regress on."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,21 +12,21 @@ from evac_pyomo.instance.data import Instance, Track
 from evac_pyomo.storm.forecast_errors import ForecastErrors
 from evac_pyomo.storm.sighting import period_starts, sight
 
-# A storm's signs, on the last axis: km east and north of the zones, wind, and its recent motion in km.
+# A storm's features, on the last axis: km east and north of the zones, wind, and its recent motion in km.
 EAST, NORTH, WIND, MOVED_EAST, MOVED_NORTH = range(5)
 MOTION_HOURS = 12.0
-# The rest are calibrated, on fresh simulated storms round forecasts from before 2013. None is critical.
+# The rest are calibrated, out of sample on storms round forecasts from before 2013. None is critical.
 AHEAD_HOURS = 24.0
-STORMS_PER_BUMP, MOST_BUMPS = 8, 100
+STORMS_PER_FUNCTION, MOST_FUNCTIONS = 8, 100
 WIND_SCALE = 0.7  # a deviation in wind counts for this share of one in position
-NEIGHBOUR = 4  # a bump is as wide as the distance to its fourth nearest
+NEIGHBOUR = 4  # a function is as wide as the distance to its fourth nearest
 RIDGE = 0.5
 
 
-def signs_of(
+def state_features(
     tracks: Sequence[Track], coast: Instance, blur: tuple[ForecastErrors, np.random.Generator] | None = None
 ) -> Floats:
-    """[storm, period, sign] NaN where there is no storm to see. `blur` adds the errors of real-time fixes."""
+    """[storm, period, feature] NaN where no storm is seen. `blur` adds the errors of real-time fixes."""
     horizon, (lon, lat) = coast.settings.horizon, middle_of(coast)
     sightings = [sight(track, period_starts(horizon)) for track in tracks]
     east, north, wind_ms, seen = np.array(
@@ -57,30 +57,36 @@ def km_per_degree(coast: Instance) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Bumps:
-    """Bell curves over where the signs say that the storm will soon be, and how strong it is."""
+class RadialBasis:
+    """Normalised Gaussian radial basis functions of the storm's wind and its expected position a day on."""
 
-    mean: Floats  # [period, sign]
+    mean: Floats  # [period, feature]
     covariance: Floats  # [period, 3, 3] of the position and wind
     usual_motion: Floats  # [period, 3, 2] from the position and wind, for a storm whose motion is not known
-    projection: Floats  # [period, sign, 3] in units of the storms' spread
-    centres: Floats  # [period, bump, 3]
-    widths: Floats  # [period, bump]
+    projection: Floats  # [period, feature, 3] in units of the storms' spread
+    centres: Floats  # [period, function, 3]
+    widths: Floats  # [period, function]
 
     @classmethod
-    def over(cls, signs: Floats, coast: Instance) -> "Bumps":
-        horizon, count = coast.settings.horizon, int(np.clip(len(signs) // STORMS_PER_BUMP, 1, MOST_BUMPS))
+    def over(cls, features: Floats, coast: Instance) -> "RadialBasis":
+        horizon, count = (
+            coast.settings.horizon,
+            int(np.clip(len(features) // STORMS_PER_FUNCTION, 1, MOST_FUNCTIONS)),
+        )
         lead = max(round(AHEAD_HOURS / horizon.period_hours), 1)
         parts = []
         for period in range(horizon.last_order_period):
-            now, later = signs[:, period], signs[:, min(period + lead, horizon.periods - 1), :MOVED_EAST]
+            now, later = (
+                features[:, period],
+                features[:, min(period + lead, horizon.periods - 1), :MOVED_EAST],
+            )
             mean = np.nansum(now, axis=0) / np.maximum(np.isfinite(now).sum(axis=0), 1)
             now = np.nan_to_num(now - mean)
             ahead = np.where(np.isnan(later), (now + mean)[:, :MOVED_EAST], later)
             projection = _regression(now, ahead - ahead.mean(axis=0))
             projection[:, WIND] = (
                 np.arange(len(mean)) == WIND
-            )  # land, not the signs, decides its wind to come
+            )  # land, not the features, decides its wind to come
             spread = (now @ projection).var(axis=0) + 1e-6
             projection /= np.sqrt([spread[:WIND].mean(), spread[:WIND].mean(), spread[WIND] / WIND_SCALE**2])
             centres = _centres(now @ projection, count)
@@ -90,29 +96,29 @@ class Bumps:
             parts.append((mean, covariance, usual_motion, projection, centres, np.maximum(apart, 0.05)))
         return cls(*map(np.array, zip(*parts, strict=True)))
 
-    def at(self, period: int, signs: Floats) -> Floats:
-        """[storm, bump] shares that sum to 1, or to 0 where there is no storm. `period` counts from 0."""
+    def at(self, period: int, features: Floats) -> Floats:
+        """[storm, function] shares that sum to 1, or to 0 where there is no storm. `period` counts from 0."""
         if period == 0:  # the forecast has said all that is known
-            return np.full((len(signs), self.widths.shape[1]), 1 / self.widths.shape[1], np.float32)
+            return np.full((len(features), self.widths.shape[1]), 1 / self.widths.shape[1], np.float32)
         nearness = (
-            -0.5 * (cdist(self._points(period, signs), self.centres[period]) / self.widths[period]) ** 2
+            -0.5 * (cdist(self._points(period, features), self.centres[period]) / self.widths[period]) ** 2
         )
-        heights = np.exp(np.maximum(nearness - nearness.max(axis=1, keepdims=True), -30))
-        return (heights / heights.sum(axis=1, keepdims=True) * np.isfinite(signs[:, [WIND]])).astype(
+        design = np.exp(np.maximum(nearness - nearness.max(axis=1, keepdims=True), -30))
+        return (design / design.sum(axis=1, keepdims=True) * np.isfinite(features[:, [WIND]])).astype(
             np.float32
         )
 
-    def smoothers(self, signs: Floats) -> list["Smoother"]:
+    def smoothers(self, features: Floats) -> list["Smoother"]:
         """[period]"""
-        return [Smoother.of(self.at(period, signs[:, period])) for period in range(len(self.mean))]
+        return [Smoother.of(self.at(period, features[:, period])) for period in range(len(self.mean))]
 
-    def strangeness(self, period: int, signs: Floats) -> Floats:
+    def strangeness(self, period: int, features: Floats) -> Floats:
         """[storm] how far its position and wind are from the simulated storms' mean, in their deviations."""
-        apart = (signs - self.mean[period])[:, :MOVED_EAST]
+        apart = (features - self.mean[period])[:, :MOVED_EAST]
         return np.sqrt(np.einsum("sa,ab,sb->s", apart, np.linalg.pinv(self.covariance[period]), apart))
 
-    def _points(self, period: int, signs: Floats) -> Floats:
-        now = signs - self.mean[period]
+    def _points(self, period: int, features: Floats) -> Floats:
+        now = features - self.mean[period]
         fix, moved = np.nan_to_num(now[:, :MOVED_EAST]), now[:, MOVED_EAST:]
         return (
             np.hstack([fix, np.where(np.isnan(moved), fix @ self.usual_motion[period], moved)])
@@ -122,32 +128,32 @@ class Bumps:
 
 @dataclass(frozen=True, eq=False)
 class Smoother:
-    """Ridge regression on one period's bumps. One linear solve serves all units, whatever they cost."""
+    """Ridge regression on one period's basis. One linear solve serves all units, whatever they cost."""
 
-    heights: Floats  # [storm, bump]
-    solver: Floats  # [bump, storm]
+    design: Floats  # [storm, function]
+    solver: Floats  # [function, storm]
     leverage: Floats  # [storm, 1] the weight of a storm's own outcome in its fit
-    noise: Floats  # [bump, storm] how much of a storm's squared error is in that of the fit at a bump
+    noise: Floats  # [function, storm] the weight of a storm's squared residual in the fit's variance
 
     @classmethod
-    def of(cls, heights: Floats) -> "Smoother":
-        exact = heights.astype(float)
+    def of(cls, design: Floats) -> "Smoother":
+        exact = design.astype(float)
         exact -= (mean := exact.mean(axis=0))
         solver = np.linalg.solve(exact.T @ exact + RIDGE * np.eye(len(mean)), exact.T)
         solver += 1 / len(exact) - mean @ solver  # drawn towards the mean of all storms, and not towards zero
-        leverage = np.minimum(np.einsum("sb,bs->s", heights, solver), 0.9)[:, None]
-        around = heights.T @ heights / np.maximum(heights.sum(axis=0), 1e-9)[:, None]
-        return cls(heights, *(own.astype(np.float32) for own in (solver, leverage, (around @ solver) ** 2)))
+        leverage = np.minimum(np.einsum("sb,bs->s", design, solver), 0.9)[:, None]
+        around = design.T @ design / np.maximum(design.sum(axis=0), 1e-9)[:, None]
+        return cls(design, *(own.astype(np.float32) for own in (solver, leverage, (around @ solver) ** 2)))
 
     def fit(self, outcomes: Floats) -> tuple[Floats, Floats]:
-        """The coefficients [bump, ...], and [storm, ...] each storm's fit with its own outcome left out.
+        """The coefficients [function, ...], and [storm, ...] each storm's fit with its own outcome left out.
 
         Both are raised by the fit's standard error: an order cannot be taken back, but waiting can.
         """
         coefficients = self.solver @ outcomes
-        fitted = (self.heights @ coefficients - self.leverage * outcomes) / (1 - self.leverage)
-        doubt = np.sqrt(self.noise @ (outcomes - fitted) ** 2)
-        return coefficients + doubt, fitted + self.heights @ doubt
+        fitted = (self.design @ coefficients - self.leverage * outcomes) / (1 - self.leverage)
+        standard_error = np.sqrt(self.noise @ (outcomes - fitted) ** 2)
+        return coefficients + standard_error, fitted + self.design @ standard_error
 
 
 def _regression(causes: Floats, effects: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Estimates from storms that nothing was fitted to: queues score them all, and real traffic checks some."""
+"""Out-of-sample estimates: the surrogate scores every storm, and real traffic corrects it on some."""
 
 import math
 from collections.abc import Mapping
@@ -11,21 +11,24 @@ from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.instance.data import NO_ORDER
 from evac_pyomo.model.aversion import Aversion
 from evac_pyomo.model.problem import OBJECTIVES
-from evac_pyomo.triggers.descent import Prices
+from evac_pyomo.surrogate.descent import Surrogate
 
 MOST_STRATA, STORMS_PER_STRATUM = 12, 8
 IN_DANGER = np.array([0, 1, 0, 1])  # of the objectives
 
 
 @dataclass(frozen=True, eq=False)
-class Checked:
-    """Two storms at random from each stratum. Strata hold about equal numbers of leavers."""
+class ControlVariate:
+    """The surrogate as a control variate for real traffic, which runs on two random storms of each stratum.
+
+    Strata hold about equal numbers of leavers.
+    """
 
     storms: Ints  # [stratum, 2]
     share: Floats  # [stratum] of all storms
 
     @classmethod
-    def drawn(cls, leaving: Floats, random: np.random.Generator) -> "Checked":
+    def drawn(cls, leaving: Floats, random: np.random.Generator) -> "ControlVariate":
         ranked, count = (
             np.argsort(leaving, kind="stable"),
             int(np.clip(len(leaving) // STORMS_PER_STRATUM, 1, MOST_STRATA)),
@@ -47,7 +50,7 @@ class Checked:
     def estimate(self, by_queues: Floats, real: Floats | None = None) -> tuple[float, float]:
         """The mean and its standard error, from [storm] values and the [checked storm] real ones.
 
-        The queues' mean is corrected by their mean error, so a poor fit adds doubt but no bias.
+        The queues' mean is corrected by their mean error, so a poor fit adds variance but no bias.
         """
         missed = 0 * self.storms if real is None else real.reshape(-1, 2) - by_queues[self.storms]
         variance = by_queues.var(ddof=1) / len(by_queues) + self.share**2 @ missed.var(axis=1, ddof=1) / 2
@@ -55,13 +58,13 @@ class Checked:
 
 
 def compare(
-    prices: Prices, checked: Checked, choices: Mapping[str, Ints], real: Mapping[str, Floats]
+    surrogate: Surrogate, checked: ControlVariate, orders: Mapping[str, Ints], real: Mapping[str, Floats]
 ) -> pd.DataFrame:
-    """By strategy, each figure and its `_error`, from its choice and its real [checked, objective]."""
-    problem, weights = prices.sample.problem, prices.sample.problem.weights
+    """By strategy, each figure and its `_error`, from [storm, zone] orders and real [checked, objective]."""
+    problem, weights = surrogate.sample.problem, surrogate.sample.problem.weights
     scored = {
-        name: (prices.sample.score(prices.queues, own).objectives, real[name])
-        for name, own in choices.items()
+        name: (surrogate.sample.score_orders(surrogate.queues, order_period).objectives, real[name])
+        for name, order_period in orders.items()
     }
 
     def estimate(over: Floats, *terms: tuple[str, float]) -> tuple[float, float]:
@@ -73,22 +76,22 @@ def compare(
     most, _ = estimate(weights, ("no_orders", 1), ("perfect_information", -1))
     most = most if most > 1e-9 * abs(estimate(weights, ("no_orders", 1))[0]) else math.nan
     rows, worst = {}, Aversion(0, 1, problem.aversion.level)
-    for name, choice in choices.items():
+    for name, order_period in orders.items():
         saving = estimate(weights, ("no_orders", 1), (name, -1))
         share = saving[0] / most
         # To first order, the share's error is that of the saving less this share of the most.
         _, unexplained = estimate(
             weights, ("no_orders", 1 - share), (name, -1), ("perfect_information", share)
         )
-        threshold = worst.threshold(scored[name][0] @ weights, np.full(len(choice), 1 / len(choice)))
+        threshold = worst.threshold(
+            scored[name][0] @ weights, np.full(len(order_period), 1 / len(order_period))
+        )
         figures = {
             "objective": estimate(weights, (name, 1)),
             "saving": saving,
             "share": (share, unexplained / most),
             "above_triggers": estimate(weights, (name, 1), ("triggers", -1)),
-            "people_ordered": checked.estimate(
-                (problem.orders(choice) != NO_ORDER) @ problem.instance.zones.people
-            ),
+            "people_ordered": checked.estimate((order_period != NO_ORDER) @ problem.instance.zones.people),
             "worst": checked.estimate(
                 *(worst.charged_above(own @ weights, threshold) for own in scored[name])
             ),
@@ -98,7 +101,7 @@ def compare(
                 for objective, over in zip(OBJECTIVES, np.eye(4), strict=True)
             },
         }
-        now = problem.orders(choice[0]) == 1
+        now = order_period[0] == 1
         now &= problem.standing == NO_ORDER
         rows[name] = {
             **{

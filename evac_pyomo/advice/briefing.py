@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from evac_pyomo.advice.advise import Advice
+from evac_pyomo.advice.moments import in_words
 from evac_pyomo.arrays import Bools
 from evac_pyomo.instance.data import NO_ORDER, Zones
-from evac_pyomo.study.advice import Advice
-from evac_pyomo.study.moments import in_words
 from evac_pyomo.tables.text import counted, listing
 
 

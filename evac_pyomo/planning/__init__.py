@@ -1,0 +1,1 @@
+"""From a forecast to a plan, with its scores out of sample."""

@@ -1,0 +1,97 @@
+"""What a policy is: a map from what has been seen of a storm to the orders given."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.errors import InputError
+from evac_pyomo.instance.data import NO_ORDER, Instance, Track
+from evac_pyomo.solve.arguments import named
+
+STRATEGIES = ("triggers", "tree", "two_stage", "clearance_rule", "no_orders", "perfect_information")
+RISK_FACTORS = {"less_weight_on_risk": 1 / 3, "more_weight_on_risk": 3.0}  # the triggers again, by strategy
+REAL_ORDERS = ("real_orders", "real_orders_low_ground")
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Storms that a policy is to follow. Hours count from the forecast that it was fitted to."""
+
+    tracks: Sequence[Track]
+    features: Floats  # [storm, period, feature], for as many periods as orders are wanted in
+    periods_before: int = 0  # on a rolling horizon, those since the first forecast
+
+
+Policy = Callable[[Observations], Ints]
+"""[storm, zone] order periods, with the orders that stood before. None may depend on a later observation."""
+
+
+@dataclass(frozen=True, eq=False)
+class Seen:
+    """What is known at one decision. A policy of your own is a function of this."""
+
+    period: int  # from 1. An order given now is given at its start
+    hour: float  # of that start
+    track: Track  # the storm's fixes up to that hour
+    instance: Instance  # the coast. Its scenarios are the members of the newest forecast
+    forecast_hour: float  # at which the instance's own hours begin; above 0 only in a backtest
+    ordered: frozenset[str]  # the ids of the zones that have their order
+
+
+@dataclass(frozen=True, eq=False)
+class UsersPolicy:
+    name: str
+    decide: Callable[[Seen], Iterable[str] | None]
+    instance: Instance
+    standing: Ints  # [zone]
+
+    def __call__(self, observed: Observations) -> Ints:
+        zones, horizon = self.instance.zones, self.instance.settings.horizon
+        ids, groups = np.array(zones.ids), np.array(zones.order_groups)
+        zones_of = {str(group): groups == group for group in set(zones.order_groups) - {""}}
+        zones_of |= {f"{group} (group)": members for group, members in zones_of.items()}
+        zones_of |= {zone_id: np.array([zone]) for zone, zone_id in enumerate(zones.ids)}
+        start = observed.periods_before * horizon.period_hours
+        orders = np.tile(self.standing, (len(observed.tracks), 1))
+        for track, given in zip(observed.tracks, orders, strict=True):
+            for period in range(1, min(observed.features.shape[1], horizon.last_order_period) + 1):
+                hour = (period - 1) * horizon.period_hours
+                known = track.until(hour).since(-start)
+                ordered = frozenset(ids[given != NO_ORDER].tolist())
+                seen = Seen(
+                    period + observed.periods_before, start + hour, known, self.instance, start, ordered
+                )
+                for name in self._names(self.decide(seen), zones_of):
+                    given[zones_of[name]] = np.where(given == NO_ORDER, period, given)[zones_of[name]]
+        return orders
+
+    def _names(self, answer: Any, known: Mapping[str, Any]) -> list[str]:
+        names = [] if answer is None else [answer] if isinstance(answer, str) else answer
+        names = list(names) if isinstance(names, Iterable) else [names]
+        for name in names:
+            if not isinstance(name, str) or name not in known:
+                raise InputError(
+                    f"The policy {self.name!r} ordered {name!r}, which is no zone or order group. "
+                    f"Return a list of their ids as text, such as [{self.instance.zones.ids[0]!r}]."
+                )
+        return names
+
+
+def as_policies(policies: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Each is a function of `Seen`, an object whose `fit(instance)` returns one, or "module:name"."""
+    if not isinstance(policies, Mapping | None):
+        raise InputError('Give `policies` as a dict from names to functions, such as {"never": never}.')
+    loaded = {}
+    for name, given in (policies or {}).items():
+        if not (isinstance(name, str) and name.strip()) or name in (*STRATEGIES, *RISK_FACTORS, *REAL_ORDERS):
+            raise InputError(
+                f"A policy cannot be called {name!r}. Give it a name that no other strategy has."
+            )
+        policy = named(given)
+        loaded[name] = policy = policy() if isinstance(policy, type) else policy
+        if not (callable(policy) or hasattr(policy, "fit")):
+            raise InputError(f"The policy {name!r} is no function. Give one that takes what has been seen.")
+    return loaded
