@@ -66,6 +66,11 @@ def test_a_clean_read_only_install_works(source, wheel, tmp_path):
     write_forecasts(tmp_path / "storm.dat", {18: [-88.0, -88.1]})
     (tmp_path / "coast.toml").write_text('extends = "us-coast"\nregion.counties = ["01097"]\n')
     run(venv / "bin/evac-pyomo", "check", "demo", cwd=tmp_path, env=clean)
+    if source == "git":  # with the very files of the wheel, it need not compile and solve all over again
+        installed = {file.relative_to(package.parent).as_posix() for file in before if file.is_file()}
+        packed = {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name}
+        assert {name for name in installed if "__pycache__" not in name} == packed
+        return
     run(venv / "bin/python", "-c", IN_ONE_PROCESS, *COMMANDS, cwd=tmp_path, env=clean)
 
     solved, *plans = (

@@ -25,7 +25,7 @@ from evac_pyomo.limits import size_faults
 from evac_pyomo.storm.ensemble import Ensemble, list_cycles, load_ensemble
 from evac_pyomo.storm.fixes import CYCLE_FORMAT, GALE_MS, choose_cycle
 from evac_pyomo.storm.nhc import NoAnswer, is_remote, local_forecast
-from evac_pyomo.tables.text import listing
+from evac_pyomo.tables.text import in_any_case, listing
 from evac_pyomo.tables.toml_file import validate
 
 SCREENING = "Wind, surge and rain come from built-in models, fit for screening. They leave out river floods."
@@ -181,7 +181,12 @@ def forecast_path(storm: Storm, data: Path, forecast: str | Path | None) -> Path
                 "Give --forecast, as in --forecast nhc:ian-2022, or `forecast` in the recipe",
             )
         )
-    return local_forecast(storm.forecast) if is_remote(storm.forecast) else data / storm.forecast
+    if is_remote(storm.forecast):
+        return local_forecast(storm.forecast)
+    if not in_any_case(path := data / storm.forecast).exists():
+        cure = "Give --data, the folder where the recipe's paths start; or --forecast, as in nhc:ian-2022"
+        raise InputError(Fault(path.name, f"there is no such file in {path.parent}", cure))
+    return path
 
 
 def _adcirc_files(storm: Storm, ensemble: Ensemble, data: Path) -> list[Path]:

@@ -12,7 +12,7 @@ def declare(parser: ArgumentParser) -> None:
     add_out(parser)
     add("--time-limit", type=positive, metavar="SECONDS", help="then score and keep the best policy so far")
     add("--no-baselines", action="store_true", help="skip all baselines but no orders, for speed")
-    add("--thorough", action="store_true", help="search a large instance as widely as a small one")
+    add("--thorough", action="store_true", help="follow hedging with the whole search, not a short polish")
     add(
         "--method",
         choices=("default", "hedging", "search", "dissertation"),

@@ -16,6 +16,7 @@ PUBLISHED_PENALTY = 0.5  # r. Yi (2016), section 5.2
 # Calibrated on Irene, south-west Florida and two synthetic coasts, for the most saving in a dozen iterations.
 PENALTY_SHARE, LEAST_PENALTY = 0.5, 1e-6
 RHO_STEP, LEAST_RHO_SCALE = 3.0, 1 / 27
+WINDOW = 2
 PATIENCE = 4  # iterations with no candidate worth a run. Binary subproblems may cycle, and never agree
 
 
@@ -86,7 +87,10 @@ class Marginal:
         incumbent: Incumbent,
         repair: Callable[[Ints], bool],
         knows_aversion: bool = False,
+        least_gain: float = 0.0,
     ) -> None:
+        """It tails off once WINDOW iterations add less than `least_gain`, as a share of the saving."""
+        self._least_gain, self._start = least_gain, incumbent.best.value
         self._knows_aversion = knows_aversion  # the scenarios' models do
         self._problem, self._incumbent, self._repair = problem, incumbent, repair
         self._idle = 0  # iterations since the last candidate
@@ -117,4 +121,9 @@ class Marginal:
         """Agreement ends nothing by itself, for each new candidate brings new costs."""
         if len(history) >= rules.max_iterations:
             return "max_iterations"
+        earlier, latest = (
+            (history[-1 - WINDOW].objective, self.incumbent) if history[WINDOW:] else (None, None)
+        )
+        if earlier and latest and earlier - latest < self._least_gain * (self._start - latest) < math.inf:
+            return "tailing_off"
         return "settled" if self._idle >= PATIENCE else None

@@ -21,8 +21,10 @@ from evac_pyomo.solve.options import Options
 from evac_pyomo.solve.result import MORE_BUSES, Outcome, Result, SolveRecord, Status, ZoneDetails
 from evac_pyomo.solve.search import Search
 from evac_pyomo.solve.workspace import Workspace
+from evac_pyomo.traffic.evacuation import DynamicEquilibrium
+from evac_pyomo.traffic.free_flow import FreeFlow
 from evac_pyomo.traffic.hurry import hurrying
-from evac_pyomo.traffic.protocol import PathCosts
+from evac_pyomo.traffic.protocol import Evaluator, PathCosts
 
 ROUNDING = 1e-10  # a bound and an objective are summed in different orders, so a bound gives up this share
 SOLVER_TOLERANCE = 1e-6
@@ -40,6 +42,10 @@ class SoFar:
     rule_threshold: float | None = None
     has_searched: bool = False
     is_complete: bool = False
+
+    @property
+    def has_gap(self) -> bool:
+        return self.bound == -math.inf or self.search.best.value - self.bound > 1e-9 * abs(self.bound)
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
@@ -75,7 +81,7 @@ def finish(space: Workspace, options: Options, so_far: SoFar, user_models: UserM
         method=options.method,
         solver=options.solver.name,
         status="interrupted" if space.workers.any(space.clock.interrupted) else status,
-        lower_bound=_checked(bound, objective, SOLVER_TOLERANCE * is_changed),
+        lower_bound=_checked(bound, objective, SOLVER_TOLERANCE * is_changed, space.evaluator),
         history=tuple(hedging.history) if hedging else (),
         stopped_by=hedging.stopped_by if hedging else None,
         seconds=space.clock.seconds,
@@ -88,16 +94,14 @@ def finish(space: Workspace, options: Options, so_far: SoFar, user_models: UserM
     return replace(result, record=record)
 
 
-def _checked(bound: float, objective: float, tolerance: float) -> float:
-    """NaN if the policy has disproved it: that is printed as no bound, and passes no comparison."""
+def _checked(bound: float, objective: float, tolerance: float, evaluator: Evaluator) -> float:
+    """A bound that the policy disproves is withdrawn. If the fault is ours, by a NaN that fails any test."""
     if bound <= objective + tolerance * abs(objective):
         return min(bound, objective)
-    warnings.warn(
-        f"The lower bound {bound:.9g} is above the objective {objective:.9g}, and is withdrawn. "
-        "An evaluator's `least_costs` must be costs that none of its runs can beat.",
-        RuntimeWarning,
-        stacklevel=2,
-    )
+    if type(evaluator) not in (DynamicEquilibrium, FreeFlow):
+        return -math.inf  # its runs beat its own `least_costs`
+    text = f"The lower bound {bound:.9g} is above the objective {objective:.9g}. That is a bug in evac_pyomo."
+    warnings.warn(text, RuntimeWarning, stacklevel=2)
     return math.nan
 
 

@@ -1,4 +1,4 @@
-"""A solve from start to finish: bound, hedge, improve, baselines, finish. Every way in comes through here."""
+"""A solve from start to finish: bound, hedge, polish, baselines, finish. Every way in comes through here."""
 
 import math
 from collections.abc import Callable
@@ -21,15 +21,16 @@ from evac_pyomo.solve.finish import SoFar, finish
 from evac_pyomo.solve.induction import WORTHWHILE
 from evac_pyomo.solve.optimisers import ChangedModel, Induction
 from evac_pyomo.solve.options import Options
-from evac_pyomo.solve.polish import polish, restart
+from evac_pyomo.solve.polish import is_exhaustive, polish, restart
 from evac_pyomo.solve.result import Result
-from evac_pyomo.solve.search import Search, affordable_steps
+from evac_pyomo.solve.search import MOST_STEPS, Search, affordable_steps
 from evac_pyomo.solve.workspace import Workspace
 
 # Budgets count work, not seconds, so that every machine finds the same policy.
 SMALL = 100_000_000  # of `Scorer.effort`, over all scenarios
 MOST_ITERATIONS, FEWEST_ITERATIONS = 150, 4
 HEDGING_BUDGET, MODEL_EFFORT = 1_000_000, 200  # in order variables, over all iterations
+TAILING_OFF, POLISH_STEPS = 0.03, 6  # calibrated on the synthetic coasts
 IDLE = 0.01  # of a unit's cost
 MIP_EFFORT = 4  # how many times slower a changed subproblem is
 
@@ -64,8 +65,11 @@ def solve(space: Workspace, options: Options, way_in: WayIn) -> Result:
                 adopt(so_far.search, way_in.solved)
         is_asked = options.method in ("default", "search") and way_in.solved is None
         if is_asked or so_far.search.best.value == math.inf:
+            is_hedged = so_far.hedging is not None and so_far.search.best.value < math.inf
             with so_far.stage("local_search"):
-                improve(space, options, so_far)
+                (polish_hedged if is_hedged and not options.thorough else search_widely)(
+                    space, options, so_far
+                )
         so_far.has_searched = True
         if (
             (fleets := space.problem.fleets)
@@ -107,9 +111,11 @@ def hedge(space: Workspace, options: Options, way_in: WayIn, so_far: SoFar) -> N
         procedure, units = Dissertation(scorer), np.arange(len(problem.unit_ids))
         iterations = options.max_iterations or StoppingRules.max_iterations
     else:
-        procedure = Marginal(
-            problem, search, partial(repair, search), knows_aversion=way_in.user_models is not None
-        )
+        # Where traffic is slow, the polish finds the last of the saving in fewer runs.
+        is_polished = options.method == "default" and not (options.thorough or options.max_iterations)
+        least_gain = TAILING_OFF * (is_polished and affordable_steps(scorer) < MOST_STEPS)
+        knows_aversion = way_in.user_models is not None
+        procedure = Marginal(problem, search, partial(repair, search), knows_aversion, least_gain)
         units = units_that_can_gain(search)
         iterations = options.max_iterations or affordable_iterations(search, options, len(units))
     rules = StoppingRules(iterations)
@@ -190,8 +196,17 @@ def affordable_iterations(search: Search, options: Options, units: int) -> int:
     return MOST_ITERATIONS if options.thorough else max(most, FEWEST_ITERATIONS)
 
 
-def improve(space: Workspace, options: Options, so_far: SoFar) -> None:
-    """Local search on the true objective."""
+def polish_hedged(space: Workspace, options: Options, so_far: SoFar) -> None:
+    """A few damped steps from hedging's policy; and on a tiny instance, every other policy."""
+    space.progress("Polishing on the true objective")
+    so_far.search.descend(POLISH_STEPS)
+    try_two_stage(space, options, so_far, POLISH_STEPS, always=False)
+    if so_far.has_gap and is_exhaustive(so_far.search):
+        polish(so_far.search)
+
+
+def search_widely(space: Workspace, options: Options, so_far: SoFar) -> None:
+    """Local search on the true objective, with restarts."""
     scorer, search, steps = space.scorer, so_far.search, affordable_steps(space.scorer)
     is_small = options.thorough or scorer.effort * len(space.problem.probability) < SMALL
     space.progress("Searching on the true objective")
@@ -200,13 +215,19 @@ def improve(space: Workspace, options: Options, so_far: SoFar) -> None:
             search.optimiser.best(search.optimiser.externality(scorer.least_costs), scorer.least_costs)
         )
     search.descend(steps - min(len(so_far.hedging.history) if so_far.hedging else 0, steps) // 2)
-    if options.baselines or is_small or two_stage_may_win(space, search.best):
+    try_two_stage(space, options, so_far, steps // 2, always=is_small)
+    if so_far.has_gap:
+        if is_small:
+            restart(search, steps)
+        polish(search)
+
+
+def try_two_stage(space: Workspace, options: Options, so_far: SoFar, steps: int, always: bool) -> None:
+    """The two-stage plan is a policy on any tree, so the answer should never lose to it."""
+    search = so_far.search
+    if options.baselines or always or two_stage_may_win(space, search.best):
         bundled = two_stage(space, so_far.baselines["no_orders"], search.best)
         if options.baselines:
             so_far.baselines["two_stage"] = bundled
         if search.offer(bundled.choice):
-            search.descend(steps // 2)
-    if search.best.value - so_far.bound > 1e-9 * abs(so_far.bound) or so_far.bound == -math.inf:
-        if is_small:
-            restart(search, steps)
-        polish(search)
+            search.descend(steps)

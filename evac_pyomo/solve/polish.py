@@ -34,6 +34,12 @@ def restart(search: Search, steps: int) -> None:
             search.keep_if_better(again.best)
 
 
+def is_exhaustive(search: Search) -> bool:
+    """Whether `polish` can afford to try every policy."""
+    (scenarios, units), scorer = search.best.choice.shape, search.scorer
+    return _block_size(units, scorer.problem.order_periods + 1, BUDGET // scorer.effort // scenarios) == units
+
+
 def polish(search: Search) -> None:
     """Give a few units at a time their best joint response. If that can be all of them, it is the optimum."""
     problem, runs = search.scorer.problem, BUDGET // search.scorer.effort

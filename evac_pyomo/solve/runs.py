@@ -64,7 +64,7 @@ def solve_policy(
         evaluator: Your own traffic model: an `Evaluator`, its class, or "module:name".
         behaviour: Your own `BehaviourModel`, given likewise.
         baselines: False skips all but no orders.
-        thorough: Do on a large instance all that is done on a small one, but for the last polish.
+        thorough: Follow hedging with the whole search, however large the instance.
         max_iterations: Of progressive hedging. By default from 4 to 150 by the size; 20 for "dissertation".
         penalty: One penalty for all zones, in place of the method's own.
         time_limit: Seconds after which the best policy so far is scored and returned. Ctrl-C does the same.

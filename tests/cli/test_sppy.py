@@ -1,5 +1,6 @@
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -133,3 +134,48 @@ def test_model_files_and_solver_logs_are_written(flags, file, text, case, python
     ran = python(*OURS, *flags)
     assert ran.returncode == 0, ran.stderr
     assert text in next((tmp_path / "files").glob(file)).read_text()
+
+
+def trace(printed):
+    """The hub's bounds and incumbents, [2, row]."""
+    rows = re.findall(r"\] +\d+ +[*LXBG ]+(-?inf|\d+\.\d{4}) +(inf|\d+\.\d{4}) ", printed)
+    return np.array(rows, dtype=float).T
+
+
+@pytest.mark.parametrize(("flags", "ranks"), [((), None), (("--lagrangian", "--xhatshuffle"), 3)])
+def test_in_congestion_the_hub_prints_only_true_bounds_and_values_and_no_spoke_ends_it(
+    flags, ranks, python, tmp_path
+):
+    case = random_case(0, zones=3, scenarios=3, order_periods=2, congested=True).write(tmp_path / "in")
+    words = "--module-name", "evac_pyomo.sppy", "--method", "hedging", "--out", "result"
+    ran = python(*CYLINDERS, *words, *flags, ranks=ranks)
+    (bounds, incumbents), optimum = trace(ran.stdout), case.congested_optimum()
+    assert 0 < bounds.min() <= bounds.max() < optimum <= incumbents.min() + 1e-3, ran.stdout
+    alone = ev.solve_policy(tmp_path / "in", method="hedging", baselines=False)
+    assert ev.read_result(tmp_path / "result").record.history == alone.record.history
+    assert incumbents[-1] == pytest.approx(alone.objective, abs=1e-3)
+
+
+def test_a_spokes_bound_is_left_out_where_cheaper_travel_would_raise_it(python, tmp_path):
+    random_case(0, zones=3, scenarios=3, order_periods=2, congested=True).write(tmp_path / "in")
+    rewarded = """
+def scenario_creator(name, **keywords):
+    model = sppy.scenario_creator(name, **keywords)
+    model.cost.expr += 1000 - 0.01 * model.travel_time
+    return model
+"""
+    ran = python(*CYLINDERS, *module_with(tmp_path, rewarded), "--lagrangian", ranks=2)
+    bounds, incumbents = trace(ran.stdout)
+    assert bounds.max() <= incumbents.min(), ran.stdout
+
+
+def test_a_modules_rho_setter_has_the_last_word(case, python, tmp_path):
+    setting = """
+def _rho_setter(model, **_):
+    return [(id(model.ordered["z0", period]), 123.0) for period in model.PERIODS]
+
+def scenario_denouement(rank, name, model):
+    print("set:", [rho.value for rho in model._mpisppy_model.rho.values()].count(123.0))
+"""
+    ran = python(*CYLINDERS, *module_with(tmp_path, setting))
+    assert re.findall(r"set: (\d+)", ran.stdout) == ["3"] * 5, ran.stderr

@@ -5,6 +5,7 @@ from pyomo.opt import SolverFactory
 import evac_pyomo as ev
 from evac_pyomo.hedging.consensus import Iteration, StoppingRules
 from evac_pyomo.model import enumeration
+from evac_pyomo.report.warnings import search_warnings
 from tests.small import random_case
 
 
@@ -114,3 +115,17 @@ def test_many_solves_in_one_process_leave_no_communicators_behind(two_zones):
     before = next_handle()
     ev.solve_policy(two_zones, baselines=False)
     assert next_handle() == before
+
+
+def test_a_policy_that_loses_to_no_orders_or_has_not_converged_says_so():
+    result = ev.solve_policy("demo", method="dissertation", baselines=False)
+    losing, unconverged = search_warnings(result)
+    assert result.objective > result.baselines["no_orders"] and "worse than giving no orders" in losing
+    assert "had not converged at its limit of 20 iterations" in unconverged
+
+
+def test_the_search_alone_runs_no_hub(two_zones, monkeypatch):
+    monkeypatch.delattr("evac_pyomo.solve.runs.run_hub")
+    result = ev.solve_policy(two_zones, method="search")
+    assert result.objective == pytest.approx(2.712866) and search_warnings(result) == []
+    assert list(result.record.stages) == ["no_orders", "local_search"]

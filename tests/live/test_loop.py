@@ -3,6 +3,7 @@
 import gzip
 import json
 import re
+import shlex
 from dataclasses import replace
 from datetime import timedelta
 
@@ -15,8 +16,7 @@ from evac_pyomo.planning.sequel import carried_forward, hours_since
 from evac_pyomo.report.page.plan_briefing import PlanBriefing
 from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.report.warnings import plan_warnings, skipped_letters
-from evac_pyomo.storm.observed import read_observed
-from tests.storm.made_up import KT
+from tests.publishers import serving
 from tests.study.made_up import rows_of, run, stormy_coast, write, write_forecasts
 from tests.test_docs import blocks
 
@@ -154,25 +154,16 @@ def test_only_an_earlier_plan_of_this_storm_and_region_is_followed(first):
         carried_forward(first, ev.read_instance("demo"), 0)
 
 
-def test_the_planners_tutorial_runs(server, data, tmp_path, monkeypatch, capsys):
+def test_the_planners_tutorial_runs(data, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "data").symlink_to(data)
-    for name, language in (("sarasota.toml", "toml"), ("orders.csv", "csv")):
-        (tmp_path / name).write_text(*blocks("for-planners.md", language))
-    best = read_observed(data / "archive/hurdat2_atlantic_1851_2024.txt.gz", "AL092022")
-    server.files["/atcf/archive/2022/aal092022.dat.gz"] = (
-        data / "archive/forecasts/aal092022.dat.gz"
-    ).read_bytes()
-    server.files["/atcf/btk/bal092022.dat"] = "".join(
-        f"AL, 09, {time:%Y%m%d%H, %M}, BEST, 0, {lat}N, {-lon}W, {wind_ms / KT:.0f}\n"
-        for time, lon, lat, wind_ms in zip(best.times, best.lon, best.lat, best.wind_ms, strict=True)
-    ).encode()
-    for block in blocks("for-planners.md", "sh"):
-        _, *command = block.replace("\\\n", "").split()
-        assert (
-            run(*command, *["--storms", 20, "--evaluator", "evac_pyomo:FreeFlow"] * (command[0] == "plan"))
-            == 0
-        )
+    (tmp_path / "orders.csv").write_text(*blocks("for-planners.md", "csv"))
+    quickly = "--storms", 20, "--evaluator", "evac_pyomo:FreeFlow"
+    with serving(data) as publishers:
+        for name in ("EVAC_PYOMO_DATA_URL", "EVAC_PYOMO_NHC_URL"):
+            monkeypatch.setenv(name, publishers.url)
+        for block in blocks("for-planners.md", "sh"):
+            _, *command = shlex.split(block.replace("\\\n", ""))
+            assert run(*command, *quickly * (command[0] == "plan")) == 0
     second = ev.read_plan("evening")
     stands = second.examples.zone_details.standing == 0
     assert set(np.array(second.instance.zones.order_groups)[stands]) == {"Sarasota, zone A"}

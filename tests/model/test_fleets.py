@@ -13,9 +13,8 @@ from evac_pyomo.instance.write import write_instance
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.surrogate.congestion import TrafficRuns
 from evac_pyomo.surrogate.sample import Sample
-from evac_pyomo.surrogate.storms import Storms
 from evac_pyomo.workers import Workers
-from tests.policies.test_sample import Steady, some_orders
+from tests.policies.test_sample import Steady, some_orders, storms_of
 from tests.small import WEIGHTS, Case, random_case
 from tests.town import write_tables
 
@@ -186,10 +185,12 @@ def test_with_all_six_people_are_conserved_and_the_result_is_stored_and_shown(tm
 
 
 def test_simulated_storms_cut_off_and_carry_the_same_people():
-    coast, storms = with_everything(), Storms.of(with_everything().scenarios)
+    coast, storms = with_everything(), storms_of(with_everything().scenarios)
     sample = Sample.of(Problem.of(storms.worst_on(coast)), storms, Workers(1))
     roads, choice = TrafficRuns(Steady()), some_orders(sample, 0)
-    real = np.array([run.objectives for run in roads.run(sample, range(len(sample)), choice)])
+    real = np.array(
+        [run.objectives for run in roads.run(sample, range(len(sample)), sample.problem.orders(choice))]
+    )
     assert sample.score(roads.queues(sample), choice).objectives[:, [0, 2, 3]] == pytest.approx(
         real[:, [0, 2, 3]], rel=1e-3
     )

@@ -11,10 +11,11 @@ from evac_pyomo.instance.settings import Settings
 from evac_pyomo.model.costs import ScenarioCosts
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.policies.baselines import perfect_information
+from evac_pyomo.response.logit import SequentialLogit
 from evac_pyomo.surrogate.congestion import TrafficRuns
 from evac_pyomo.surrogate.descent import Surrogate, taken
 from evac_pyomo.surrogate.sample import Sample
-from evac_pyomo.surrogate.storms import Storms
+from evac_pyomo.surrogate.storms import FLOOD_STEPS, WIND_STEPS, Storms
 from evac_pyomo.traffic.evacuation import DynamicEquilibrium
 from evac_pyomo.workers import Workers
 
@@ -41,10 +42,15 @@ class OneBridge:
         return ev.PathCosts(hours, 0 * hours)
 
 
+def storms_of(scenarios):
+    packed = scenarios.wind_ms * WIND_STEPS, scenarios.flood_m * FLOOD_STEPS
+    return Storms(scenarios.tracks, *(np.rint(hazard).astype(np.uint16) for hazard in packed))
+
+
 def sample_of(issued=None, zones=DEMO.zones, **settings):
     given = DEMO.settings.model_dump()
     given |= {table: given[table] | changes for table, changes in settings.items()}
-    coast, storms = replace(DEMO, settings=Settings(**given), zones=zones), Storms.of(DEMO.scenarios)
+    coast, storms = replace(DEMO, settings=Settings(**given), zones=zones), storms_of(DEMO.scenarios)
     return Sample.of(Problem.of(storms.worst_on(coast), issued), storms, Workers(2))
 
 
@@ -118,7 +124,10 @@ def test_the_queues_foretell_the_traffic_of_other_orders(evaluator, link_model):
         learnt(sample, evaluator or DynamicEquilibrium(sample.problem.instance)),
         some_orders(sample, 7),
     )
-    real = np.mean([run.objectives for run in roads.run(sample, range(len(sample)), choice)], axis=0)
+    real = np.mean(
+        [run.objectives for run in roads.run(sample, range(len(sample)), sample.problem.orders(choice))],
+        axis=0,
+    )
     fitted, empty = (
         sample.score(own.queues(sample), choice).objectives.mean(axis=0)
         for own in (roads, TrafficRuns(roads.evaluator))
@@ -147,3 +156,20 @@ def test_a_price_is_what_a_small_zone_adds_to_everybodys_cost():
         (taken(own.table, moved) - taken(own.table, choice)).sum() for own in (before, private)
     )
     assert promised == pytest.approx(change, abs=0.1 * abs(alone - change))
+
+
+class SameLogit(SequentialLogit):
+    """A user's model as far as the surrogate knows, so its departures are tabulated."""
+
+
+def test_the_kernels_departures_are_those_of_the_behaviour_model():
+    standing = np.where(np.arange(ZONES) % 5 == 0, np.arange(ZONES) % 4 - 1, NO_ORDER)
+    issued, sample = Issued(standing, np.full(ZONES, np.nan)), sample_of()
+    ours, theirs = (
+        sample.under(Problem.of(sample.problem.instance, issued, model()))
+        for model in (SequentialLogit, SameLogit)
+    )
+    assert theirs.weather.tabulated.size and not ours.weather.tabulated.size
+    given = TrafficRuns(Steady()).queues(ours), some_orders(ours, 0), np.array([1e-3, 0.02, 4e-5, 0.03])
+    assert theirs.score(*given).objectives == pytest.approx(ours.score(*given).objectives, rel=2e-3)
+    assert theirs.score(*given).table == pytest.approx(ours.score(*given).table, rel=2e-3, abs=1e-3)

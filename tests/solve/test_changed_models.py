@@ -153,6 +153,52 @@ def test_a_bound_that_the_traffic_beats_is_dropped_and_not_clamped(two_zones):
     assert (result.lower_bound, result.gap_of_saving) == (-np.inf, None)
 
 
+def test_a_bad_bound_of_our_own_is_loud_and_passes_no_comparison(two_zones, monkeypatch):
+    monkeypatch.setattr("evac_pyomo.solve.optimisers.lower_bound", lambda *_: 100.0)
+    with pytest.warns(RuntimeWarning, match="above the objective"):
+        result = ev.solve_policy(two_zones, baselines=False)
+    assert not result.lower_bound <= result.objective
+
+
+def voluntary(model):
+    model.OPTIONS.add("voluntary")
+    model.advise = pyo.Constraint(expr=model.order["island", "voluntary"] == 1)
+
+
+def reordered(model):
+    model.ZONES.remove("island")
+    model.ZONES.add("island")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        voluntary,
+        reordered,
+        lambda model: model.PERIODS.add(3) and None,
+        lambda model: model.ZONES.add("town") and None,
+        lambda model: model.OPTIONS.remove("none"),
+        lambda model: model.order.__delitem__(("island", 1)),
+        lambda model: model.del_component("travel_time_of"),
+    ],
+)
+def test_a_change_to_the_index_sets_reaches_no_kernel(change, two_zones):
+    with pytest.raises(ev.InputError, match="index sets"):
+        ev.solve_policy(two_zones, customise=change)
+    whole = ev.extensive_form(two_zones)
+    change(whole.scenarios["miss"])
+    with pytest.raises(ev.InputError, match="index sets"):
+        ev.solve_policy(whole)
+
+
+def test_a_coefficient_that_is_no_number_is_refused(two_zones):
+    def unpriced(model):
+        model.cost.expr += float("nan") * model.order["island", 1]
+
+    with pytest.raises(ev.InputError, match="not a number"):
+        ev.solve_policy(two_zones, customise=unpriced)
+
+
 def test_the_time_limit_reaches_the_solver(two_zones, monkeypatch):
     limits, solve = [], type(pyo.SolverFactory("highs")).solve
 

@@ -2,8 +2,10 @@
 
 import json
 import shutil
+import sys
 from datetime import timedelta
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -21,9 +23,9 @@ def place(lon, lat, digits):
     return f"{lat * digits:.{int(digits == 1)}f}N, {-lon * digits:.{int(digits == 1)}f}W"
 
 
-def write_season(folder, year, landfall, turns_at, first_lead=0):
+def write_season(folder, year, landfall, turns_at, first_lead=0, cycles=CYCLES):
     start, rows, best = FIRST_CYCLE.replace(year=year), [], [f"AL19{year}, MADEUP, 14,"]
-    for since in CYCLES:
+    for since in cycles:
         for lead in (first_lead, 12, 24, 36, 48):
             where = place(*northward(landfall, since + lead), 10)
             rows.append(
@@ -106,9 +108,34 @@ def test_it_resumes_after_an_interrupt_and_does_a_storm_again_if_its_file_change
     assert replayed[3:] == ["storm-2010.dat"]
 
 
-def test_one_storm_is_given_no_interval(folder, tmp_path, capsys):
-    assert run(*command(folder, tmp_path / "out", "--threads", 1, "--seasons", 2010)) == 0
-    assert "100% (one storm gives no interval)" in capsys.readouterr().out
+@pytest.mark.parametrize("changed", ["nothing", "ground", "code", "policy"])
+def test_a_storm_is_kept_only_while_all_that_it_was_made_from_is_the_same(
+    changed, folder, tmp_path, monkeypatch
+):
+    own, replayed = shutil.copytree(folder, tmp_path / "own"), []
+    write(own / "cautious.py", "def never(seen): return []")
+
+    def backtest():
+        policies = {"never": f"{own}/cautious.py:never"}
+        given = own / "alabama.toml", own, "forecasts", "hurdat.txt"
+        ev.backtest(*given, out=tmp_path / "out", seasons=range(2010, 2011), policies=policies, threads=1)
+
+    monkeypatch.delitem(sys.modules, "cautious", raising=False)
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    monkeypatch.setattr(
+        running.Backtest, "write", lambda study, out: write(out / "storms.json", json.dumps(study.storms))
+    )
+    monkeypatch.setattr(running, "check_writable", lambda *_: None)
+    monkeypatch.setattr(running, "replay_threat", lambda *_: replayed.append(1) or {})
+    backtest()
+    if changed == "ground":
+        (own / "elevation.csv").write_text((own / "elevation.csv").read_text().replace(",70", ",71"))
+    elif changed == "code":
+        monkeypatch.setattr("evac_pyomo.builder.region.code_digest", lambda: "another release")
+    elif changed == "policy":
+        write(own / "cautious.py", "def never(seen): return None")
+    backtest()
+    assert len(replayed) == 1 + (changed != "nothing")
 
 
 def test_ranks_share_the_storms_and_agree_with_one_process(folder, done, python, tmp_path):
@@ -118,18 +145,66 @@ def test_ranks_share_the_storms_and_agree_with_one_process(folder, done, python,
     assert rows_of(tmp_path / "out" / "strategies.csv") == rows_of(done / "strategies.csv")
 
 
+def orders_given(folder, monkeypatch, **options):
+    """[strategy, zone] order periods in 2010, as they are handed over to be scored."""
+    given = {}
+
+    def keep(happened, evaluator, orders):
+        given.update(orders, start=happened.instance.settings.start)
+        return []
+
+    monkeypatch.setattr("evac_pyomo.study.backtest.one_storm._scored", keep)
+    files = folder / "alabama.toml", folder, "forecasts", "hurdat.txt"
+    ev.backtest(*files, storms=16, seasons=range(2010, 2011), evaluator=ev.FreeFlow, threads=1, **options)
+    return given
+
+
 @pytest.mark.parametrize(("first_lead", "hour"), [(0, 15), (7, 19)])
 def test_no_order_comes_before_its_forecast_was_issued(folder, tmp_path, monkeypatch, first_lead, hour):
-    own, starts = shutil.copytree(folder, tmp_path / "own"), []
-    write_season(own, 2010, -88.0, 1000, first_lead)
+    own = shutil.copytree(folder, tmp_path / "own")
+    write_season(own, 2010, -88.0, 1000, first_lead, CYCLES[:1])
+    start = orders_given(own, monkeypatch, tree=False, risk_factors=())["start"]
+    assert start.utctimetuple().tm_hour == hour
 
-    def stop(region, observed, start):
-        starts.append(start.hour)
-        raise KeyboardInterrupt
 
-    monkeypatch.setattr("evac_pyomo.study.backtest.one_storm.outcome_from", stop)
-    run(*command(own, tmp_path / "out", "--threads", 1))
-    assert starts == [hour]
+def test_a_change_to_the_future_changes_no_earlier_order(folder, tmp_path, monkeypatch):
+    """After hour 24 the storm goes on, turns away or dies; and the forecast of hour 36 is made or is not."""
+    own, seen_at, found = shutil.copytree(folder, tmp_path / "own"), [], []
+
+    def north_of_the_line(seen):
+        seen_at.append((seen.period, seen.hour - seen.track.hour[-1]))
+        return seen.instance.zones.ids if seen.track.lat[-1] > northward(-88.0, 20)[1] else []
+
+    for turns_at, fixes, cycles in ((1000, 14, (12, 24, 36)), (24, 14, (12, 24)), (1000, 6, (12, 24))):
+        header, *rows = write_season(own, 2010, -88.0, turns_at, 0, cycles)
+        write(own / "hurdat.txt", header.replace("14,", f"{fixes},"), *rows[:fixes])
+        orders = orders_given(own, monkeypatch, policies={"mine": north_of_the_line})
+        found.append({key: np.minimum(given, 4) for key, given in orders.items() if key != "start"})
+    # Period 3 begins at hour 27, before the fix of hour 30.
+    assert all(np.array_equal(given, other[key]) for other in found[1:] for key, given in found[0].items())
+    early = {key[0] for key, given in found[0].items() if (given < 4).any()}
+    assert early == {"triggers", "tree", "two_stage", "clearance_rule", "mine"}
+    assert [period for period, _ in seen_at[:6]] == [1, 2, 3, 4, 5, 6] and min(age for _, age in seen_at) >= 0
+
+
+def test_a_users_policy_behaviour_and_constraint_enter_the_backtest(folder, tmp_path, capsys):
+    parts = write(
+        tmp_path / "my_parts.py",
+        "from evac_pyomo.response.logit import SequentialLogit",
+        "class Half(SequentialLogit):",
+        "    def departures(self, *given): return super().departures(*given) / 2",
+        "def never(seen): return []",
+        "def forbid(model):",
+        "    for zone in model.ZONES: model.order[zone, 'none'].fix(1)",
+    )
+    flags = "--policy", f"{parts}:never", "--behaviour", f"{parts}:Half", "--customise", f"{parts}:forbid"
+    assert (
+        run(*command(folder, tmp_path / "out", *flags, "--threads", 1, "--seasons", 2010, "--no-tree")) == 0
+    )
+    table = pd.read_csv(tmp_path / "out" / "strategies.csv", index_col="strategy")
+    assert table.loc[["never", "triggers"], "objective"].tolist() == [table.loc["no_orders", "objective"]] * 2
+    assert table.loc["two_stage", "people_ordered"] > 0 and "tree" not in table.index
+    assert "0% (one storm gives no interval)" in capsys.readouterr().out.split("\nnever")[1]
 
 
 def test_seasons_with_no_threat_are_refused(folder):

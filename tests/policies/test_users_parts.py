@@ -1,0 +1,155 @@
+"""A researcher's own policy, behaviour model and constraints, in `plan`."""
+
+import json
+
+import numpy as np
+import pytest
+
+import evac_pyomo as ev
+from evac_pyomo.instance.data import NO_ORDER
+from evac_pyomo.model.costs import ScenarioCosts
+from evac_pyomo.model.problem import Problem
+from evac_pyomo.policies.tree import TreePolicy
+from tests.conftest import ROOT
+from tests.policies.test_plan import DEMO, WARY
+from tests.study.made_up import run
+
+STORMS = 20
+MINE = """
+def never(seen):
+    return []
+
+def everyone(seen):
+    return seen.instance.zones.ids
+"""
+
+
+def quick(instance=WARY, **options):
+    return ev.plan(instance, storms=STORMS, threads=1, evaluator=ev.FreeFlow, **options)
+
+
+class Fitted:
+    def fit(self, storms):
+        self.storms = storms
+        return lambda seen: []
+
+
+@pytest.fixture(scope="module")
+def tried():
+    calls, fitted, solved = [], Fitted(), ev.solve_policy(WARY, evaluator=ev.FreeFlow, baselines=False)
+    tree = TreePolicy(WARY, solved.tree, solved.outcome.order_period)
+
+    def second_period(seen):
+        calls.append(seen)
+        return seen.instance.zones.ids if seen.period >= 2 else None
+
+    def by_solve(seen):
+        return np.array(DEMO.zones.ids)[tree.orders_for(seen.track, seen.period) != NO_ORDER].tolist()
+
+    policies = {"second": second_period, "by solve": by_solve, "<b>fitted</b>": fitted}
+    return quick(policies=policies), calls, fitted
+
+
+def test_a_policy_sees_the_past_alone_at_each_decision(tried):
+    _, calls, _ = tried
+    assert [(seen.period, seen.hour) for seen in calls] == [(n + 1, 6 * n) for n in range(8)] * 10
+    assert all(seen.hour - 3 < seen.track.hour[-1] <= seen.hour for seen in calls)
+    assert [len(seen.ordered) for seen in calls[:3]] == [0, 0, len(DEMO.zones.ids)]
+
+
+def test_a_policy_is_scored_under_its_name_on_the_same_storms(tried):
+    plan = tried[0]
+    assert plan.fresh["<b>fitted</b>"] == plan.fresh["no_orders"]
+    assert plan.strategies.loc["second", "people_ordered"] == DEMO.zones.people.sum()
+    problem, orders = Problem.of(plan.instance), np.full(len(DEMO.zones.ids), 2)
+    real = [ScenarioCosts(problem, ev.FreeFlow(plan.instance), storm).score(orders) for storm in (0, 1)]
+    assert plan.strategies.loc["second", "travel_time"] == pytest.approx(np.mean(real, axis=0)[0], rel=0.3)
+
+
+def test_the_tree_is_the_policy_that_solve_finds(tried):
+    fresh = tried[0].fresh
+    assert fresh["tree"] == fresh["by solve"] != fresh["no_orders"]
+
+
+def test_the_public_sampler_gives_the_storms_that_are_fitted_to(tried):
+    drawn, fitted_to = ev.simulate_storms(WARY, storms=STORMS, threads=1), tried[2].storms
+    assert len(drawn.scenarios.ids) == STORMS and drawn.scenarios.wind_ms.any()
+    assert np.array_equal(drawn.scenarios.flood_m, fitted_to.scenarios.flood_m)
+
+
+def test_a_policys_name_is_stored_and_stays_text_on_the_page(tried, tmp_path):
+    ev.write_plan(tried[0], tmp_path / "plan")
+    assert ev.read_plan(tmp_path / "plan").fresh == tried[0].fresh
+    assert "&lt;b&gt;fitted" in (tmp_path / "plan/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("policies", "said"),
+    [
+        ({"tree": print}, "cannot be called 'tree'"),
+        ({"mine": 3}, "no function"),
+        ([print], "as a dict"),
+        ({"mine": lambda seen: ["Atlantis"]}, "'mine' ordered 'Atlantis'"),
+        ({"mine": lambda seen: True}, "'mine' ordered True"),
+    ],
+)
+def test_a_bad_policy_is_told_its_cure(policies, said):
+    with pytest.raises(ev.InputError, match=said):
+        quick(policies=policies)
+
+
+def test_households_that_ignore_orders_are_given_none(tried):
+    class Deaf(ev.BehaviourModel):
+        def departures(self, instance, scenario, order_period):
+            leaving = np.zeros((len(order_period), instance.settings.horizon.periods, 2))
+            leaving[:, 0, 1] = 0.1 * instance.zones.people
+            return leaving
+
+    plan = quick(behaviour=Deaf)
+    assert tried[0].order_chances.any() and not plan.order_chances.any()
+    assert plan.examples.outcome.departures.sum(axis=1) == pytest.approx(0.1 * DEMO.zones.people.sum())
+    assert plan.fresh["triggers"] == pytest.approx(plan.strategies.loc["triggers", "by_queues"], rel=0.05)
+
+
+def test_later_orders_that_break_a_tied_constraint_are_counted():
+    def cap(model):
+        @model.Constraint(model.PERIODS)
+        def at_once(model, period):
+            return sum(model.people[zone] * model.order[zone, period] for zone in model.ZONES) <= 0
+
+    with pytest.warns(ev.ConstraintWarning, match=r"break `at_once` in \d+ of 10 storms") as caught:
+        plan = quick(customise=cap)
+    said, orders = str(caught[0].message), plan.examples.outcome.order_period
+    most = max(((orders == period) @ DEMO.zones.people).max() for period in range(1, 9))
+    assert not plan.now.any() and 0 < most <= float(
+        said.split("up to ")[1].split(", and")[0].replace(",", "")
+    )
+    assert f"Warning: {said}" in plan.instance.notes
+
+
+def test_the_command_takes_policies_and_gives_equal_files_on_any_number_of_ranks(python, tmp_path):
+    (tmp_path / "my_policies.py").write_text(MINE)
+    policies = (
+        "--policy",
+        f"{tmp_path}/my_policies.py:never",
+        "--policy",
+        f"all={tmp_path}/my_policies.py:everyone",
+    )
+    command = "plan", "demo", "--storms", STORMS, *policies, "--out"
+    assert run(*command, tmp_path / "one") == 0
+    ran = python("-m", "evac_pyomo", *command, "two", ranks=2)
+    assert ran.returncode == 0 and ran.stdout.count("Perfect information") == 1, ran.stderr
+    for file in ("summary.json", "triggers.npz", "report.html", "examples/policy.csv"):
+        assert (tmp_path / "one" / file).read_bytes() == (tmp_path / "two" / file).read_bytes()
+    fresh = json.loads((tmp_path / "two/summary.json").read_text())["fresh"]
+    assert fresh["never"] == fresh["no_orders"] < fresh["all"]
+
+
+def test_a_plan_of_format_1_opens_and_advises_as_it_did(tmp_path):
+    stored = ROOT / "tests/stored/plan-format-1"
+    plan, summary = ev.read_plan(stored), json.loads((stored / "summary.json").read_text())
+    followed = [plan.orders_for(track, 99) for track in plan.instance.scenarios.tracks]
+    assert plan.fresh == summary["fresh"] and plan.now.sum() == summary["zones_now"] > 0
+    assert np.array_equal(np.array(followed) == 1, plan.examples.outcome.order_period == 1)
+    ev.write_plan(plan, tmp_path / "again")
+    assert ev.read_plan(tmp_path / "again").strategies.equals(plan.strategies)
