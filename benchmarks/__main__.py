@@ -8,7 +8,19 @@ from pathlib import Path
 
 from benchmarks import planning, solving
 
-PARTS = ("traffic", "jam", "regions", "coasts", "methods", "plain", "cores", "scaling", "changed", "start")
+PARTS = (
+    "traffic",
+    "jam",
+    "regions",
+    "coasts",
+    "methods",
+    "contributions",
+    "plain",
+    "cores",
+    "scaling",
+    "changed",
+    "start",
+)
 MODULES = ("downloads", "radii", "surge", "storm_speed", "errors", "reliability", "backtest", "practice")
 PLANNING = ("plans", "plan_speed", "additions")
 PARTS += PLANNING + MODULES

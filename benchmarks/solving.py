@@ -134,6 +134,20 @@ def row(*cells: object) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
+def contributions(bench: Bench) -> None:
+    """What hedging, the polish and the search each give, with no baselines."""
+    header("Case", "Method", "Saving", "Before the polish", "Iterations", "Seconds", "CPU seconds")
+    for case in ("demo", "dissertation"):
+        for method in ("default", "hedging", "search"):
+            run = bench.solve(
+                case if case == "demo" else bench.instance(case), "--method", method, "--no-baselines"
+            )
+            found, none = run.summary, run.summary["baselines"]["no_orders"]
+            hedged = f"{none - found['stages']['hedging']:.2f}" if method == "default" else ""
+            times = f"{run.seconds:.0f}", f"{run.cpu_seconds:.0f}"
+            row(case, method, f"{none - found['objective']:.2f}", hedged, found["iterations"], *times)
+
+
 def methods(bench: Bench) -> None:
     """Whole solves with baselines, of the very instances that the released code makes."""
     header(

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 from evac_pyomo.clock import Clock
+from evac_pyomo.hedging import enumeration  # noqa: F401  (registers the solver)
 from evac_pyomo.hedging.extension import RulesConverger, TrafficExtension
 from evac_pyomo.hedging.hub import HUB_OPTIONS, Cylinder, Hub
 from evac_pyomo.hedging.mpi_sppy import EFExtension
 from evac_pyomo.hedging.nodes import TreeNodes
-from evac_pyomo.model import enumeration  # noqa: F401  (registers the solver)
 from evac_pyomo.model.solvers import has_solution, on_the_clock
 
 

@@ -9,10 +9,10 @@ import pyomo.environ as pyo
 
 from evac_pyomo.clock import Clock, Stopped
 from evac_pyomo.errors import InputError
+from evac_pyomo.hedging import enumeration  # noqa: F401  (registers the solver)
 from evac_pyomo.hedging.extension import Hedging, RulesConverger, TrafficExtension
 from evac_pyomo.hedging.mpi_sppy import MPI, PH, quietly, solver_options_layer
 from evac_pyomo.hedging.nodes import TreeNodes, scenario_number
-from evac_pyomo.model import enumeration  # noqa: F401  (registers the solver)
 from evac_pyomo.model.changes.detection import is_as_built, keeps_objective, refuse_reindexing
 from evac_pyomo.model.scenario import over_orders, write_schedule
 from evac_pyomo.model.solvers import ENUMERATION, Solver, on_the_clock

@@ -1,9 +1,11 @@
 """A storm's state features at each decision, and the radial basis functions that policies regress on."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.cluster.vq import kmeans2
 from scipy.spatial.distance import cdist
 
 from evac_pyomo.arrays import Floats
@@ -163,9 +165,6 @@ def _regression(causes: Floats, effects: Floats) -> Floats:
 
 def _centres(points: Floats, count: int) -> Floats:
     """A few rounds of k-means, from the first storms, which are as random as any."""
-    centres = points[:count]
-    for _ in range(5):
-        owned = cdist(points, centres).argmin(axis=1) == np.arange(count)[:, None]
-        total = owned.sum(axis=1, keepdims=True)
-        centres = np.where(total > 0, owned @ points / np.maximum(total, 1), centres)
-    return centres
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "One of the clusters is empty")  # its centre then stays
+        return kmeans2(points, points[:count], iter=5, minit="matrix")[0]

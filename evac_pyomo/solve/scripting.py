@@ -8,10 +8,12 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from evac_pyomo.errors import InputError
-from evac_pyomo.hedging import extensive
+from evac_pyomo.hedging import (
+    enumeration,  # noqa: F401  (registers the solver)
+    extensive,
+)
 from evac_pyomo.hedging.nodes import TreeNodes
 from evac_pyomo.instance.data import Issued
-from evac_pyomo.model import enumeration  # noqa: F401  (registers the solver)
 from evac_pyomo.model.changes.detection import refuse_reindexing
 from evac_pyomo.model.costs import OrderCosts, ScenarioCosts
 from evac_pyomo.model.problem import Problem

@@ -3,8 +3,8 @@ import pytest
 from pyomo.opt import SolverFactory
 
 import evac_pyomo as ev
+from evac_pyomo.hedging import enumeration
 from evac_pyomo.hedging.consensus import Iteration, StoppingRules
-from evac_pyomo.model import enumeration
 from evac_pyomo.report.warnings import search_warnings
 from tests.small import random_case
 

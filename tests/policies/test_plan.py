@@ -20,7 +20,7 @@ WARY = replace(
 
 
 def quick(instance=WARY, **options):
-    return ev.plan(instance, storms=60, threads=1, **options)
+    return ev.plan(instance, storms=60, threads=1, evaluator=ev.FreeFlow, **options)
 
 
 @pytest.fixture(scope="module")
@@ -66,6 +66,8 @@ def test_the_command_writes_equal_files_on_any_number_of_threads_and_they_open(t
                 40,
                 "--weights",
                 "practice",
+                "--evaluator",
+                "evac_pyomo:FreeFlow",
                 "--threads",
                 threads,
                 "--out",

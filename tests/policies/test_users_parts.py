@@ -146,7 +146,7 @@ def test_the_command_takes_policies_and_gives_equal_files_on_any_number_of_ranks
 
 
 def test_a_plan_of_format_1_opens_and_advises_as_it_did(tmp_path):
-    stored = ROOT / "tests/stored/plan-format-1"
+    stored = ROOT / "tests/policies/stored-format-1"
     plan, summary = ev.read_plan(stored), json.loads((stored / "summary.json").read_text())
     followed = [plan.orders_for(track, 99) for track in plan.instance.scenarios.tracks]
     assert plan.fresh == summary["fresh"] and plan.now.sum() == summary["zones_now"] > 0

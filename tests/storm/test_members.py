@@ -1,5 +1,6 @@
 """The members that are drawn round an official forecast that has no ensemble."""
 
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
@@ -28,7 +29,9 @@ def at(tracks, hour):
 
 @pytest.fixture(scope="module")
 def crowd():
-    return around(CENTRE, 1000)
+    return around(
+        replace(CENTRE, wind_ms=0 * CENTRE.wind_ms + 33), 1000
+    )  # a stronger storm is forecast better
 
 
 @pytest.mark.parametrize(("hour", "cone_nm"), [(24, 43), (48, 74), (72, 103), (120, 198)])
