@@ -9,7 +9,7 @@ import pandas as pd
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.instance.data import NO_ORDER, Instance, Track
 from evac_pyomo.policies.features import state_features
-from evac_pyomo.policies.protocol import RISK_FACTORS
+from evac_pyomo.policies.protocol import RISK_FACTORS, STRATEGIES
 from evac_pyomo.policies.triggers import Triggers
 from evac_pyomo.solve.result import Result
 from evac_pyomo.surrogate.storms import Approach
@@ -67,8 +67,8 @@ class Plan:
     @property
     def fresh(self) -> dict[str, float]:
         """Each strategy's mean F, on storms that nothing was fitted to."""
-        means = self.strategies["objective"].drop(index=list(RISK_FACTORS))
-        return {str(name): float(mean) for name, mean in means.items()}
+        names = dict.fromkeys((*STRATEGIES, *self.strategies.index.drop(list(RISK_FACTORS))))
+        return {name: float(self.strategies.loc[name, "objective"]) for name in names}
 
     @property
     def now(self) -> Bools:

@@ -82,7 +82,8 @@ def test_false_alarms_count_and_storms_that_nobody_feared_do_not(done):
     assert costs.loc["AL192010", "triggers"] < costs.loc["AL192010", "no_orders"]
     assert costs.loc["AL192011", "triggers"] > costs.loc["AL192011", "no_orders"]
     assert ordered.loc["AL192011", "perfect_information"] == 0 < ordered.loc["AL192011", "triggers"]
-    assert "notes.txt" in json.loads((done / "summary.json").read_text())["notes"][0]
+    notes = json.loads((done / "summary.json").read_text())["notes"]
+    assert "notes.txt" in notes[0] and any("made-up depths" in note for note in notes)
 
 
 def test_it_resumes_after_an_interrupt_and_does_a_storm_again_if_its_file_changes(
