@@ -94,7 +94,8 @@ def test_only_ferries_that_carry_cars_count(extract):
 
 
 @pytest.mark.parametrize(
-    "content", [b"", b"<osm version='0.6'><node id=", b"a,b\n1,2\n", gzip.compress(b"<osm>" * 99)[:20]]
+    "content",
+    [b"", b"<osm version='0.6'><node id=", b"a,b\n1,2\n", gzip.compress(b"<osm>" * 99, mtime=0)[:20]],
 )
 def test_a_damaged_file_is_named(saved, content):
     with pytest.raises(InputError, match=r"a\.osm: it cannot be read as OpenStreetMap"):
