@@ -17,8 +17,8 @@ from tests.storm.made_up import deck, line
 from tests.study.made_up import run
 
 STORM, LIVE, LIST = "nhc:AL052020", "/atcf/aid_public/aal052020.dat.gz", "/CurrentStorms.json"
-FIRST = gzip.compress(deck("OFCL", line()).encode())
-BOTH = gzip.compress((deck("OFCL", line()) + deck("OFCL", line(), "2020090106")).encode())
+FIRST = gzip.compress(deck("OFCL", line()).encode(), mtime=0)
+BOTH = gzip.compress((deck("OFCL", line()) + deck("OFCL", line(), "2020090106")).encode(), mtime=0)
 BEST = b"AL, 05, 2020090100,   , BEST,   0, 250N,  700W,  80\n"
 PAGE = b"<html><body>Service unavailable</body></html>"
 
@@ -104,7 +104,10 @@ def test_a_passing_failure_is_tried_again(server):
         (PAGE, "error page"),
         (b"", "error page"),
         (500, "error 500"),
-        (gzip.compress(deck("OFCL", line()).replace("AL, 05", "AL, 06").encode()), "not that of AL052020"),
+        (
+            gzip.compress(deck("OFCL", line()).replace("AL, 05", "AL, 06").encode(), mtime=0),
+            "not that of AL052020",
+        ),
         (lambda handler: handler.answer(200, b"x" * 3000), "larger than the limit"),
         (lambda handler: handler.answer(200, b"", {"Content-Length": 10**12}), "larger than the limit"),
         (lambda handler: time.sleep(0.7), "no answer"),
