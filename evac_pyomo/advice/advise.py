@@ -1,8 +1,7 @@
 """What a saved plan says to do now, given the track observed so far."""
 
-import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -65,13 +64,10 @@ class Advice:
                 f"The next plan must begin between {' and '.join(span)}: what is ordered later is not known "
                 "yet. Give a longer track, or an earlier start."
             )
-        shift = math.ceil(elapsed - ROUNDING_HOURS)
         order_period = np.minimum(self.order_period, details.standing)
         gone = details.gone + self.leaving @ np.clip(elapsed - np.arange(self.leaving.shape[1]), 0, 1)
-        return Issued(
-            np.where(order_period == NO_ORDER, NO_ORDER, order_period - shift),
-            np.where(gone >= 1, np.floor(gone), np.nan),
-        )
+        given = replace(details.issued, order_period=order_period).periods
+        return Issued.at(given - elapsed, np.where(gone >= 1, np.floor(gone), np.nan))
 
     def write_issued(self, path: str | Path, start: Moment = 0.0) -> None:
         """Write `issued(start)` as a new file, so that a record of real orders is never lost."""
@@ -142,6 +138,6 @@ def _leaving(result: Result, seen: Track, order_period: Ints) -> Floats:
     instance = result.instance.with_scenarios(
         Scenarios(("seen",), np.ones(1), calm, calm, (seen,)), given_tree=None
     )
-    return departures(Problem.of(instance, Issued(details.standing, details.gone)), 0, order_period).sum(
+    return departures(Problem.of(instance, details.issued), 0, order_period).sum(
         axis=2
     )

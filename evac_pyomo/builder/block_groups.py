@@ -1,13 +1,16 @@
-"""Where within each zone its people live, and the splitting of a zone that open water divides."""
+"""Where within each zone its people live, and the splitting of a zone that open water or a boundary divides."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
+from string import ascii_lowercase
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.builder.land import LandMasses
 from evac_pyomo.builder.recipe_tables import BlockGroupSource
 from evac_pyomo.builder.sources import Rows, read_source, require, require_position
@@ -16,6 +19,7 @@ from evac_pyomo.geography import distance_km, nearest
 from evac_pyomo.tables.ids import UNKNOWN, find_ids
 
 AROUND_KM = 50.0  # the neighbours' block groups are kept this far, to tell where the region ends
+SPREAD = 8  # points along a side of a zone that is split by area
 DIVIDING_KM = 5.0  # assumed: people who live across this much water do not leave by the same road
 
 
@@ -29,11 +33,33 @@ class BlockGroups:
     lat: Floats
     elevation_m: Floats  # NaN is unknown
 
+    @classmethod
+    def one_each(cls, zones: Rows) -> "BlockGroups":
+        people, lon, lat = (zones.table[key] for key in ("population", "lon", "lat"))
+        return cls(np.arange(len(lon)), np.fmax(people, 1), lon, lat, lon * np.nan)
+
+    @property
+    def are_whole_zones(self) -> bool:
+        within = self.zone[self.zone != UNKNOWN]
+        return len(np.unique(within)) == len(within)
+
     def of(self, zone: int) -> Ints:
         return np.flatnonzero(self.zone == zone)
 
     def mean(self, values: Floats, chosen: Ints) -> float:
         return float(np.average(values[chosen], weights=self.people[chosen]))
+
+
+@dataclass(frozen=True, eq=False)
+class Census:
+    """The zones while they may still be split."""
+
+    rows: Rows
+    groups: BlockGroups
+    outlines: dict[str, shapely.Geometry]  # by id
+
+
+Cut = Callable[[int, shapely.Geometry], list[shapely.Geometry]]  # a zone's outline, into one for each part
 
 
 def read_block_groups(
@@ -53,44 +79,77 @@ def read_block_groups(
         if (given[0] == UNKNOWN).all():  # they are parts of some other zones
             given = [own[:0] for own in given]
     bare = np.setdiff1d(np.arange(len(lon)), given[0])
-    whole = bare, np.fmax(zones.table["population"][bare], 1), lon[bare], lat[bare], lon[bare] * np.nan
+    whole = (own[bare] for own in vars(BlockGroups.one_each(zones)).values())
     return BlockGroups(*(np.append(*pair) for pair in zip(given, whole, strict=True)))
 
 
-def split_by_water(
-    rows: Rows, groups: BlockGroups, outlines: dict[str, shapely.Geometry], land: LandMasses
-) -> tuple[Rows, BlockGroups, dict[str, shapely.Geometry]]:
-    """A far island becomes a zone of its own. The largest part keeps the id, and the others add a letter."""
-    mass, zone, outlines = land.at(groups.lon, groups.lat), groups.zone.copy(), dict(outlines)
-    parents, ids, pieces = [*range(len(rows.ids))], [*rows.ids], dict[int, Ints]()
-    for parent, id_ in enumerate(rows.ids):
-        own = groups.of(parent)
-        if len(parts := _parts(own, mass, groups, land)) == 1:
-            continue
-        numbers = [parent, *range(len(ids), len(ids) + len(parts) - 1)]
-        parents += [parent] * (len(parts) - 1)
-        ids += [f"{id_}{chr(ord('b') + n)}" for n in range(len(parts) - 1)]
-        for number, part in zip(numbers, parts, strict=True):
-            zone[part], pieces[number] = number, part
-        if id_ in outlines:
-            polygons = shapely.get_parts(outlines.pop(id_))
-            homes = shapely.points(groups.lon[own], groups.lat[own])
-            whose = zone[own[shapely.distance(polygons[:, None], homes).argmin(axis=1)]]
-            outlines |= {ids[number]: shapely.union_all(polygons[whose == number]) for number in set(whose)}
+def split_by_water(census: Census, land: LandMasses) -> Census:
+    """A far island becomes a zone of its own."""
+    groups = census.groups
+    mass = land.at(groups.lon, groups.lat)
+    by_zone = (_parts(groups.of(zone), mass, groups, land) for zone in range(len(census.rows.ids)))
+    parts = {zone: own for zone, own in enumerate(by_zone) if len(own) > 1}
 
-    split = rows.repeated(np.array(parents), ids)
-    values = split.table.values
-    for number, part in pieces.items():
-        share = groups.people[part].sum() / groups.people[groups.of(parents[number])].sum()
+    def cut(zone: int, outline: shapely.Geometry) -> list[shapely.Geometry]:
+        polygons = shapely.get_parts(outline)
+        homes = [shapely.multipoints(np.column_stack([groups.lon[own], groups.lat[own]])) for own in parts[zone]]
+        whose = shapely.distance(polygons[:, None], homes).argmin(axis=1)
+        return [shapely.union_all(polygons[whose == part]) for part in range(len(homes))]
+
+    return split(census, parts, cut, "islands that are split from the rest of their zone")[0]
+
+
+def split(census: Census, parts: dict[int, list[Ints]], cut: Cut, what: str) -> tuple[Census, dict[int, list[int]]]:
+    """Each zone's `parts` of block groups become zones; and their numbers. All but the first add a letter."""
+    rows, groups, outlines = census.rows, census.groups, dict(census.outlines)
+    zone, parents, ids, numbers = groups.zone.copy(), [*range(len(rows.ids))], [*rows.ids], {}
+    for parent, own in parts.items():
+        numbers[parent] = [parent, *range(len(ids), len(ids) + len(own) - 1)]
+        parents += [parent] * (len(own) - 1)
+        unused = (name for letter in ascii_lowercase[1:] if (name := ids[parent] + letter) not in ids)
+        ids += [*islice(unused, len(own) - 1)]
+        if ids[parent] in outlines:
+            pieces = zip(numbers[parent], cut(parent, outlines.pop(ids[parent])), strict=True)
+            outlines |= {ids[number]: _polygons(piece) for number, piece in pieces if piece.area}
+
+    divided = rows.repeated(np.array(parents), ids)
+    values = divided.table.values
+    for parent, own in parts.items():
+        shares = np.cumsum([0, *(groups.people[part].sum() for part in own)])
         for key in values.keys() & {"population", "visitors"}:
-            values[key][number] = np.round(values[key][number] * share)
-        values["lon"][number], values["lat"][number] = (
-            round(groups.mean(own, part), 6) for own in (groups.lon, groups.lat)
-        )
-        if not np.isnan(height := groups.mean(groups.elevation_m, part)):
-            values["elevation_m"][number] = height
-    split.report(np.arange(len(ids)) >= len(rows.ids), "islands that are split from the rest of their zone")
-    return split, replace(groups, zone=zone), outlines
+            values[key][numbers[parent]] = np.diff(np.round(values[key][parent] * shares / shares[-1]))
+        for number, part in zip(numbers[parent], own, strict=True):
+            zone[part] = number
+            for key, axis in (("lon", groups.lon), ("lat", groups.lat)):
+                values[key][number] = round(groups.mean(axis, part), 6)
+            if not np.isnan(height := groups.mean(groups.elevation_m, part)):
+                values["elevation_m"][number] = height
+    divided.report(np.arange(len(ids)) >= len(rows.ids), what)
+    return Census(divided, replace(groups, zone=zone), outlines), numbers
+
+
+def by_area(census: Census, wanted: Bools, land: LandMasses) -> BlockGroups:
+    """A wanted zone that has an outline, and no block groups, gets an even spread of them over its land."""
+    groups, rows, along = census.groups, census.rows, (np.arange(SPREAD) + 0.5) / SPREAD
+    kept, added = np.ones(len(groups.zone), dtype=bool), []
+    for zone in np.flatnonzero(wanted) if groups.are_whole_zones else ():
+        if (outline := census.outlines.get(rows.ids[zone])) is None:
+            continue
+        west, south, east, north = outline.bounds
+        grid = np.meshgrid(west + along * (east - west), south + along * (north - south))
+        lon, lat = (own[shapely.contains_xy(outline, *grid) & land.covers(*grid)] for own in grid)
+        if len(lon):
+            kept[own := groups.of(zone)] = False
+            people = np.full(len(lon), groups.people[own].sum() / len(lon))
+            added.append((np.full(len(lon), zone), people, lon, lat, lon * np.nan))
+    given = (own[kept] for own in (groups.zone, groups.people, groups.lon, groups.lat, groups.elevation_m))
+    return BlockGroups(*map(np.concatenate, zip(given, *added, strict=True)))
+
+
+def _polygons(shape: shapely.Geometry) -> shapely.Geometry:
+    """Without the lines and points that cutting leaves."""
+    parts = shapely.get_parts(shapely.get_parts(shape))
+    return shapely.union_all(parts[shapely.area(parts) > 0])
 
 
 def _parts(own: Ints, mass: Ints, groups: BlockGroups, land: LandMasses) -> list[Ints]:

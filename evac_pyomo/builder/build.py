@@ -20,6 +20,7 @@ from evac_pyomo.errors import Fault, Findings, InputError
 from evac_pyomo.hazard.adcirc import peak_levels_m, with_peak_levels
 from evac_pyomo.hazard.peaks import Hazards, ensemble_hazards, equally_likely
 from evac_pyomo.instance.data import Instance
+from evac_pyomo.instance.levels import deciding
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.limits import size_faults
 from evac_pyomo.storm.ensemble import Ensemble, list_cycles, load_ensemble
@@ -157,7 +158,7 @@ def build_instance(
     wind_ms, flood_m = (
         np.pad(peaks[..., :periods], padding) for peaks in (scenarios.wind_ms, scenarios.flood_m)
     )
-    return Instance(
+    instance = Instance(
         settings=_settings(region.recipe.instance, ensemble, periods),
         zones=region.zones,
         network=region.network,
@@ -168,6 +169,7 @@ def build_instance(
         road_changes=region.road_changes,
         sources=region.sources,
     )
+    return deciding(instance)
 
 
 def forecast_path(storm: Storm, data: Path, forecast: str | Path | None) -> Path:

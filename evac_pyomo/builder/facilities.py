@@ -41,6 +41,7 @@ def with_facilities(
                 own or id_ for own, id_ in zip(rows.table.values.get("name", rows.ids), rows.ids, strict=True)
             ],
             order_groups=[""] * count,
+            levels=[""] * count,
             facilities=[kind] * count,
             mobile_home_share=np.full(count, np.nan),
             node=roads.closest(lon[kept], lat[kept])[0],
@@ -56,7 +57,7 @@ def with_facilities(
 def _extended(zones: Zones, like: Ints, **own: Any) -> Zones:
     longer: dict[str, Any] = {}
     for name in (field.name for field in fields(zones)):
-        if isinstance(values := getattr(zones, name), tuple):
+        if isinstance(values := getattr(zones, name), tuple) and values:
             longer[name] = (*values, *own.get(name, (values[zone] for zone in like)))
         elif isinstance(values, np.ndarray):
             longer[name] = np.append(values, own.get(name, values[like]))

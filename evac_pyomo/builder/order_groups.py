@@ -1,102 +1,183 @@
-"""Order groups from the evacuation zones that officials have drawn."""
+"""The evacuation zones that officials have drawn, as order groups and as levels."""
 
 import re
 from collections import Counter
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import shapely
 
-from evac_pyomo.arrays import Bools, Ints
+from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.builder.area import counties_of
-from evac_pyomo.builder.gis import Feature, property_of, read_polygons
+from evac_pyomo.builder.block_groups import BlockGroups, Census, by_area, split
+from evac_pyomo.builder.gis import property_of, read_polygons
+from evac_pyomo.builder.land import LandMasses
 from evac_pyomo.builder.recipe_tables import KnownZones, OrderGroups
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.hazard.coast import Plane
 from evac_pyomo.instance.data import Zones
+from evac_pyomo.instance.levels import from_the_shore, level_name
 from evac_pyomo.tables.ids import UNKNOWN
 from evac_pyomo.tables.text import listing
 
 AFLOAT_KM = 3.0  # assumed: a zone that is centred in water takes a polygon this far off
-OUTSIDE = "outside the evacuation zones"
+LEAST_PART = 0.1  # assumed: a smaller share of a zone's people is not split from it
+SPILLED = 0.01  # assumed: of a county's people
+ORDINAL = re.compile(r"[A-Za-z]{1,2}\d?|\d+[A-Za-z]?")  # other names, such as "Beaches", imply no order
 
 
-def with_official_groups(
-    zones: Zones, source: OrderGroups, afloat: Bools, data: Path, notes: list[str]
-) -> Zones:
-    """Each zone joins the polygon at its centre. A county that has none keeps the groups that it had."""
-    is_known, wanted = isinstance(source, KnownZones), np.ones(len(zones.ids), dtype=bool)
+@dataclass(frozen=True, eq=False)
+class OfficialZones:
+    """Every array is [polygon], from the shore inland."""
+
+    source: OrderGroups
+    areas: np.ndarray
+    letters: np.ndarray
+    counties: np.ndarray  # "" where the file does not say
+
+    @classmethod
+    def read(cls, source: OrderGroups, data: Path) -> "OfficialZones":
+        features = read_polygons(source, data)
+        texts = property_of(features, source.zone, "`zone` under [order_groups]", source.file)
+        letters = [re.sub(r"^(evac\w* +)?zone +", "", text, flags=re.IGNORECASE) for text in texts]
+        counties = [""] * len(features)
+        if source.county:
+            counties = property_of(features, source.county, "`county` under [order_groups]", source.file)
+        outside = source.outside if isinstance(source, KnownZones) else ()
+        kept = [at for at, letter in enumerate(letters) if letter and letter.upper() not in outside]
+        kept.sort(key=lambda at: from_the_shore(letters[at]))
+        columns = [shape for _, shape in features], letters, counties
+        return cls(source, *(np.array(own, dtype=object)[kept] for own in columns))
+
+    def at(self, lon: Floats, lat: Floats, afloat: Bools) -> tuple[Ints, Ints]:
+        """[point] the polygon that holds it, and the nearest within reach. Where they overlap, the first."""
+        plane = Plane.around(lon, lat)
+        areas = shapely.transform(self.areas, lambda at: plane.km(*at.T))
+        points = shapely.points(plane.km(lon, lat))
+        shapely.prepare(areas)
+        inside = np.full(len(points), UNKNOWN)
+        area, point = shapely.STRtree(points).query(areas, "intersects")
+        inside[point[::-1]] = area[::-1]
+        near, rest = inside.copy(), np.flatnonzero(inside == UNKNOWN)
+        reach = np.where(afloat[rest], AFLOAT_KM, self.source.within_km)
+        point, area = shapely.STRtree(areas).query(points[rest], "dwithin", distance=reach)
+        ranked = np.lexsort((area, shapely.distance(points[rest[point]], areas[area])))[::-1]
+        near[rest[point[ranked]]] = area[ranked]
+        return inside, near
+
+
+def with_letters(
+    census: Census, source: OrderGroups, land: LandMasses, splits: bool, data: Path, notes: list[str]
+) -> Census:
+    """With a `letter` for each row of the counties that the file covers; "" is outside all its zones.
+
+    A zone that straddles letters is divided if it `splits`, and else takes the one at its centre.
+    """
+    rows, is_known = census.rows, isinstance(source, KnownZones)
+    values, blank = rows.table.values, np.full(len(rows.ids), "", dtype=object)
+    for key in ("letter", "letter_county"):
+        values.setdefault(key, np.full(len(blank), None))
+    wanted = np.ones(len(blank), dtype=bool)
     if isinstance(source, KnownZones):
-        wanted = np.array([not group for group in zones.order_groups])
-        wanted &= np.isin(counties_of(zones.ids), source.counties) if source.counties else True
-        if not wanted.any():
-            return zones
-    file, features = Path(source.file).name, read_polygons(source, data)
-    letters, counties = _letters(features, source), [""] * len(features)
-    if isinstance(source, KnownZones):
-        letters = ["" if letter.upper() in source.outside else letter for letter in letters]
-    if source.county:
-        counties = property_of(features, source.county, "`county` under [order_groups]", file)
-    order = sorted(
-        (at for at, letter in enumerate(letters) if letter), key=lambda at: (len(letters[at]), letters[at])
-    )
-    plane = Plane.around(zones.lon, zones.lat)
-    areas = shapely.transform([features[at][1] for at in order], lambda at: plane.km(*at.T))
-    centres = shapely.points(plane.km(zones.lon, zones.lat))
-    inside, near = (
-        _first_within(areas, centres, km) for km in (0.0, np.where(afloat, AFLOAT_KM, source.within_km))
-    )
-    inside[~wanted] = UNKNOWN
+        wanted = np.array([letter is None for letter in values["letter"]])
+        wanted &= np.isin(counties_of(rows.ids), source.counties) if source.counties else True
+    if not wanted.any():
+        return census
+
+    official, file = OfficialZones.read(source, data), Path(source.file).name
+    points = by_area(census, wanted, land) if splits else BlockGroups.one_each(rows)
+    asked = np.flatnonzero((points.zone != UNKNOWN) & wanted[points.zone])
+    zone, lon, lat = points.zone[asked], points.lon[asked], points.lat[asked]
+    inside, near = official.at(lon, lat, ~land.covers(lon, lat))
     if (inside == UNKNOWN).all():
         if is_known:
-            return zones
+            return census
         cure = "Give this region's evacuation zones, and check their `crs`"
         raise InputError(Fault(file, "no zone's centre lies in any of its polygons", cure))
+    county = values.get("county", blank)
+    place = np.array(counties_of(rows.ids)) if "state" in values else county  # namesakes are not yet apart
+    people = np.bincount(zone, points.people[asked] * (inside != UNKNOWN), len(blank))
+    # A neighbour's polygons may reach a little way over the county line.
+    covered = [own for own in set(place) if _is_covered(people[place == own], values["population"][place == own])]
+    is_covered = np.isin(place, covered) & wanted
 
-    own_county = np.array(zones.counties)
-    is_covered = np.isin(own_county, own_county[inside != UNKNOWN]) & wanted
-    area = np.where(is_covered, np.where(inside != UNKNOWN, inside, near), UNKNOWN)
-    groups = list(zones.order_groups)
-    for zone in np.flatnonzero(is_covered):
-        feature = order[area[zone]] if area[zone] != UNKNOWN else None
-        county = zones.counties[zone] or ("" if feature is None else counties[feature])
-        groups[zone] = _name(county, None if feature is None else letters[feature])
+    letter, parts = np.full(len(points.zone), "", dtype=object), {}
+    letter[asked] = np.append(official.letters, "")[near]
+    for own in np.flatnonzero(is_covered).tolist():
+        parts[own] = _by_letter(points, points.of(own), letter)
+        values["letter"][own] = next(iter(parts[own]))
+        values["letter_county"][own] = np.append(official.counties, "")[near[zone == own].max()]
+    held = {own for by_letter in parts.values() for own in by_letter}
+    _note_unheld(official, held, shapely.multipoints(np.column_stack([lon, lat])[is_covered[zone]]), notes)
+    if not is_known and (bare := sorted(set(county[~is_covered].tolist()))):
+        notes.append(f"{file} has no evacuation zones in {listing(bare, 20)}.")
+    how = "A zone that they divide is split" if splits else "Each zone joins the one at its centre, whole"
+    notes.append(f"Evacuation zones are those of {file}. {how}.")
+    return _split(replace(census, groups=points), parts, official) if splits else census
 
-    sizes = Counter(group for group, covered in zip(groups, is_covered, strict=True) if covered)
-    notes.append(
-        f"Order groups are those of {file}. Each zone joins the one at its centre, whole, though they may "
-        f"divide it: {'; '.join(f'{group} ({size})' for group, size in sorted(sizes.items()))}."
+
+def with_official_groups(zones: Zones, census: Census, as_levels: bool, notes: list[str]) -> Zones:
+    """Each letter of a county is an order group, and also a level if they are wanted and have an order."""
+    if "letter" not in (values := census.rows.table.values):
+        return zones
+    county, letters = np.array(zones.counties), values["letter"]
+    groups, levels = list(zones.order_groups), [""] * len(zones.ids)
+    covered = np.flatnonzero([letter is not None for letter in letters])
+    unordered = {county[zone] for zone in covered if letters[zone] and not ORDINAL.fullmatch(letters[zone])}
+    for zone in covered:
+        groups[zone] = level_name(zones.counties[zone] or values["letter_county"][zone], letters[zone])
+        levels[zone] = letters[zone] if as_levels and county[zone] not in unordered else ""
+    if sizes := sorted(Counter(groups[zone] for zone in covered).items()):
+        notes.append(f"The zones in each are: {'; '.join(f'{group} ({size})' for group, size in sizes)}.")
+    if as_levels and unordered:
+        notes.append(
+            f"Warning: the evacuation zones of {listing(sorted(unordered), 20)} are not lettered or numbered, "
+            "so they may be ordered in any sequence. Name them A, B and so on from the shore."
+        )
+    return replace(zones, order_groups=tuple(groups), levels=tuple(levels) if any(levels) else ())
+
+
+def _is_covered(inside: Floats, people: Floats) -> bool:
+    return bool(inside.sum() > SPILLED * people.sum())
+
+
+def _by_letter(points: BlockGroups, own: Ints, letter: np.ndarray) -> dict[str, Ints]:
+    """A zone's points, the most populous letter first. A sliver joins the nearest letter, shoreward if two."""
+    people = {each: points.people[own[letter[own] == each]].sum() for each in set(letter[own])}
+    ranked = sorted(people, key=from_the_shore)
+    kept = [each for each in ranked if people[each] >= min(LEAST_PART * sum(people.values()), max(people.values()))]
+    joins = {each: min(kept, key=lambda to: abs(ranked.index(to) - ranked.index(each))) for each in ranked}
+    joined = np.array([joins[each] for each in letter[own]], dtype=object)
+    return {each: own[joined == each] for each in sorted(kept, key=lambda each: -people[each])}
+
+
+def _split(census: Census, parts: dict[int, dict[str, Ints]], official: OfficialZones) -> Census:
+    several = {zone: own for zone, own in parts.items() if len(own) > 1}
+    tree = shapely.STRtree(official.areas)
+
+    def cut(zone: int, outline: shapely.Geometry) -> list[shapely.Geometry]:
+        """Along the official lines. Ground under any other letter goes to the next part inland."""
+        near, pieces = tree.query(outline), {}
+        *shoreward, last = sorted(several[zone], key=from_the_shore)
+        for letter in shoreward:
+            areas = [official.areas[at] for at in near if from_the_shore(official.letters[at]) <= from_the_shore(letter)]
+            within = shapely.union_all(shapely.make_valid(shapely.intersection(areas, outline.envelope)))
+            pieces[letter], outline = outline.intersection(within), outline.difference(within)
+        return [(pieces | {last: outline})[letter] for letter in several[zone]]
+
+    census, numbers = split(
+        census, {zone: [*own.values()] for zone, own in several.items()}, cut, "parts of zones that an evacuation zone's edge divides"
     )
-    frame = shapely.multipoints(centres[is_covered]).convex_hull
-    named = {(counties[order[at]], letters[order[at]]) for at in area[area != UNKNOWN]}
-    nearby = {
-        (counties[at], letters[at]) for at, own in zip(order, areas, strict=True) if own.intersects(frame)
-    }
-    if empty := sorted(_name(*own) for own in nearby - named):
+    for zone, own in several.items():
+        census.rows.table["letter"][numbers[zone]] = [*own]
+    return census
+
+
+def _note_unheld(official: OfficialZones, held: set[str], homes: shapely.Geometry, notes: list[str]) -> None:
+    nearby = shapely.intersects(official.areas, homes.convex_hull)
+    pairs = zip(official.counties[nearby], official.letters[nearby], strict=True)
+    if empty := sorted({level_name(county, letter) for county, letter in pairs if letter not in held}):
         notes.append(
             f"Warning: these evacuation zones hold no zone's centre, and get no advice: {listing(empty, 20)}."
         )
-    if not is_known and (bare := sorted(set(own_county[~is_covered].tolist()))):
-        notes.append(f"{file} has no evacuation zones in {listing(bare, 20)}.")
-    return replace(zones, order_groups=tuple(groups))
-
-
-def _letters(features: list[Feature], source: OrderGroups) -> list[str]:
-    texts = property_of(features, source.zone, "`zone` under [order_groups]", source.file)
-    return [re.sub(r"^(evac\w* +)?zone +", "", text, flags=re.IGNORECASE) for text in texts]
-
-
-def _first_within(areas: np.ndarray, centres: np.ndarray, km: float | np.ndarray) -> Ints:
-    """[zone] the nearest area within reach. Where areas overlap, as nested zones do, the first."""
-    zone, area = shapely.STRtree(areas).query(centres, "dwithin", distance=km)
-    ranked = np.lexsort((area, shapely.distance(centres[zone], areas[area]), zone))
-    zones, first = np.unique(zone[ranked], return_index=True)
-    found = np.full(len(centres), UNKNOWN)
-    found[zones] = area[ranked[first]]
-    return found
-
-
-def _name(county: str, letter: str | None) -> str:
-    name = ", ".join(filter(None, (county, OUTSIDE if letter is None else f"zone {letter}")))
-    return name[0].upper() + name[1:]

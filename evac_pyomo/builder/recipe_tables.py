@@ -319,6 +319,14 @@ class Recipe(Section):
     notes: tuple[str, ...] = ()
     _folder: Path = PrivateAttr(default_factory=Path)
 
+    @property
+    def has_levels(self) -> bool:
+        """They are worked out if the recipe says whether to decide by them, either way."""
+        return "by_level" in self.instance.orders.model_fields_set
+
+    def deciding(self, by_level: bool) -> Self:
+        return self.model_copy(update={"instance": self.instance.deciding(by_level)})
+
     def paths_start(self, data: str | Path | None) -> Path:
         """In the data folder if there is one, and else beside the recipe."""
         return self._folder if data is None else Path(data)

@@ -11,7 +11,7 @@ import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats
 from evac_pyomo.builder.area import refuse_several_coasts
-from evac_pyomo.builder.block_groups import read_block_groups, split_by_water
+from evac_pyomo.builder.block_groups import Census, read_block_groups, split_by_water
 from evac_pyomo.builder.cutting import cut, gathered, roads_in_reach
 from evac_pyomo.builder.destinations import read_destinations
 from evac_pyomo.builder.exits import CHOICE_HOURS, find_exits, named_exits
@@ -19,11 +19,12 @@ from evac_pyomo.builder.facilities import with_facilities
 from evac_pyomo.builder.islands import Joining
 from evac_pyomo.builder.land import LandMasses, Outline, guess_land, read_land
 from evac_pyomo.builder.locating import Located, locate
-from evac_pyomo.builder.order_groups import with_official_groups
+from evac_pyomo.builder.order_groups import with_letters, with_official_groups
 from evac_pyomo.builder.recipe_tables import Area, Recipe
 from evac_pyomo.builder.road_notes import note_detached_roads, note_joins
 from evac_pyomo.builder.roads import RoadMap, read_roads
 from evac_pyomo.builder.simplifying import simplified
+from evac_pyomo.builder.surge_levels import with_surge_levels
 from evac_pyomo.builder.terrain import note_doubtful_ground, survey
 from evac_pyomo.builder.towns import Towns, read_towns, towns_of_zones
 from evac_pyomo.builder.zones import check_positions, make_zones, name_zones, read_outlines, read_zone_rows
@@ -40,6 +41,7 @@ from evac_pyomo.download.sources import Downloads
 from evac_pyomo.errors import Findings
 from evac_pyomo.hazard.peaks import Terrain
 from evac_pyomo.instance.data import Destinations, RoadChanges, Zones
+from evac_pyomo.instance.levels import order_faults
 from evac_pyomo.instance.road_changes import read_road_changes
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.network.graph import Network
@@ -78,6 +80,10 @@ def build_region(recipe: Recipe, data: str | Path | None, downloads: Downloads |
         changes = read_road_changes(file, region.network.link_ids, (), None, findings)
     recipe = _with_settings(recipe, region.timezone, findings)
     findings.raise_faults()
+    if recipe.has_levels and not region.zones.levels:  # the recipe's own order groups decide
+        recipe = recipe.deciding(by_level=False)
+    findings.faults += order_faults(recipe.instance.orders, region.zones, "[instance.orders]")
+    findings.raise_faults()
     notes = tuple(dict.fromkeys(findings.notes))
     return replace(
         region, recipe=recipe, notes=notes, road_changes=changes, sources=located.sources, digest=kept.stem
@@ -88,6 +94,7 @@ def _place_in_cache(located: Located) -> Path:
     recipe = located.recipe.model_dump(exclude={"storm", "instance", "notes", "road_changes"})
     given = located.recipe.hazards.model_dump(exclude_unset=True)  # some settings act only if they are given
     given["persons_per_vehicle"] = located.recipe.instance.traffic.persons_per_vehicle
+    given["has_levels"] = located.recipe.has_levels
     key = digest_of(recipe, given, located.fingerprints(), code_digest())
     return cache_folder() / "prepared" / f"{key[:24]}.pickle"
 
@@ -117,8 +124,6 @@ def _built(recipe: Recipe, data: Path) -> Region:
     if land is None:
         assert exits
         land = guess_land(zones, roads.network, exits.node, notes)
-    for official in filter(None, (recipe.order_groups, *recipe.known_zones.values())):
-        zones = with_official_groups(zones, official, ~land.covers(zones.lon, zones.lat), data, notes)
     if exits is None:
         exits = find_exits(area, roads.network, zones, land, towns)
         shares = (f"{name} ({share:.0%})" for name, share in zip(exits.names, exits.weight, strict=True))
@@ -142,6 +147,8 @@ def _built(recipe: Recipe, data: Path) -> Region:
     places = np.array([zones.lon, zones.lat, zones.elevation_m])
     terrain = survey(recipe, data, land, places, levee_m[host], notes)
     zones = replace(zones, coast_km=terrain.coast_km.round(1))
+    if recipe.has_levels:
+        zones = with_surge_levels(zones, terrain, LandMasses.around(land, zones.lon, zones.lat), notes)
     names = [f"{name} ({id_})" for name, id_ in zip(zones.names, zones.ids, strict=True)]
     if afloat := [*compress(names, ~land.covers(zones.lon, zones.lat))]:
         notes.append(
@@ -166,14 +173,16 @@ def _zones_on_roads(
     masses = LandMasses.around(land, lon, lat)
 
     groups = read_block_groups(recipe.block_groups, rows, data, findings)
-    rows, groups, outlines = split_by_water(
-        rows, groups, read_outlines(recipe.zones.outlines, rows, data), masses
-    )
+    census = split_by_water(Census(rows, groups, read_outlines(recipe.zones.outlines, rows, data)), masses)
+    for official in filter(None, (recipe.order_groups, *recipe.known_zones.values())):
+        census = with_letters(census, official, masses, recipe.has_levels, data, findings.notes)
+    rows, groups, outlines = census.rows, census.groups, census.outlines
     main, held = towns_of_zones(towns, groups, [*map(outlines.get, rows.ids)], masses) if towns else ([], [])
     name_zones(rows, main)
     joining = Joining.of(roads.over(masses), masses, rows.table["lon"], rows.table["lat"], groups)
     joining.join_all(recipe.ferries, roads.ferries, recipe.known_ferries)
     zones = make_zones(rows, joining.node, held, outlines)
+    zones = with_official_groups(zones, census, recipe.has_levels, findings.notes)
     note_joins(
         joining, zones, main or zones.names, recipe.instance.traffic.persons_per_vehicle, findings.notes
     )

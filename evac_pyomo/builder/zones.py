@@ -25,6 +25,7 @@ from evac_pyomo.tables.ids import UNKNOWN, find_ids
 from evac_pyomo.tables.text import listing
 
 SHARES = ("low_income_share", "working_share", "white_share", "carless_share", "mobile_home_share")
+TRACT = re.compile(r"\d{11,12}[a-z]*")  # the Census Bureau's code of a tract or block group, or of our part
 ASTRAY_KM = 150.0  # a zone this far from a road is surely a mistake
 OUTLINE_TOLERANCE_DEGREES = 0.0005
 
@@ -92,6 +93,7 @@ def make_zones(rows: Rows, node: Ints, towns: Sequence[str], outlines: dict[str,
         white_share=shares["white_share"],
         carless_share=shares["carless_share"],
         mobile_home_share=shares["mobile_home_share"],
+        county_fips=tuple(counties_of(rows.ids)) if all(map(TRACT.fullmatch, rows.ids)) else (),
         towns=tuple(towns) or ("",) * len(table),
         outlines={id_: as_geojson(own.simplify(OUTLINE_TOLERANCE_DEGREES)) for id_, own in outlines.items()},
     )

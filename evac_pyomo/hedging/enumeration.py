@@ -15,6 +15,7 @@ from evac_pyomo.instance.tree import Tree
 from evac_pyomo.model.changes.detection import is_as_built
 from evac_pyomo.model.changes.program import Columns, Program
 from evac_pyomo.model.changes.reading import Reader
+from evac_pyomo.model.induction import best_schedules
 from evac_pyomo.model.scenario import values_of, write_schedule
 from evac_pyomo.model.solvers import (
     ENUMERATION,
@@ -91,8 +92,12 @@ def _by_enumeration(model: pyo.Block) -> tuple[Ints | None, float]:
     weights, (cost, constant) = model._problem.value.weights, _hedging_terms(model)
     hours, risk = (values_of(own).reshape(cost.shape) for own in (model.travel_time_of, model.travel_risk_of))
     cost = cost + np.tensordot(weights, [hours, risk, *model._costs.by_objective[2:]], axes=1)
-    schedule = cost.shape[1] - 1 - cost[:, ::-1].argmin(axis=1)  # of equals, the latest
-    return schedule, float(cost.min(axis=1).sum() + constant + weights @ values_of(model.undecided))
+    if rules := model._problem.value.rules:
+        schedule = best_schedules(cost[None], rules)[0]
+    else:
+        schedule = cost.shape[1] - 1 - cost[:, ::-1].argmin(axis=1)  # of equals, the latest
+    least = cost[np.arange(len(cost)), schedule].sum()
+    return schedule, float(least + constant + weights @ values_of(model.undecided))
 
 
 def _among_options_that_can_win(model: pyo.Block, solver: Solver, clock: Clock) -> tuple[Ints | None, float]:

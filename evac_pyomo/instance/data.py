@@ -42,6 +42,8 @@ class Zones:
     facilities: tuple[str, ...] = ()  # HOSPITAL, NURSING_HOME, or "" for homes; empty if all are homes
     mobile_home_share: Floats | None = None
     towns: tuple[str, ...] = ()  # those that each holds or overlaps, as "A; B"; empty if none is known
+    levels: tuple[str, ...] = ()  # the letter of each one's evacuation zone, or ""; empty if none is known
+    county_fips: tuple[str, ...] = ()
 
     @property
     def people(self) -> Floats:
@@ -111,6 +113,19 @@ class Issued:
 
     order_period: Ints  # [zone] from 1; 0 or less is before the horizon; NO_ORDER is none
     gone: Floats  # [zone] people who left before the horizon; NaN leaves it to the behaviour model
+    delay: Floats | None = None  # [zone] the share of its period that had passed when the order was given
+
+    @classmethod
+    def at(cls, periods: Floats, gone: Floats) -> "Issued":
+        """From the time of each order, in periods since the horizon began; infinite for none."""
+        periods = np.where(np.isfinite(periods), periods.round(6), NO_ORDER - 1)
+        return cls(np.floor(periods).astype(int) + 1, gone, periods % 1)
+
+    @property
+    def periods(self) -> Floats:
+        """[zone] as `at` takes them."""
+        delay = 0.0 if self.delay is None else self.delay
+        return np.where(self.order_period == NO_ORDER, np.inf, self.order_period - 1 + delay)
 
 
 @dataclass(frozen=True, eq=False)

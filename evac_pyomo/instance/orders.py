@@ -10,6 +10,7 @@ from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.errors import Findings
 from evac_pyomo.instance import schema
 from evac_pyomo.instance.data import NO_ORDER, Instance, Issued, Zones
+from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.tables.ids import UNKNOWN, match_ids, refuse_repeats
 from evac_pyomo.tables.rows import Table
@@ -47,19 +48,17 @@ def read_issued(path: str | Path, instance: Instance) -> Issued:
     """The standing orders. One for any zone of an order group, or for the group by name, covers the group."""
     zones = instance.zones
     table = read_table(path, schema.ISSUED, Findings())
-    groups = sorted(set(zones.order_groups) - {"", *zones.ids})  # a zone's id wins over a group's name
-    named = match_ids(table, "zone_id", [*zones.ids, *groups], "zones.csv")
+    group_of, by_name = np.array(zones.order_groups), {level.name: level.zones for level in levels_of(instance)}
+    by_name |= {group: np.flatnonzero(group_of == group) for group in sorted(set(zones.order_groups) - {""})}
+    by_name |= {zone_id: np.array([zone]) for zone, zone_id in enumerate(zones.ids)}  # which wins over a group
+    _name_levels(table, instance)
+    named, zones_of = match_ids(table, "zone_id", [*by_name], "zones.csv"), [*by_name.values()]
     rows = np.flatnonzero(refuse_repeats(table, {"zone_id": named}))
-    _count_periods(table, instance.settings)
+    delay = _count_periods(table, instance.settings)
     periods = _order_periods(table, instance)
-    group_of = np.array(zones.order_groups)
-    members = {
-        row: named[row : row + 1]
-        if named[row] < len(zones.ids)
-        else np.flatnonzero(group_of == groups[named[row] - len(zones.ids)])
-        for row in rows.tolist()
-    }
-    issued = Issued(_spread_orders(table, periods, members, zones), _gone(table, members, zones))
+    members = {row: zones_of[named[row]] for row in rows.tolist()}
+    given = np.where(periods == NO_ORDER, np.inf, periods - 1 + delay)
+    issued = Issued.at(_spread_orders(table, given, members, zones), _gone(table, members, zones))
     table.findings.raise_faults()
     return issued
 
@@ -72,24 +71,57 @@ def write_issued(path: str | Path, instance: Instance, issued: Issued) -> None:
         "order_period": _blank_for_none(issued.order_period[rows]),
         "gone": issued.gone[rows],
     }
+    if issued.delay is not None and issued.delay.any():
+        columns["delay"] = issued.delay[rows]
     write_table(path, columns)
+
+
+def _name_levels(table: Table, instance: Instance) -> None:
+    """Give each row that has a `level` and no `zone_id` the name of that level."""
+    if table.present and table.present.isdisjoint(("zone_id", "level")):
+        table.fault("the column is missing", "Add it, or the columns county and level", "zone_id")
+        table.findings.raise_faults()
+    levels, rows = levels_of(instance), np.flatnonzero((table["zone_id"] == "") & ~table.faulty["zone_id"])
+    found = {}
+    for row in rows.tolist():
+        county = (table["county_fips"][row] or table["county"][row]).casefold().removesuffix(" county")
+        letter = table["level"][row].casefold().removeprefix("zone ")
+        found[row] = [
+            level.name
+            for level in levels
+            if letter == level.letter.casefold() != ""
+            and (county in ("", level.county.casefold()) or county.zfill(5) == level.county_fips)
+        ]
+        table["zone_id"][row] = found[row][0] if len(found[row]) == 1 else ""
+    unnamed = np.isin(np.arange(len(table)), [row for row, names in found.items() if len(names) != 1])
+    known = "; ".join(level.name for level in levels)
+    table.refuse(
+        unnamed,
+        "zone_id",
+        lambda row: "it names no zone and no level"
+        if not table["level"][row]
+        else f"{'several counties have' if found[row] else 'there is no'} level {table['level'][row]!r}"
+        + f" in {table['county_fips'][row] or table['county'][row]!r}" * bool(table['county_fips'][row] or table["county"][row]),
+        f"Give a county and one level in each row. The levels are: {known}" if known else "Give a zone_id",
+    )
 
 
 def _blank_for_none(order_period: Ints) -> Floats:
     return np.where(order_period == NO_ORDER, np.nan, order_period)
 
 
-def _count_periods(table: Table, settings: Settings) -> None:
-    """Give each row that has an `order_time` the period in which that falls."""
+def _count_periods(table: Table, settings: Settings) -> Floats:
+    """Give each row that has an `order_time` the period in which that falls. Returns each row's delay."""
+    delay = np.nan_to_num(table["delay"])
     if table.present and table.present.isdisjoint(("order_period", "order_time")):
         table.fault("the column is missing", "Add it, or order_time", "order_period")
     if not (texts := set(table["order_time"]) - {""}):
-        return
+        return delay
     if settings.start is None:
         table.fault(
             "the instance has no `start` to count from", "Give it one, or give order_period", "order_time"
         )
-        return
+        return delay
     times = read_times(table, "order_time", texts, ZoneInfo(settings.timezone), settings.start)
     hours = np.array(
         [
@@ -111,6 +143,7 @@ def _count_periods(table: Table, settings: Settings) -> None:
         "Keep one of the two",
     )
     table.values["order_period"] = np.where(np.isnan(periods) | table.faulty["order_time"], given, periods)
+    return np.where(np.isnan(hours), delay, np.maximum(hours / settings.horizon.period_hours - periods + 1, 0))
 
 
 def _order_periods(table: Table, instance: Instance) -> Ints:
@@ -125,27 +158,28 @@ def _order_periods(table: Table, instance: Instance) -> Ints:
     return np.where(given <= last, given, NO_ORDER).astype(int)
 
 
-def _spread_orders(table: Table, periods: Ints, members: dict[int, Ints], zones: Zones) -> Ints:
-    order_period = np.full(len(zones.ids), NO_ORDER)
+def _spread_orders(table: Table, periods: Floats, members: dict[int, Ints], zones: Zones) -> Floats:
+    """`periods` is [row], as `Issued.at` takes them. Within one period, a group has its earliest time."""
+    order_period, whole = np.full(len(zones.ids), np.inf), np.floor(periods.round(6)) + 1
     first_row: dict[str, int] = {}
     contradicted = np.full(len(table), UNKNOWN)
     for row, own in members.items():
         order_period[own] = np.minimum(order_period[own], periods[row])
-        if periods[row] != NO_ORDER and (group := zones.order_groups[own[0]]):
+        if np.isfinite(periods[row]) and (group := zones.order_groups[own[0]]):
             first = first_row.setdefault(group, row)
-            contradicted[row] = first if periods[first] != periods[row] else UNKNOWN
+            contradicted[row] = first if whole[first] != whole[row] else UNKNOWN
 
     def problem(row: int) -> str:
         first, group = contradicted[row], zones.order_groups[members[row][0]]
         return (
-            f"order group {group!r} is ordered in period {periods[row]} here, "
-            f"but in period {periods[first]} in row {table.rows[first]}"
+            f"order group {group!r} is ordered in period {whole[row]:g} here, "
+            f"but in period {whole[first]:g} in row {table.rows[first]}"
         )
 
     table.refuse(contradicted != UNKNOWN, "order_period", problem, "Give the whole group one period")
-    for zone, group in enumerate(zones.order_groups):
-        if group in first_row:
-            order_period[zone] = periods[first_row[group]]
+    for group in first_row:
+        together = np.array(zones.order_groups) == group
+        order_period[together] = order_period[together].min()
     return order_period
 
 

@@ -48,6 +48,8 @@ def read_zones(folder: Path, roads: DraftNetwork, findings: Findings) -> tuple[Z
         order_groups=tuple(table["order_group"]),
         facilities=tuple(table["facility"]) if any(table["facility"]) else (),
         towns=tuple(table["towns"]) if any(table["towns"]) else (),
+        levels=tuple(table["level"]) if any(table["level"]) else (),
+        county_fips=tuple(table["county_fips"]) if any(table["county_fips"]) else (),
         node=node,
         outlines=read_outlines(folder / "zones.geojson", ids or (), findings),
         **{name: table[name] for name in ZONE_NUMBERS},

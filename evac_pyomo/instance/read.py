@@ -10,6 +10,7 @@ from evac_pyomo.errors import Fault, Findings, InputError
 from evac_pyomo.instance.axes import Axes
 from evac_pyomo.instance.data import Instance, Scenarios
 from evac_pyomo.instance.demand_file import read_demand, zones_with_foresight
+from evac_pyomo.instance.levels import deciding, order_faults
 from evac_pyomo.instance.outlines import read_land
 from evac_pyomo.instance.place_files import read_destinations, read_zones
 from evac_pyomo.instance.road_changes import read_road_changes
@@ -74,6 +75,8 @@ def read_instance(folder_or_name: str | Path) -> Instance:
     land = read_land(folder / "land.geojson", findings)
     sources = _read_sources(folder / "sources.csv", findings)
     _note_misnamed_files(folder, findings)
+    if settings:
+        findings.faults += order_faults(settings.orders, zones, FILE)
 
     findings.raise_faults()
     assert settings and scenario_ids and hazards is not None
@@ -83,6 +86,7 @@ def read_instance(folder_or_name: str | Path) -> Instance:
     instance = Instance(
         settings, zones, roads.network, destinations, scenarios, tree, demand, land, (), changes, sources
     )
+    instance = deciding(instance)
     return replace(instance, notes=tuple(dict.fromkeys([*findings.notes, *standing_notes(instance)])))
 
 

@@ -30,6 +30,8 @@ ZONES = (
     LAT,
     NAME,
     optional("county", "text", "Results are summed by county"),
+    optional("county_fips", "id", "The county's five-digit code, which is copied to the results"),
+    optional("level", "id", "Its county's evacuation zone, as A or 1; used if `orders.by_level` is set"),
     optional("towns", "text", "Those that it holds or overlaps, with semicolons between; for searching"),
     optional("order_group", "id", "Zones with the same text share one decision"),
     optional("visitors", "number", "Present besides the residents", "people", default=0, least=0, most=1e9),
@@ -114,13 +116,17 @@ SOURCES = (
 
 POLICY = (SCENARIO, ZONE, ORDER)
 ISSUED = (
-    replace(ZONE, meaning="A zone, or an `order_group`", aliases=("order_group",)),
+    replace(ZONE, meaning="A zone, or an `order_group`", aliases=("order_group",), required=False),
+    optional("level", "id", "In place of `zone_id`, a level of the county"),
+    optional("county", "text", "That level's county, by name or code; needed if there are several"),
+    optional("county_fips", "id", "Or its code in a column of its own"),
     replace(ORDER, required=False),
     optional(
         "order_time",
         "text",
         "In place of `order_period`, as 2022-09-26T11:00-04:00; with no offset it is local",
     ),
+    optional("delay", "number", "Of `order_period`, what had passed when the order was given", "share", least=0, most=1),
     optional("gone", "number", "Left before the horizon; blank is modelled", "people", least=0),
 )
 

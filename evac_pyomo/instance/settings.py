@@ -5,7 +5,7 @@ from datetime import date, datetime, timedelta, timezone
 from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import ValidationInfo, field_validator, model_validator
+from pydantic import Field, PositiveFloat, ValidationInfo, field_validator, model_validator
 
 from evac_pyomo.instance.response_settings import Behaviour, Clustering, Risk
 from evac_pyomo.instance.support_settings import Ambulances, Buses, Hospitals, NursingHomes, Shelters
@@ -106,6 +106,33 @@ class Traffic(Section):
     )
 
 
+class CountyOrders(Section):
+    """One county's own practice."""
+
+    most_at_once: PositiveFloat | None = None  # in place of the one for all counties
+    clearance_hours: dict[str, PositiveFloat] = Field(default_factory=dict)  # by level, in place of ours
+
+
+class Orders(Section):
+    """What is decided, and the rules of the trade that bind it."""
+
+    by_level: bool = setting(False, "Whether each level of a county is ordered whole", "assumed")
+    nested: bool = setting(True, "Whether a level is ordered no later than the next inland", "assumed")
+    outside_levels: bool = setting(False, "Whether the rest of a county may be ordered, last", "assumed")
+    daylight: bool = setting(False, "Whether orders are kept out of the night", "assumed")
+    night_begins: float = setting(21.0, "The local hour from which no order begins", "assumed", ge=12, le=24)
+    night_ends: float = setting(4.0, "The local hour from which one may again", "assumed", ge=0, le=12)
+    most_at_once: float | None = setting(
+        None, "The most people in several levels that a county orders at one time", "assumed", gt=0
+    )
+    county: dict[str, CountyOrders] = Field(
+        default_factory=dict, description="By a county's name or code, its own `most_at_once` and `clearance_hours`"
+    )
+
+    def of_county(self, name: str, fips: str) -> CountyOrders:
+        return self.county.get(fips) or self.county.get(name) or CountyOrders()
+
+
 class Settings(Section):
     format: int = FORMAT
     name: str = ""
@@ -113,6 +140,7 @@ class Settings(Section):
     timezone: str = "UTC"
     start: datetime | None = None  # when the horizon begins, always with its UTC offset
     horizon: Horizon = Horizon()
+    orders: Orders = Orders()
     weights: Weights = Weights()
     traffic: Traffic = Traffic()
     risk: Risk = Risk()
@@ -152,6 +180,9 @@ class Settings(Section):
             if moment.utcoffset() != moment.replace(fold=1).utcoffset():
                 raise ValueError("the clocks change at that time, so it needs its offset, such as -04:00")
         return moment.replace(tzinfo=timezone(moment.utcoffset() or timedelta()))
+
+    def deciding(self, by_level: bool) -> Self:
+        return self.model_copy(update={"orders": self.orders.model_copy(update={"by_level": by_level})})
 
     def local_time(self, hour: float) -> datetime | None:
         """The clock time `hour` hours into the horizon; None without a `start`."""

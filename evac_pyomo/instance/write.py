@@ -148,6 +148,8 @@ def _zones(zones: Zones, network: Network) -> Columns:
         **{name: getattr(zones, name) for name in ZONE_NUMBERS[:3]},
         "name": _own_names(zones.ids, zones.names),
         "county": np.array(zones.counties, dtype=object),
+        "county_fips": np.array(zones.county_fips, dtype=object),
+        "level": np.array(zones.levels, dtype=object),
         "towns": np.array(zones.towns, dtype=object),
         "order_group": np.array(zones.order_groups, dtype=object),
         **{name: values for name in ZONE_NUMBERS[3:] if (values := getattr(zones, name)) is not None},

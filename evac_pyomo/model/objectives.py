@@ -9,6 +9,7 @@ import numpy as np
 
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.errors import InputError
+from evac_pyomo.instance.data import NO_ORDER
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.response.absence import hours_away
@@ -31,6 +32,16 @@ def departures(problem: Problem, scenario: int, order_period: Ints, served: Floa
 
 def would_drive(problem: Problem, scenario: int, order_period: Ints) -> Floats:
     """[zone, period, kind] were every road open; less any who are known to have gone already."""
+    leaving = _answering(problem, scenario, order_period)
+    if (delay := problem.delay * (order_period == problem.standing)).any():
+        # An order given within a period lies between one at its start and one at the next.
+        later = np.where(order_period < problem.order_periods, order_period + 1, NO_ORDER)
+        later = _answering(problem, scenario, np.where(delay > 0, later, order_period))
+        leaving = leaving + delay[:, None, None] * (later - leaving)
+    return leaving * problem.remaining[:, None, None]
+
+
+def _answering(problem: Problem, scenario: int, order_period: Ints) -> Floats:
     instance = problem.instance
     leaving = np.asarray(problem.behaviour.departures(instance, scenario, order_period), dtype=float)
     people, shape = instance.zones.people, (len(order_period), instance.settings.horizon.periods, 2)
@@ -45,7 +56,7 @@ def would_drive(problem: Problem, scenario: int, order_period: Ints) -> Floats:
             f"{name}.departures returned negative or missing numbers, or more leavers than people, in "
             f"scenario {instance.scenarios.ids[scenario]}. Return people, at most each zone's own."
         )
-    return leaving * problem.remaining[:, None, None]
+    return leaving
 
 
 def on_the_road(leaving: Floats, per_traveller: Floats) -> Floats:

@@ -14,10 +14,12 @@ from scipy.sparse import csr_array
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.geography import nearest
 from evac_pyomo.instance.data import NO_ORDER, Instance, Issued
+from evac_pyomo.instance.levels import from_the_shore, is_outside, levels_of
 from evac_pyomo.instance.tree import Tree
 from evac_pyomo.model.aversion import Aversion
 from evac_pyomo.model.closures import Closures
 from evac_pyomo.model.fleets import Fleets, in_service, without_car
+from evac_pyomo.model.rules import Rules, gale_hour_of
 from evac_pyomo.response.absence import return_hours
 from evac_pyomo.response.behaviour import BehaviourModel, default_behaviour
 from evac_pyomo.response.risk import home_risk, travel_risk
@@ -39,6 +41,8 @@ class Problem:
     travel_risk: Floats
     unit_ids: tuple[str, ...]
     unit_of_zone: Ints  # [zone] -1 where there is nothing to decide
+    delay: Floats  # [zone] the share of its period that had passed when a standing order was given
+    gale_hour: Floats | None = None  # [zone] the earliest reasonable, if not by its own scenarios
     fleets: Fleets | None = None
     _closures: dict[int, Closures] = field(default_factory=dict)
 
@@ -49,9 +53,13 @@ class Problem:
         people, risk = instance.zones.people, home_risk(instance)
         behaviour = behaviour or default_behaviour(instance)
         issued = issued or Issued(np.full(len(people), NO_ORDER), np.full(len(people), np.nan))
+        delay = np.zeros(len(people)) if issued.delay is None else issued.delay
         expected: Floats = np.zeros(len(people))
         if (issued.order_period < 1).any() and hasattr(behaviour, "gone_before"):
             expected = behaviour.gone_before(instance, issued.order_period)
+            if delay.any():
+                later = behaviour.gone_before(instance, issued.order_period + (delay > 0))
+                expected = expected + delay * (later - expected)
         driving = 1 - without_car(instance)
         gone = np.where(np.isnan(issued.gone), expected * driving, issued.gone)
         remaining = driving * np.divide(
@@ -68,8 +76,37 @@ class Problem:
             risk,
             travel_risk(instance),
             *_units(instance, exposed, issued.order_period == NO_ORDER),
-            Fleets.of(instance, people - gone),
+            delay,
+            fleets=Fleets.of(instance, people - gone),
         )
+
+    @property
+    def issued(self) -> Issued:
+        return Issued(self.standing, self.gone, self.delay)
+
+    @cached_property
+    def rules(self) -> Rules:
+        orders = self.instance.settings.orders
+        if not (orders.by_level or orders.daylight):
+            return Rules.none(len(self.unit_ids), self.order_periods)
+        gale_hour = gale_hour_of(self.instance) if self.gale_hour is None else self.gale_hour
+        return Rules.of(self.instance, self.unit_of_zone, self.standing, gale_hour)
+
+    def obeyed(self, order_period: Ints) -> Ints:
+        """Any [..., zone] orders, as the rules let them be given. A level is ordered with any of its zones."""
+        orders = self.instance.settings.orders
+        if not (orders.by_level or orders.daylight):
+            return order_period
+        if orders.by_level:  # a policy may order the rest of a county, which then goes last
+            settings = self.instance.settings.model_copy(
+                update={"orders": orders.model_copy(update={"outside_levels": True})}
+            )
+            instance, unordered = replace(self.instance, settings=settings), self.standing == NO_ORDER
+            unit_ids, unit_of_zone = _units(instance, unordered, unordered)
+            every = replace(self, instance=instance, unit_ids=unit_ids, unit_of_zone=unit_of_zone)
+        else:
+            every = self.zone_by_zone
+        return every.orders(every.rules.obeyed(every.options(order_period)))
 
     @property
     def order_periods(self) -> int:
@@ -99,7 +136,7 @@ class Problem:
         return csr_array((np.ones(len(zones)), (self.unit_of_zone[zones], zones)), shape=shape)
 
     def of_units(self, units: Ints) -> "Problem":
-        """With only these left to decide."""
+        """With only these left to decide, which are whole chains."""
         number = np.full(len(self.unit_ids) + 1, -1)
         number[units] = np.arange(len(units))
         return replace(
@@ -178,6 +215,15 @@ def _units(instance: Instance, exposed: np.ndarray, unordered: np.ndarray) -> tu
         (f"{group} (group)" if group in alone else group) or zone_id
         for zone_id, group in zip(zones.ids, zones.order_groups, strict=True)
     ]
+    exposed, orders = exposed.copy(), instance.settings.orders
+    if orders.by_level and not orders.outside_levels:
+        exposed &= ~is_outside(zones)
+    needs_those_before, county = False, None
+    for level in reversed(levels_of(instance)) if orders.by_level and orders.nested else ():
+        is_wanted = (exposed | ~unordered)[level.zones].any()
+        needs_those_before, county = is_wanted or (needs_those_before and county == level.county), level.county
+        exposed[level.zones] |= needs_those_before
     unit_ids = tuple(dict.fromkeys(names[zone] for zone in np.flatnonzero(exposed & unordered)))
+    unit_ids = tuple(sorted(unit_ids, key=lambda name: from_the_shore(name)[1])) if orders.by_level else unit_ids
     number = {name: unit for unit, name in enumerate(unit_ids)}
     return unit_ids, np.where(unordered, [number.get(name, -1) for name in names], -1)

@@ -1,5 +1,6 @@
 """The Pyomo model of one scenario (Yi 2016, equations 2, 3 and 7)."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from evac_pyomo.model.aversion import declare_aversion
 from evac_pyomo.model.changes.detection import remember_as_built
 from evac_pyomo.model.costs import OrderCosts
 from evac_pyomo.model.problem import OBJECTIVES, Problem
+from evac_pyomo.model.rules import CAP, DAYLIGHT, NESTED
 
 NONE = "none"
 REFRESHED = ("travel_time_of", "travel_risk_of", "undecided")  # the parameters that the traffic sets
@@ -33,7 +35,7 @@ def scenario_model(
             problem.aversion,
             most_cost=float(problem.instance.zones.people.sum() * problem.weights @ WORST),
         )
-    remember_as_built(model)
+    remember_as_built(model, declare_rules(model, problem))
     model._problem = Shared(problem)
     return model
 
@@ -58,6 +60,36 @@ def declare_orders(model: pyo.ConcreteModel, problem: Problem) -> None:
     def order_stands(model: pyo.ConcreteModel, zone: str, period: int) -> object:
         before = model.ordered[zone, period - 1] if period > 1 else 0
         return model.ordered[zone, period] == before + model.order[zone, period]
+
+
+def declare_rules(model: pyo.ConcreteModel, problem: Problem) -> list[pyo.Constraint]:
+    """Each is indexed by zone and period, where it binds. A user may deactivate any of them, or any row."""
+    rules, zones, rows = problem.rules, problem.unit_ids, dict[str, dict]()
+    for unit, period in product(range(len(zones) * bool(rules)), range(problem.order_periods)):
+        index = zones[unit], period + 1
+        if not rules.by_day[unit, period]:
+            rows.setdefault(DAYLIGHT, {})[index] = model.order[index] == 0
+        # Standing orders for the county's other levels bind it as well.
+        if period >= rules.last[unit]:
+            rows.setdefault(NESTED, {})[index] = model.ordered[index] == 1
+        elif period < rules.first[unit]:
+            rows.setdefault(NESTED, {})[index] = model.ordered[index] == 0
+        elif (inner := rules.inner[unit]) >= 0:
+            rows.setdefault(NESTED, {})[index] = model.ordered[index] <= model.ordered[zones[inner], period + 1]
+    for chain in rules.chains:
+        for unit, may_join in zip(chain, rules.may_join(chain).T, strict=True):
+            # The levels between the two are ordered with them, so these rows cap every run of levels.
+            for other in chain[: may_join.argmax()][-1:]:
+                for period in model.PERIODS:
+                    both = model.order[zones[other], period] + model.order[zones[unit], period]
+                    rows.setdefault(CAP, {})[zones[unit], period] = both <= 1
+    orders = problem.instance.settings.orders
+    names = [NESTED, CAP] * (orders.by_level and orders.nested) + [DAYLIGHT] * orders.daylight
+    for name in names:
+        model.add_component(name, constraint := pyo.Constraint(model.ZONES, model.PERIODS))
+        for index, row in rows.get(name, {}).items():
+            constraint[index] = row
+    return [model.component(name) for name in names]
 
 
 def declare_objective(model: pyo.ConcreteModel, problem: Problem, costs: OrderCosts) -> None:

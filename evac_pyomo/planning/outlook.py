@@ -9,7 +9,7 @@ from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.instance.data import NO_ORDER, Instance
 from evac_pyomo.model.road_details import counties
 from evac_pyomo.planning.out_of_sample import IN_DANGER
-from evac_pyomo.solve.clearance_rule import EARLIEST
+from evac_pyomo.model.rules import EARLIEST
 from evac_pyomo.storm.fixes import GALE_MS, HURRICANE_MS
 from evac_pyomo.surrogate.descent import Surrogate
 from evac_pyomo.surrogate.storms import FLOOD_STEPS, WIND_STEPS, Storms

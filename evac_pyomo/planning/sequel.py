@@ -53,20 +53,17 @@ def carried_forward(
         raise InputError(f"The previous plan is of another region: this one lacks its zones {names}. {ALONE}")
 
     before, now = (own.settings.horizon.period_hours for own in (earlier, instance))
-    problem = Problem.of(earlier, Issued(details.standing, details.gone), behaviour)
+    problem = Problem.of(earlier, details.issued, behaviour)
     elapsed = np.clip(hours / before - np.arange(earlier.settings.horizon.periods), 0, 1)
     gone = details.gone + sum(
         chance * departures(problem, storm, given).sum(axis=2) @ elapsed
         for storm, chance in enumerate(earlier.scenarios.probability)
     )
     kept = zone != UNKNOWN
-    order_period, left = np.full(len(instance.zones.ids), NO_ORDER), np.full(len(instance.zones.ids), np.nan)
-    order_period[zone[kept]] = [
-        NO_ORDER if own == NO_ORDER else math.floor(((own - 1) * before - hours) / now + 1e-9) + 1
-        for own in given[kept].tolist()
-    ]
+    periods, left = np.full(len(instance.zones.ids), np.inf), np.full(len(instance.zones.ids), np.nan)
+    periods[zone[kept]] = (replace(details.issued, order_period=given).periods[kept] * before - hours) / now
     left[zone[kept]] = np.where(gone >= 1, np.floor(gone), np.nan)[kept]
-    return Issued(order_period, np.minimum(left, instance.zones.people))
+    return Issued.at(periods, np.minimum(left, instance.zones.people))
 
 
 def as_previous(plan: Plan, hours: float, is_carried: bool) -> Previous:

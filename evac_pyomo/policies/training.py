@@ -110,7 +110,7 @@ class Training:
     def tree(self) -> Policy:
         """What `solve` finds for the forecast's members, on mpi-sppy's hub and with real traffic."""
         problem, workers = self.problem, self.sample.workers
-        members = Problem.of(self.coast, Issued(problem.standing, problem.gone), self.parts.behaviour)
+        members = Problem.of(self.coast, problem.issued, self.parts.behaviour)
         result = solve_unchanged(members, self.traffic.evaluator, workers.comm, workers.threads)
         return TreePolicy(self.coast, result.tree, result.outcome.order_period)
 

@@ -45,7 +45,7 @@ def two_stage_may_win(space: Workspace, policy: Score) -> bool:
 def _best_on(space: Workspace, tree: Tree, starts: list[Score]) -> Score:
     """In the unchanged model, so the starts lose any terms that the user added."""
     scorer, induction = space.scorer, Induction(space.problem, tree)
-    first, *others = (scorer.combine(start.choice, start.runs) for start in starts)
+    first, *others = (induction.judge(scorer.combine(start.choice, start.runs)) for start in starts)
     search = Search(scorer, induction, first)
     for start in others:
         search.keep_if_better(start)

@@ -9,8 +9,9 @@ from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.instance.tree import Tree
 from evac_pyomo.model.costs import Costs
 from evac_pyomo.model.problem import Problem
+from evac_pyomo.model.rules import Rules
 from evac_pyomo.model.scoring import Scorer
-from evac_pyomo.solve.induction import best_orders
+from evac_pyomo.model.induction import best_orders
 
 TAIL_ROUNDS = 12
 CAUTION, MOMENTUM = 0.93, 0.6  # assumed. Steps in the prices shrink after each that fails
@@ -23,9 +24,9 @@ def weighted(problem: Problem, costs: Costs) -> Floats:
     return np.array([np.tensordot(problem.weights, own.by_objective, axes=1) for own in costs])
 
 
-def lower_bound(scorer: Scorer, tree: Tree) -> float:
+def lower_bound(scorer: Scorer, tree: Tree, rules: Rules) -> float:
     """With seats for all who would gain by one."""
-    return _least(scorer.problem, tree, scorer.bounding_costs, 0.0)[0]
+    return _least(scorer.problem, tree, rules, scorer.bounding_costs, 0.0)[0]
 
 
 def bound_with_fleets(scorer: Scorer, tree: Tree, best: Ints, objective: float) -> float:
@@ -47,7 +48,7 @@ def bound_with_fleets(scorer: Scorer, tree: Tree, best: Ints, objective: float) 
         scorer.check_clock()
         costs = each(lambda own: scorer.scenarios[own].price(paths[own], None, prices[own]))  # noqa: B023
         standing = _seats_taken(scorer, paths, prices, None)
-        bound, choice = _least(problem, tree, costs, (prices * (standing - seats)).sum(axis=(1, 2)))
+        bound, choice = _least(problem, tree, problem.rules, costs, (prices * (standing - seats)).sum(axis=(1, 2)))
         boldness, highest = boldness * (1 if bound > highest else CAUTION), max(highest, bound)
         # Polyak's step, along the seats that the cheapest orders would overdraw.
         over = (_seats_taken(scorer, paths, prices, choice) - seats) * fleets.may_be_short[:, None]
@@ -74,7 +75,7 @@ def _seats_taken(scorer: Scorer, paths: dict, prices: Floats, choice: Ints | Non
     return np.array(scorer.workers.each(of_scenario))
 
 
-def _least(problem: Problem, tree: Tree, costs: Costs, constant: Floats | float) -> tuple[float, Ints]:
+def _least(problem: Problem, tree: Tree, rules: Rules, costs: Costs, constant: Floats | float) -> tuple[float, Ints]:
     """CVaR is the highest of some weighted means, so each of those is a bound on it."""
     probability, aversion = problem.instance.scenarios.probability, problem.aversion
     table = weighted(problem, costs) + np.array([own.displaced + 0 * own.imposed for own in costs])
@@ -82,7 +83,7 @@ def _least(problem: Problem, tree: Tree, costs: Costs, constant: Floats | float)
     tail, found = aversion.tail(fixed + table[..., -1].sum(axis=1), probability), []
     for round_ in range(TAIL_ROUNDS if aversion.weight else 1):
         stress = probability * (aversion.mean_weight + tail)
-        choice, least = best_orders(tree, stress, table)
+        choice, least = best_orders(tree, stress, table, rules)
         found.append((float(least.sum() + stress @ fixed), choice))
         spent = fixed + np.take_along_axis(table, choice[..., None], axis=2).sum(axis=(1, 2))
         tail += (aversion.tail(spent, probability) - tail) * 2 / (round_ + 2)

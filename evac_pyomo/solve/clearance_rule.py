@@ -4,11 +4,11 @@ import numpy as np
 
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.model.problem import Problem
+from evac_pyomo.model.rules import EARLIEST
 from evac_pyomo.model.scoring import Score, Scorer
 from evac_pyomo.solve.optimisers import Induction, at
 
 GALE_MS = 17.5  # 34 kt
-EARLIEST = 0.1  # the chance that gales, if they come, come before their "earliest reasonable" time
 ANSWERED = 0.9  # assumed: an order is answered once this share of those whom it moves have set off
 THRESHOLDS = (0.005, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.7)  # of expected home risk ahead
 
@@ -41,10 +41,11 @@ def clearance_rule(scorer: Scorer, no_orders: Score) -> tuple[Score, float]:
 
 def follow_rule(problem: Problem, threatened: np.ndarray, deadline: Floats) -> Ints:
     """Order at the last decision before the deadline. Both are [scenario, unit, order period]."""
-    next_decision = (np.arange(problem.order_periods) + 1.0) * problem.instance.settings.horizon.period_hours
-    next_decision[-1] = np.inf
+    hours = np.arange(problem.order_periods) * problem.instance.settings.horizon.period_hours
+    later = np.where(problem.rules.allowed[:, :-1], hours, np.inf)[:, :0:-1]
+    next_decision = np.pad(np.minimum.accumulate(later, axis=1)[:, ::-1], ((0, 0), (0, 1)), constant_values=np.inf)
     due = threatened & (deadline < next_decision)
-    return np.where(due.any(axis=2), due.argmax(axis=2), problem.order_periods)
+    return problem.rules.obeyed(np.where(due.any(axis=2), due.argmax(axis=2), problem.order_periods))
 
 
 def outlook(problem: Problem) -> tuple[Floats, Floats]:

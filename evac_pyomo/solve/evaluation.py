@@ -1,5 +1,7 @@
 """Scoring a policy that comes from elsewhere."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from evac_pyomo.arrays import Ints
@@ -48,7 +50,7 @@ def with_standing(
     if faults:
         raise InputError(faults)
     standing = np.where(stands, issued.order_period, early[0])
-    return np.where(stands, standing, order_period), Issued(standing, issued.gone)
+    return np.where(stands, standing, order_period), replace(issued, order_period=standing)
 
 
 def _anticipations(problem: Problem, order_period: Ints, source: str) -> list[Fault]:
@@ -74,7 +76,7 @@ def _split_groups(instance: Instance, order_period: Ints, source: str) -> list[F
     zones, faults, first = instance.zones, {}, dict[str, int]()
     for zone, group in enumerate(zones.order_groups):
         differs = order_period[:, zone] != order_period[:, first.setdefault(group, zone)]
-        if group and differs.any():
+        if group and differs.any() and not instance.settings.orders.by_level:
             problem = (
                 f"zones {zones.ids[first[group]]!r} and {zones.ids[zone]!r} are one order group, {group!r}, "
                 f"but have different orders in scenario {instance.scenarios.ids[differs.argmax()]!r}"

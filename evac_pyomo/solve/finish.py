@@ -138,6 +138,7 @@ def inspect(
             stacked["with"],
             stacked["without"],
             *(stacked.get(name) for name in ("cut_off", "carried", "left_behind", "with_more_buses")),
+            problem.delay if problem.delay.any() else None,
         ),
         RoadDetails.stacked(roads) if all(roads) else None,
         stacked["gap"],

@@ -19,7 +19,7 @@ from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.scoring import Score, Scorer
 from evac_pyomo.model.solvers import Solver, Unsolved
 from evac_pyomo.solve.bound import lower_bound, weighted
-from evac_pyomo.solve.induction import best_joint_orders, best_orders
+from evac_pyomo.model.induction import best_joint_orders, best_orders
 
 BOUND_SHARE = 1 / 3  # of the time left
 
@@ -30,13 +30,13 @@ def at(table: Floats, choice: Ints) -> Floats:
 
 
 class Induction:
-    """For the unchanged model, in which nothing but the traffic couples the units."""
+    """For the unchanged model, in which nothing but the traffic and the rules couple the units."""
 
     changes: Changes | None = None
     least_costs_give_bounds = True
 
     def __init__(self, problem: Problem, tree: Tree) -> None:
-        self.problem, self.tree = problem, tree
+        self.problem, self.tree, self.rules = problem, tree, problem.rules
         # [scenario, objective]
         self.weights = np.tile(problem.aversion.mean_weight * problem.weights, (len(problem.probability), 1))
         self.fees: Floats | float = 0.0  # [scenario, unit, option]
@@ -49,7 +49,7 @@ class Induction:
         problem, tail = self.problem, self._tail(costs)[:, None, None]
         per_hour = np.maximum(self.weights[:, 0, None, None], 0) + tail * problem.weights[0]
         externality = per_hour * np.array([own.imposed for own in costs])
-        if problem.fleets:
+        if np.ndim(costs[0].displaced):
             externality += (problem.aversion.mean_weight + tail) * np.array([own.displaced for own in costs])
         if tail.any() and not (knows_aversion or self.changes):
             externality += tail * weighted(problem, costs)
@@ -84,7 +84,10 @@ class Induction:
         self, distance: Floats, costs: Costs, start: Ints | None = None, free: Bools | None = None
     ) -> Ints | None:
         """Likewise, for the least expected `distance[scenario, unit, option]`."""
-        choice, _ = best_orders(self.tree, self.problem.probability, distance)
+        allowed: Bools | bool = True
+        if self.rules.chains and free is not None and start is not None:
+            allowed = free[:, None] | (np.arange(distance.shape[2]) == start[..., None])
+        choice, _ = best_orders(self.tree, self.problem.probability, distance, self.rules, allowed)
         return choice if free is None or start is None else np.where(free, choice, start)
 
     def best_response(
@@ -121,11 +124,11 @@ class Induction:
 
     def judge(self, score: Score) -> Score:
         """With the value that the objective gives it; infinite if it breaks a constraint."""
-        return score
+        return score if self.rules.are_kept(score.choice).all() else replace(score, value=math.inf)
 
     def bound(self, scorer: Scorer) -> float:
         """No policy has a lower objective."""
-        return lower_bound(scorer, self.tree)
+        return lower_bound(scorer, self.tree, self.rules)
 
 
 class ChangedModel(Induction):
@@ -137,6 +140,7 @@ class ChangedModel(Induction):
         problem = scorer.problem
         super().__init__(problem, problem.tree)
         self.changes, self._scorer, self._solver = changes, scorer, solver
+        self.rules = problem.rules.without(changes.lifted, problem.unit_ids)
         self._columns = columns = Columns(
             len(problem.probability), len(problem.unit_ids), problem.order_periods + 1
         )

@@ -18,7 +18,7 @@ from evac_pyomo.model.scoring import Score
 from evac_pyomo.solve.baselines import other_baselines, two_stage, two_stage_may_win
 from evac_pyomo.solve.bound import bound_with_fleets
 from evac_pyomo.solve.finish import SoFar, finish
-from evac_pyomo.solve.induction import WORTHWHILE
+from evac_pyomo.model.induction import WORTHWHILE
 from evac_pyomo.solve.optimisers import ChangedModel, Induction
 from evac_pyomo.solve.options import Options
 from evac_pyomo.solve.polish import is_exhaustive, polish, restart
@@ -183,7 +183,7 @@ def units_that_can_gain(search: Search) -> Ints:
         for period in range(problem.order_periods):
             for members in problem.tree.bundles(period):
                 can_gain |= (table[members, :, period] - table[members, :, -1]).sum(axis=0) < 0
-    return np.flatnonzero(can_gain)
+    return np.flatnonzero(problem.rules.with_their_chains(can_gain | ~problem.rules.allowed[:, -1]))
 
 
 def affordable_iterations(search: Search, options: Options, units: int) -> int:

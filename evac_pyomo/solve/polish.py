@@ -28,6 +28,7 @@ def restart(search: Search, steps: int) -> None:
             return
         choice = search.best.choice.copy()
         choice[:, random.choice(ordered, round(WITHDRAWN * len(ordered)), replace=False)] = none
+        choice = search.optimiser.rules.follow(np.array([choice <= period for period in range(none)])).astype(int)
         again = Search(scorer, search.optimiser, search.optimiser.judge(scorer.score(choice)))
         again.descend(steps // RESTARTS)
         if again.best.value < search.best.value:
@@ -79,7 +80,9 @@ def _respond(search: Search, block: list[int], tried: Bools | None = None) -> No
     joint = np.array(list(product(range(options), repeat=len(block))))
     tried = np.ones((len(choice), len(joint)), dtype=bool) if tried is None else tried
     schedules = np.repeat(choice[:, None], len(joint), axis=1)
-    schedules[:, :, block] = np.where(tried[..., None], joint, schedules[:, :, block])
+    schedules[:, :, block] = joint
+    tried = tried & search.optimiser.rules.are_kept(schedules)
+    schedules = np.where(tried[..., None], schedules, choice[:, None])
     objectives = np.where(tried[..., None], search.scorer.objectives(schedules), np.nan)
     search.offer(search.optimiser.best_response(search.best, block, schedules, objectives))
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.hedging.consensus import Iteration
-from evac_pyomo.instance.data import NO_ORDER, Instance
+from evac_pyomo.instance.data import NO_ORDER, Instance, Issued
 from evac_pyomo.instance.tree import Tree
 from evac_pyomo.model.aversion import Aversion
 from evac_pyomo.model.problem import OBJECTIVES, weights_of
@@ -48,6 +48,11 @@ class ZoneDetails:
     with_more_buses: Floats | None = (
         None  # [scenario, objective + 1] the change that MORE_BUSES make; last, to riders
     )
+    delay: Floats | None = None  # [zone] as in `Issued`; None if all the standing orders began a period
+
+    @property
+    def issued(self) -> Issued:
+        return Issued(self.standing, self.gone, self.delay)
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from evac_pyomo.solve.optimisers import Induction, at
 # noise that the equilibrium's own gap puts on F.
 WORTH_A_RUN, WORTH_A_SLOW_RUN = 1e-5, 1e-4
 BUDGET, FEWEST_STEPS, MOST_STEPS = 6_000_000_000, 12, 150  # steps are what the budget of effort buys
+HELD_BACK = 0.25  # levels that can keep less of their promise alone move with the rest of their county
 MOST_FAILURES = 4  # of one unit alone
 LEAST_CUT, MOST_CUT = 0.5, 0.1  # what is left of a failed step's promise, in the next
 
@@ -58,7 +59,7 @@ class Search:
 
     def keep_if_better(self, score: Score) -> bool:
         best, root = self.best, self.optimiser.tree.node[:, 0]
-        if root.any() and not self.optimiser.changes:
+        if root.any() and not self.optimiser.changes and math.isfinite(score.value + best.value):
             # Scenarios that differ from the start are problems apart: each keeps its better orders.
             change = np.bincount(
                 root, self.scorer.problem.probability * (score.by_scenario - best.by_scenario)
@@ -90,7 +91,13 @@ class Search:
         )
         movers = movers[np.argsort(-gain[movers], kind="stable")][: int(min(self._trust_region, len(movers)))]
         if len(movers) < differs.sum():
-            target = propose(best.costs, best.choice, np.isin(np.arange(len(gain)), movers))
+            free, chains = np.isin(np.arange(len(gain)), movers), self.optimiser.rules
+            target = propose(best.costs, best.choice, free)
+            if chains.chains and (
+                target is None
+                or probability @ (at(table, best.choice) - at(table, target)).sum(axis=1) < HELD_BACK * gain[movers].sum()
+            ):
+                target = propose(best.costs, best.choice, chains.with_their_chains(free))
         if target is None or np.array_equal(target, best.choice):
             return False
         promised = (at(table, best.choice) - at(table, target)).sum(axis=1)

@@ -13,7 +13,7 @@ from evac_pyomo.instance.tree import Tree
 from evac_pyomo.policies.tree import TreePolicy
 from evac_pyomo.solve.arguments import make_evaluator, make_problem
 from evac_pyomo.solve.clearance_rule import clearance_rule
-from evac_pyomo.solve.induction import best_orders
+from evac_pyomo.model.induction import best_orders
 from evac_pyomo.solve.optimisers import Induction
 from evac_pyomo.solve.runs import solve_policy
 from evac_pyomo.solve.workspace import Workspace
@@ -54,7 +54,7 @@ class Planning:
         with self._workspace(instance, roads, issued) as space:
             problem = space.problem
             table = Induction(problem, problem.tree).marginal(space.scorer.score(problem.no_orders()).costs)
-            choice, _ = best_orders(problem.tree, problem.probability, table)
+            choice, _ = best_orders(problem.tree, problem.probability, table, problem.rules)
             return TreePolicy(instance, problem.tree, problem.orders(choice))
 
     def two_stage(self, instance: Instance, roads: FrozenPaths) -> TreePolicy:

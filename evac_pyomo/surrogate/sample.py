@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.errors import Findings
-from evac_pyomo.instance.data import NO_ORDER, Issued
+from evac_pyomo.instance.data import NO_ORDER
 from evac_pyomo.instance.exit_choice import exit_shares
 from evac_pyomo.limits import size_faults
 from evac_pyomo.model.fleets import in_service
@@ -138,8 +138,7 @@ def _batches(count: int, size: int = BATCH) -> list[Ints]:
 
 
 def _facing(problem: Problem, storms: Storms, chosen: Sequence[int]) -> Problem:
-    issued = Issued(problem.standing, problem.gone)
-    return Problem.of(storms.on(problem.instance, chosen), issued, problem.behaviour)
+    return Problem.of(storms.on(problem.instance, chosen), problem.issued, problem.behaviour)
 
 
 def _tabulated(problem: Problem, storms: Storms, workers: Workers) -> Floats:
@@ -165,16 +164,21 @@ def _tabulated(problem: Problem, storms: Storms, workers: Workers) -> Floats:
 def _people(problem: Problem) -> People:
     instance, settings = problem.instance, problem.instance.settings
     groups = 2 if instance.zones.visitors.any() else 1
-    standing, row = np.unique(problem.standing, return_inverse=True)
-    orders = np.array([*range(1, problem.order_periods + 1), NO_ORDER, *standing])
-    pull = order_pull(instance, orders, np.arange(1, settings.horizon.periods + 1) - orders[:, None])
+    (standing, delay), row = np.unique([problem.standing, problem.delay], axis=1, return_inverse=True)
+    orders = np.array([*range(1, problem.order_periods + 1), NO_ORDER, *standing], dtype=int)
+    pull, later = (
+        order_pull(instance, own, np.arange(1, settings.horizon.periods + 1) - own[:, None]) for own in (orders, orders + 1)
+    )
+    pull += np.pad(delay, (problem.order_periods + 1, 0))[:, None] * (later - pull)
+    willing, later = (willing_at_home(instance, problem.standing + own) for own in (0, problem.delay > 0))
+    willing += problem.delay * (later - willing)
     return People(
-        (willing_at_home(instance, problem.standing) * problem.remaining)[:groups].astype(np.float32),
+        (willing * problem.remaining)[:groups].astype(np.float32),
         np.exp([0, settings.behaviour.visitor_order], dtype=np.float32)[:groups],
         (instance.zones.people - problem.gone).astype(np.float32),
         pull.astype(np.float32),
         problem.unit_of_zone.astype(np.int64),
-        row + problem.order_periods + 1,
+        row.ravel() + problem.order_periods + 1,
         np.float32(settings.horizon.period_hours),
         np.float32(settings.horizon.period_hours / ODDS_HOURS),
         np.float32(settings.risk.exposure == "until_departure"),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from evac_pyomo.instance.tree import Tree
-from evac_pyomo.solve.induction import best_joint_orders, best_orders
+from evac_pyomo.model.induction import best_joint_orders, best_orders
 from tests.small import is_nonanticipative, random_case
 
 

@@ -1,5 +1,6 @@
 """A whole synthetic instance."""
 
+from dataclasses import replace
 from datetime import datetime
 from itertools import product
 from zoneinfo import ZoneInfo
@@ -8,7 +9,9 @@ import numpy as np
 import shapely
 
 from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.builder.land import LandMasses, Outline
 from evac_pyomo.builder.outlines import as_geojson
+from evac_pyomo.builder.surge_levels import with_surge_levels
 from evac_pyomo.builder.synthetic.landscape import (
     MAINLAND,
     Landscape,
@@ -26,7 +29,8 @@ from evac_pyomo.errors import InputError
 from evac_pyomo.hazard.coast import Sea
 from evac_pyomo.hazard.peaks import HazardSettings, Terrain, equally_likely, track_hazards
 from evac_pyomo.instance.data import Destinations, Instance, Zones
-from evac_pyomo.instance.settings import Horizon, Settings
+from evac_pyomo.instance.levels import deciding
+from evac_pyomo.instance.settings import Horizon, Orders, Settings
 
 TIMEZONE = "America/New_York"
 START = datetime(2030, 9, 9, 12, tzinfo=ZoneInfo(TIMEZONE))
@@ -44,9 +48,12 @@ VILLAGES = ("Grove", "Mills", "Crossing", "Springs", "Hill")
 
 
 def generate(
-    size: str = "small", zones: int | None = None, scenarios: int | None = None, seed: int = 0
+    size: str = "small", zones: int | None = None, scenarios: int | None = None, seed: int = 0, *, by_level: bool = False
 ) -> Instance:
-    """A made-up coast and ensemble. `zones` and `scenarios` replace the size's own numbers."""
+    """A made-up coast and ensemble. `zones` and `scenarios` replace the size's own numbers.
+
+    With `by_level`, each county orders its levels in turn and by daylight. Otherwise each zone decides alone.
+    """
     if size not in SIZES:
         raise InputError(f"There is no size {size!r}. Choose one of {', '.join(SIZES)}.")
     kind = SIZES[size]
@@ -63,17 +70,20 @@ def generate(
     land, (lon, lat) = in_degrees(landscape.land), degrees(places.position)
     terrain = Terrain.survey(land, lon, lat, _elevation_m(landscape, places, for_people), HAZARDS)
     homes = _zones(landscape, places, terrain, for_people)
+    if by_level:
+        homes = with_surge_levels(_in_counties(homes, landscape, places), terrain, LandMasses.around(Outline(land, land), lon, lat), [])
     horizon = Horizon(periods=kind.periods, order_periods=kind.periods - 4)
     tracks = draw_tracks(landscape, scenarios, horizon.hours, for_storms)
     hazards = [track_hazards(terrain, track, horizon) for track in tracks]
     frame = shapely.MultiPoint(np.column_stack([lon, lat])).envelope.buffer(MAP_MARGIN_DEGREES).envelope
-    return Instance(
+    instance = Instance(
         settings=Settings(
             name=f"Synthetic coast ({size})",
             description="A made-up coast of barrier islands and inland cities, facing a made-up hurricane.",
             start=START,
             timezone=TIMEZONE,
             horizon=horizon,
+            orders=Orders(by_level=by_level, daylight=by_level),
         ),
         zones=homes,
         network=network,
@@ -82,6 +92,7 @@ def generate(
         land=as_geojson(land.intersection(frame)),
         notes=(f"Synthetic data (size {size}, seed {seed}): no place, road or storm in it is real.",),
     )
+    return deciding(instance)
 
 
 def _check_counts(zones: int, scenarios: int, seed: int) -> None:
@@ -136,6 +147,17 @@ def _zones(landscape: Landscape, places: Places, terrain: Terrain, random: np.ra
         working_share=random.beta(24, 26, count).round(2),
         white_share=random.beta(7, 4, count).round(2),
         outlines=dict(zip(ids, map(as_geojson, _outlines(landscape, places)), strict=True)),
+    )
+
+
+def _in_counties(zones: Zones, landscape: Landscape, places: Places) -> Zones:
+    """Each city's county runs down to the sea, and takes its islands whole. No real state has the code 99."""
+    position = places.position.copy()
+    for island in set(places.island) - {MAINLAND}:
+        position[places.island == island] = position[places.island == island].mean()
+    city = np.abs(position[:, None] - landscape.cities).argmin(axis=1)
+    return replace(
+        zones, counties=tuple(CITIES[own] for own in city), county_fips=tuple(f"99{own + 1:03}" for own in city)
     )
 
 

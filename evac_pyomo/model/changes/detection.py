@@ -2,6 +2,7 @@
 
 import operator
 from dataclasses import dataclass
+from typing import Any
 
 import pyomo.environ as pyo
 
@@ -21,14 +22,17 @@ class AsBuilt:
     indices: dict[
         str, list | None
     ]  # the members of our sets, and the keys of what is indexed by them, in order
+    rules: dict[str, tuple[pyo.Constraint, dict]]  # those that a user may switch off, and their rows by index
 
 
-def remember_as_built(model: pyo.ConcreteModel) -> None:
+def remember_as_built(model: pyo.ConcreteModel, rules: list[pyo.Constraint]) -> None:
     components = list(model.component_objects((pyo.Var, pyo.Constraint, pyo.Expression, pyo.Objective)))
+    components = [own for own in components if not any(own is rule for rule in rules)]
     terms = {own.local_name: own.expr for own in components if own.ctype in (pyo.Expression, pyo.Objective)}
     indexed = [own.local_name for own in model.component_objects(INDEXED, descend_into=False)]
+    by_name = {own.local_name: (own, {index: row._expr for index, row in own._data.items()}) for own in rules}
     model._as_built = AsBuilt(
-        components, _rows(components), terms, {own: _keys(model, own) for own in indexed}
+        components, _rows(components), terms, {own: _keys(model, own) for own in indexed}, by_name
     )
 
 
@@ -37,12 +41,32 @@ def is_as_built(model: pyo.Block) -> bool:
     return (
         hasattr(model, "_as_built")
         and not reindexed(model)
-        and not added_components(model)
+        and all(is_rule(model, own) for own in added_components(model))
+        and not lifted_rules(model)
         and keeps_constraints(model)
         and not restricted_variables(model)
         and keeps_objective(model)
         and all(_keeps_term(model, name) for name in model._as_built.terms)
     )
+
+
+def is_rule(model: pyo.Block, component: Any) -> bool:
+    """Whether it is a rule of the trade, with no row added."""
+    rules = model._as_built.rules.values() if hasattr(model, "_as_built") else ()
+    return any(component is own and own._data.keys() <= rows.keys() for own, rows in rules)
+
+
+def lifted_rules(model: pyo.Block) -> set[tuple[str, str, int]]:
+    """The rows of the rules that have been deactivated, edited or removed: name, zone and period."""
+    lifted = set()
+    for name, (own, rows) in model._as_built.rules.items():
+        data = own._data if model.component(name) is own and own.active else {}
+        lifted |= {
+            (name, *index)
+            for index, row in rows.items()
+            if not (index in data and data[index]._active and data[index]._expr is row)
+        }
+    return lifted
 
 
 def reindexed(model: pyo.Block) -> list[str]:

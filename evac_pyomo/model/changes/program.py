@@ -121,7 +121,8 @@ class Columns:
 
 class Program:
     def __init__(self, changes: Changes, columns: Columns) -> None:
-        self.changes, self.columns = changes, columns
+        self.changes = changes = replace(changes, rows=changes.rows + changes.rule_rows)
+        self.columns = columns
         self._own = {key: columns.count + number for number, key in enumerate(changes.own)}
         self._rows = self._as_matrix([row.formula for row in changes.rows])
         self.prices: Floats = self._as_matrix([changes.objective]).toarray()[0]  # [column, then own variable]

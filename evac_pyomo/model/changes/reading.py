@@ -73,6 +73,8 @@ class Changes:
     ordered_sets: list[tuple[int, list[tuple[tuple, float]]]] = field(
         default_factory=list
     )  # SOS: level, members
+    rule_rows: list[Row] = field(default_factory=list)  # of the rules of the trade, as far as they stand
+    lifted: set[tuple[str, str, int]] = field(default_factory=set)  # in any scenario, of those rules
 
     @classmethod
     def merged(cls, parts: Sequence["Changes"]) -> "Changes":
@@ -80,6 +82,8 @@ class Changes:
         for part in parts:
             whole.objective.add(part.objective)
             whole.rows += part.rows
+            whole.rule_rows += part.rule_rows
+            whole.lifted |= part.lifted
             whole.ordered_sets += part.ordered_sets
             for key, domain in part.own.items():
                 whole.restrict(key, domain)
@@ -103,6 +107,11 @@ class Changes:
             (most < math.inf and may_fall(formula, 1)) or (least > -math.inf and may_fall(formula, -1))
             for formula, least, most in self.rows
         )
+
+    @property
+    def constrains(self) -> bool:
+        """Whether it differs from the model as built in more than its objective."""
+        return bool(self.rows or self.own or self.lifted)
 
     @property
     def is_linear(self) -> bool:
@@ -157,6 +166,7 @@ class Reader:
         for scenario, model in self.models.items():
             _refuse_what_cannot_hold(model)
             self._number(scenario, model)
+            self.changes.lifted |= detection.lifted_rules(model)
         try:
             for scenario, model in self.models.items():
                 first = scenario * _width(model) + len(model.order)
@@ -212,10 +222,13 @@ class Reader:
                     f"{component.name} is a {component.ctype.__name__}, which cannot be followed. "
                     "Transform it into constraints first."
                 )
+            model = component.parent_block()
+            is_intact = detection.is_rule(model, component) and not detection.lifted_rules(model)
+            rows = self.changes.rule_rows if is_intact else self.changes.rows
             for row in component.values() if component.ctype in (pyo.Constraint, pyo.SOSConstraint) else ():
                 if row.active and component.ctype is pyo.Constraint:
                     formula = replace(self._formula(row.body), name=component.name)
-                    self.changes.rows.append(Row(formula, *_limits(row.lb, row.ub)))
+                    rows.append(Row(formula, *_limits(row.lb, row.ub)))
                 elif row.active:
                     self.changes.ordered_sets.append(
                         (row.level, [self._member(*item) for item in row.get_items()])

@@ -3,12 +3,13 @@
 import math
 import pickle
 from collections.abc import Mapping
+from dataclasses import replace
 
 import pyomo.environ as pyo
 from pyomo.core.plugins.transform.logical_to_linear import update_boolean_vars_from_binary
 
 from evac_pyomo.errors import InputError
-from evac_pyomo.model.changes.detection import added_components, has_aversion, is_as_built
+from evac_pyomo.model.changes.detection import added_components, has_aversion, is_as_built, is_rule
 from evac_pyomo.model.changes.program import Columns
 from evac_pyomo.model.changes.reading import Changes, Key, Reader
 from evac_pyomo.model.problem import Problem
@@ -31,7 +32,7 @@ class UserModels:
         if self.problem.aversion and all(workers.on_each_rank(self._are_as_built)):
             return None  # induction has its own way with CVaR, and a far quicker one
         changes = self.read() if self.whole is not None else Changes.merged(workers.on_each_rank(self.read))
-        is_unchanged = not (changes.rows or changes.own) and has_our_objective(self.problem, changes)
+        is_unchanged = not changes.constrains and has_our_objective(self.problem, changes)
         return None if is_unchanged else changes
 
     def hold(self, score: Score) -> None:
@@ -54,7 +55,8 @@ class UserModels:
             _refuse_another_tree(self.problem, scenario, model)
         if (whole := self.whole) is not None:
             ours = [whole.component(name) for name in ("EF_Obj", "_C_EF_", "_C_EF_suppl")]
-            if any(all(own is not known for known in ours) for own in added_components(whole)):
+            added = (own for own in added_components(whole) if not is_rule(own.parent_block(), own))
+            if any(all(own is not known for known in ours) for own in added):
                 return False
             if (
                 not all(own is None or own.active for own in ours)
@@ -95,7 +97,8 @@ def has_our_objective(problem: Problem, changes: Changes) -> bool:
 
 
 def are_alike(these: Changes | None, those: Changes | None) -> bool:
-    return pickle.dumps(these) == pickle.dumps(those)
+    first, second = (own and (replace(own, lifted=set()), sorted(own.lifted)) for own in (these, those))
+    return pickle.dumps(first) == pickle.dumps(second)
 
 
 def _refuse_another_tree(problem: Problem, scenario: int, model: pyo.Block) -> None:

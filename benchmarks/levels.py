@@ -1,0 +1,53 @@
+"""Derived levels beside the official evacuation zones, which play no part in deriving them."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.solving import Bench
+from evac_pyomo.builder.recipe import load_recipe
+from evac_pyomo.builder.region import build_region
+from evac_pyomo.instance.levels import from_the_shore
+
+FLORIDA = ("12071", "12005", "12031", "12033", "12081", "12091", "12099", "12109", "12115", "12127", "12131")
+REGIONS = (*([county] for county in FLORIDA), ["36005", "36047", "36061", "36081", "36085"])
+LAST = 5  # no zone counts as the letter after E
+
+
+def ranks(letters: list[str]) -> list[tuple[int, int]]:
+    """The first and last letter that each spans, as Volusia's "BC" does two. Any after E counts as E."""
+
+    def rank(letter: str) -> int:
+        return min(int(letter) - 1 if letter.isdecimal() else ord(letter) - ord("A"), LAST - 1)
+
+    return [(rank(own[0]), rank(own[-1])) if own else (LAST, LAST) for own in letters]
+
+
+def compare(counties: list[str], data: Path) -> dict:
+    recipe = load_recipe(None, counties)
+    assert recipe.region
+    without = recipe.model_copy(update={"region": recipe.region.model_copy(update={"official_zones": False})})
+    official, derived = (build_region(own, data).zones for own in (recipe, without))
+    ours = dict(zip(derived.ids, derived.levels, strict=True))
+    # A part of a split tract has the tract's id, and a letter more.
+    letters = [ours[own] if own in ours else ours[own[:-1]] for own in official.ids]
+    (first, last), (rank, _) = (np.array(ranks([*own])).T for own in (official.levels, letters))
+    apart, people = np.maximum(np.maximum(first - rank, rank - last), 0), official.population
+    zoned = (first < LAST) | (rank < LAST)
+    return {
+        "region": "New York City" if counties[1:] else official.counties[0],
+        "people": people.sum(),
+        "derived": "".join(sorted(set(derived.levels), key=from_the_shore)),
+        "same": np.average(apart == 0, weights=people),
+        "within_one": np.average(apart <= 1, weights=people),
+        "within_one_of_zoned": np.average(apart[zoned] <= 1, weights=people[zoned]),
+        "zoned_official": np.average(first < LAST, weights=people),
+        "zoned_derived": np.average(rank < LAST, weights=people),
+    }
+
+
+def main(bench: Bench) -> None:
+    table = pd.DataFrame([compare(counties, bench.data) for counties in REGIONS])
+    print(table.round(2).to_string(index=False))
+    print(f"Within one letter, of all people: {np.average(table['within_one'], weights=table['people']):.0%}")

@@ -1,0 +1,206 @@
+"""The rules of the trade, which bind every policy: levels nest, orders begin by day, and a county has a cap.
+
+A *chain* is one county's levels, as units from the shore inland.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from evac_pyomo.arrays import Bools, Floats, Ints
+from evac_pyomo.instance.data import NO_ORDER, Instance
+from evac_pyomo.instance.levels import levels_of
+from evac_pyomo.instance.settings import Settings
+from evac_pyomo.model.clearance import clearance_hours
+from evac_pyomo.response.odds import clock_hours
+from evac_pyomo.storm.fixes import GALE_MS
+
+NESTED, DAYLIGHT, CAP = "nested", "daylight", "at_once"  # the constraints' names in the Pyomo model
+EARLIEST = 0.1  # the chance that gales, if they come, come before their "earliest reasonable" time
+NEVER = 30_000  # as an option, later than any
+
+Lifted = Collection[tuple[str, str, int]]  # the rows that a user has switched off: name, unit and period
+
+
+@dataclass(frozen=True, eq=False)
+class Rules:
+    """Every array is [unit] unless it says otherwise."""
+
+    inner: Ints  # the unit before it in its chain, or -1
+    by_day: Bools  # [unit, option] False where it would begin at night
+    first: Ints  # the options that standing orders for its county's other levels leave it
+    last: Ints
+    people: Floats
+    most_at_once: Floats  # in several levels of its chain; one alone may hold more
+
+    @classmethod
+    def none(cls, units: int, periods: int) -> "Rules":
+        nothing = np.zeros(units, dtype=int)
+        by_day = np.ones((units, periods + 1), dtype=bool)
+        return cls(nothing - 1, by_day, nothing, nothing + periods, nothing + 0.0, nothing + np.inf)
+
+    @classmethod
+    def of(cls, instance: Instance, unit_of_zone: Ints, standing: Ints, gale_hour: Floats) -> "Rules":
+        """`gale_hour` is [zone], the earliest reasonable; infinite where none is expected."""
+        settings, periods = instance.settings, instance.settings.horizon.last_order_period
+        rules = cls.none(int(unit_of_zone.max()) + 1, periods)
+        if settings.orders.by_level and settings.orders.nested:
+            _nest(rules, instance, unit_of_zone, standing)
+        if settings.orders.daylight:
+            rules.by_day[:, :-1] = ~is_night(settings, np.arange(periods) * settings.horizon.period_hours)
+            if not rules.by_day[:, 0].all():
+                rules.by_day[unit_of_zone[cannot_wait(instance, gale_hour) & (unit_of_zone >= 0)], 0] = True
+                for chain in rules.chains:  # a level that cannot wait takes those before it along
+                    rules.by_day[chain, 0] = np.logical_or.accumulate(rules.by_day[chain[::-1], 0])[::-1]
+            is_forced = ~rules.allowed.any(axis=1)
+            rules.by_day[is_forced, rules.last[is_forced]] = True
+        return replace(rules)  # with nothing cached
+
+    def __bool__(self) -> bool:
+        return bool(self.chains) or not self.allowed.all()
+
+    @property
+    def allowed(self) -> Bools:
+        """[unit, option]"""
+        options = np.arange(self.by_day.shape[1])
+        return self.by_day & (self.first[:, None] <= options) & (options <= self.last[:, None])
+
+    @cached_property
+    def chains(self) -> list[Ints]:
+        """Those of two units or more."""
+        outer = {inner: unit for unit, inner in enumerate(self.inner.tolist()) if inner >= 0}
+        chains = [[unit] for unit in sorted(outer) if self.inner[unit] < 0]
+        for chain in chains:
+            while chain[-1] in outer:
+                chain.append(outer[chain[-1]])
+        return [*map(np.array, chains)]
+
+    def with_their_chains(self, chosen: Bools) -> Bools:
+        """[..., unit]"""
+        chosen = chosen.copy()
+        for chain in self.chains:
+            chosen[..., chain] = chosen[..., chain].any(axis=-1, keepdims=True)
+        return chosen
+
+    def may_join(self, chain: Ints) -> Bools:
+        """[first, last] whether that run of its levels may be ordered at one time."""
+        total = np.cumsum(self.people[chain])
+        together = total - (total - self.people[chain])[:, None]
+        return np.triu(together <= self.most_at_once[chain]) | np.eye(len(chain), dtype=bool)
+
+    def of_units(self, units: Ints) -> "Rules":
+        """They are whole chains."""
+        number = np.full(len(self.inner) + 1, -1)
+        number[units] = np.arange(len(units))
+        parts = self.by_day, self.first, self.last, self.people, self.most_at_once
+        return Rules(number[self.inner[units]], *(own[units] for own in parts))
+
+    def within(self, allowed: Bools) -> "Rules":
+        """With only those [unit, option] left that it `allowed` too."""
+        allowed = allowed & self.allowed
+        last = last_allowed(allowed)
+        for chain in self.chains:
+            for outer, unit in zip(chain[:0:-1], chain[-2::-1], strict=True):
+                allowed[unit, max(last[outer], allowed[unit].argmax()) + 1 :] = False
+                last[unit] = last_allowed(allowed[unit, None])[0]
+        return replace(self, by_day=allowed, last=last)
+
+    def without(self, lifted: Lifted, unit_ids: tuple[str, ...]) -> "Rules":
+        """Any row of a level's nesting, or of its county's cap, lifts that rule for it."""
+        if not lifted:
+            return self
+        rules = Rules(*(np.copy(getattr(self, name)) for name in self.__dataclass_fields__))
+        number = {name: unit for unit, name in enumerate(unit_ids)}
+        for name, unit_id, period in lifted:
+            unit = number[unit_id]
+            if name == DAYLIGHT:
+                rules.by_day[unit, period - 1] = True
+            elif name == NESTED:
+                rules.inner[unit], rules.first[unit], rules.last[unit] = -1, 0, self.by_day.shape[1] - 1
+            else:
+                rules.most_at_once[self.with_their_chains(np.arange(len(number)) == unit)] = np.inf
+        return rules
+
+    def follow(self, wanted: Bools) -> Ints:
+        """[..., unit] options, from [period, ..., unit] wishes to order. A level waits for the one before."""
+        none, allowed = self.by_day.shape[1] - 1, self.allowed
+        choice = np.full(wanted.shape[1:], NEVER, dtype=np.int16)
+        for period, wishes in enumerate(wanted[:none]):
+            fires = ((wishes & allowed[:, period]) | (self.last <= period)) & (choice == NEVER)
+            for chain in self.chains:
+                is_open, crowd = np.ones(fires.shape[:-1], dtype=bool), np.zeros(fires.shape[:-1])
+                for unit in chain:
+                    fits = (crowd == 0) | (crowd + self.people[unit] <= self.most_at_once[unit])
+                    fires[..., unit] &= is_open & fits
+                    crowd += fires[..., unit] * self.people[unit]
+                    is_open = fires[..., unit] | (choice[..., unit] < period)
+            choice[fires] = period
+        return np.minimum(choice, none)
+
+    def obeyed(self, choice: Ints) -> Ints:
+        """Each order as soon as the rules let it be given, with those before it. It looks at nothing later."""
+        if not self:
+            return choice
+        choice = choice.copy()
+        for chain in self.chains:
+            choice[..., chain[::-1]] = np.minimum.accumulate(choice[..., chain[::-1]], axis=-1)
+        return self.follow(np.array([choice <= period for period in range(self.by_day.shape[1] - 1)])).astype(choice.dtype)
+
+    def are_kept(self, choice: Ints) -> Bools:
+        """[...] by a [..., unit] choice."""
+        return np.asarray((self.obeyed(choice) == choice).all(axis=-1))
+
+
+def last_allowed(allowed: Bools) -> Ints:
+    return allowed.shape[1] - 1 - allowed[:, ::-1].argmax(axis=1)
+
+
+def is_night(settings: Settings, hours: Floats) -> Bools:
+    clock = clock_hours(settings, hours)
+    return (clock >= settings.orders.night_begins) | (clock < settings.orders.night_ends)
+
+
+def cannot_wait(instance: Instance, gale_hour: Floats) -> Bools:
+    """[zone] whether an order at the next decision by day would not clear it before the gales."""
+    horizon = instance.settings.horizon
+    hours = np.arange(horizon.last_order_period) * horizon.period_hours
+    morning = hours[~is_night(instance.settings, hours)].min(initial=np.inf)
+    if not np.isfinite(gale_hour).any():
+        return np.isfinite(gale_hour)
+    return morning + clearance_hours(instance) > gale_hour
+
+
+def earliest_gale_hour(gales: Bools, probability: Floats, period_hours: float) -> Floats:
+    """[zone] from [scenario, zone, period]: NHC's earliest reasonable arrival. Infinite if none comes."""
+    by_then = np.einsum("s,szt->zt", probability, np.logical_or.accumulate(gales, axis=2))
+    first = (by_then >= EARLIEST * by_then[:, -1:] - 1e-12).argmax(axis=1)
+    return np.where(by_then[:, -1] > 0, first * period_hours, np.inf)
+
+
+def gale_hour_of(instance: Instance) -> Floats:
+    """[zone] by its own scenarios."""
+    scenarios = instance.scenarios
+    gales = scenarios.wind_ms >= GALE_MS
+    return earliest_gale_hour(gales, scenarios.probability, instance.settings.horizon.period_hours)
+
+
+def _nest(rules: Rules, instance: Instance, unit_of_zone: Ints, standing: Ints) -> None:
+    levels, none = levels_of(instance), rules.by_day.shape[1] - 1
+    for county in dict.fromkeys(level.county for level in levels):
+        own = [level for level in levels if level.county == county]
+        given = np.array([standing[level.zones].min() for level in own])
+        orders, inner = instance.settings.orders, -1
+        cap = orders.of_county(county, own[0].county_fips).most_at_once or orders.most_at_once or np.inf
+        for rank, level in enumerate(own):
+            units = np.setdiff1d(unit_of_zone[level.zones], -1)
+            if len(units) != 1:
+                continue
+            (unit,), before = units, given[:rank]
+            rules.inner[unit], inner = inner, unit
+            rules.last[unit] = np.clip(given[rank + 1 :].min(initial=NO_ORDER) - 1, 0, none)
+            rules.first[unit] = min(before[before != NO_ORDER].max(initial=1) - 1, rules.last[unit])
+            # A level that must catch up with a standing order is not held back by the cap.
+            rules.people[unit] = instance.zones.people[level.zones].sum() * (rules.last[unit] == none)
+            rules.most_at_once[unit] = cap
