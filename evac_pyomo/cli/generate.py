@@ -14,7 +14,6 @@ def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed", type=int, default=0, metavar="N", help="another coast and storm (default: 0)"
     )
-    parser.add_argument("--by-level", action="store_true", help="order by county and level, as the demo does")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -23,5 +22,5 @@ def run(arguments: argparse.Namespace) -> None:
     from evac_pyomo.tables.output import check_writable
 
     check_writable(arguments.out, "instance")
-    instance = generate(arguments.size, arguments.zones, arguments.scenarios, arguments.seed, by_level=arguments.by_level)
+    instance = generate(arguments.size, arguments.zones, arguments.scenarios, arguments.seed)
     write_and_describe(instance, arguments.out)

@@ -21,7 +21,7 @@ class OrderCosts:
     by_objective: tuple[Floats, ...]  # [objective][unit, option], unweighted
     undecided: Floats  # [objective] of the zones that have nothing to decide
     imposed: Floats  # [unit, option] person-hours of delay that its cars put on all others
-    displaced: Floats | float = 0.0  # [unit, option] the weighted cost to others of the seats that it takes
+    displaced: Floats | float = 0.0  # [unit, option] any other weighted cost to others, as of its seats
     spent: Floats | None = None  # [objective] under the orders whose run this is
 
     def of_units(self, units: Ints) -> "OrderCosts":
@@ -30,7 +30,8 @@ class OrderCosts:
             return self
         others = [np.delete(cost[:, -1], units).sum() for cost in self.by_objective]
         by_objective = tuple(cost[units] for cost in self.by_objective)
-        return OrderCosts(by_objective, self.undecided + others, self.imposed[units])
+        displaced = self.displaced[units] if isinstance(self.displaced, np.ndarray) else 0.0
+        return OrderCosts(by_objective, self.undecided + others, self.imposed[units], displaced)
 
 
 Costs = Sequence[OrderCosts]  # [scenario]

@@ -104,5 +104,7 @@ def best_joint_orders(tree: Tree, probability: Floats, cost: Floats) -> Ints:
 
 
 def _by_node(node: Ints, values: Floats) -> Floats:
+    if np.array_equal(node, np.arange(len(node))):
+        return values
     order = np.argsort(node, kind="stable")
     return np.add.reduceat(values[order], np.searchsorted(node[order], np.arange(node.max() + 1)), axis=0)

@@ -19,6 +19,7 @@ from evac_pyomo.storm.fixes import GALE_MS
 
 NESTED, DAYLIGHT, CAP = "nested", "daylight", "at_once"  # the constraints' names in the Pyomo model
 EARLIEST = 0.1  # the chance that gales, if they come, come before their "earliest reasonable" time
+LEAST_CHANCE = 0.05  # of gales, below which they are given no time of arrival. Assumed
 NEVER = 30_000  # as an option, later than any
 
 Lifted = Collection[tuple[str, str, int]]  # the rows that a user has switched off: name, unit and period
@@ -70,12 +71,26 @@ class Rules:
     @cached_property
     def chains(self) -> list[Ints]:
         """Those of two units or more."""
-        outer = {inner: unit for unit, inner in enumerate(self.inner.tolist()) if inner >= 0}
-        chains = [[unit] for unit in sorted(outer) if self.inner[unit] < 0]
+        chains = [[unit] for unit in np.flatnonzero((self.inner < 0) & (self.outer >= 0))]
         for chain in chains:
-            while chain[-1] in outer:
-                chain.append(outer[chain[-1]])
+            while self.outer[chain[-1]] >= 0:
+                chain.append(self.outer[chain[-1]])
         return [*map(np.array, chains)]
+
+    @cached_property
+    def outer(self) -> Ints:
+        """The unit after each in its chain, or -1."""
+        outer = np.full(len(self.inner) + 1, -1)
+        outer[self.inner] = np.arange(len(self.inner))
+        return outer[:-1]
+
+    @cached_property
+    def from_inland(self) -> list[Ints]:
+        """All units in groups, of which each holds those just before the last group's."""
+        groups = [np.flatnonzero(self.outer < 0)]
+        while (inner := self.inner[groups[-1]]).max(initial=-1) >= 0:
+            groups.append(inner[inner >= 0])
+        return groups
 
     def with_their_chains(self, chosen: Bools) -> Bools:
         """[..., unit]"""
@@ -146,7 +161,14 @@ class Rules:
         choice = choice.copy()
         for chain in self.chains:
             choice[..., chain[::-1]] = np.minimum.accumulate(choice[..., chain[::-1]], axis=-1)
-        return self.follow(np.array([choice <= period for period in range(self.by_day.shape[1] - 1)])).astype(choice.dtype)
+        return self.delayed(choice)
+
+    def delayed(self, choice: Ints) -> Ints:
+        """Likewise, but a level waits for those before it."""
+        if not self:
+            return choice
+        periods = range(self.by_day.shape[1] - 1)
+        return self.follow(np.array([choice <= period for period in periods])).astype(choice.dtype)
 
     def are_kept(self, choice: Ints) -> Bools:
         """[...] by a [..., unit] choice."""
@@ -172,18 +194,18 @@ def cannot_wait(instance: Instance, gale_hour: Floats) -> Bools:
     return morning + clearance_hours(instance) > gale_hour
 
 
-def earliest_gale_hour(gales: Bools, probability: Floats, period_hours: float) -> Floats:
-    """[zone] from [scenario, zone, period]: NHC's earliest reasonable arrival. Infinite if none comes."""
+def hour_of_gales(gales: Bools, probability: Floats, period_hours: float, share: float = EARLIEST) -> Floats:
+    """[zone] from [scenario, zone, period], as NHC's earliest reasonable arrival. Infinite if they are unlikely."""
     by_then = np.einsum("s,szt->zt", probability, np.logical_or.accumulate(gales, axis=2))
-    first = (by_then >= EARLIEST * by_then[:, -1:] - 1e-12).argmax(axis=1)
-    return np.where(by_then[:, -1] > 0, first * period_hours, np.inf)
+    first = (by_then >= share * by_then[:, -1:] - 1e-12).argmax(axis=1)
+    return np.where(by_then[:, -1] >= LEAST_CHANCE, first * period_hours, np.inf)
 
 
 def gale_hour_of(instance: Instance) -> Floats:
     """[zone] by its own scenarios."""
     scenarios = instance.scenarios
     gales = scenarios.wind_ms >= GALE_MS
-    return earliest_gale_hour(gales, scenarios.probability, instance.settings.horizon.period_hours)
+    return hour_of_gales(gales, scenarios.probability, instance.settings.horizon.period_hours)
 
 
 def _nest(rules: Rules, instance: Instance, unit_of_zone: Ints, standing: Ints) -> None:

@@ -98,7 +98,7 @@ def declare_objective(model: pyo.ConcreteModel, problem: Problem, costs: OrderCo
     model.travel_risk_of = pyo.Param(model.ZONES, model.OPTIONS, mutable=True, initialize=0.0)
     model.undecided = pyo.Param(OBJECTIVES, mutable=True, initialize=0.0)  # zones outside ZONES
     _, _, away, at_home = (cost.ravel().tolist() for cost in costs.by_objective)
-    if problem.fleets:  # who finds a seat depends on the other zones, so these two are refreshed as well
+    if np.ndim(costs.displaced):  # through seats or later orders, these two depend on the other zones as well
         for name in BY_FLEETS:
             model.add_component(name, pyo.Param(model.ZONES, model.OPTIONS, mutable=True, initialize=0.0))
         away, at_home = (model.component(name).values() for name in BY_FLEETS)

@@ -278,7 +278,7 @@ def _with_real_traffic(
         notes=instance.notes + notes,
     )
     problem = Problem.of(
-        instance, Issued(sample.problem.standing, sample.problem.gone), sample.problem.behaviour
+        instance, sample.problem.issued, sample.problem.behaviour
     )
     space = Workspace(problem, traffic.evaluator, sample.workers.comm, threads=sample.workers.threads)
     with space.running():

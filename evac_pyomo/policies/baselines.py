@@ -8,10 +8,12 @@ from itertools import product
 import numpy as np
 
 from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.model.induction import best_schedules
+from evac_pyomo.model.rules import EARLIEST, Rules
 from evac_pyomo.policies.features import RadialBasis, Smoother
-from evac_pyomo.solve.clearance_rule import EARLIEST, THRESHOLDS
+from evac_pyomo.solve.clearance_rule import THRESHOLDS
 from evac_pyomo.storm.fixes import GALE_MS
-from evac_pyomo.surrogate.descent import Surrogate, affordable_steps, descend, taken
+from evac_pyomo.surrogate.descent import Surrogate, Target, affordable_steps, descend, taken
 from evac_pyomo.surrogate.sample import Sample
 from evac_pyomo.surrogate.storms import WIND_STEPS
 
@@ -23,15 +25,19 @@ SETTING_STORMS = 200  # of the fitted ones, on which the rule's settings are tri
 def two_stage(surrogate: Surrogate) -> Ints:
     """[unit] one option for all storms."""
 
-    def best(table: Floats) -> Ints:
-        return np.tile(table.mean(axis=0, dtype=float).argmin(axis=0).astype(np.int16), (len(table), 1))
+    rules, unordered = surrogate.sample.problem.rules, surrogate.sample.no_orders()
 
-    start, steps = surrogate.sample.no_orders(), affordable_steps(surrogate.sample)
-    return descend(surrogate, start, lambda table: (best(table), _nothing), steps)[0]
+    def best(table: Floats) -> Target:
+        schedule = best_schedules(table.mean(axis=0, dtype=float).T[None], rules)
+        return Target(np.broadcast_to(schedule, unordered.shape), rules)
+
+    return descend(surrogate, rules.obeyed(unordered), best, affordable_steps(surrogate.sample))[0]
 
 
 def perfect_information(surrogate: Surrogate, starts: Sequence[Ints]) -> Ints:
     """[storm, unit]. Each storm starts from the orders that suit it best."""
+    rules = surrogate.sample.problem.rules
+    starts = [rules.obeyed(start) for start in starts]
     best = np.argmin([surrogate.value(start) for start in starts], axis=0)
     choice, steps = np.array(starts)[best, np.arange(len(best))], 2 * affordable_steps(surrogate.sample)
     table = surrogate.table(choice)
@@ -42,7 +48,7 @@ def perfect_information(surrogate: Surrogate, starts: Sequence[Ints]) -> Ints:
         choice[hopeful] = descend(
             replace(surrogate, sample=surrogate.sample.only(hopeful)),
             choice[hopeful],
-            lambda table: (table.argmin(axis=1).astype(np.int16), _nothing),
+            lambda table: Target(best_schedules(table.swapaxes(1, 2), rules) if rules else table.argmin(axis=1), rules),
             steps,
             apart=True,
         )
@@ -60,6 +66,7 @@ class ClearanceRule:
     threat: Floats  # [period, function, unit] the share of its people that the storm will still endanger
     # [period, clearance, function, unit] P(gales within the clearance time) - EARLIEST × P(gales at all)
     urgency: Floats
+    rules: Rules
 
     @classmethod
     def of(cls, sample: Sample, basis: RadialBasis, smoothers: list[Smoother]) -> "ClearanceRule":
@@ -75,10 +82,12 @@ class ClearanceRule:
         end = stormy.shape[1] - stormy[:, ::-1].argmax(axis=1)
         threat, urgency = [], []
         for period, smoother in enumerate(smoothers):
-            by_then = [onset <= period + math.ceil(hours / period_hours) for hours in CLEARANCE_HOURS]
+            # Before a night, it looks as much further ahead.
+            night = np.append(problem.rules.by_day.all(axis=0)[period + 1 :], True).argmax()
+            by_then = [onset <= period + night + math.ceil(hours / period_hours) for hours in CLEARANCE_HOURS]
             threat.append(smoother.solver @ (danger * (end > period)).astype(np.float32))
             urgency.append(smoother.solver @ (comes * (np.array(by_then, np.float32) - np.float32(EARLIEST))))
-        return cls(basis, np.array(threat), np.array(urgency))
+        return cls(basis, np.array(threat), np.array(urgency), problem.rules)
 
     def follow(self, features: Floats, settings: Sequence[tuple[float, int]] = RULE_SETTINGS) -> Ints:
         """[setting, storm, unit]. A setting is a threshold of threat, and a clearance time in hours."""
@@ -90,14 +99,10 @@ class ClearanceRule:
             threat, is_urgent = design @ self.threat[period], design @ self.urgency[period] >= 0
             for own, (threshold, hours) in zip(choice, settings, strict=True):
                 own[(threat >= threshold) & is_urgent[CLEARANCE_HOURS.index(hours)]] = period
-        return choice
+        return self.rules.obeyed(choice)
 
     def best_setting(self, surrogate: Surrogate, features: Floats) -> tuple[float, int]:
         """On the fitted storms. One that never orders anybody out is no rule, however it scores."""
         choices = self.follow(features[:SETTING_STORMS])
         acting = [own for own, choice in enumerate(choices) if (choice < len(self.basis.mean)).any()]
         return RULE_SETTINGS[min(acting or [0], key=lambda own: surrogate.value(choices[own]).mean())]
-
-
-def _nothing(_: Ints) -> None:
-    """A choice of this kind is all there is to keep."""

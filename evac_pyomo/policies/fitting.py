@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
+from evac_pyomo.model.rules import Rules
 from evac_pyomo.policies.features import RadialBasis, Smoother
 from evac_pyomo.policies.protocol import Observations
-from evac_pyomo.policies.triggers import Triggers, fit_backwards, last_allowed
+from evac_pyomo.policies.triggers import Triggers, fit_backwards
 from evac_pyomo.surrogate.congestion import TrafficRuns
 from evac_pyomo.surrogate.descent import Surrogate, affordable_steps, descend
 
@@ -22,49 +24,54 @@ class Fit:
     surrogate: Surrogate
     smoothers: list[Smoother]
     triggers: Triggers
-    choice: Ints  # [storm, unit] on the fitted storms, each left out of its own fit
-    waiting: Ints  # likewise, were nobody ordered now
+    pays: Bools  # [period, storm, unit] on the fitted storms, each left out of its own fit
     rounds: int = 0
     has_settled: bool = False
 
     @classmethod
-    def unordered(
-        cls, surrogate: Surrogate, basis: RadialBasis, smoothers: list[Smoother], allowed: Bools | None = None
-    ) -> "Fit":
+    def unordered(cls, surrogate: Surrogate, basis: RadialBasis, smoothers: list[Smoother], rules: Rules) -> "Fit":
         """Triggers that fire only when they must."""
-        choice, (periods, count) = surrogate.sample.no_orders(), basis.widths.shape
-        allowed = np.ones((choice.shape[1], periods + 1), dtype=bool) if allowed is None else allowed
-        choice[:] = last_allowed(allowed)
-        excess = np.zeros((periods, count, 2, choice.shape[1]), np.float32)
-        return cls(surrogate, smoothers, Triggers(basis, excess, allowed), choice, choice)
+        (periods, count), units = basis.widths.shape, len(rules.inner)
+        triggers = Triggers(basis, np.zeros((periods, count, 2, units), np.float32), rules)
+        return cls(surrogate, smoothers, triggers, np.zeros((periods, len(surrogate.sample), units), dtype=bool))
+
+    @cached_property
+    def choice(self) -> Ints:
+        """[storm, unit] on the fitted storms."""
+        return self.triggers.rules.follow(self.pays)
 
     def __call__(self, observed: Observations) -> Ints:
         """As a `Policy`."""
         return self.surrogate.sample.problem.orders(self.triggers.follow(observed.features))
 
-    def improved(self, surrogate: Surrogate | None = None) -> "Fit":
-        surrogate, excess, waiting = (
-            surrogate or self.surrogate,
-            self.triggers.excess.copy(),
-            self.waiting.copy(),
-        )
+    def bound_by(self, rules: Rules) -> "Fit":
+        return replace(self, triggers=replace(self.triggers, rules=rules))
 
-        def respond(table: Floats) -> tuple[Ints, Callable[[Ints], None]]:
-            fitted, target, later = fit_backwards(self.smoothers, table, self.triggers.allowed)
+    def improved(self, surrogate: Surrogate | None = None, steps: int | None = None) -> "Fit":
+        triggers = replace(self.triggers, excess=self.triggers.excess.copy())
+        fit = replace(self, surrogate=surrogate or self.surrogate, triggers=triggers, pays=self.pays.copy())
 
-            def adopt(units: Ints) -> None:
-                excess[..., units], waiting[:, units] = fitted[..., units], later[:, units]
+        def respond(table: Floats) -> _Refit:
+            return _Refit(fit, *fit_backwards(self.smoothers, table, triggers.rules))
 
-            return target, adopt
+        descend(fit.surrogate, self.choice, respond, steps or affordable_steps(fit.surrogate.sample))
+        return fit
 
-        choice = descend(surrogate, self.choice, respond, affordable_steps(surrogate.sample))
-        return replace(
-            self,
-            surrogate=surrogate,
-            triggers=replace(self.triggers, excess=excess),
-            choice=choice,
-            waiting=waiting,
-        )
+
+@dataclass(frozen=True, eq=False)
+class _Refit:
+    """New triggers, which the units of a fit may adopt."""
+
+    fit: Fit
+    excess: Floats
+    pays: Bools
+
+    def taken_by(self, movers: Bools, choice: Ints) -> Ints:
+        return self.fit.triggers.rules.follow(np.where(movers, self.pays, self.fit.pays))
+
+    def adopt(self, movers: Bools) -> None:
+        np.copyto(self.fit.triggers.excess, self.excess, where=movers)
+        np.copyto(self.fit.pays, self.pays, where=movers)
 
 
 def settle(fit: Fit, roads: TrafficRuns, progress: Callable[[str], None] = lambda _: None) -> Fit:

@@ -22,6 +22,7 @@ from evac_pyomo.solve.arguments import as_behaviour, as_customise, make_evaluato
 from evac_pyomo.solve.runs import solve_unchanged
 from evac_pyomo.solve.workspace import Customise
 from evac_pyomo.storm.forecast_errors import ForecastErrors
+from evac_pyomo.storm.simulate import Sobol
 from evac_pyomo.surrogate.congestion import Run, TrafficRuns
 from evac_pyomo.surrogate.descent import Surrogate
 from evac_pyomo.surrogate.sample import Sample
@@ -67,10 +68,11 @@ class Training:
         runs: list[Run] | None = None,
     ) -> "Training":
         """`runs` is the real traffic of earlier forecasts, and is added to."""
-        drawn = threat.draw(storms, random, workers)
+        drawn = threat.draw(storms, Sobol(random, storms), workers)
         coast = threat.coast_for(drawn)
         drawn = drawn.until(coast.settings.horizon.periods)
-        sample = Sample.of(make_problem(drawn.worst_on(coast), issued, parts.behaviour), drawn, workers)
+        problem = make_problem(drawn.worst_on(coast), issued, parts.behaviour)
+        sample = Sample.of(replace(problem, gale_hour=drawn.gale_hour(coast)), drawn, workers)
         features = state_features(
             drawn.tracks, coast, (ForecastErrors.of(threat.ensemble.start.year), random)
         )
@@ -90,12 +92,13 @@ class Training:
     @cached_property
     def model(self) -> DecisionModel:
         customise = self.parts.customise if self.problem.unit_ids else None
-        return DecisionModel.of(self.surrogate, self.traffic.evaluator, self.parts.solver, customise)
+        unfitted = Fit.unordered(self.surrogate, self.basis, self.smoothers, self.problem.rules)
+        return DecisionModel.of(unfitted, self.traffic.evaluator, self.parts.solver, customise)
 
     def under(self, issued: Issued) -> "Training":
         """The same storms, with other orders standing."""
         problem = Problem.of(self.problem.instance, issued, self.parts.behaviour)
-        return replace(self, sample=self.sample.under(problem))
+        return replace(self, sample=self.sample.under(replace(problem, gale_hour=self.problem.gale_hour)))
 
     def settled_triggers(self, progress: Callable[[str], None] = lambda _: None) -> Fit:
         """Fitted in turn with the surrogate. `model.decide` then fixes the orders due now."""
@@ -105,14 +108,15 @@ class Training:
         start = start or self._unfitted()
         weights = start.surrogate.weights * [1, risk_factor, 1, risk_factor]
         fit = start.improved(replace(start.surrogate, weights=weights))
-        return self.model.decide(fit) if self.model.is_changed else fit
+        return self.model.decide(fit, risk_factor=risk_factor) if self.model.is_changed else fit
 
     def tree(self) -> Policy:
         """What `solve` finds for the forecast's members, on mpi-sppy's hub and with real traffic."""
         problem, workers = self.problem, self.sample.workers
         members = Problem.of(self.coast, problem.issued, self.parts.behaviour)
+        members = replace(members, gale_hour=problem.gale_hour)
         result = solve_unchanged(members, self.traffic.evaluator, workers.comm, workers.threads)
-        return TreePolicy(self.coast, result.tree, result.outcome.order_period)
+        return self._bound(TreePolicy(self.coast, result.tree, result.outcome.order_period))
 
     def two_stage(self) -> Policy:
         order_period = self.problem.orders(two_stage(self.surrogate))
@@ -129,8 +133,11 @@ class Training:
                 raise InputError(
                     f"`fit` of the policy {name!r} must return a function of what has been seen."
                 )
-        return UsersPolicy(name, decide, self.coast, self.problem.standing)
+        return self._bound(UsersPolicy(name, decide, self.coast, self.problem.standing))
+
+    def _bound(self, policy: Policy) -> Policy:
+        return lambda observed: self.problem.obeyed(policy(observed))
 
     def _unfitted(self) -> Fit:
         surrogate = replace(self.model.priced(self.surrogate), aversion=self.problem.aversion)
-        return Fit.unordered(surrogate, self.basis, self.smoothers, self.model.allowed())
+        return Fit.unordered(surrogate, self.basis, self.smoothers, self.model.rules())

@@ -97,7 +97,7 @@ def solve_policy(
             if whole is not None:
                 models = dict(enumerate(whole.scenarios.values()))
                 return solve(space, options, WayIn(UserModels(problem, models, whole)))
-            return solve(space, options, _through_our_hub(space, options, change))
+            return solve(space, options, through_our_hub(space, options, change))
 
     try:
         return _on_all_ranks(
@@ -112,12 +112,12 @@ def solve_unchanged(problem: Problem, evaluator: Evaluator, comm: Any, threads: 
     options = Options(baselines=False)
 
     def job(space: Workspace) -> Result:
-        return solve(space, options, _through_our_hub(space, options, None))
+        return solve(space, options, through_our_hub(space, options, None))
 
     return _on_all_ranks(problem, evaluator, job, comm, threads=threads)
 
 
-def _through_our_hub(space: Workspace, options: Options, customise: Customise | None) -> WayIn:
+def through_our_hub(space: Workspace, options: Options, customise: Customise | None) -> WayIn:
     """A user is shown every unit. Otherwise the models hold only those that are hedged."""
     problem, nodes, costs, models = space.problem, space.nodes, space.scorer.least_costs, {}
     if customise:

@@ -43,8 +43,11 @@ class Workspace:
         self.problem, self.evaluator = problem, evaluator
         self.workers = Workers(threads or min(available, MOST_THREADS), comm, leaf_order(problem).tolist())
         self.clock = clock or Clock()
-        self.scorer = Scorer(problem, evaluator, self.workers, self.clock)
         self.progress = progress if progress and self.workers.rank == 0 else lambda _: None
+
+    @cached_property
+    def scorer(self) -> Scorer:
+        return Scorer(self.problem, self.evaluator, self.workers, self.clock)
 
     @cached_property
     def nodes(self) -> TreeNodes:

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.fft import idct
 from scipy.ndimage import gaussian_filter1d
+from scipy.special import ndtri
 
 from evac_pyomo.arrays import Floats
 from evac_pyomo.geography import KM_PER_DEGREE
@@ -29,6 +31,7 @@ HOLD_HOURS = (24.0, 72.0)  # after the official landfall, members still at sea w
 EXTENSION_HOURS, LAST_LEG_HOURS = 48.0, 24.0
 EXTENDED_ABOVE_MS = 17.0  # a forecast that ends on a tropical storm or worse has not finished the story
 FIX_HOURS = 3
+SWINGS, SOBOL_DIMENSIONS = 5, 25
 
 
 @dataclass(frozen=True)
@@ -44,12 +47,33 @@ class Antithetic:
         return draws
 
 
+class Sobol:
+    """Normal draws for some storms, which cover the forecast's errors more evenly than independent ones.
+
+    A scrambled Sobol sequence sets the slowest swings of each series. Each storm by itself is still random.
+    """
+
+    def __init__(self, random: np.random.Generator, storms: int) -> None:
+        from scipy.stats import qmc  # slow to import
+
+        points = qmc.Sobol(SOBOL_DIMENSIONS, seed=random).random_base2(math.ceil(math.log2(storms)))
+        self._columns = iter(ndtri(points[:storms].clip(1e-9, 1 - 1e-9)).T)
+        self._random, self.integers = random, random.integers
+
+    def standard_normal(self, shape: Any) -> Floats:
+        draws = self._random.standard_normal(shape)
+        series = draws.reshape(len(draws), -1)
+        for swing, column in zip(range(min(series.shape[1], SWINGS)), self._columns, strict=False):
+            series[:, swing] = column
+        return idct(series, norm="ortho").reshape(draws.shape)
+
+
 def simulate(
     ensemble: "Ensemble", storms: int, random: Any, over_land: OverLand | None = None
 ) -> list[Track]:
     """Tracks with hours from the cycle. Real members, where there are any, shape the spread.
 
-    `random` is a generator, or `Antithetic`.
+    `random` is a generator, `Antithetic` or `Sobol`.
     """
     errors, official = ForecastErrors.of(ensemble.start.year), central_forecast(ensemble, over_land)
     centre = hourly_centre(official.track)

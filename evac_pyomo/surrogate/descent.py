@@ -5,11 +5,14 @@ Prices say which units would gain by a change, but not that all can at once: the
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.model.aversion import Aversion
+from evac_pyomo.model.rules import Rules
+from evac_pyomo.solve.search import HELD_BACK
 from evac_pyomo.surrogate.kernels import Queues
 from evac_pyomo.surrogate.sample import Sample
 
@@ -20,6 +23,7 @@ WORTH_A_STEP = 0.005  # of the saving so far
 FIRST_SHARE = 0.2  # of the units that would gain, in the first step
 LEAST_SHARE, MOST_SHARE = 0.25, 3.0  # of one step's units, in the next
 KEPT_PROMISE = 0.15  # a step of several units that keeps less of its promise is too long
+BLEND = 0.5
 LEAST_CREDIT = 0.5  # what a step that fails leaves of the hope in its units
 FEWEST_STEPS, MOST_STEPS, BUDGET = (
     12,
@@ -27,8 +31,29 @@ FEWEST_STEPS, MOST_STEPS, BUDGET = (
     4_000_000,
 )  # steps are what the budget buys, in zones × 1,000 storms
 
-# From a table, the best choice of its kind, and what to call with the units that take it.
-Respond = Callable[[Floats], tuple[Ints, Callable[[Ints], None]]]
+
+class Response(Protocol):
+    """The best choice of some kind at given marginal costs."""
+
+    def taken_by(self, movers: Bools, choice: Ints) -> Ints:
+        """[storm, unit] if only the [problem, unit] movers leave `choice` for it."""
+
+    def adopt(self, movers: Bools) -> None:
+        """They have done so."""
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A response that is no more than its [storm, unit] choice."""
+
+    choice: Ints
+    rules: Rules
+
+    def taken_by(self, movers: Bools, choice: Ints) -> Ints:
+        return self.rules.delayed(np.where(movers, self.choice, choice).astype(np.int16))
+
+    def adopt(self, movers: Bools) -> None:
+        return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +68,17 @@ class Surrogate:
 
     def table(self, choice: Ints) -> Floats:
         """[storm, option, unit] marginal costs: private cost plus congestion externality."""
-        scores, aversion = self.sample.score(self.queues, choice, self.weights), self.aversion
-        table, equal = scores.table, np.full(len(choice), 1 / len(choice))
-        if aversion:
-            table *= (aversion.mean_weight + aversion.tail(scores.objectives @ self.weights, equal))[
-                :, None, None
-            ]
+        scores = self.sample.score(self.queues, choice, self.weights)
+        table = scores.table
+        if self.aversion:
+            table *= self.stress(scores.objectives)[:, None, None]
         table += self._all_fees()
         return table
+
+    def stress(self, objectives: Floats) -> Floats:
+        """[storm] what each counts for, from [storm, objective]."""
+        equal = np.full(len(objectives), 1 / len(objectives))
+        return self.aversion.mean_weight + self.aversion.tail(objectives @ self.weights, equal)
 
     def value(self, choice: Ints) -> Floats:
         """[storm] costs whose mean is the objective."""
@@ -58,13 +86,16 @@ class Surrogate:
         costs = self.sample.score(self.queues, choice).objectives @ self.weights
         return self.aversion.charged(costs, np.full(len(costs), 1 / len(costs))) + fees
 
-    def _all_fees(self) -> Floats:
+    @property
+    def least_savings(self) -> Floats:
+        """[option, unit] that an order must make."""
         problem = self.sample.problem
         each = max(LEAST_SAVING_IN_DANGER * self.weights[3], LEAST_SAVING_HOURS * self.weights[0])
         is_order = np.arange(problem.order_periods + 1)[:, None] < problem.order_periods
-        return (is_order * each * (problem.members @ self.sample.people.at_home) + self.fees).astype(
-            np.float32
-        )
+        return is_order * each * (problem.members @ self.sample.people.at_home)
+
+    def _all_fees(self) -> Floats:
+        return (self.least_savings + self.fees).astype(np.float32)
 
 
 def taken(table: Floats, choice: Ints) -> Floats:
@@ -77,7 +108,9 @@ def affordable_steps(sample: Sample) -> int:
     return int(np.clip(BUDGET // (200 * len(sample.people.unit)), FEWEST_STEPS, MOST_STEPS))
 
 
-def descend(surrogate: Surrogate, choice: Ints, respond: Respond, steps: int, apart: bool = False) -> Ints:
+def descend(
+    surrogate: Surrogate, choice: Ints, respond: Callable[[Floats], Response], steps: int, apart: bool = False
+) -> Ints:
     """Those with most to gain for each person move first, and fewer of them after each step that fails.
 
     With `apart` every storm is a problem of its own, as it is to one who knows the future.
@@ -86,37 +119,45 @@ def descend(surrogate: Surrogate, choice: Ints, respond: Respond, steps: int, ap
     def by_problem(values: Floats) -> Floats:
         return values.astype(float) if apart else values.mean(axis=0, keepdims=True, dtype=float)
 
+    def gain_of(trial: Ints) -> Floats:
+        return by_problem(taken(table, choice) - taken(table, trial))
+
+    problem = surrogate.sample.problem
     value, unordered = (by_problem(surrogate.value(own)) for own in (choice, surrogate.sample.no_orders()))
-    trust_region, credit, has_moved = (
-        np.full(len(value), np.inf),
-        np.ones((len(value), choice.shape[1])),
-        True,
-    )
-    people = surrogate.sample.problem.members @ surrogate.sample.people.at_home + 1e-9
+    trust_region, credit = np.full(len(value), np.inf), np.ones((len(value), choice.shape[1]))
+    people, table = problem.members @ surrogate.sample.people.at_home + 1e-9, surrogate.table(choice)
+    response: Response | None = None
     for _ in range(steps):
-        if has_moved:
-            table = surrogate.table(choice)
-            target, adopt = respond(table)
-            gain = np.maximum(by_problem(taken(table, choice) - taken(table, target)), 0)
+        if response is None:
+            response = respond(table)
+            gain = np.maximum(gain_of(response.taken_by(np.ones(credit.shape, dtype=bool), choice)), 0)
         hoped = gain * credit
         if hoped.sum() <= WORTH_A_STEP * abs(unordered - value).sum():
             break
         trust_region = np.where(np.isinf(trust_region), FIRST_SHARE * (hoped > 0).sum(axis=1), trust_region)
-        movers = _foremost(hoped / people, trust_region)
-        trial = np.where(movers, target, choice)
-        change, promised = by_problem(surrogate.value(trial)) - value, (gain * movers).sum(axis=1) + 1e-30
-        is_better = change < -KEPT_PROMISE * promised * (movers.sum(axis=1) > 1)
+        foremost = movers = _foremost(hoped / people, trust_region)
+        trial = response.taken_by(movers, choice)
+        if problem.rules.chains:
+            is_held = gain_of(trial).sum(axis=1) < HELD_BACK * (gain * movers).sum(axis=1)
+            movers = np.where(is_held[:, None], problem.rules.with_their_chains(movers), movers)
+            trial = response.taken_by(movers, choice)
+        change = by_problem(surrogate.value(trial)) - value
+        promised = np.maximum(gain_of(trial).sum(axis=1), 1e-30)
+        is_better = change < -KEPT_PROMISE * promised * (foremost.sum(axis=1) > 1)
         # A parabola that starts down by the promise, and ends at the change, is least at this share of it.
         share = np.clip(promised / (2 * np.maximum(promised + change, 1e-30)), LEAST_SHARE, MOST_SHARE)
-        trust_region = movers.sum(axis=1) * share
+        trust_region = foremost.sum(axis=1) * share
         # Some units always seem to gain, for they flee the queue that they make themselves.
-        credit = np.where(movers, credit * np.clip(-2 * change / promised, LEAST_CREDIT, 1)[:, None], credit)
-        if has_moved := bool(is_better.any()):
-            adopt(np.flatnonzero(movers[0]))
-            choice, value = (
-                np.where(is_better[:, None], trial, choice),
-                np.where(is_better, value + change, value),
-            )
+        credit = np.where(foremost, credit * np.clip(-2 * change / promised, LEAST_CREDIT, 1)[:, None], credit)
+        if is_better.any():
+            response.adopt(movers)
+            choice = np.where(is_better[:, None], trial, choice)
+            value, table, response = np.where(is_better, value + change, value), surrogate.table(choice), None
+        elif problem.rules.chains and not apart and BLEND:
+            # A whole level is no small change. What it costs lies between the prices at its two ends.
+            moved = (trial != choice).any(axis=0)
+            table[..., moved] += BLEND * (surrogate.table(trial)[..., moved] - table[..., moved])
+            response = None
     return choice
 
 

@@ -21,10 +21,11 @@ from evac_pyomo.instance.data import Instance, Scenarios, Track
 from evac_pyomo.instance.settings import QUIET_HOURS, Horizon
 from evac_pyomo.instance.tree import Tree
 from evac_pyomo.limits import size_faults
+from evac_pyomo.model.rules import EARLIEST, hour_of_gales
 from evac_pyomo.storm.ensemble import Ensemble
 from evac_pyomo.storm.fixes import GALE_MS
 from evac_pyomo.storm.landfall import OverLand, resampled
-from evac_pyomo.storm.simulate import simulate
+from evac_pyomo.storm.simulate import Sobol, simulate
 from evac_pyomo.workers import Workers
 
 WIND_STEPS, FLOOD_STEPS = 10, 100  # to a m/s and a metre, as an instance has them
@@ -66,6 +67,11 @@ class Storms:
             tuple(self.tracks[storm] for storm in chosen),
         )
         return coast.with_scenarios(scenarios, given_tree=Tree.bundled(len(chosen), self.wind.shape[2]))
+
+    def gale_hour(self, coast: Instance, share: float = EARLIEST) -> Floats:
+        """[zone] by when gales have come in this share of the storms that bring them."""
+        gales, equal = self.wind >= GALE_MS * WIND_STEPS, np.full(len(self), 1 / len(self))
+        return hour_of_gales(gales, equal, coast.settings.horizon.period_hours, share)
 
     def as_instance(self, coast: Instance) -> Instance:
         """With all of them as its scenarios, on a tree that is clustered from their tracks."""
@@ -119,7 +125,7 @@ class Threat:
             settings.horizon.periods,
         )
 
-    def draw(self, storms: int, random: np.random.Generator, workers: Workers) -> Storms:
+    def draw(self, storms: int, random: "np.random.Generator | Sobol", workers: Workers) -> Storms:
         """Over the whole of their tracks."""
         horizon = self.instance.settings.horizon
         simulated = simulate(self.ensemble, storms, random, self.over_land)

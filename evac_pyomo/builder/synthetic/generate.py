@@ -30,7 +30,7 @@ from evac_pyomo.hazard.coast import Sea
 from evac_pyomo.hazard.peaks import HazardSettings, Terrain, equally_likely, track_hazards
 from evac_pyomo.instance.data import Destinations, Instance, Zones
 from evac_pyomo.instance.levels import deciding
-from evac_pyomo.instance.settings import Horizon, Orders, Settings
+from evac_pyomo.instance.settings import Horizon, Orders, Settings, Weights
 
 TIMEZONE = "America/New_York"
 START = datetime(2030, 9, 9, 12, tzinfo=ZoneInfo(TIMEZONE))
@@ -48,12 +48,9 @@ VILLAGES = ("Grove", "Mills", "Crossing", "Springs", "Hill")
 
 
 def generate(
-    size: str = "small", zones: int | None = None, scenarios: int | None = None, seed: int = 0, *, by_level: bool = False
+    size: str = "small", zones: int | None = None, scenarios: int | None = None, seed: int = 0
 ) -> Instance:
-    """A made-up coast and ensemble. `zones` and `scenarios` replace the size's own numbers.
-
-    With `by_level`, each county orders its levels in turn and by daylight. Otherwise each zone decides alone.
-    """
+    """A made-up coast and ensemble. `zones` and `scenarios` replace the size's own numbers."""
     if size not in SIZES:
         raise InputError(f"There is no size {size!r}. Choose one of {', '.join(SIZES)}.")
     kind = SIZES[size]
@@ -70,7 +67,7 @@ def generate(
     land, (lon, lat) = in_degrees(landscape.land), degrees(places.position)
     terrain = Terrain.survey(land, lon, lat, _elevation_m(landscape, places, for_people), HAZARDS)
     homes = _zones(landscape, places, terrain, for_people)
-    if by_level:
+    if kind.by_level:
         homes = with_surge_levels(_in_counties(homes, landscape, places), terrain, LandMasses.around(Outline(land, land), lon, lat), [])
     horizon = Horizon(periods=kind.periods, order_periods=kind.periods - 4)
     tracks = draw_tracks(landscape, scenarios, horizon.hours, for_storms)
@@ -83,7 +80,8 @@ def generate(
             start=START,
             timezone=TIMEZONE,
             horizon=horizon,
-            orders=Orders(by_level=by_level, daylight=by_level),
+            orders=Orders(by_level=kind.by_level, daylight=kind.by_level),
+            weights=Weights(preset="practice" if kind.by_level else "dissertation"),
         ),
         zones=homes,
         network=network,

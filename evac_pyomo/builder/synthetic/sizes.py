@@ -1,6 +1,6 @@
 """The kinds of synthetic instance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Size:
     landfall_wind_ms: float
     spread_km: float  # standard deviation of the members' positions at landfall
     miss_km: float  # how much further east those that miss have gone by then
+    by_level: bool = False  # counties order their levels in turn and by day, at the practice weights
 
 
 SIZES = {
@@ -47,3 +48,4 @@ SIZES = {
         scenarios=22, periods=26, landfall_hour=126, landfall_wind_ms=50, spread_km=110, miss_km=400,
     ),
 }  # fmt: skip
+SIZES["demo"] = replace(SIZES["small"], bridge_capacity=900, by_level=True)
