@@ -11,7 +11,7 @@ from evac_pyomo.advice.cautions import cautions, plan_cautions
 from evac_pyomo.advice.moments import Moment, hour_of, in_words
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.errors import Fault, InputError
-from evac_pyomo.instance.data import NO_ORDER, Issued, Scenarios, Track
+from evac_pyomo.instance.data import Issued, Scenarios, Track
 from evac_pyomo.instance.orders import write_issued
 from evac_pyomo.model.objectives import departures
 from evac_pyomo.model.problem import Problem
@@ -138,6 +138,4 @@ def _leaving(result: Result, seen: Track, order_period: Ints) -> Floats:
     instance = result.instance.with_scenarios(
         Scenarios(("seen",), np.ones(1), calm, calm, (seen,)), given_tree=None
     )
-    return departures(Problem.of(instance, details.issued), 0, order_period).sum(
-        axis=2
-    )
+    return departures(Problem.of(instance, details.issued), 0, order_period).sum(axis=2)

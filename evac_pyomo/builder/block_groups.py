@@ -92,14 +92,18 @@ def split_by_water(census: Census, land: LandMasses) -> Census:
 
     def cut(zone: int, outline: shapely.Geometry) -> list[shapely.Geometry]:
         polygons = shapely.get_parts(outline)
-        homes = [shapely.multipoints(np.column_stack([groups.lon[own], groups.lat[own]])) for own in parts[zone]]
+        homes = [
+            shapely.multipoints(np.column_stack([groups.lon[own], groups.lat[own]])) for own in parts[zone]
+        ]
         whose = shapely.distance(polygons[:, None], homes).argmin(axis=1)
         return [shapely.union_all(polygons[whose == part]) for part in range(len(homes))]
 
     return split(census, parts, cut, "islands that are split from the rest of their zone")[0]
 
 
-def split(census: Census, parts: dict[int, list[Ints]], cut: Cut, what: str) -> tuple[Census, dict[int, list[int]]]:
+def split(
+    census: Census, parts: dict[int, list[Ints]], cut: Cut, what: str
+) -> tuple[Census, dict[int, list[int]]]:
     """Each zone's `parts` of block groups become zones; and their numbers. All but the first add a letter."""
     rows, groups, outlines = census.rows, census.groups, dict(census.outlines)
     zone, parents, ids, numbers = groups.zone.copy(), [*range(len(rows.ids))], [*rows.ids], {}
@@ -120,6 +124,8 @@ def split(census: Census, parts: dict[int, list[Ints]], cut: Cut, what: str) -> 
             values[key][numbers[parent]] = np.diff(np.round(values[key][parent] * shares / shares[-1]))
         for number, part in zip(numbers[parent], own, strict=True):
             zone[part] = number
+            if "number" in values and values["number"][number]:
+                values["number"][number] += ids[number].removeprefix(ids[parent])
             for key, axis in (("lon", groups.lon), ("lat", groups.lat)):
                 values[key][number] = round(groups.mean(axis, part), 6)
             if not np.isnan(height := groups.mean(groups.elevation_m, part)):
@@ -132,7 +138,7 @@ def by_area(census: Census, wanted: Bools, land: LandMasses) -> BlockGroups:
     """A wanted zone that has an outline, and no block groups, gets an even spread of them over its land."""
     groups, rows, along = census.groups, census.rows, (np.arange(SPREAD) + 0.5) / SPREAD
     kept, added = np.ones(len(groups.zone), dtype=bool), []
-    for zone in np.flatnonzero(wanted) if groups.are_whole_zones else ():
+    for zone in np.flatnonzero(wanted).tolist() if groups.are_whole_zones else ():
         if (outline := census.outlines.get(rows.ids[zone])) is None:
             continue
         west, south, east, north = outline.bounds

@@ -99,7 +99,9 @@ def with_letters(
     place = np.array(counties_of(rows.ids)) if "state" in values else county  # namesakes are not yet apart
     people = np.bincount(zone, points.people[asked] * (inside != UNKNOWN), len(blank))
     # A neighbour's polygons may reach a little way over the county line.
-    covered = [own for own in set(place) if _is_covered(people[place == own], values["population"][place == own])]
+    covered = [
+        own for own in set(place) if _is_covered(people[place == own], values["population"][place == own])
+    ]
     is_covered = np.isin(place, covered) & wanted
 
     letter, parts = np.full(len(points.zone), "", dtype=object), {}
@@ -146,7 +148,11 @@ def _by_letter(points: BlockGroups, own: Ints, letter: np.ndarray) -> dict[str, 
     """A zone's points, the most populous letter first. A sliver joins the nearest letter, shoreward if two."""
     people = {each: points.people[own[letter[own] == each]].sum() for each in set(letter[own])}
     ranked = sorted(people, key=from_the_shore)
-    kept = [each for each in ranked if people[each] >= min(LEAST_PART * sum(people.values()), max(people.values()))]
+    kept = [
+        each
+        for each in ranked
+        if people[each] >= min(LEAST_PART * sum(people.values()), max(people.values()))
+    ]
     joins = {each: min(kept, key=lambda to: abs(ranked.index(to) - ranked.index(each))) for each in ranked}
     joined = np.array([joins[each] for each in letter[own]], dtype=object)
     return {each: own[joined == each] for each in sorted(kept, key=lambda each: -people[each])}
@@ -161,13 +167,20 @@ def _split(census: Census, parts: dict[int, dict[str, Ints]], official: Official
         near, pieces = tree.query(outline), {}
         *shoreward, last = sorted(several[zone], key=from_the_shore)
         for letter in shoreward:
-            areas = [official.areas[at] for at in near if from_the_shore(official.letters[at]) <= from_the_shore(letter)]
+            areas = [
+                official.areas[at]
+                for at in near
+                if from_the_shore(official.letters[at]) <= from_the_shore(letter)
+            ]
             within = shapely.union_all(shapely.make_valid(shapely.intersection(areas, outline.envelope)))
             pieces[letter], outline = outline.intersection(within), outline.difference(within)
         return [(pieces | {last: outline})[letter] for letter in several[zone]]
 
     census, numbers = split(
-        census, {zone: [*own.values()] for zone, own in several.items()}, cut, "parts of zones that an evacuation zone's edge divides"
+        census,
+        {zone: [*own.values()] for zone, own in several.items()},
+        cut,
+        "parts of zones that an evacuation zone's edge divides",
     )
     for zone, own in several.items():
         census.rows.table["letter"][numbers[zone]] = [*own]

@@ -44,7 +44,9 @@ def with_surge_levels(zones: Zones, terrain: Terrain, land: LandMasses, notes: l
         _, part = np.unique(piece[own], return_inverse=True)
         worst = np.full(part.max() + 1, np.inf)
         np.minimum.at(worst, part, exposure[own])
-        rank = _ranks(worst, np.bincount(part, zones.people[own]), zones.coast_km[own].min() <= COASTAL_KM)
+        rank = _ranks(
+            worst, 1.0 * np.bincount(part, zones.people[own]), zones.coast_km[own].min() <= COASTAL_KM
+        )
         levels[own] = np.array([*ascii_uppercase, ""], dtype=object)[rank[part]]
 
     if not any(levels):
@@ -108,7 +110,10 @@ def _pieces(zones: Zones, land: LandMasses) -> Ints:
     piece, mass = np.arange(len(zones.ids)), land.at(zones.lon, zones.lat)
     for island in np.unique(mass) if len(land.polygons) else ():
         own, km2 = mass == island, land.polygons[island].area * KM_PER_DEGREE**2
-        if km2 * np.cos(np.radians(zones.lat[own].mean())) <= ISLAND_KM2 and zones.population[own].sum() <= ISLAND_PEOPLE:
+        if (
+            km2 * np.cos(np.radians(zones.lat[own].mean())) <= ISLAND_KM2
+            and zones.population[own].sum() <= ISLAND_PEOPLE
+        ):
             piece[own] = own.argmax()
     return piece
 

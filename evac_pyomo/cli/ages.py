@@ -8,7 +8,7 @@ from evac_pyomo.storm.fixes import cycle_time
 from evac_pyomo.tables.text import counted
 
 if TYPE_CHECKING:
-    from evac_pyomo.planning.plan import Plan
+    from evac_pyomo.planning.plan import Decision
 
 OVERDUE = timedelta(hours=7)  # NHC issues a forecast every six hours
 UNITS = (("year", 365.25 * 24 * 60), ("day", 24 * 60), ("hour", 60), ("minute", 1))  # in minutes
@@ -36,6 +36,6 @@ def forecast_age(cycle: datetime, issued: datetime | None = None, should_be_newe
     return text
 
 
-def plan_age(plan: "Plan", should_be_newest: bool = False) -> str:
+def plan_age(plan: "Decision", should_be_newest: bool = False) -> str:
     issued = plan.instance.settings.start
     return forecast_age(cycle_time(plan.record.cycle), issued, should_be_newest) if issued else ""

@@ -5,6 +5,7 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
 from evac_pyomo.cli.options import (
+    add_by_zone,
     add_model_options,
     add_out,
     add_policies,
@@ -29,6 +30,7 @@ def declare(parser: ArgumentParser) -> None:
     add("--real-orders", type=Path, metavar="FILE", help="also score the orders that counties gave")
     add_simulation(parser, 200)
     add("--no-tree", action="store_true", help="leave out the tree, which takes a solve at each cycle")
+    add_by_zone(parser)
     add_policies(parser)
     add_model_options(parser)
     add_traffic_options(parser)
@@ -40,9 +42,10 @@ def run(arguments: Namespace) -> None:
     from evac_pyomo.study.backtest.run import backtest
     from evac_pyomo.tables.text import counted
 
+    recipe = recipe_of(arguments)
     with working(arguments.quiet) as progress:
         study = backtest(
-            recipe_of(arguments),
+            recipe if arguments.by_level is None else recipe.deciding(by_level=False),
             arguments.data,
             arguments.forecasts,
             arguments.tracks,

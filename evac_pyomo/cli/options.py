@@ -60,6 +60,16 @@ def add_simulation(parser: ArgumentParser, storms: int) -> None:
     add("--seed", type=int, default=0, metavar="N", help="of the simulated storms (default: 0)")
 
 
+def add_by_zone(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--by-zone",
+        dest="by_level",
+        action="store_false",
+        default=None,
+        help="decide tract by tract, not by level",
+    )
+
+
 def add_policies(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--policy",

@@ -5,6 +5,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from evac_pyomo.cli.options import (
+    add_by_zone,
     add_model_options,
     add_out,
     add_policies,
@@ -29,6 +30,22 @@ def declare(parser: ArgumentParser) -> None:
         metavar="DIR",
         help="the last plan, whose orders stand unless --issued is given",
     )
+    add(
+        "--try",
+        dest="tried",
+        type=Path,
+        metavar="ORDERS.csv",
+        help="your own orders, to be scored beside the advice",
+    )
+    add("--shift", metavar="DISTANCE", help='what if the storm comes, say, "40 miles south" of its track')
+    add(
+        "--stronger",
+        type=float,
+        default=0,
+        metavar="N",
+        help="what if it comes N categories stronger (-1: weaker)",
+    )
+    add_by_zone(parser)
     add("--weights", choices=("practice", "dissertation"), help="a named set in place of the recipe's")
     add_simulation(parser, 1000)
     add_model_options(parser)
@@ -45,10 +62,16 @@ def run(arguments: Namespace) -> None:
         warnings.simplefilter("ignore", ConstraintWarning)  # it is printed with the plan's other warnings
         progress("Loading the solvers; the first run also compiles the models")
         from evac_pyomo.cli.ages import plan_age
-        from evac_pyomo.cli.printing import plan_in_words
+        from evac_pyomo.cli.printing import decision_in_words, plan_in_words
+        from evac_pyomo.planning.plan import Decision
         from evac_pyomo.planning.run import plan
-        from evac_pyomo.report.plan_store import read_plan, write_plan
+        from evac_pyomo.report.plan_store import read_plan, write_decision, write_plan
         from evac_pyomo.storm.nhc import is_remote
+
+        def tell(decision: Decision) -> None:
+            write_decision(decision, arguments.out)
+            age = plan_age(decision, arguments.cycle is None and is_remote(arguments.forecast))
+            print(decision_in_words(decision, age), end="\n\n", flush=True)
 
         made = plan(
             arguments.recipe,
@@ -58,6 +81,10 @@ def run(arguments: Namespace) -> None:
             cycle=arguments.cycle,
             issued=arguments.issued,
             previous=arguments.previous and read_plan(arguments.previous),
+            tried=arguments.tried,
+            shift=arguments.shift,
+            stronger=arguments.stronger,
+            by_level=arguments.by_level,
             storms=arguments.storms,
             seed=arguments.seed,
             weights=arguments.weights,
@@ -69,13 +96,14 @@ def run(arguments: Namespace) -> None:
             policies=policies_of(arguments),
             threads=arguments.threads,
             progress=progress,
+            on_decision=tell,
         )
         if not is_leader():
             return
         progress("Writing the page")
         write_plan(made, arguments.out)
-    print(plan_in_words(made, plan_age(made, arguments.cycle is None and is_remote(arguments.forecast))))
+    print(plan_in_words(made))
     print(
-        f"\nOpen {arguments.out / 'report.html'}. Beside it are orders_now.csv, "
+        f"\nOpen {arguments.out / 'report.html'}. Beside it are levels.csv, orders_now.csv, "
         "counties.csv and summary.json."
     )

@@ -5,9 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from evac_pyomo.arrays import Ints
-from evac_pyomo.instance.data import NO_ORDER
+from evac_pyomo.instance.data import NO_ORDER, Instance
+from evac_pyomo.instance.levels import level_name, levels_of
 from evac_pyomo.launcher import is_leader
-from evac_pyomo.planning.plan import Plan
+from evac_pyomo.planning.plan import Decision, Plan
+from evac_pyomo.report.level_words import LevelWords
 from evac_pyomo.report.page.plan_briefing import PlanBriefing
 from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.report.store import write_result
@@ -18,7 +20,16 @@ from evac_pyomo.report.warnings import (
     warnings_of,
     why_no_advice,
 )
-from evac_pyomo.report.words import OBJECTIVE_NAMES, OBJECTIVE_UNITS, STRATEGY_NAMES, give_or_take, start_hour
+from evac_pyomo.report.words import (
+    OBJECTIVE_NAMES,
+    OBJECTIVE_UNITS,
+    STRATEGY_NAMES,
+    about,
+    chance,
+    give_or_take,
+    stamp,
+    start_hour,
+)
 from evac_pyomo.solve.result import Result
 from evac_pyomo.tables.text import counted
 
@@ -35,16 +46,66 @@ def write_and_tell(result: Result, folder: Path) -> None:
     print("\n\n".join("\n".join(lines) for lines in parts if lines))
 
 
-def plan_in_words(plan: Plan, age: str = "") -> str:
-    record, briefing = plan.record, PlanBriefing(PolicyView(plan.examples, plan))
-    islands = island_warnings(plan.instance)
-    orders = [
-        plan.instance.settings.name,
-        *[age] * bool(age),
-        *_now(plan.examples, np.flatnonzero(plan.now)),
-        *briefing.other_orders,
-        *(f"Warning: {text}" for text in islands),
-    ]
+def decision_in_words(decision: Decision, age: str = "") -> str:
+    instance, said = decision.instance, LevelWords(decision)
+    alone = decision.now.copy()
+    for level in levels_of(instance) if said.rows else ():
+        alone[level.zones] = False
+    orders = [f"Order now. {text}" for text in said.orders]
+    if alone.any() or not (orders or said.refuge):
+        orders += _now(instance, np.flatnonzero(alone))
+    cautions = (f"Warning: {text}" for text in island_warnings(instance))
+    parts = (
+        [
+            instance.settings.name,
+            *[age] * bool(age),
+            *orders,
+            *said.refuge,
+            *said.timing,
+            *said.close_calls,
+            *cautions,
+        ],
+        _levels(said),
+        ["What to watch for:", *(f"  {text}" for text in said.watch)] * bool(said.watch),
+    )
+    return "\n\n".join("\n".join(own) for own in parts if own)
+
+
+def _levels(said: LevelWords) -> list[str]:
+    if not said.rows:
+        return []
+    table = [("", "People", "Order", "Clearance", "Last safe time", "In danger by waiting")]
+    for row in said.rows:
+        order = {"issued": "issued", "now": "now", "refuge": "take refuge"}.get(row.status)
+        last = (
+            "–"
+            if np.isnan(row.last_hour)
+            else stamp(said.settings, row.last_hour) + ", passed" * (row.last_hour < 0)
+        )
+        more = row.waiting_people_in_danger
+        table.append(
+            (
+                level_name(row.county, row.level),
+                f"{row.people:,.0f}",
+                order or f"{chance(row.order_chance)} chance",
+                f"{row.clearance_hours:g} h",
+                last,
+                "+" * (more >= 0.5) + about(np.round(more), 2),
+            )
+        )
+    first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
+    return [name.ljust(first) + "".join(map(str.rjust, cells, np.add(widths, 3))) for name, *cells in table]
+
+
+def plan_in_words(plan: Plan) -> str:
+    """What `decision_in_words` has not said."""
+    record, briefing, said = (
+        plan.record,
+        PlanBriefing(PolicyView(plan.examples, plan)),
+        LevelWords(plan.decision),
+    )
+    told = island_warnings(plan.instance) + said.refuge + said.timing + said.close_calls
+    orders = [] if said.rows else briefing.other_orders
     heading = f"On {record.fresh_storms:,} fresh storms"
     lines = [f"{heading:<26}{'Score':>20}{'People ordered':>22}{'In danger':>20}{'Of the best saving':>20}"]
     for name, row in plan.strategies.loc[list(plan.fresh)].iterrows():
@@ -61,21 +122,21 @@ def plan_in_words(plan: Plan, age: str = "") -> str:
         orders,
         briefing.changes,
         lines,
-        [f"Warning: {text}" for text in plan_warnings(plan) if text not in islands],
+        [f"Warning: {text}" for text in plan_warnings(plan) if text not in told],
     )
     return "\n\n".join("\n".join(own) for own in parts if own)
 
 
-def _now(result: Result, now: Ints) -> list[str]:
-    zones = result.instance.zones
+def _now(instance: Instance, now: Ints) -> list[str]:
+    zones = instance.zones
     if not len(now):
-        return [f"Order now ({_when(result, 1)}): nothing."]
+        return [f"Order now ({_when(instance, 1)}): nothing."]
     by_size = now[np.argsort(-zones.people[now], kind="stable")]
     places = list(dict.fromkeys(zones.order_groups[zone] or zones.names[zone] for zone in by_size))
     more = f" and {len(places) - NAMED} more" if len(places) > NAMED else ""
     names = "; ".join(places[:NAMED])
     who = f"{counted(len(now), 'zone')}, {zones.people[now].sum():,.0f} people"
-    return [f"Order now ({_when(result, 1)}): {who}.", f"  {names}{more}"]
+    return [f"Order now ({_when(instance, 1)}): {who}.", f"  {names}{more}"]
 
 
 def _orders(result: Result) -> list[str]:
@@ -85,7 +146,7 @@ def _orders(result: Result) -> list[str]:
     probability = instance.scenarios.probability
     periods = np.where(standing, NO_ORDER, result.outcome.order_period)
     now = np.flatnonzero((result.outcome.order_period == 1).all(axis=0))
-    lines = _now(result, now)
+    lines = _now(instance, now)
     if not len(now) and result.record and result.record.status != "complete":
         lines = ["The search was cut short before it found any order that is due now. There may be some."]
     if standing.any():
@@ -94,7 +155,7 @@ def _orders(result: Result) -> list[str]:
     later = (periods != NO_ORDER).sum(axis=1)
     if later.any():
         spread = f"{later.min()} to " if later.min() < later.max() else ""
-        most, first = counted(later.max(), "zone"), _when(result, periods.min())
+        most, first = counted(later.max(), "zone"), _when(instance, periods.min())
         lines.append(f"Later, as the storm shows itself: {spread}{most}, from {first}.")
         lines.append(f"  The chance of any later order is {probability @ (later > 0):.0%}.")
     return lines
@@ -115,7 +176,7 @@ def _objectives(result: Result) -> list[str]:
     return [*lines, f"The traffic is within {result.traffic_gap:.2%} of equilibrium."]
 
 
-def _when(result: Result, period: int) -> str:
-    settings = result.instance.settings
+def _when(instance: Instance, period: int) -> str:
+    settings = instance.settings
     time = settings.local_time(start_hour(settings, period))
     return f"{time:%a %d %b %H:%M %Z}" if time else f"period {period}"

@@ -36,7 +36,9 @@ def level_name(county: str, letter: str) -> str:
 
 def from_the_shore(letter: str) -> tuple[bool, list[str]]:
     """A key that sorts A before B, 2 before 10, and no letter last."""
-    return not letter, [part.zfill(9) if part.isdecimal() else part for part in re.findall(r"\d+|\D+", letter)]
+    return not letter, [
+        part.zfill(9) if part.isdecimal() else part for part in re.findall(r"\d+|\D+", letter)
+    ]
 
 
 def levels_of(instance: Instance) -> list[Level]:
@@ -95,7 +97,9 @@ def order_faults(orders: Orders, zones: Zones, file: str) -> list[Fault]:
         letters = sorted({*compress(zones.levels, own)} - {""}, key=from_the_shore)
         if key not in known:
             cure = f"Give one of {listing(sorted(known), 20)}"
-            faults.append(Fault(file, f"[orders.county] names {key!r}, which is no county of the zones", cure))
+            faults.append(
+                Fault(file, f"[orders.county] names {key!r}, which is no county of the zones", cure)
+            )
         elif unknown := sorted(rules.clearance_hours.keys() - {*letters}):
             problem = f"clearance_hours of {key!r} names the level {unknown[0]!r}, which it does not have"
             faults.append(Fault(file, problem, f"Its levels are {listing(letters, 20) or 'not known'}"))

@@ -48,9 +48,14 @@ def read_issued(path: str | Path, instance: Instance) -> Issued:
     """The standing orders. One for any zone of an order group, or for the group by name, covers the group."""
     zones = instance.zones
     table = read_table(path, schema.ISSUED, Findings())
-    group_of, by_name = np.array(zones.order_groups), {level.name: level.zones for level in levels_of(instance)}
+    group_of, by_name = (
+        np.array(zones.order_groups),
+        {level.name: level.zones for level in levels_of(instance)},
+    )
     by_name |= {group: np.flatnonzero(group_of == group) for group in sorted(set(zones.order_groups) - {""})}
-    by_name |= {zone_id: np.array([zone]) for zone, zone_id in enumerate(zones.ids)}  # which wins over a group
+    by_name |= {
+        zone_id: np.array([zone]) for zone, zone_id in enumerate(zones.ids)
+    }  # which wins over a group
     _name_levels(table, instance)
     named, zones_of = match_ids(table, "zone_id", [*by_name], "zones.csv"), [*by_name.values()]
     rows = np.flatnonzero(refuse_repeats(table, {"zone_id": named}))
@@ -98,10 +103,13 @@ def _name_levels(table: Table, instance: Instance) -> None:
     table.refuse(
         unnamed,
         "zone_id",
-        lambda row: "it names no zone and no level"
-        if not table["level"][row]
-        else f"{'several counties have' if found[row] else 'there is no'} level {table['level'][row]!r}"
-        + f" in {table['county_fips'][row] or table['county'][row]!r}" * bool(table['county_fips'][row] or table["county"][row]),
+        lambda row: (
+            "it names no zone and no level"
+            if not table["level"][row]
+            else f"{'several counties have' if found[row] else 'there is no'} level {table['level'][row]!r}"
+            + f" in {table['county_fips'][row] or table['county'][row]!r}"
+            * bool(table["county_fips"][row] or table["county"][row])
+        ),
         f"Give a county and one level in each row. The levels are: {known}" if known else "Give a zone_id",
     )
 
@@ -143,7 +151,9 @@ def _count_periods(table: Table, settings: Settings) -> Floats:
         "Keep one of the two",
     )
     table.values["order_period"] = np.where(np.isnan(periods) | table.faulty["order_time"], given, periods)
-    return np.where(np.isnan(hours), delay, np.maximum(hours / settings.horizon.period_hours - periods + 1, 0))
+    return np.where(
+        np.isnan(hours), delay, np.maximum(hours / settings.horizon.period_hours - periods + 1, 0)
+    )
 
 
 def _order_periods(table: Table, instance: Instance) -> Ints:

@@ -126,7 +126,14 @@ ISSUED = (
         "text",
         "In place of `order_period`, as 2022-09-26T11:00-04:00; with no offset it is local",
     ),
-    optional("delay", "number", "Of `order_period`, what had passed when the order was given", "share", least=0, most=1),
+    optional(
+        "delay",
+        "number",
+        "Of `order_period`, what had passed when the order was given",
+        "share",
+        least=0,
+        most=1,
+    ),
     optional("gone", "number", "Left before the horizon; blank is modelled", "people", least=0),
 )
 

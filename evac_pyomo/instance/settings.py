@@ -126,7 +126,8 @@ class Orders(Section):
         None, "The most people in several levels that a county orders at one time", "assumed", gt=0
     )
     county: dict[str, CountyOrders] = Field(
-        default_factory=dict, description="By a county's name or code, its own `most_at_once` and `clearance_hours`"
+        default_factory=dict,
+        description="By a county's name or code, its own `most_at_once` and `clearance_hours`",
     )
 
     def of_county(self, name: str, fips: str) -> CountyOrders:

@@ -64,7 +64,9 @@ def _modelled(instance: Instance, rank: np.ndarray, is_ordered: Bools) -> Floats
         arrivals, hours = use.arrivals_of(vehicles), np.zeros(len(rank))
         for name in set(zones.counties):
             arrived = np.cumsum(arrivals[(county == name) & (rank <= last)].sum(axis=0))
-            hours[county == name] = (np.searchsorted(arrived, LAST * arrived[-1]) + 1) * horizon.step_minutes / 60
+            hours[county == name] = (
+                (np.searchsorted(arrived, LAST * arrived[-1]) + 1) * horizon.step_minutes / 60
+            )
         return hours
 
     by_rank = np.maximum.accumulate(Workers().threaded(clear, range(rank[is_ordered].max() + 1)))

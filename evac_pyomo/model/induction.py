@@ -17,7 +17,9 @@ def best_orders(
 
     Returns the choice [scenario, unit] and each unit's least expected cost. A chain's is its first unit's.
     """
-    weighted = np.where(allowed & (rules.allowed if rules else True), cost * probability[:, None, None], np.inf)
+    weighted = np.where(
+        allowed & (rules.allowed if rules else True), cost * probability[:, None, None], np.inf
+    )
     choice, least = _each_alone(tree, weighted)
     for chain in rules.chains if rules else ():
         assert rules
@@ -47,7 +49,9 @@ def _in_turn(tree: Tree, weighted: Floats, may_join: Bools) -> tuple[Ints, float
         now[:, first, last] = np.where(within, weighted[:, None, :, column], 0).sum(axis=2)
         chosen, least = now + chosen[:, None], now + least[:, None]
         expected = _by_node(node, chosen)
-        moves.append(move := (expected <= _with_tolerance(expected.min(axis=2, keepdims=True))).argmax(axis=2)[node])
+        moves.append(
+            move := (expected <= _with_tolerance(expected.min(axis=2, keepdims=True))).argmax(axis=2)[node]
+        )
         chosen = chosen[rows, np.arange(levels + 1), move]
         least = least[rows, np.arange(levels + 1), _by_node(node, least).argmin(axis=2)[node]]
 

@@ -26,6 +26,7 @@ from evac_pyomo.response.risk import home_risk, travel_risk
 from evac_pyomo.storm.clustering import scenario_tree
 
 OBJECTIVES = ("travel_time", "travel_risk", "time_away", "home_risk")
+IN_DANGER = np.array([0, 1, 0, 1])  # of the objectives
 LEAST_PROBABILITY = 1e-9  # so that a scenario of probability 0 still gets sensible orders
 
 
@@ -135,6 +136,10 @@ class Problem:
         shape = (len(self.unit_ids), len(self.unit_of_zone))
         return csr_array((np.ones(len(zones)), (self.unit_of_zone[zones], zones)), shape=shape)
 
+    def mostly(self, zones: Bools) -> Bools:
+        """[unit] whether most of its zones are among these."""
+        return self.members @ np.where(zones, 1.0, -1.0) > 0
+
     def of_units(self, units: Ints) -> "Problem":
         """With only these left to decide, which are whole chains."""
         number = np.full(len(self.unit_ids) + 1, -1)
@@ -221,9 +226,14 @@ def _units(instance: Instance, exposed: np.ndarray, unordered: np.ndarray) -> tu
     needs_those_before, county = False, None
     for level in reversed(levels_of(instance)) if orders.by_level and orders.nested else ():
         is_wanted = (exposed | ~unordered)[level.zones].any()
-        needs_those_before, county = is_wanted or (needs_those_before and county == level.county), level.county
+        needs_those_before, county = (
+            is_wanted or (needs_those_before and county == level.county),
+            level.county,
+        )
         exposed[level.zones] |= needs_those_before
     unit_ids = tuple(dict.fromkeys(names[zone] for zone in np.flatnonzero(exposed & unordered)))
-    unit_ids = tuple(sorted(unit_ids, key=lambda name: from_the_shore(name)[1])) if orders.by_level else unit_ids
+    unit_ids = (
+        tuple(sorted(unit_ids, key=lambda name: from_the_shore(name)[1])) if orders.by_level else unit_ids
+    )
     number = {name: unit for unit, name in enumerate(unit_ids)}
     return unit_ids, np.where(unordered, [number.get(name, -1) for name in names], -1)

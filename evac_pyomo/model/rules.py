@@ -6,6 +6,7 @@ A *chain* is one county's levels, as units from the shore inland.
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -87,7 +88,7 @@ class Rules:
     @cached_property
     def from_inland(self) -> list[Ints]:
         """All units in groups, of which each holds those just before the last group's."""
-        groups = [np.flatnonzero(self.outer < 0)]
+        groups: list[Ints] = [np.flatnonzero(self.outer < 0)]
         while (inner := self.inner[groups[-1]]).max(initial=-1) >= 0:
             groups.append(inner[inner >= 0])
         return groups
@@ -109,7 +110,7 @@ class Rules:
         """They are whole chains."""
         number = np.full(len(self.inner) + 1, -1)
         number[units] = np.arange(len(units))
-        parts = self.by_day, self.first, self.last, self.people, self.most_at_once
+        parts: tuple[Any, ...] = self.by_day, self.first, self.last, self.people, self.most_at_once
         return Rules(number[self.inner[units]], *(own[units] for own in parts))
 
     def within(self, allowed: Bools) -> "Rules":

@@ -75,7 +75,9 @@ def declare_rules(model: pyo.ConcreteModel, problem: Problem) -> list[pyo.Constr
         elif period < rules.first[unit]:
             rows.setdefault(NESTED, {})[index] = model.ordered[index] == 0
         elif (inner := rules.inner[unit]) >= 0:
-            rows.setdefault(NESTED, {})[index] = model.ordered[index] <= model.ordered[zones[inner], period + 1]
+            rows.setdefault(NESTED, {})[index] = (
+                model.ordered[index] <= model.ordered[zones[inner], period + 1]
+            )
     for chain in rules.chains:
         for unit, may_join in zip(chain, rules.may_join(chain).T, strict=True):
             # The levels between the two are ordered with them, so these rows cap every run of levels.

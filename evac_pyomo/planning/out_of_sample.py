@@ -10,11 +10,9 @@ import pandas as pd
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.instance.data import NO_ORDER
 from evac_pyomo.model.aversion import Aversion
-from evac_pyomo.model.problem import OBJECTIVES
-from evac_pyomo.surrogate.descent import Surrogate
+from evac_pyomo.model.problem import IN_DANGER, OBJECTIVES, Problem
 
 MOST_STRATA, STORMS_PER_STRATUM = 12, 8
-IN_DANGER = np.array([0, 1, 0, 1])  # of the objectives
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,14 +56,16 @@ class ControlVariate:
 
 
 def compare(
-    surrogate: Surrogate, checked: ControlVariate, orders: Mapping[str, Ints], real: Mapping[str, Floats]
+    problem: Problem,
+    checked: ControlVariate,
+    orders: Mapping[str, Ints],
+    scored: Mapping[str, tuple[Floats, Floats]],
 ) -> pd.DataFrame:
-    """By strategy, each figure and its `_error`, from [storm, zone] orders and real [checked, objective]."""
-    problem, weights = surrogate.sample.problem, surrogate.sample.problem.weights
-    scored = {
-        name: (surrogate.sample.score_orders(surrogate.queues, order_period).objectives, real[name])
-        for name, order_period in orders.items()
-    }
+    """By strategy, each figure and its `_error`, from its [storm, zone] orders.
+
+    `scored` has the [storm, objective] of the surrogate, and the [checked storm, objective] of real traffic.
+    """
+    weights = problem.weights
 
     def estimate(over: Floats, *terms: tuple[str, float]) -> tuple[float, float]:
         by_queues, by_traffic = (

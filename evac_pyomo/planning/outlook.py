@@ -1,4 +1,4 @@
-"""What fresh storms say of each county and zone: its dangers, their timing, and its orders."""
+"""What the simulated storms say of each county and zone: its dangers, their timing, and its orders."""
 
 from typing import Any
 
@@ -7,8 +7,8 @@ import pandas as pd
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.instance.data import NO_ORDER, Instance
+from evac_pyomo.model.problem import IN_DANGER
 from evac_pyomo.model.road_details import counties
-from evac_pyomo.planning.out_of_sample import IN_DANGER
 from evac_pyomo.model.rules import EARLIEST
 from evac_pyomo.storm.fixes import GALE_MS, HURRICANE_MS
 from evac_pyomo.surrogate.descent import Surrogate
@@ -28,7 +28,7 @@ def areas_of(instance: Instance) -> dict[str, Bools]:
 
 def zone_chances(storms: Storms) -> Floats:
     """[zone, 2] of dangerous water, and of hurricane wind."""
-    return np.column_stack([own.mean(axis=0) for own in _dangers(storms)])
+    return np.column_stack([own.mean(axis=0) for own in dangers(storms)])
 
 
 def order_chances(order_period: Ints, periods: int) -> Floats:
@@ -40,7 +40,7 @@ def county_outlook(surrogate: Surrogate, choice: Ints, random: np.random.Generat
     """A row for each area, with a standard `_error` for each figure. Hours count from the plan's start."""
     sample, problem = surrogate.sample, surrogate.sample.problem
     people, period_hours = problem.instance.zones.people, problem.instance.settings.horizon.period_hours
-    order_period, (water, wind) = problem.orders(choice), _dangers(sample.storms)
+    order_period, (water, wind) = problem.orders(choice), dangers(sample.storms)
     is_new = (order_period != NO_ORDER) & (problem.standing == NO_ORDER)
     gales = sample.storms.wind >= GALE_MS * WIND_STEPS
     onset = np.where(gales.any(axis=2), gales.argmax(axis=2), np.inf)
@@ -79,8 +79,8 @@ def county_outlook(surrogate: Surrogate, choice: Ints, random: np.random.Generat
     return pd.DataFrame(rows)
 
 
-def _dangers(storms: Storms) -> tuple[Bools, Bools]:
-    """[storm, zone]"""
+def dangers(storms: Storms) -> tuple[Bools, Bools]:
+    """[storm, zone] dangerous water, and hurricane wind."""
     return storms.flood.max(axis=2) >= DANGEROUS_M * FLOOD_STEPS, storms.wind.max(
         axis=2
     ) >= HURRICANE_MS * WIND_STEPS

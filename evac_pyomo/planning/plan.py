@@ -49,6 +49,29 @@ class PlanRecord:
 
 
 @dataclass(frozen=True, eq=False)
+class Decision:
+    """A plan's advice, which is known before any comparison is run."""
+
+    record: PlanRecord
+    instance: Instance = field(repr=False)
+    standing: Ints = field(repr=False)  # [zone]
+    now: Bools = field(repr=False)  # [zone] to be ordered out now
+    too_late: Bools = field(repr=False)  # [zone] in danger, with no time left to leave
+    levels: pd.DataFrame = field(repr=False)
+    counties: pd.DataFrame = field(repr=False)
+    previous: Previous | None = field(repr=False)
+
+    @property
+    def orders_now(self) -> pd.DataFrame:
+        zones = self.instance.zones
+        about = {"name": zones.names, "county": zones.counties, "order_group": zones.order_groups}
+        start = self.instance.settings.local_time(0)  # a time stays right on the next forecast
+        when = {"order_time": start.isoformat(timespec="minutes")} if start else {"order_period": 1}
+        table = pd.DataFrame({"zone_id": zones.ids, **about, "people": zones.people, **when})
+        return table[self.now].reset_index(drop=True)
+
+
+@dataclass(frozen=True, eq=False)
 class Plan:
     record: PlanRecord
     triggers: Triggers = field(repr=False)
@@ -59,6 +82,16 @@ class Plan:
     order_chances: Floats = field(repr=False)  # [zone, period]
     examples: Result = field(repr=False)  # the fresh storms that had real traffic, under the triggers
     previous: Previous | None = field(default=None, repr=False)
+    levels: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # empty if the zones have none
+    too_late: Bools | None = field(default=None, repr=False)  # [zone]; None in plans stored without it
+
+    @property
+    def decision(self) -> Decision:
+        standing, late = self.examples.zone_details.standing, self.too_late
+        late = np.zeros(len(standing), dtype=bool) if late is None else late
+        return Decision(
+            self.record, self.instance, standing, self.now, late, self.levels, self.counties, self.previous
+        )
 
     @property
     def instance(self) -> Instance:
@@ -77,12 +110,7 @@ class Plan:
 
     @property
     def orders_now(self) -> pd.DataFrame:
-        zones = self.instance.zones
-        about = {"name": zones.names, "county": zones.counties, "order_group": zones.order_groups}
-        start = self.instance.settings.local_time(0)  # a time stays right on the next forecast
-        when = {"order_time": start.isoformat(timespec="minutes")} if start else {"order_period": 1}
-        table = pd.DataFrame({"zone_id": zones.ids, **about, "people": zones.people, **when})
-        return table[self.now].reset_index(drop=True)
+        return self.decision.orders_now
 
     def orders_for(self, track: Track, periods: int) -> Ints:
         """[zone] the orders given in the first `periods` periods, with those that stood before."""

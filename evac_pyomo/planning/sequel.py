@@ -6,6 +6,7 @@ from datetime import timedelta
 
 import numpy as np
 
+from evac_pyomo.arrays import Bools
 from evac_pyomo.errors import InputError
 from evac_pyomo.geography import distance_km
 from evac_pyomo.instance.data import NO_ORDER, Instance, Issued
@@ -79,3 +80,11 @@ def as_previous(plan: Plan, hours: float, is_carried: bool) -> Previous:
         max(math.ceil(hours / period_hours - 1e-9) - 1, 0),
         counties,
     )
+
+
+def foreseen(previous: Plan, problem: Problem, hours: float) -> Bools:
+    """[unit] whether it took an order by `hours` into it to be more likely than not."""
+    periods = math.floor(hours / previous.instance.settings.horizon.period_hours + 1e-9) + 1
+    zone, _ = find_ids(problem.instance.zones.ids, previous.instance.zones.ids)
+    is_likely = (previous.order_chances[:, :periods].sum(axis=1)[zone] >= 0.5) & (zone != UNKNOWN)
+    return problem.mostly(is_likely)

@@ -48,7 +48,9 @@ def perfect_information(surrogate: Surrogate, starts: Sequence[Ints]) -> Ints:
         choice[hopeful] = descend(
             replace(surrogate, sample=surrogate.sample.only(hopeful)),
             choice[hopeful],
-            lambda table: Target(best_schedules(table.swapaxes(1, 2), rules) if rules else table.argmin(axis=1), rules),
+            lambda table: Target(
+                best_schedules(table.swapaxes(1, 2), rules) if rules else table.argmin(axis=1), rules
+            ),
             steps,
             apart=True,
         )
@@ -83,7 +85,7 @@ class ClearanceRule:
         threat, urgency = [], []
         for period, smoother in enumerate(smoothers):
             # Before a night, it looks as much further ahead.
-            night = np.append(problem.rules.by_day.all(axis=0)[period + 1 :], True).argmax()
+            night = np.append(problem.rules.by_day[:, period + 1 :].all(axis=0), True).argmax()
             by_then = [onset <= period + night + math.ceil(hours / period_hours) for hours in CLEARANCE_HOURS]
             threat.append(smoother.solver @ (danger * (end > period)).astype(np.float32))
             urgency.append(smoother.solver @ (comes * (np.array(by_then, np.float32) - np.float32(EARLIEST))))

@@ -1,8 +1,9 @@
 """Triggers and congestion, each fitted to the other in turn until they settle."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,14 @@ FIRST_RUNS, LATER_RUNS, UNORDERED_RUNS = 6, 4, 2
 GOLDEN = 0.618  # so that no two rounds take the same storms
 
 
+class Waiting(NamedTuple):
+    """What it costs to leave a level to its triggers, over ordering it now with those before it."""
+
+    cost: float  # in F; below 0 where waiting is better
+    error: float
+    people_in_danger: float
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     surrogate: Surrogate
@@ -27,13 +36,18 @@ class Fit:
     pays: Bools  # [period, storm, unit] on the fitted storms, each left out of its own fit
     rounds: int = 0
     has_settled: bool = False
+    waiting: dict[int, Waiting] = field(default_factory=dict)  # by unit, for the levels that may go now
 
     @classmethod
-    def unordered(cls, surrogate: Surrogate, basis: RadialBasis, smoothers: list[Smoother], rules: Rules) -> "Fit":
+    def unordered(
+        cls, surrogate: Surrogate, basis: RadialBasis, smoothers: list[Smoother], rules: Rules
+    ) -> "Fit":
         """Triggers that fire only when they must."""
         (periods, count), units = basis.widths.shape, len(rules.inner)
         triggers = Triggers(basis, np.zeros((periods, count, 2, units), np.float32), rules)
-        return cls(surrogate, smoothers, triggers, np.zeros((periods, len(surrogate.sample), units), dtype=bool))
+        return cls(
+            surrogate, smoothers, triggers, np.zeros((periods, len(surrogate.sample), units), dtype=bool)
+        )
 
     @cached_property
     def choice(self) -> Ints:

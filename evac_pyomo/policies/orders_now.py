@@ -2,32 +2,33 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.errors import InfeasibleError
+from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.model.changes.program import TOLERANCE, Columns
 from evac_pyomo.model.changes.reading import Row
-from evac_pyomo.model.problem import Problem
+from evac_pyomo.model.problem import IN_DANGER, Problem
 from evac_pyomo.model.rules import Rules
 from evac_pyomo.model.scoring import Score
 from evac_pyomo.model.solvers import Solver
-from evac_pyomo.policies.fitting import Fit
+from evac_pyomo.policies.fitting import Fit, Waiting
 from evac_pyomo.policies.recourse import RecourseScorer, given_first_stage, in_bundles
 from evac_pyomo.solve.finish import SoFar
+from evac_pyomo.solve.optimisers import Induction
 from evac_pyomo.solve.options import Options
 from evac_pyomo.solve.pipeline import WayIn, hedge, optimiser_for
-from evac_pyomo.solve.optimisers import Induction
 from evac_pyomo.solve.runs import through_our_hub
 from evac_pyomo.solve.search import Search
 from evac_pyomo.solve.workspace import Customise, Workspace
 from evac_pyomo.surrogate.descent import Surrogate
 from evac_pyomo.traffic.protocol import Evaluator
 
-BUNDLES, ITERATIONS, POLISH_STEPS = 5, 4, 4  # assumed
+BUNDLES, ITERATIONS, POLISH_STEPS, REFIT_STEPS = 5, 4, 4, 5  # assumed
 INFEASIBLE = "The changed model is infeasible: no orders satisfy the added constraints. Relax or remove one."
 
 
@@ -42,7 +43,9 @@ class DecisionModel:
     optimiser: Induction  # of the model as it was first built, from which the triggers learn the changes
 
     @classmethod
-    def of(cls, fit: Fit, evaluator: Evaluator, solver: Solver, customise: Customise | None) -> "DecisionModel":
+    def of(
+        cls, fit: Fit, evaluator: Evaluator, solver: Solver, customise: Customise | None
+    ) -> "DecisionModel":
         problem, options = fit.surrogate.sample.problem, Options(solver=solver, max_iterations=ITERATIONS)
         model = cls(problem, evaluator, options, customise, Induction(problem, problem.tree))
         if customise:
@@ -117,7 +120,11 @@ class DecisionModel:
         if not self.problem.unit_ids:
             return fit
         space, way_in = self._program(fit, self.problem.weights * [1, risk_factor, 1, risk_factor])
-        optimiser, scorer, none = optimiser_for(space, self.options, way_in), space.scorer, self.problem.order_periods
+        optimiser, scorer, none = (
+            optimiser_for(space, self.options, way_in),
+            space.scorer,
+            self.problem.order_periods,
+        )
         assert isinstance(scorer, RecourseScorer)
 
         def judged(schedule: Ints) -> Score:
@@ -138,8 +145,19 @@ class DecisionModel:
         relaxed = np.where(schedule > 0, none, 0)
         if is_feasible(relaxed) and judged(relaxed).value <= so_far.search.best.value:
             schedule = relaxed  # a deadline that is never met says nothing
-        fit = scorer.after(schedule)
-        return fit if np.array_equal(schedule, own) else fit.improved()
+        rules, fit = fit.triggers.rules, scorer.after(schedule)
+        fit = fit if np.array_equal(schedule, own) else fit.improved()
+        for chain in self._levels():
+            fit, schedule = _weigh(fit, rules, schedule, chain, is_feasible, expected)
+        return fit
+
+    def _levels(self) -> list[Ints]:
+        """Each county's, as units; none where zones decide alone."""
+        problem, rules = self.problem, self.optimiser.rules
+        if not problem.instance.settings.orders.by_level:
+            return []
+        units = {problem.unit_of_zone[level.zones].max() for level in levels_of(problem.instance)} - {-1}
+        return [*rules.chains, *(np.array([unit]) for unit in sorted(units.difference(*rules.chains)))]
 
     def _program(self, fit: Fit, weights: Floats) -> tuple[Workspace, WayIn]:
         bundles = 1 if self.customise else BUNDLES
@@ -147,3 +165,48 @@ class DecisionModel:
         space = Workspace(problem, self.evaluator, threads=1)
         space.scorer = RecourseScorer(space, fit)
         return space, through_our_hub(space, self.options, self.customise)
+
+
+def _weigh(
+    fit: Fit,
+    rules: Rules,
+    schedule: Ints,
+    chain: Ints,
+    is_feasible: Callable[[Ints], bool],
+    expected: Bools | None,
+) -> tuple[Fit, Ints]:
+    """Try every number of one county's levels now, on the same storms, and take the best.
+
+    A level is too large a change for marginal costs to judge, and its triggers must suit its waiting.
+    """
+    surrogate, chosen = fit.surrogate, int((schedule[chain] == 0).sum())
+    schedules, fits = {chosen: schedule}, {chosen: fit}
+    for count in (*range(chosen - 1, -1, -1), *range(chosen + 1, len(chain) + 1)):
+        trial = schedule.copy()
+        trial[chain] = np.where(np.arange(len(chain)) < count, 0, rules.last[chain])
+        if is_feasible(trial):
+            bound = fits.get(count + 1, fit).bound_by(given_first_stage(rules, trial))
+            schedules[count], fits[count] = (
+                trial,
+                bound.improved(steps=REFIT_STEPS) if count < chosen else bound,
+            )
+    values = {count: surrogate.value(own.choice) for count, own in fits.items()}
+
+    def excess(count: int, over: int) -> tuple[float, float]:
+        difference = values[count] - values[over]
+        return float(difference.mean()), float(difference.std(ddof=1) / math.sqrt(len(difference)))
+
+    best = min(sorted(values), key=lambda count: values[count].mean())
+    if expected is not None and (foreseen := int(np.cumprod(expected[chain]).sum())) in values:
+        gain, error = excess(foreseen, best)
+        best = best if gain > error else foreseen
+    danger = {
+        count: surrogate.sample.score(surrogate.queues, own.choice).objectives.mean(axis=0) @ IN_DANGER
+        for count, own in fits.items()
+    }
+    waiting = {
+        int(unit): Waiting(*excess(count, count + 1), danger[count] - danger[count + 1])
+        for count, unit in enumerate(chain)
+        if {count, count + 1} <= values.keys()
+    }
+    return replace(fits[best], waiting=fit.waiting | waiting), schedules[best]

@@ -4,8 +4,9 @@ The first stage is an option for each unit: 1 is an order now, and "none" leaves
 later period does the same, but with an order by then whatever the storm does. The triggers are the recourse.
 """
 
-from dataclasses import replace
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from evac_pyomo.instance.tree import Tree
 from evac_pyomo.model.costs import Costs, OrderCosts
 from evac_pyomo.model.problem import OBJECTIVES, Problem
 from evac_pyomo.model.rules import Rules
-from evac_pyomo.model.scoring import RUN_EFFORT, Run, Score, Scorer
+from evac_pyomo.model.scoring import RUN_EFFORT, Score, Scorer
 from evac_pyomo.policies.fitting import Fit
 from evac_pyomo.solve.workspace import Workspace
 
@@ -42,6 +43,17 @@ def given_first_stage(rules: Rules, schedule: Ints) -> Rules:
     return rules.within(allowed)
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _LazyScore(Score):
+    """Most first stages are turned down before their costs are asked for."""
+
+    price: Callable[[], list[OrderCosts]]
+
+    @property
+    def costs(self) -> list[OrderCosts]:
+        return self.price()
+
+
 class RecourseScorer(Scorer):
     """A first stage's cost in each bundle: every storm's queues, under the orders that the triggers add."""
 
@@ -57,10 +69,13 @@ class RecourseScorer(Scorer):
     def score(self, choice: Ints, essential: bool = False) -> Score:
         """All bundles share the first one's schedule."""
         if (key := choice[0].tobytes()) not in self._scores:
-            runs = [Run(own.spent, np.zeros(0), own, None, None) for own in self._costs(choice[0])]  # type: ignore[arg-type]
-            score, fees = self.combine(choice, runs), self._fees(self.after(choice[0]).choice)
-            by_scenario = score.by_scenario + [fees[own].mean() for own in self._bundles]
-            self._scores[key] = replace(score, by_scenario=by_scenario, value=score.value + fees.mean())
+            surrogate, later = self.fit.surrogate, self.after(choice[0]).choice
+            objectives = surrogate.sample.score(surrogate.queues, later).objectives
+            costs = surrogate.stress(objectives) * (objectives @ self.problem.weights)
+            costs += surrogate.least_savings[later, np.arange(later.shape[1])].sum(axis=1)
+            by_bundle = np.array([costs[own].mean() for own in self._bundles])
+            price = cache(partial(self._costs, choice[0]))
+            self._scores[key] = _LazyScore(choice, [], by_bundle, float(costs.mean()), price=price)
         return self._scores[key]
 
     @cached_property
@@ -73,9 +88,15 @@ class RecourseScorer(Scorer):
         sample, choice = surrogate.sample, self.after(schedule).choice
         # What each unit's triggers would do by themselves, with the levels before it as they are ordered.
         not_before = np.maximum(np.where(rules.inner >= 0, choice[:, rules.inner], 0), 1)
-        fires = self.fit.pays & rules.allowed.T[:-1, None] & (np.arange(len(self.fit.pays))[:, None, None] >= not_before)
+        fires = (
+            self.fit.pays
+            & rules.allowed.T[:-1, None]
+            & (np.arange(len(self.fit.pays))[:, None, None] >= not_before)
+        )
         waiting = np.where(fires.any(axis=0), fires.argmax(axis=0), len(fires))
-        parts = [(own, 0 * own) for own in np.eye(len(OBJECTIVES))] + [(0 * surrogate.weights, surrogate.weights)]
+        parts = [(own, 0 * own) for own in np.eye(len(OBJECTIVES))] + [
+            (0 * surrogate.weights, surrogate.weights)
+        ]
         scores = [sample.score(surrogate.queues, choice, *weights) for weights in parts]
         objectives = scores[0].objectives
         stress = surrogate.stress(objectives)
@@ -95,7 +116,3 @@ class RecourseScorer(Scorer):
             decided = [each[np.arange(len(schedule)), schedule].sum() for each in cost]
             costs.append(OrderCosts(cost, spent - decided, 0 * on_others, on_others, spent))
         return costs
-
-    def _fees(self, choice: Ints) -> Floats:
-        """[storm]"""
-        return self.fit.surrogate.least_savings[choice, np.arange(choice.shape[1])].sum(axis=1, dtype=float)

@@ -4,8 +4,8 @@ import json
 from pathlib import Path
 
 from evac_pyomo.instance.write import sources_table
-from evac_pyomo.planning.plan import Plan
-from evac_pyomo.report.order_files import counties_table, orders_geojson, orders_table
+from evac_pyomo.planning.plan import Decision, Plan
+from evac_pyomo.report.order_files import counties_table, levels_table, orders_geojson, orders_table
 from evac_pyomo.report.page.render import render_page
 from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.solve.result import Result
@@ -25,11 +25,16 @@ def write_views(result: Result, folder: Path) -> None:
         write_table(folder / "shelters.csv", result.shelters)
 
 
+def write_decision_views(decision: Decision, folder: Path) -> None:
+    write_table(folder / "orders_now.csv", decision.orders_now)
+    write_table(folder / "levels.csv", levels_table(decision))
+    write_table(folder / "counties.csv", counties_table(decision))
+
+
 def write_plan_views(plan: Plan, folder: Path) -> None:
     view = PolicyView(plan.examples, plan)
     (folder / "report.html").write_text(render_page(view), encoding="utf-8")
-    write_table(folder / "orders_now.csv", plan.orders_now)
-    write_table(folder / "counties.csv", counties_table(plan))
+    write_decision_views(plan.decision, folder)
     _write_geojson(view, folder)
     if sources := sources_table(plan.instance):
         write_table(folder / "sources.csv", sources)

@@ -9,9 +9,13 @@ from shapely.geometry import mapping, shape
 
 from evac_pyomo.instance.data import NO_ORDER, Zones
 from evac_pyomo.instance.settings import Settings
-from evac_pyomo.planning.plan import Plan
+from evac_pyomo.planning.plan import Decision
 from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.report.words import start_hour
+
+LEVEL_COLUMNS = [
+    "county_fips", "county", "level", "people", "order_time", "order_chance", "clearance_hours", "last_time",
+]  # fmt: skip
 
 
 def orders_table(view: PolicyView) -> pd.DataFrame:
@@ -42,6 +46,8 @@ def orders_geojson(view: PolicyView) -> dict[str, Any]:
             periods = np.flatnonzero(view.plan.order_chances[zone]) + 1
         ordered = periods[periods != NO_ORDER].tolist()
         properties = {name: values[zone] for name, values in about.items()}
+        for name, values in (("county_fips", instance.zones.county_fips), ("level", instance.zones.levels)):
+            properties[name] = values[zone] if values else ""
         if instance.zones.towns:
             properties["towns"] = instance.zones.towns[zone]
         properties |= {"status": statuses[zone], "chance_of_order": round(float(view.chance[zone]), 9)}
@@ -54,9 +60,22 @@ def orders_geojson(view: PolicyView) -> dict[str, Any]:
     return {"type": "FeatureCollection", "features": features}
 
 
-def counties_table(plan: Plan) -> pd.DataFrame:
-    """With a local time beside each hour."""
-    table, settings = plan.counties.round(4), plan.instance.settings
+def counties_table(decision: Decision) -> pd.DataFrame:
+    return _with_times(decision.counties, decision.instance.settings)
+
+
+def levels_table(decision: Decision) -> pd.DataFrame:
+    """With no rows where the zones have no levels."""
+    if decision.levels.empty:
+        return pd.DataFrame(columns=LEVEL_COLUMNS)
+    table = decision.levels.assign(order_hour=np.where(decision.levels["status"] == "now", 0, np.nan))
+    table = _with_times(table, decision.instance.settings)
+    return table[[*dict.fromkeys([*LEVEL_COLUMNS, *table])]]
+
+
+def _with_times(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """A local time beside each hour."""
+    table = table.round(4)
     for column in [own for own in table if own.endswith("_hour")]:
         times = (settings.local_time(hour) if np.isfinite(hour) else None for hour in table[column])
         table[column.replace("_hour", "_time")] = [
@@ -77,9 +96,11 @@ def _about(zones: Zones) -> dict[str, Any]:
 
 def _statuses(view: PolicyView) -> np.ndarray:
     ordered = view.fresh != NO_ORDER
+    too_late = view.plan.decision.too_late if view.plan else np.zeros(ordered.shape[1], dtype=bool)
     cases = {
         "issued": view.standing,
         "now": view.now,
+        "refuge": too_late,
         "later": view.chance > 1 - 1e-9 if view.plan else ordered.all(axis=0),
         "depends": view.chance > 0 if view.plan else ordered.any(axis=0),
     }

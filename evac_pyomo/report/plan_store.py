@@ -1,7 +1,7 @@
 """A plan as a folder: written whole or not at all, and read back whole."""
 
 import json
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from evac_pyomo.errors import Fault, InputError
-from evac_pyomo.planning.plan import Plan, PlanRecord, Previous
+from evac_pyomo.model.rules import Rules
+from evac_pyomo.planning.level_table import TEXTS
+from evac_pyomo.planning.plan import Decision, Plan, PlanRecord, Previous
 from evac_pyomo.policies.features import RadialBasis
 from evac_pyomo.policies.triggers import Triggers
-from evac_pyomo.report.files import write_plan_views
+from evac_pyomo.report.files import write_decision_views, write_plan_views
 from evac_pyomo.report.store import SUMMARY, read_result, stored_summary, write_result_files
 from evac_pyomo.report.summary import FORMAT, without_nan
 from evac_pyomo.report.support import support_summary
@@ -23,12 +25,21 @@ from evac_pyomo.tables.output import atomic_folder
 
 KIND, TRIGGERS, EXAMPLES = "plan", "triggers.npz", "examples"
 BY_ZONE = ("unit_of_zone", "danger_chances", "order_chances")
+RULES = ("inner", "people", "most_at_once")  # plans that were stored with no levels lack them
+
+
+def write_decision(decision: Decision, folder: str | Path) -> None:
+    """The advice alone, for `write_plan` to complete. An earlier plan in the folder is left until then."""
+    if not (Path(folder).expanduser() / TRIGGERS).exists():
+        with atomic_folder(folder, KIND) as staging:
+            write_decision_views(decision, staging)
 
 
 def write_plan(plan: Plan, folder: str | Path) -> None:
     """Write `folder` whole or not at all. It must be new, empty, or an earlier plan."""
     triggers = plan.triggers
     arrays: dict[str, Any] = vars(triggers.basis) | {name: getattr(plan, name) for name in BY_ZONE}
+    arrays |= {name: getattr(triggers.rules, name) for name in RULES} | {"too_late": plan.decision.too_late}
     with atomic_folder(folder, KIND) as staging:
         (staging / SUMMARY).write_text(json.dumps(_summary(plan), indent=2) + "\n", encoding="utf-8")
         np.savez_compressed(staging / TRIGGERS, excess=triggers.excess, allowed=triggers.allowed, **arrays)
@@ -50,13 +61,18 @@ def read_plan(folder: str | Path) -> Plan:
         basis = RadialBasis(*(arrays[own.name] for own in fields(RadialBasis)))
         record = {own.name: summary[own.name] for own in fields(PlanRecord)}
         record["approach"] = Approach(**record["approach"])
+        allowed = arrays["allowed"]
+        stored = {name: arrays[name] for name in RULES if name in arrays}
+        rules = replace(Rules.none(len(allowed), allowed.shape[1] - 1), **stored)
         plan = Plan(
             PlanRecord(**record),
-            Triggers(basis, arrays["excess"], arrays["allowed"]),
+            Triggers(basis, arrays["excess"], rules.within(allowed)),
             strategies=pd.DataFrame.from_dict(summary["strategies"], "index", float).rename_axis("strategy"),
             counties=_counties(summary["counties"]),
             previous=summary["previous"] and _previous(summary["previous"]),
             examples=read_result(folder / EXAMPLES),
+            levels=_levels(summary.get("levels", [])),
+            too_late=arrays.get("too_late"),
             **{name: arrays[name] for name in BY_ZONE},
         )
     if len(plan.unit_of_zone) != len(plan.instance.zones.ids):
@@ -68,6 +84,11 @@ def read_plan(folder: str | Path) -> Plan:
 
 def _counties(rows: list[dict[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame(rows).set_index("county").astype(float).reset_index()
+
+
+def _levels(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    table = pd.DataFrame(rows)
+    return table.astype({name: float for name in table if name not in (*TEXTS, "is_close_call")})
 
 
 def _previous(stored: dict[str, Any]) -> Previous:
@@ -97,6 +118,7 @@ def _summary(plan: Plan) -> dict[str, Any]:
         "sources": [asdict(source) for source in plan.instance.sources],
         "strategies": strategies.to_dict("index"),
         "in_examples": support_summary(plan.examples),
+        "levels": plan.levels.to_dict("records"),
         "counties": plan.counties.to_dict("records"),
         "previous": plan.previous
         and asdict(plan.previous) | {"counties": plan.previous.counties.to_dict("records")},

@@ -5,11 +5,12 @@ import math
 import numpy as np
 import pandas as pd
 
-from evac_pyomo.instance.data import NO_ORDER, Instance
+from evac_pyomo.instance.data import Instance
 from evac_pyomo.model.road_details import RoadDetails
 from evac_pyomo.planning.plan import Plan
 from evac_pyomo.policies.protocol import STRATEGIES
-from evac_pyomo.report.words import STRATEGY_NAMES, groups, lettered
+from evac_pyomo.report.level_words import LevelWords
+from evac_pyomo.report.words import STRATEGY_NAMES
 from evac_pyomo.solve.result import Result
 from evac_pyomo.tables.text import counted, listing
 from evac_pyomo.traffic.road_use import MATERIAL_BACKLOG_HOURS
@@ -76,7 +77,8 @@ def island_warnings(instance: Instance) -> list[str]:
 
 
 def plan_warnings(plan: Plan) -> list[str]:
-    record, table, warnings = plan.record, plan.strategies, []
+    said = LevelWords(plan.decision)
+    record, table, warnings = plan.record, plan.strategies, said.refuge + said.timing + said.close_calls
     if record.fitted_storms < ENOUGH_STORMS:
         warnings.append(
             f"{record.fitted_storms} storms are too few to fit triggers to. Use {ENOUGH_STORMS} or more."
@@ -84,12 +86,6 @@ def plan_warnings(plan: Plan) -> list[str]:
     if not record.has_settled:
         warnings.append(
             f"The orders and the congestion had not settled after {record.rounds} rounds of real traffic."
-        )
-    if skipped := skipped_letters(plan):
-        warnings.append(
-            f"A later letter is to be ordered now, but not {groups(skipped)}. "
-            "The model staggers orders to spread the "
-            "traffic, and knows no order of letters. To keep to yours, give those as --issued and plan again."
         )
     if plan.previous and plan.previous.is_carried and (between := plan.previous.decisions_between):
         warnings.append(
@@ -118,21 +114,6 @@ def plan_warnings(plan: Plan) -> list[str]:
         for text in warnings_of(plan.examples)
     ]
     return [*dict.fromkeys(island_warnings(plan.instance) + warnings)]
-
-
-def skipped_letters(plan: Plan) -> list[str]:
-    """Lettered zones that have no order, though one after them in their county is to get it now."""
-    names, is_standing = (
-        np.array(plan.instance.zones.order_groups),
-        plan.examples.zone_details.standing != NO_ORDER,
-    )
-    due = [lettered(name) for name in set(names[plan.now].tolist())]
-    waiting = {name: lettered(name) for name in sorted(set(names[~plan.now & ~is_standing].tolist()))}
-    return [
-        name
-        for name, (county, letter) in waiting.items()
-        if letter and any(county == own and letter < later for own, later in due)
-    ]
 
 
 def how_near_the_best(result: Result) -> str:

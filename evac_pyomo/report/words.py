@@ -3,6 +3,7 @@
 import math
 from itertools import pairwise
 
+from evac_pyomo.instance.levels import from_the_shore
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.storm.fixes import KNOT_MS
 from evac_pyomo.tables.text import counted
@@ -15,7 +16,11 @@ BASELINE_NAMES = {
     "two_stage": "Two-stage plan",
     "perfect_information": "Perfect information",
 }
-STRATEGY_NAMES = {"triggers": "These triggers", "tree": "Scenario tree"} | BASELINE_NAMES
+STRATEGY_NAMES = {
+    "triggers": "These triggers",
+    "tree": "Scenario tree",
+    "yours": "Your orders",
+} | BASELINE_NAMES
 CATEGORY_FLOORS_KT = (34, 64, 83, 96, 113, 137)
 STRENGTHS = ("tropical depression", "tropical storm", *(f"category {n} hurricane" for n in range(1, 6)))
 
@@ -122,7 +127,7 @@ def groups(names: list[str]) -> str:
         if letter:
             letters.setdefault(county, []).append(letter)
     joined = [
-        f"{county}, zone{'s' * (len(own) > 1)} {listed(sorted(own), len(own))}"
+        f"{county}, zone{'s' * (len(own) > 1)} {listed(sorted(own, key=from_the_shore), len(own))}"
         for county, own in letters.items()
     ]
     return listed(joined + [name for name in names if not lettered(name)[1]])

@@ -8,10 +8,10 @@ import numpy as np
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.instance.tree import Tree
 from evac_pyomo.model.costs import Costs
+from evac_pyomo.model.induction import best_orders
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.rules import Rules
 from evac_pyomo.model.scoring import Scorer
-from evac_pyomo.model.induction import best_orders
 
 TAIL_ROUNDS = 12
 CAUTION, MOMENTUM = 0.93, 0.6  # assumed. Steps in the prices shrink after each that fails
@@ -48,7 +48,9 @@ def bound_with_fleets(scorer: Scorer, tree: Tree, best: Ints, objective: float) 
         scorer.check_clock()
         costs = each(lambda own: scorer.scenarios[own].price(paths[own], None, prices[own]))  # noqa: B023
         standing = _seats_taken(scorer, paths, prices, None)
-        bound, choice = _least(problem, tree, problem.rules, costs, (prices * (standing - seats)).sum(axis=(1, 2)))
+        bound, choice = _least(
+            problem, tree, problem.rules, costs, (prices * (standing - seats)).sum(axis=(1, 2))
+        )
         boldness, highest = boldness * (1 if bound > highest else CAUTION), max(highest, bound)
         # Polyak's step, along the seats that the cheapest orders would overdraw.
         over = (_seats_taken(scorer, paths, prices, choice) - seats) * fleets.may_be_short[:, None]
@@ -75,7 +77,9 @@ def _seats_taken(scorer: Scorer, paths: dict, prices: Floats, choice: Ints | Non
     return np.array(scorer.workers.each(of_scenario))
 
 
-def _least(problem: Problem, tree: Tree, rules: Rules, costs: Costs, constant: Floats | float) -> tuple[float, Ints]:
+def _least(
+    problem: Problem, tree: Tree, rules: Rules, costs: Costs, constant: Floats | float
+) -> tuple[float, Ints]:
     """CVaR is the highest of some weighted means, so each of those is a bound on it."""
     probability, aversion = problem.instance.scenarios.probability, problem.aversion
     table = weighted(problem, costs) + np.array([own.displaced + 0 * own.imposed for own in costs])

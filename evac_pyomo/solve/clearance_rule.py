@@ -43,7 +43,9 @@ def follow_rule(problem: Problem, threatened: np.ndarray, deadline: Floats) -> I
     """Order at the last decision before the deadline. Both are [scenario, unit, order period]."""
     hours = np.arange(problem.order_periods) * problem.instance.settings.horizon.period_hours
     later = np.where(problem.rules.allowed[:, :-1], hours, np.inf)[:, :0:-1]
-    next_decision = np.pad(np.minimum.accumulate(later, axis=1)[:, ::-1], ((0, 0), (0, 1)), constant_values=np.inf)
+    next_decision = np.pad(
+        np.minimum.accumulate(later, axis=1)[:, ::-1], ((0, 0), (0, 1)), constant_values=np.inf
+    )
     due = threatened & (deadline < next_decision)
     return problem.rules.obeyed(np.where(due.any(axis=2), due.argmax(axis=2), problem.order_periods))
 

@@ -15,11 +15,11 @@ from evac_pyomo.model.changes.program import TRAVEL, Columns, Decisions, Program
 from evac_pyomo.model.changes.reading import Changes, Key, PathCost
 from evac_pyomo.model.changes.user_models import has_our_objective
 from evac_pyomo.model.costs import Costs
+from evac_pyomo.model.induction import best_joint_orders, best_orders
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.scoring import Score, Scorer
 from evac_pyomo.model.solvers import Solver, Unsolved
 from evac_pyomo.solve.bound import lower_bound, weighted
-from evac_pyomo.model.induction import best_joint_orders, best_orders
 
 BOUND_SHARE = 1 / 3  # of the time left
 

@@ -14,11 +14,11 @@ from evac_pyomo.hedging.consensus import StoppingRules, distance_of_options
 from evac_pyomo.hedging.extension import Hedging
 from evac_pyomo.hedging.procedures import Dissertation, Marginal, Procedure
 from evac_pyomo.model.changes.user_models import UserModels, are_alike
+from evac_pyomo.model.induction import WORTHWHILE
 from evac_pyomo.model.scoring import Score
 from evac_pyomo.solve.baselines import other_baselines, two_stage, two_stage_may_win
 from evac_pyomo.solve.bound import bound_with_fleets
 from evac_pyomo.solve.finish import SoFar, finish
-from evac_pyomo.model.induction import WORTHWHILE
 from evac_pyomo.solve.optimisers import ChangedModel, Induction
 from evac_pyomo.solve.options import Options
 from evac_pyomo.solve.polish import is_exhaustive, polish, restart

@@ -95,7 +95,8 @@ class Search:
             target = propose(best.costs, best.choice, free)
             if chains.chains and (
                 target is None
-                or probability @ (at(table, best.choice) - at(table, target)).sum(axis=1) < HELD_BACK * gain[movers].sum()
+                or probability @ (at(table, best.choice) - at(table, target)).sum(axis=1)
+                < HELD_BACK * gain[movers].sum()
             ):
                 target = propose(best.costs, best.choice, chains.with_their_chains(free))
         if target is None or np.array_equal(target, best.choice):

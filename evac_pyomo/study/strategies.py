@@ -10,10 +10,10 @@ import numpy as np
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.instance.data import NO_ORDER, Instance, Issued
 from evac_pyomo.instance.tree import Tree
+from evac_pyomo.model.induction import best_orders
 from evac_pyomo.policies.tree import TreePolicy
 from evac_pyomo.solve.arguments import make_evaluator, make_problem
 from evac_pyomo.solve.clearance_rule import clearance_rule
-from evac_pyomo.model.induction import best_orders
 from evac_pyomo.solve.optimisers import Induction
 from evac_pyomo.solve.runs import solve_policy
 from evac_pyomo.solve.workspace import Workspace

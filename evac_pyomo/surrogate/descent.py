@@ -23,7 +23,6 @@ WORTH_A_STEP = 0.005  # of the saving so far
 FIRST_SHARE = 0.2  # of the units that would gain, in the first step
 LEAST_SHARE, MOST_SHARE = 0.25, 3.0  # of one step's units, in the next
 KEPT_PROMISE = 0.15  # a step of several units that keeps less of its promise is too long
-BLEND = 0.5
 LEAST_CREDIT = 0.5  # what a step that fails leaves of the hope in its units
 FEWEST_STEPS, MOST_STEPS, BUDGET = (
     12,
@@ -148,16 +147,13 @@ def descend(
         share = np.clip(promised / (2 * np.maximum(promised + change, 1e-30)), LEAST_SHARE, MOST_SHARE)
         trust_region = foremost.sum(axis=1) * share
         # Some units always seem to gain, for they flee the queue that they make themselves.
-        credit = np.where(foremost, credit * np.clip(-2 * change / promised, LEAST_CREDIT, 1)[:, None], credit)
+        credit = np.where(
+            foremost, credit * np.clip(-2 * change / promised, LEAST_CREDIT, 1)[:, None], credit
+        )
         if is_better.any():
             response.adopt(movers)
             choice = np.where(is_better[:, None], trial, choice)
             value, table, response = np.where(is_better, value + change, value), surrogate.table(choice), None
-        elif problem.rules.chains and not apart and BLEND:
-            # A whole level is no small change. What it costs lies between the prices at its two ends.
-            moved = (trial != choice).any(axis=0)
-            table[..., moved] += BLEND * (surrogate.table(trial)[..., moved] - table[..., moved])
-            response = None
     return choice
 
 

@@ -167,7 +167,8 @@ def _people(problem: Problem) -> People:
     (standing, delay), row = np.unique([problem.standing, problem.delay], axis=1, return_inverse=True)
     orders = np.array([*range(1, problem.order_periods + 1), NO_ORDER, *standing], dtype=int)
     pull, later = (
-        order_pull(instance, own, np.arange(1, settings.horizon.periods + 1) - own[:, None]) for own in (orders, orders + 1)
+        order_pull(instance, own, np.arange(1, settings.horizon.periods + 1) - own[:, None])
+        for own in (orders, orders + 1)
     )
     pull += np.pad(delay, (problem.order_periods + 1, 0))[:, None] * (later - pull)
     willing, later = (willing_at_home(instance, problem.standing + own) for own in (0, problem.delay > 0))

@@ -16,7 +16,7 @@ from evac_pyomo.builder.region import Region
 from evac_pyomo.builder.synthetic.generate import HAZARDS, START
 from evac_pyomo.errors import Findings, InputError
 from evac_pyomo.geography import distance_km, nearest
-from evac_pyomo.hazard.peaks import Terrain, track_hazards
+from evac_pyomo.hazard.peaks import Terrain, ensemble_hazards, equally_likely, track_hazards
 from evac_pyomo.instance.data import Instance, Scenarios, Track
 from evac_pyomo.instance.settings import QUIET_HOURS, Horizon
 from evac_pyomo.instance.tree import Tree
@@ -26,6 +26,7 @@ from evac_pyomo.storm.ensemble import Ensemble
 from evac_pyomo.storm.fixes import GALE_MS
 from evac_pyomo.storm.landfall import OverLand, resampled
 from evac_pyomo.storm.simulate import Sobol, simulate
+from evac_pyomo.storm.what_if import WhatIf
 from evac_pyomo.workers import Workers
 
 WIND_STEPS, FLOOD_STEPS = 10, 100  # to a m/s and a metre, as an instance has them
@@ -124,6 +125,23 @@ class Threat:
             partial(shapely.contains_xy, land),
             settings.horizon.periods,
         )
+
+    def changed(self, what_if: WhatIf) -> "Threat":
+        """By the time of its nearest approach."""
+        approach, instance, issued = self.approach(), self.instance, self.ensemble.issued_hour
+        ensemble = what_if.of_forecast(
+            self.ensemble, issued + approach.hour, approach.wind_ms, self.over_land
+        )
+        tracks = [track.since(issued) for track in ensemble.tracks]
+        hazards = ensemble_hazards(self.terrain, tracks, instance.settings.horizon)
+        members = replace(
+            equally_likely(ensemble.ids, tracks, hazards), probability=instance.scenarios.probability
+        )
+        name = f"What if it comes {what_if.words}: {instance.settings.name}"
+        note = f"Warning: this is a what-if, and not the forecast. The storm comes {what_if.words}."
+        settings = instance.settings.model_copy(update={"name": name})
+        instance = replace(instance, settings=settings, scenarios=members, notes=(note, *instance.notes))
+        return replace(self, instance=instance, ensemble=ensemble)
 
     def draw(self, storms: int, random: "np.random.Generator | Sobol", workers: Workers) -> Storms:
         """Over the whole of their tracks."""

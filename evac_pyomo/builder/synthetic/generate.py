@@ -68,7 +68,12 @@ def generate(
     terrain = Terrain.survey(land, lon, lat, _elevation_m(landscape, places, for_people), HAZARDS)
     homes = _zones(landscape, places, terrain, for_people)
     if kind.by_level:
-        homes = with_surge_levels(_in_counties(homes, landscape, places), terrain, LandMasses.around(Outline(land, land), lon, lat), [])
+        homes = with_surge_levels(
+            _in_counties(homes, landscape, places),
+            terrain,
+            LandMasses.around(Outline(land, land), lon, lat),
+            [],
+        )
     horizon = Horizon(periods=kind.periods, order_periods=kind.periods - 4)
     tracks = draw_tracks(landscape, scenarios, horizon.hours, for_storms)
     hazards = [track_hazards(terrain, track, horizon) for track in tracks]
@@ -155,7 +160,9 @@ def _in_counties(zones: Zones, landscape: Landscape, places: Places) -> Zones:
         position[places.island == island] = position[places.island == island].mean()
     city = np.abs(position[:, None] - landscape.cities).argmin(axis=1)
     return replace(
-        zones, counties=tuple(CITIES[own] for own in city), county_fips=tuple(f"99{own + 1:03}" for own in city)
+        zones,
+        counties=tuple(CITIES[own] for own in city),
+        county_fips=tuple(f"99{own + 1:03}" for own in city),
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from evac_pyomo.instance.settings import Weights
 from evac_pyomo.planning.plan import RISK_FACTORS, Approach
 from evac_pyomo.report import words
+from evac_pyomo.report.level_words import LevelWords
 from evac_pyomo.report.page.briefing import Briefing
 from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.surrogate.storms import OVERHEAD_KM
@@ -27,6 +28,8 @@ class PlanBriefing(Briefing):
     def headline(self) -> str:
         if self.view.now.any():
             return super().headline
+        if self.plan.decision.too_late.any():
+            return "Too late to leave: take refuge"
         return f"No {'new ' if self.view.standing.any() else ''}order now"
 
     @property
@@ -36,7 +39,7 @@ class PlanBriefing(Briefing):
         said = (
             [f"That is {words.people(self.zones.people[view.now].sum())}{places}."] if view.now.any() else []
         )
-        return said + self.other_orders
+        return said + LevelWords(self.plan.decision).refuge + self.other_orders
 
     @property
     def other_orders(self) -> list[str]:
@@ -47,7 +50,7 @@ class PlanBriefing(Briefing):
         )
         if not chances.any():
             return [
-                f"None of {self.plan.record.fresh_storms:,} fresh storms sets off a later order.",
+                f"None of {self.plan.record.fitted_storms:,} simulated storms sets off a later order.",
                 *standing,
             ]
         likeliest = chances >= 0.8 * chances.max()

@@ -82,6 +82,7 @@ def rolling_horizon(
     rules = [("clearance_rule", *setting) for setting in RULE_SETTINGS]
     orders = dict.fromkeys(strategies + rules, np.full(len(region.zones.ids), NO_ORDER))
     runs, spanned = list[Run](), 0  # what the roads have shown serves later cycles too
+    expected = np.zeros(len(region.zones.ids), dtype=bool)  # to be ordered by this cycle, as the last foresaw
     for elapsed, following in zip(ensembles, [*list(ensembles)[1:], None], strict=True):
         ensemble, random = ensembles[elapsed], np.random.default_rng(method.seed)
         threat, parts = Threat.of_region(region, ensemble), method.parts
@@ -98,9 +99,15 @@ def rolling_horizon(
                 departures(past, 0, orders[strategy]).sum(axis=(1, 2)) if past else 0.0 * region.zones.people
             )
             fitted = training.under(Issued(shifted(orders[strategy], -elapsed), gone))
-            due[strategy] = _policy(fitted, *strategy[:2])(seen)[0]
-            if strategy[:2] == ("triggers", 1):
-                notes += _on_breaches(fitted, due[strategy], periods, ensemble)
+            if strategy[:2] != ("triggers", 1):
+                due[strategy] = _policy(fitted, *strategy[:2])(seen)[0]
+                continue
+            fit = fitted.model.decide(
+                fitted.settled_triggers(), fitted.problem.mostly(expected) if elapsed else None
+            )
+            due[strategy] = fit(seen)[0]
+            expected = (fitted.problem.orders(fit.choice) <= periods + 1).mean(axis=0) >= 0.5
+            notes += _on_breaches(fitted, due[strategy], periods, ensemble)
         by_rule = training.problem.orders(training.clearance_rule(periods).follow(seen.features)[:, 0])
         for strategy, new in (due | dict(zip(rules, by_rule, strict=True))).items():
             new = np.where((new >= 1) & (new <= periods), new + elapsed, NO_ORDER)
@@ -109,8 +116,6 @@ def rolling_horizon(
 
 
 def _policy(training: Training, name: str, risk_factor: float) -> Policy:
-    if name == "triggers" and risk_factor == 1:
-        return training.model.decide(training.settled_triggers())
     if name == "triggers":
         return training.reweighted_triggers(risk_factor)
     fit = {"tree": training.tree, "two_stage": training.two_stage}.get(name)
@@ -192,7 +197,8 @@ def _in_hindsight(happened: Problem, evaluator: Evaluator, best: Ints) -> Ints:
     """The search of `solve`, on real traffic, from no orders and from the best that any strategy gave."""
     space, found = Workspace(happened, evaluator, threads=1), []
     for choice in (happened.no_orders(), happened.options(best[None]).astype(int)):
-        search = Search(space.scorer, Induction(happened, happened.tree), space.scorer.score(choice))
+        start = space.scorer.score(happened.rules.obeyed(choice))
+        search = Search(space.scorer, Induction(happened, happened.tree), start)
         search.descend(HINDSIGHT_STEPS)
         found.append(search.best)
     return happened.orders(min(found, key=lambda own: own.value).choice[0])

@@ -1,0 +1,96 @@
+"""For each level: its people, its order or the chance of one, its last safe time, and the cost of waiting."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from evac_pyomo.arrays import Bools, Floats
+from evac_pyomo.instance.data import NO_ORDER, Instance
+from evac_pyomo.instance.levels import levels_of
+from evac_pyomo.model.clearance import clearance_hours
+from evac_pyomo.planning.outlook import dangers
+from evac_pyomo.planning.watch import Watch, watch_for
+from evac_pyomo.policies.fitting import Fit, Waiting
+
+# All assumed.
+WATER_CHANCE, WIND_CHANCE = 0.2, 0.5  # from either, a zone is in danger
+IMMINENT_HOURS = 6.0  # nobody should set off once gales are likely this soon
+LAST_DAY_HOURS = 24.0  # with more time than this, some can still leave, however long all would take
+LATE_SHARE = 0.25  # of a level's people
+# A call is close within so many standard errors, or within this share of the danger that the level faces.
+CLOSE, STAKE = 2.0, 0.002
+TEXTS = ("county_fips", "county", "level", "status", "watch_side")
+
+
+def too_late(fit: Fit, coast: Instance) -> Bools:
+    """[zone] in danger, with gales about to come; or with water coming, no order, and no time to clear it."""
+    problem, storms = fit.surrogate.sample.problem, fit.surrogate.sample.storms
+    water, wind = (own.mean(axis=0) for own in dangers(storms))
+    is_flooding, earliest = water >= WATER_CHANCE, storms.gale_hour(coast)
+    late = (is_flooding | (wind >= WIND_CHANCE)) & (storms.gale_hour(coast, 0.5) < IMMINENT_HOURS)
+    is_left = is_flooding & ((problem.orders(fit.choice) != NO_ORDER).mean(axis=0) < 0.5)
+    if coast.zones.levels and is_left.any():
+        late |= is_left & (earliest < np.minimum(clearance_hours(coast), LAST_DAY_HOURS))
+    return late
+
+
+def level_table(fit: Fit, coast: Instance, features: Floats, late: Bools) -> pd.DataFrame:
+    """A row for each level, from the shore inland. Hours count from the plan's start."""
+    if not (levels := levels_of(coast)):
+        return pd.DataFrame()
+    problem, storms, people = fit.surrogate.sample.problem, fit.surrogate.sample.storms, coast.zones.people
+    order_period, clearance = problem.orders(fit.choice), clearance_hours(coast)
+    (water, wind), gale_hour = dangers(storms), storms.gale_hour(coast)
+    period_hours, rows = coast.settings.horizon.period_hours, list[dict[str, Any]]()
+    for level in levels:
+        zones, share = level.zones, (people[level.zones] + 1e-9) / (people[level.zones] + 1e-9).sum()
+        # Where zones decide alone, a level counts as ordered when half of its people are.
+        ranked = np.argsort(order_period[:, zones], axis=1, kind="stable")
+        middle = (np.cumsum(share[ranked], axis=1) >= 0.5).argmax(axis=1)
+        period = np.sort(order_period[:, zones], axis=1)[np.arange(len(ranked)), middle]
+        is_issued = share @ (problem.standing[zones] != NO_ORDER) >= 0.5
+        is_now, chance = not is_issued and period[0] == 1, (period != NO_ORDER).mean()
+        is_late = share @ late[zones] >= LATE_SHARE
+        cases = {
+            "issued": is_issued,
+            "now": is_now,
+            "refuge": is_late,
+            "later": chance == 1,
+            "depends": chance > 0,
+        }
+        waiting = fit.waiting.get(int(problem.unit_of_zone[zones].max()), Waiting(*[np.nan] * 3))
+        gales = min([gale_hour[own.zones].min() for own in levels if own.county == level.county])
+        watch = Watch() if is_issued or is_now or is_late else watch_for(coast, features, period)
+        rows.append(
+            {
+                "county_fips": level.county_fips,
+                "county": level.county,
+                "level": level.letter,
+                "people": people[zones].sum(),
+                "status": next((name for name, holds in cases.items() if holds), "none"),
+                "order_chance": chance,
+                "issued_hour": problem.issued.periods[zones].min() * period_hours if is_issued else np.nan,
+                "clearance_hours": clearance[zones].max(),
+                "gale_hour": gales if np.isfinite(gales) else np.nan,
+                "last_hour": gales - clearance[zones].max() if np.isfinite(gales) else np.nan,
+                "water_chance": water[:, zones].mean(axis=0) @ share,
+                "wind_chance": wind[:, zones].mean(axis=0) @ share,
+                "waiting_cost": waiting.cost,
+                "waiting_cost_error": waiting.error,
+                "waiting_people_in_danger": waiting.people_in_danger,
+                "is_close_call": 0.0,
+                **{f"watch_{name}": value for name, value in watch._asdict().items()},
+            }
+        )
+    table = pd.DataFrame(rows)
+    # Only the last level that goes now, and the first that waits, are in question.
+    is_gone = table["status"].isin(["issued", "now"]).groupby(table["county"])
+    at_edge = is_gone.shift(1, fill_value=True) & ~is_gone.shift(-1, fill_value=False)
+    cost, error = table["waiting_cost"], table["waiting_cost_error"]
+    stake = STAKE * problem.weights[3] * table["people"] * table[["water_chance", "wind_chance"]].max(axis=1)
+    is_against = (cost > 0) != (table["status"] == "now")
+    table["is_close_call"] = (
+        at_edge & (error > 0) & (is_against | (cost.abs() < np.maximum(CLOSE * error, stake)))
+    )
+    return table

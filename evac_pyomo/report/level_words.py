@@ -1,0 +1,113 @@
+"""A plan's advice in sentences that an official could read aloud."""
+
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from evac_pyomo.instance.levels import level_name
+from evac_pyomo.model.rules import is_night
+from evac_pyomo.planning.plan import Decision
+from evac_pyomo.report import words
+
+MPH_PER_KNOT = 1.150779
+
+
+class LevelWords:
+    def __init__(self, decision: Decision) -> None:
+        self.decision, self.settings, self.zones = (
+            decision,
+            decision.instance.settings,
+            decision.instance.zones,
+        )
+        self.rows = list(decision.levels.itertuples()) if self.settings.orders.by_level else []
+
+    def of_status(self, *statuses: str) -> list[Any]:
+        return [row for row in self.rows if row.status in statuses]
+
+    @property
+    def orders(self) -> list[str]:
+        """One for each county."""
+        return [
+            f"{_names(own)}: {words.people(sum(row.people for row in own))}, from {words.when(self.settings, 1)}."
+            for own in _by_county(self.of_status("now"))
+        ]
+
+    @property
+    def refuge(self) -> list[str]:
+        late = np.flatnonzero(self.decision.too_late)
+        if not len(late):
+            return []
+        zones, towns = self.zones, self.zones.towns or self.zones.names
+        by_size = late[np.argsort(-zones.people[late], kind="stable")]
+        places = dict.fromkeys(
+            own for zone in by_size for own in (towns[zone] or zones.names[zone]).split("; ")
+        )
+        return [
+            f"It is too late for everyone to leave {words.listed([*places], 40)}. Tell those who cannot get "
+            "out before the gales to take refuge now, in the nearest strong building and above the water."
+        ]
+
+    @property
+    def timing(self) -> list[str]:
+        """Cautions on the orders due now."""
+        now, said = self.of_status("now"), []
+        if (
+            self.decision.now.any()
+            and self.settings.orders.daylight
+            and is_night(self.settings, np.zeros(1))[0]
+        ):
+            is_urgent = not now or any(row.last_hour < self._morning for row in now)
+            why = "morning would be too late to clear the roads before the gales"
+            said.append(
+                f"This order begins at night, because {why if is_urgent else 'a level further inland has its order'}."
+            )
+        for own in _by_county([row for row in now if row.last_hour < 0]):
+            said.append(
+                f"{_names(own)}: it takes {own[-1].clearance_hours:g} hours for everyone to leave, and gales may "
+                f"come in {own[-1].gale_hour:g}. Open refuges for those who cannot get out."
+            )
+        return said
+
+    @property
+    def close_calls(self) -> list[str]:
+        return [
+            f"{_names([row])} is a close call: ordering it now and waiting come out about the same."
+            for row in self.rows
+            if row.is_close_call
+        ]
+
+    @property
+    def watch(self) -> list[str]:
+        """Levels that share a rule share a sentence."""
+        rows = sorted(
+            (row for row in self.rows if np.isfinite(row.watch_hour)), key=lambda row: row.watch_hour
+        )
+        return [
+            f"{words.groups([level_name(row.county, row.level) for row in own])}: {rule}."
+            for rule, own in groupby(rows, self._rule)
+        ]
+
+    def _rule(self, row: Any) -> str:
+        when, conditions = words.stamp(self.settings, row.watch_hour), []
+        if row.watch_side:
+            hemisphere = ("EW" if row.watch_side in ("east", "west") else "NS")[int(row.watch_degrees < 0)]
+            conditions.append(f"the centre is {row.watch_side} of {abs(row.watch_degrees):.1f}°{hemisphere}")
+        if np.isfinite(row.watch_wind_kt):
+            conditions.append(f"the wind is {5 * round(row.watch_wind_kt * MPH_PER_KNOT / 5)} mph or more")
+        if not conditions:
+            return f"order on {when}, whatever the storm does"
+        return f"order on {when} if {' and '.join(conditions)} (a {words.chance(row.watch_chance)} chance)"
+
+    @property
+    def _morning(self) -> float:
+        hours = np.arange(self.settings.horizon.last_order_period) * self.settings.horizon.period_hours
+        return float(hours[~is_night(self.settings, hours)].min(initial=np.inf))
+
+
+def _by_county(rows: list[Any]) -> list[list[Any]]:
+    return [list(own) for _, own in groupby(rows, lambda row: row.county)]
+
+
+def _names(rows: list[Any]) -> str:
+    return words.groups([level_name(row.county, row.level) for row in rows])
