@@ -20,7 +20,7 @@ from evac_pyomo.solve.optimisers import Induction, at
 WORTH_A_RUN, WORTH_A_SLOW_RUN = 1e-5, 1e-4
 BUDGET, FEWEST_STEPS, MOST_STEPS = 6_000_000_000, 12, 150  # steps are what the budget of effort buys
 HELD_BACK = 0.25  # levels that can keep less of their promise alone move with the rest of their county
-MOST_FAILURES = 4  # of one unit alone
+MOST_FAILURES, PATIENCE = 4, 3  # of one unit alone, and in a row
 LEAST_CUT, MOST_CUT = 0.5, 0.1  # what is left of a failed step's promise, in the next
 
 # Given frozen costs, the best choice so far and the units that may leave it, a choice to try.
@@ -42,6 +42,9 @@ class Search:
         self._surprise = np.zeros((*start.choice.shape, scorer.problem.order_periods + 1))
         self._failed = np.zeros(start.choice.shape[1], dtype=int)  # [unit] how often, alone
         self._has_stepped = False
+        # A few large levels leave little to find once several steps in a row have failed.
+        is_brief = optimiser.rules.chains and not optimiser.changes and affordable_steps(scorer) < MOST_STEPS
+        self._patience, self._failures = PATIENCE if is_brief else math.inf, 0
 
     def externality(self, knows_aversion: bool = False) -> Floats:
         """[scenario, unit, option] what steers the next step, and is no part of the objective."""
@@ -77,6 +80,8 @@ class Search:
 
     def step(self, propose: Proposal) -> bool:
         """Try the part of a proposal that promises most. False if none of it is worth a run."""
+        if self._failures >= self._patience:
+            return False
         best, table, probability = self.best, self.marginal(), self.scorer.problem.probability
         target = propose(best.costs, best.choice, None)
         if target is None or np.array_equal(target, best.choice):
@@ -107,6 +112,7 @@ class Search:
 
         tried = self.optimiser.judge(self.scorer.score(target))
         self._has_stepped = True
+        self._failures = 0 if tried.value < best.value else self._failures + 1
         if self.keep_if_better(tried):
             self._trust_region = math.ceil(1.5 * len(movers))
         elif len(movers) > 1:

@@ -92,10 +92,13 @@ class TrafficRuns:
         district = _districts(zones.lon, zones.lat, delays)
         people = np.bincount(district.ravel(), np.tile(zones.people, len(district)))
         capacity = np.outer(people, SHARES_PER_HOUR * settings.horizon.period_hours)
+        parent = np.zeros(len(people), np.int64)
+        parent[district[1:]] = district[:-1]
         nothing = np.zeros(0, np.int64)
         tried = Queues(
             free_hours.astype(np.float32),
             district,
+            parent,
             np.repeat(np.arange(len(people)), len(SHARES_PER_HOUR)),
             capacity.ravel().astype(np.float32),
             np.float32(settings.traffic.link_model == "queue"),

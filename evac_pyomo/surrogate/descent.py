@@ -104,7 +104,9 @@ def taken(table: Floats, choice: Ints) -> Floats:
 
 def affordable_steps(sample: Sample) -> int:
     """The same for any number of storms, so that time grows with them and no faster."""
-    return int(np.clip(BUDGET // (200 * len(sample.people.unit)), FEWEST_STEPS, MOST_STEPS))
+    problem = sample.problem
+    most = min(FEWEST_STEPS + len(problem.unit_ids), MOST_STEPS) if problem.rules.chains else MOST_STEPS
+    return int(np.clip(BUDGET // (200 * len(sample.people.unit)), FEWEST_STEPS, most))
 
 
 def descend(

@@ -43,6 +43,7 @@ class Queues(NamedTuple):
 
     free_hours: Floats  # [zone]
     district: Ints  # [level, zone]
+    parent: Ints  # [district] the one that holds it, whose number is lower. The first holds all
     served: Ints  # [queue] the district
     capacity: Floats  # [queue] people a period
     carried: np.float32  # 1 if a backlog lasts into the next period, and 0 if delay depends on flow alone
@@ -61,18 +62,21 @@ class Scratch(NamedTuple):
     rise: Floats  # of the risk on the way, while the trip lasts
     slope: Floats  # of that, for an hour more
     price: Floats
-    demand: Floats  # [district, period]
+    demand: Floats  # [period, district]
     backlog: Floats  # [queue, period + 1]
     externality: Floats  # [queue, period] of one more person in its mean backlog
+    transposed: Floats  # [zone, period]
     by_zone: Floats  # [4, zone]
 
     @classmethod
     def of(cls, periods: int, zones: int, queues: Queues) -> "Scratch":
         count, districts = len(queues.served), int(queues.district.max()) + 1
+        padded = -(-periods // 8) * 8  # a whole number of the processor's vectors
         shapes = [(periods, zones)] * 5 + [
-            (districts, periods),
+            (periods, districts),
             (count, periods + 1),
-            (count, periods),
+            (count, padded),
+            (zones, padded),
             (4, zones),
         ]
         return cls(*(np.zeros(shape, np.float32) for shape in shapes))
@@ -135,7 +139,8 @@ def _depart(people: People, weather: Weather, storm: int, schedule: Ints, scratc
     for zone in range(zones):
         row = people.row[zone] if people.unit[zone] < 0 else schedule[people.unit[zone]]
         for period in range(periods):
-            pull[period, zone], leaving[period, zone] = people.pull[row, period], ZERO
+            pull[period, zone] = people.pull[row, period]
+    leaving[:] = ZERO
     for group, keenness in enumerate(people.keenness):
         for zone in range(zones):
             home[zone] = people.willing[group, zone]
@@ -180,32 +185,40 @@ def _price_as_tabulated(
 
 @inner
 def _queue(queues: Queues, scratch: Scratch) -> None:
-    leaving, demand, backlog = scratch.leaving, scratch.demand, scratch.backlog
+    leaving, demand, backlog, finest = scratch.leaving, scratch.demand, scratch.backlog, queues.district[-1]
     periods, zones = leaving.shape
     demand[:] = ZERO
-    for level in queues.district:
+    for period in range(periods):
+        own = demand[period]
         for zone in range(zones):
-            own = demand[level[zone]]
-            for period in range(periods):
-                own[period] += leaving[period, zone]
-    for queue, district in enumerate(queues.served):
-        for period in range(periods):
-            excess = (
-                queues.carried * backlog[queue, period] + demand[district, period] - queues.capacity[queue]
-            )
-            backlog[queue, period + 1] = max(excess, ZERO)
+            own[np.uint64(finest[zone])] += leaving[period, zone]
+        for district in range(len(own) - 1, 0, -1):
+            own[np.uint64(queues.parent[district])] += own[district]
+    for period in range(periods):
+        for queue, district in enumerate(queues.served):
+            excess = demand[period, np.uint64(district)] - queues.capacity[queue]
+            backlog[queue, period + 1] = max(queues.carried * backlog[queue, period] + excess, ZERO)
 
 
 @inner
 def _delay(queues: Queues, scratch: Scratch) -> None:
-    hours = scratch.hours
-    for period in range(len(hours)):
-        for zone in range(hours.shape[1]):
-            hours[period, zone] = queues.free_hours[zone]
+    hours, backlog, mean, by_zone = scratch.hours, scratch.backlog, scratch.externality, scratch.transposed
+    periods, zones = hours.shape
+    for queue in range(len(backlog)):
+        for period in range(periods):
+            mean[queue, period] = HALF * (queues.carried * backlog[queue, period] + backlog[queue, period + 1])
+    by_zone[:] = ZERO
     for term, zone in enumerate(queues.zone):
-        backlog, weight = scratch.backlog[queues.queue[term]], HALF * queues.hours_per_person[term]
-        for period in range(len(hours)):
-            hours[period, zone] += weight * (queues.carried * backlog[period] + backlog[period + 1])
+        _add_times(by_zone[zone], mean[queues.queue[term]], queues.hours_per_person[term])
+    for period in range(periods):
+        for zone in range(zones):
+            hours[period, zone] = queues.free_hours[zone] + by_zone[zone, period]
+
+
+@inner
+def _add_times(total: Floats, series: Floats, factor: np.float32) -> None:
+    for period in range(len(total)):
+        total[period] += factor * series[period]
 
 
 @inner
@@ -273,15 +286,16 @@ def _add_up(
 @inner
 def _add_externality(queues: Queues, weights: Floats, scratch: Scratch) -> None:
     """One more person lengthens a backlog until it clears, which costs those behind both time and safety."""
-    externality, by_district = scratch.externality, scratch.demand
+    externality, by_district, by_zone = scratch.externality, scratch.demand, scratch.transposed
     periods, zones = scratch.leaving.shape
     externality[:] = ZERO
     by_district[:] = ZERO
-    for term, zone in enumerate(queues.zone):
-        own, weight = externality[queues.queue[term]], HALF * queues.hours_per_person[term]
-        for period in range(periods):
+    for period in range(periods):
+        for zone in range(zones):
             hourly = weights[0] + weights[1] * queues.risk_later[zone] * scratch.slope[period, zone]
-            own[period] += weight * scratch.leaving[period, zone] * hourly
+            by_zone[zone, period] = scratch.leaving[period, zone] * hourly
+    for term, zone in enumerate(queues.zone):
+        _add_times(externality[queues.queue[term]], by_zone[zone], HALF * queues.hours_per_person[term])
     for queue, district in enumerate(queues.served):
         later = ZERO
         for period in range(periods - 1, -1, -1):
@@ -290,13 +304,15 @@ def _add_externality(queues: Queues, weights: Floats, scratch: Scratch) -> None:
                 if scratch.backlog[queue, period + 1] > 0
                 else ZERO
             )
-            by_district[district, period] += price
+            by_district[period, district] += price
             later = price + externality[queue, period]
-    for level in queues.district:
+    finest = queues.district[-1]
+    for period in range(periods):
+        own = by_district[period]
+        for district in range(1, len(own)):
+            own[district] += own[np.uint64(queues.parent[district])]
         for zone in range(zones):
-            own = by_district[level[zone]]
-            for period in range(periods):
-                scratch.price[period, zone] += own[period]
+            scratch.price[period, zone] += own[np.uint64(finest[zone])]
 
 
 @inner
