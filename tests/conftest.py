@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import evac_pyomo as ev
+from evac_pyomo.builder.synthetic.generate import generate
 
 ROOT = Path(__file__).parent.parent
 
@@ -54,7 +55,8 @@ def python(tmp_path):
 
 @pytest.fixture(scope="session")
 def demo_plan():
-    return ev.plan("demo", storms=400, threads=1)
+    """Zone by zone."""
+    return ev.plan(generate(), storms=400, threads=1)
 
 
 @pytest.fixture(autouse=True, scope="session")

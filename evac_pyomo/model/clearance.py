@@ -29,10 +29,10 @@ _known: WeakKeyDictionary[Network, dict[tuple, Floats]] = WeakKeyDictionary()
 def clearance_hours(instance: Instance) -> Floats:
     """[zone] that of its level, by its county's own figure if there is one. With no level, everyone leaves."""
     zones, settings, levels = instance.zones, instance.settings, levels_of(instance)
-    rank = np.full(len(zones.ids), max((level.rank + 1 for level in levels), default=0))
+    rank = np.full(len(zones.ids), outside := max((level.rank + 1 for level in levels), default=0))
     for level in levels:
         rank[level.zones] = level.rank
-    is_ordered = (rank < rank.max()) | (not (levels and settings.orders.by_level))
+    is_ordered = (rank < outside) | (not (levels and settings.orders.by_level))
     known = _known.setdefault(instance.network, {})
     parts = rank, is_ordered, zones.people, zones.node, instance.destinations.node
     key = *(own.tobytes() for own in parts), zones.counties, settings.traffic, settings.shelters

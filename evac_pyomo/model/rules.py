@@ -18,7 +18,7 @@ from evac_pyomo.model.clearance import clearance_hours
 from evac_pyomo.response.odds import clock_hours
 from evac_pyomo.storm.fixes import GALE_MS
 
-NESTED, DAYLIGHT, CAP = "nested", "daylight", "at_once"  # the constraints' names in the Pyomo model
+NESTED, DAYLIGHT, CAP = "level_nesting", "no_night_start", "county_cap"  # as the Pyomo model names them
 EARLIEST = 0.1  # the chance that gales, if they come, come before their "earliest reasonable" time
 LEAST_CHANCE = 0.05  # of gales, below which they are given no time of arrival. Assumed
 NEVER = 30_000  # as an option, later than any

@@ -206,7 +206,9 @@ def _delay(queues: Queues, scratch: Scratch) -> None:
     periods, zones = hours.shape
     for queue in range(len(backlog)):
         for period in range(periods):
-            mean[queue, period] = HALF * (queues.carried * backlog[queue, period] + backlog[queue, period + 1])
+            mean[queue, period] = HALF * (
+                queues.carried * backlog[queue, period] + backlog[queue, period + 1]
+            )
     by_zone[:] = ZERO
     for term, zone in enumerate(queues.zone):
         _add_times(by_zone[zone], mean[queues.queue[term]], queues.hours_per_person[term])

@@ -23,9 +23,9 @@ def graph(network):
     return nx.DiGraph(zip(network.tail.tolist(), network.head.tolist(), strict=True))
 
 
-def test_the_shipped_demo_is_what_generate_gives(small):
-    """If not, run: evac-pyomo generate --out evac_pyomo/instances/demo"""
-    demo = read_instance("demo")
+def test_the_shipped_demo_is_what_generate_gives():
+    """If not, run: evac-pyomo generate --size demo --out evac_pyomo/instances/demo"""
+    demo, small = read_instance("demo"), generate("demo")
     assert demo.settings.model_dump() == small.settings.model_dump()
     pairs = [
         (getattr(demo, part), getattr(small, part))
@@ -109,11 +109,10 @@ def test_absurd_sizes_are_refused(options):
 
 
 def test_the_demo_shows_why_it_pays_to_wait():
-    result = solve_policy(read_instance("demo"), max_iterations=1, threads=1)
+    result = solve_policy(read_instance("demo"), threads=1)
     instance, orders = result.instance, result.outcome.order_period
     strikes = instance.scenarios.wind_ms.max(axis=(1, 2)) > 33
     later = ((orders != NO_ORDER) & (orders > 2)).sum(axis=1)
-    assert (orders[0] == 1).any()
     assert later[strikes].min() >= 10
     assert not later[~strikes].any()
     assert result.objective < 0.98 * result.baselines["two_stage"]

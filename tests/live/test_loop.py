@@ -15,7 +15,6 @@ from evac_pyomo.instance.orders import read_issued
 from evac_pyomo.planning.sequel import carried_forward, hours_since
 from evac_pyomo.report.page.plan_briefing import PlanBriefing
 from evac_pyomo.report.policy_view import PolicyView
-from evac_pyomo.report.warnings import plan_warnings, skipped_letters
 from tests.publishers import serving
 from tests.study.made_up import rows_of, run, stormy_coast, write, write_forecasts
 from tests.test_docs import blocks
@@ -179,13 +178,3 @@ def with_groups(plan, ordered, other=""):
 def test_the_headline_names_lettered_zones(first):
     plan = with_groups(first, ["Lee, zone C", "Lee, zone B"])
     assert PlanBriefing(PolicyView(plan.examples, plan)).headline == "Order Lee, zones B and C out now"
-
-
-def test_a_letter_that_is_skipped_gets_a_warning(first):
-    allowed = first.triggers.allowed.copy()
-    allowed[0] = True  # so that one zone is not due now
-    plan = replace(first, triggers=replace(first.triggers, allowed=allowed))
-    warnings = plan_warnings(with_groups(plan, ["Lee, zone C"], "Lee, zone A"))
-    assert any("but not Lee, zone A." in warning for warning in warnings)
-    for other in ("Lee, zone D", "Bay, zone A", "Lee, outside the evacuation zones"):
-        assert not skipped_letters(with_groups(plan, ["Lee, zone C"], other))

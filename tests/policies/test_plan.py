@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 import pytest
 
 import evac_pyomo as ev
+from evac_pyomo.builder.synthetic.generate import generate
 from evac_pyomo.instance.data import NO_ORDER
 from evac_pyomo.instance.write import write_instance
 from evac_pyomo.model.costs import ScenarioCosts
@@ -13,7 +14,7 @@ from evac_pyomo.model.problem import Problem
 from evac_pyomo.traffic.evacuation import DynamicEquilibrium
 from tests.study.made_up import rows_of, run, stormy_coast, track_file, write, write_forecasts
 
-DEMO = ev.read_instance("demo")
+DEMO = generate()  # the demo's coast, on which each zone decides alone
 WARY = replace(
     DEMO, settings=DEMO.settings.model_copy(update={"weights": DEMO.settings.weights.with_risk_times(8)})
 )
@@ -52,7 +53,7 @@ def test_on_fresh_storms_the_triggers_beat_the_simpler_plans(demo_plan):
 
 
 def test_triggers_made_for_empty_roads_jam_the_bridges(demo_plan):
-    blind, examples = ev.plan("demo", storms=150, evaluator=ev.FreeFlow, threads=1), demo_plan.examples
+    blind, examples = ev.plan(DEMO, storms=150, evaluator=ev.FreeFlow, threads=1), demo_plan.examples
     assert real_cost(demo_plan, examples) < examples.baselines["no_orders"] < real_cost(blind, examples)
 
 

@@ -1,10 +1,13 @@
 """Fitted rules against stopping problems whose answers are known, and estimates against their truths."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.stats import norm
 
 import evac_pyomo as ev
+from evac_pyomo.model.rules import Rules
 from evac_pyomo.planning.out_of_sample import ControlVariate
 from evac_pyomo.policies.features import RadialBasis, state_features
 from evac_pyomo.policies.triggers import Triggers, fit_backwards
@@ -29,8 +32,9 @@ def fitted(features, table, allowed=None):
         RadialBasis.over(features, DEMO),
         np.ones((1, OPTIONS), dtype=bool) if allowed is None else allowed,
     )
-    excess, choice, _ = fit_backwards(basis.smoothers(features), table.astype(np.float32), allowed)
-    return Triggers(basis, excess, allowed), choice
+    rules = Rules.none(1, OPTIONS - 1).within(allowed)
+    excess, pays = fit_backwards(basis.smoothers(features), table.astype(np.float32), rules)
+    return Triggers(basis, excess, rules), rules.follow(pays)
 
 
 def costs(features):
@@ -83,3 +87,16 @@ def test_checked_estimates_are_unbiased_and_their_errors_honest():
     means, errors = np.array(found).T
     assert means.mean() == pytest.approx(1.3, abs=0.03)
     assert np.sqrt(np.mean(errors**2)) == pytest.approx(means.std(), rel=0.15)
+
+
+def test_a_level_that_gains_nothing_itself_goes_for_the_sake_of_the_next():
+    features = walks(2000, 0)
+    table = np.concatenate([np.abs(costs(features)) * 0.05, costs(features)], axis=2).astype(np.float32)
+    basis, alone = RadialBasis.over(features, DEMO), Rules.none(2, OPTIONS - 1)
+    nested = replace(alone, inner=np.array([-1, 0]))
+    free, bound = (
+        rules.follow(fit_backwards(basis.smoothers(features), table, rules)[1]) for rules in (alone, nested)
+    )
+    assert (free[:, 0] == OPTIONS - 1).all() and (bound[:, 0] <= bound[:, 1]).all()
+    assert (bound[:, 1] < OPTIONS - 1).mean() == pytest.approx((free[:, 1] < OPTIONS - 1).mean(), abs=0.1)
+    assert (bound[:, 1] < OPTIONS - 1).mean() > 0.3

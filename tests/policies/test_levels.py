@@ -1,0 +1,254 @@
+"""A plan by county and level: its rules, its table, and the questions asked every day."""
+
+import json
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import pytest
+from scipy.stats import kstest
+
+import evac_pyomo as ev
+from evac_pyomo.geography import distance_km
+from evac_pyomo.instance.data import NO_ORDER, Issued
+from evac_pyomo.instance.levels import levels_of
+from evac_pyomo.instance.orders import read_issued
+from evac_pyomo.model.objectives import departures
+from evac_pyomo.model.problem import Problem
+from evac_pyomo.model.solvers import Solver
+from evac_pyomo.planning.watch import watch_for
+from evac_pyomo.policies.features import km_per_degree, middle_of
+from evac_pyomo.policies.recourse import given_first_stage
+from evac_pyomo.policies.training import Parts, Training
+from evac_pyomo.report.level_words import LevelWords
+from evac_pyomo.storm.fixes import KNOT_MS
+from evac_pyomo.storm.simulate import Sobol
+from evac_pyomo.storm.what_if import WhatIf
+from evac_pyomo.surrogate.storms import Threat
+from evac_pyomo.workers import Workers
+from tests.study.made_up import rows_of, run, write
+
+DEMO = ev.read_instance("demo")
+LEVELS = levels_of(DEMO)
+
+
+def later(hours, clock=0):
+    """The demo's hits, so many hours on; with the clock put forward by so many more."""
+    hits = DEMO.scenarios.tracks[:5] * 2
+    settings = DEMO.settings.model_copy(
+        update={"start": DEMO.settings.start + timedelta(hours=hours + clock)}
+    )
+    scenarios = replace(DEMO.scenarios, tracks=tuple(own.since(hours) for own in hits))
+    return replace(DEMO, settings=settings, scenarios=scenarios)
+
+
+def quick(instance=DEMO, **options):
+    return ev.plan(instance, **{"storms": 40, "threads": 1, "evaluator": ev.FreeFlow} | options)
+
+
+def assert_signable(order_period, is_night=(3, 7)):
+    by_level = [order_period[:, level.zones] for level in LEVELS]
+    assert all((own == own[:, :1]).all() for own in by_level)
+    assert not np.isin(order_period, is_night).any()
+    for level, inner, own in zip(LEVELS[1:], by_level, by_level[1:], strict=False):
+        assert level.rank == 0 or (inner[:, 0] <= own[:, 0]).all()
+
+
+@pytest.fixture(scope="module")
+def made(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("levels")
+    mine = write(
+        folder / "mine.csv",
+        "county,level,order_time",
+        "Oakridge,A,2030-09-10 07:00",
+        "99001,a,2030-09-10 07:00",
+    )
+    command = "plan", "demo", "--storms", 100, "--try", mine, "--out", folder / "plan"
+    assert run(*command) == 0
+    return folder / "plan"
+
+
+def test_every_strategy_keeps_the_rules(made):
+    examples = ev.read_plan(made).examples
+    assert (examples.outcome.order_period != NO_ORDER).any()
+    for outcome in (examples.outcome, *examples.baseline_outcomes.values()):
+        assert_signable(outcome.order_period)
+
+
+def test_the_files_agree_on_each_level(made):
+    rows = rows_of(made / "levels.csv")
+    zones = [own["properties"] for own in json.loads((made / "orders.geojson").read_text())["features"]]
+    assert [(row["county_fips"], row["level"]) for row in rows] == [
+        *zip(["99001"] * 3 + ["99002"] * 3, "ABCABC", strict=True)
+    ]
+    for row in rows:
+        own = [
+            zone
+            for zone in zones
+            if (zone["county_fips"], zone["level"]) == (row["county_fips"], row["level"])
+        ]
+        assert sum(zone["people"] for zone in own) == float(row["people"])
+        assert {zone["status"] == "now" for zone in own} == {row["order_time"] != ""}
+        assert own[0]["chance_of_order"] == pytest.approx(float(row["order_chance"]))
+        assert float(row["last_hour"]) == float(row["gale_hour"]) - float(row["clearance_hours"])
+    assert {zone["chance_of_order"] for zone in zones if not zone["level"]} == {0}
+
+
+def test_tried_orders_are_scored_beside_the_advice(made):
+    plan = ev.read_plan(made)
+    assert (
+        plan.strategies.loc["yours", "people_ordered"]
+        == plan.levels["people"][plan.levels["level"] == "A"].sum()
+    )
+    assert plan.fresh["perfect_information"] < plan.fresh["yours"] != plan.fresh["no_orders"]
+
+
+def test_an_order_counts_from_its_own_time(tmp_path):
+    def gone_by_evening(time):
+        issued = read_issued(
+            write(tmp_path / "at.csv", "order_group,order_time", f'"Oakridge, zone A",2030-09-10 {time}'),
+            DEMO,
+        )
+        problem = Problem.of(DEMO, issued)
+        return departures(problem, 0, problem.standing)[:, :4].sum()
+
+    six, seven, noon = map(gone_by_evening, ("06:00", "07:00", "12:00"))
+    assert six > seven > noon and seven == pytest.approx(six + (noon - six) / 6)
+
+
+def test_the_surrogate_counts_it_from_then_too():
+    periods = np.full(len(DEMO.zones.ids), np.inf)
+    periods[LEVELS[0].zones], periods[LEVELS[3].zones] = -0.25, 3.5
+    issued, parts = Issued.at(periods, periods * np.nan), Parts(ev.FreeFlow)
+    training = Training.of(
+        Threat.of_instance(later(0)), 10, np.random.default_rng(0), parts, Workers(1), issued
+    )
+    sample, real = training.sample, training.sample.problem_of(range(10))
+    leaving = [departures(real, storm, real.standing).sum() for storm in range(10)]
+    assert sample.score(training.surrogate.queues, sample.no_orders()).leaving == pytest.approx(
+        leaving, rel=0.03
+    )
+
+
+@pytest.mark.parametrize(
+    ("rows", "said"),
+    [
+        (("level,order_period", "A,1"), "several counties have level 'A'"),
+        (("county,level,order_period", "Oakridge,F,1"), "no level 'F' in 'Oakridge'"),
+        (("county,level,order_time", "Oakridge,A,2030-09-09 07:00"), "before the plan's start"),
+        (("county,order_period", "Oakridge,1"), "column is missing"),
+    ],
+)
+def test_bad_orders_to_try_are_told_their_cure(tmp_path, rows, said):
+    with pytest.raises(ev.InputError, match=said):
+        quick(storms=10, tried=write(tmp_path / "mine.csv", *rows))
+
+
+def test_a_users_policy_is_bound_by_the_rules():
+    def asks(names, period):
+        return lambda seen: names if seen.period == period else []
+
+    policies = {
+        "C by night": asks(["Oakridge, zone C"], 3),
+        "all by day": asks([own.name for own in LEVELS[3:]], 4),
+    }
+    fresh = quick(storms=10, policies=policies).fresh
+    assert fresh["C by night"] == fresh["all by day"] != fresh["no_orders"]
+
+
+@pytest.mark.parametrize("solver", ["evac_enumeration", "highs"])
+def test_the_orders_now_are_the_best_first_stage_by_enumeration(solver):
+    parts = Parts(solver=Solver(solver))
+    training = Training.of(Threat.of_instance(later(0)), 60, np.random.default_rng(0), parts, Workers(1))
+    settled, rules = training.settled_triggers(), training.problem.rules
+    idle = replace(
+        settled, pays=settled.pays & (np.arange(8) > 0)[:, None, None]
+    )  # so that the program must find them
+    fit, values = training.model.decide(idle), []
+    for first, second in np.ndindex(4, 4):
+        schedule = np.where(np.tile(np.arange(3), 2) < np.repeat([first, second], 3), 0, 8)
+        values.append(fit.surrogate.value(settled.bound_by(given_first_stage(rules, schedule)).choice).mean())
+    assert (fit.choice[0] == 0).any()
+    assert fit.surrogate.value(fit.choice).mean() <= min(values) + 0.01 * (max(values) - min(values))
+
+
+def test_the_advice_comes_before_the_comparisons():
+    said = []
+    plan = quick(later(0), storms=10, progress=said.append, on_decision=said.append)
+    (at,) = (at for at, own in enumerate(said) if not isinstance(own, str))
+    assert "score on" in said[at + 1] and said[at].orders_now.equals(plan.orders_now)
+
+
+def test_a_change_within_its_error_leaves_the_last_plans_advice():
+    training = Training.of(Threat.of_instance(DEMO), 30, np.random.default_rng(1), Parts(), Workers(1))
+    settled = training.settled_triggers()
+    fit = training.model.decide(settled)
+    now, outcomes = fit.choice[0] == 0, set()
+    for chain in training.problem.rules.chains:
+        for unit in chain[max(now[chain].sum() - 1, 0) :][: 1 + now[chain].any()]:
+            expected = now ^ (np.arange(len(now)) == unit)
+            is_kept = (training.model.decide(settled, expected).choice[0, unit] == 0) == expected[unit]
+            assert is_kept == (abs(fit.waiting[unit].cost) <= fit.waiting[unit].error)
+            outcomes.add(bool(is_kept))
+    assert outcomes == {True, False}
+
+
+def test_when_it_is_too_late_the_places_are_named_and_told_to_take_refuge(tmp_path):
+    ev.write_plan(plan := quick(later(33)), tmp_path / "plan")
+    (said,) = LevelWords(plan.decision).refuge
+    assert "Sandpiper Beach" in said and "take refuge" in said and "Maple Hill" not in said
+    features = json.loads((tmp_path / "plan/orders.geojson").read_text())["features"]
+    assert {own["properties"]["status"] for own in features if own["properties"]["level"] == "A"} <= {
+        "now",
+        "refuge",
+    }
+    assert said in json.loads((tmp_path / "plan/summary.json").read_text())["warnings"]
+
+
+def test_a_night_order_says_why():
+    said = LevelWords(quick(later(24, clock=11)).decision)
+    assert said.orders and "morning would be too late" in said.timing[0]
+
+
+def test_what_to_watch_recovers_a_known_trigger():
+    features = np.random.default_rng(0).normal([0, 0, 45, 0, 0], [90, 90, 8, 1, 1], (2000, 12, 5))
+    lon = middle_of(DEMO)[0] + features[:, 3, 0] / km_per_degree(DEMO)[0]
+    line = round(middle_of(DEMO)[0], 1)
+    watch = watch_for(
+        DEMO, features, np.where((lon < line) & (features[:, 3, 2] >= 85 * KNOT_MS), 4, NO_ORDER)
+    )
+    assert (watch.hour, watch.side, watch.wind_kt) == (18, "west", 85)
+    assert watch.degrees == pytest.approx(line, abs=0.11) and watch.agreement > 0.97
+    assert watch_for(DEMO, features, np.full(2000, 2))[:3] == (6, 1, "")
+
+
+def test_a_what_if_moves_and_strengthens_the_storm_by_its_arrival_and_not_now():
+    threat = Threat.of_instance(later(0))
+    changed, hour = threat.changed(WhatIf.of("40 miles south", 1)), threat.approach().hour
+    old, new = (own.ensemble.tracks[0] for own in (threat, changed))
+    km, arrived = distance_km(old.lon, old.lat, new.lon, new.lat), old.hour >= hour
+    assert km[old.hour <= 0] == pytest.approx(0) and km[arrived] == pytest.approx(64.4, abs=0.3)
+    assert (new.lat < old.lat)[arrived].all()
+    categories = (
+        np.searchsorted([64, 83, 96, 113, 137], own * threat.approach().wind_ms / KNOT_MS)
+        for own in (1, new.wind_ms[-1] / old.wind_ms[-1])
+    )
+    assert np.diff([*categories]) == 1
+    assert changed.instance.settings.name.startswith(
+        "What if it comes 40 miles south of the forecast and 1 category"
+    )
+
+
+@pytest.mark.parametrize("shift", ["40 south", "40 miles up", "south", "9000 km east", "0 furlongs west"])
+def test_a_shift_that_cannot_be_read_is_refused(shift):
+    with pytest.raises(ev.InputError, match="40 miles south"):
+        ev.plan("demo", shift=shift)
+
+
+def test_sobol_draws_are_normal_and_far_steadier_than_independent_ones():
+    draws = np.array(
+        [Sobol(np.random.default_rng(seed), 256).standard_normal((256, 20)) for seed in range(40)]
+    )
+    assert kstest(draws[:, 7].ravel(), "norm").pvalue > 0.01
+    assert np.abs(np.corrcoef(draws.reshape(-1, 20).T) - np.eye(20)).max() < 0.05
+    assert (draws.sum(axis=2) > 0).mean(axis=1).std() < 0.2 * np.sqrt(0.25 / 256)
