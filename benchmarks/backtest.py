@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from benchmarks.recourse import FreeTracts, SampleTree
 from benchmarks.solving import ROOT, Bench
 from evac_pyomo import backtest
 from evac_pyomo.report.plots.trade_off import danger_against_orders
@@ -19,13 +20,14 @@ COASTS = {
     "Cape Fear to Cape Lookout": ("37019", "37129", "37141", "37133", "37031"),
 }
 SEASONS, LAST_SETTLED_ON = range(2003, 2025), 2012
-STORMS, FACTORS = 100, (1 / 3, 1 / 2, 3)  # simulated at each cycle; on the practice weights
+STORMS = 100  # simulated at each cycle
 ORDERS = "storms/orders/HEvOD_2014-2022.csv"
 FOLDER, PICTURE = ROOT / "build" / "backtest", ROOT / "docs" / "images" / "backtest.png"
 
 
-def replayed(data: Path, coast: str) -> Backtest:
-    folder = FOLDER / coast.lower().replace(" ", "-")
+def replayed(data: Path, coast: str, factors: tuple[float, ...] = ()) -> Backtest:
+    """With the triggers at other `factors` on risk, or else with the other kinds of recourse."""
+    folder = FOLDER / (coast.lower().replace(" ", "-") + "-weights" * bool(factors))
     FOLDER.mkdir(parents=True, exist_ok=True)
     recipe = folder.with_suffix(".toml")
     recipe.write_text(f'extends = "us-coast"\n[region]\ncounties = {list(COASTS[coast])}\n')
@@ -39,7 +41,9 @@ def replayed(data: Path, coast: str) -> Backtest:
         storms=STORMS,
         seasons=SEASONS,
         real_orders=ORDERS,
-        risk_factors=FACTORS,
+        risk_factors=factors,
+        policies={} if factors else {"free_tracts": FreeTracts, "sample_tree": SampleTree},
+        tree=False,
         progress=partial(print, file=sys.stderr),
     )
 
@@ -83,5 +87,4 @@ def main(bench: Bench) -> None:
     curve = (
         pd.concat(study.curve for study in studies.values()).groupby(SETTING, sort=False).sum().reset_index()
     )
-    print(curve[curve["strategy"] == "triggers"].to_string(index=False))
     danger_against_orders(curve).savefig(PICTURE, metadata={"Software": None})

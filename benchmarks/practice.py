@@ -10,6 +10,7 @@ from benchmarks.solving import Bench
 from evac_pyomo.instance.settings import PRACTICE_FACTOR
 
 FITTED, CHECKED = range(2014, 2019), range(2019, 2023)
+FACTORS = 1 / 3, 1 / 2, 3  # on the practice weights
 SHARES = 0.05, 0.1, 0.25, 0.5  # of its people that we must order, for a county to count
 KINDS = {"mandatory": ["1"], "mandatory or voluntary": ["1", "2"]}
 STATES = {"48": "TX", "28": "MS", "12": "FL", "37": "NC"}
@@ -17,7 +18,7 @@ STATES = {"48": "TX", "28": "MS", "12": "FL", "37": "NC"}
 
 def trials(bench: Bench, coast: str) -> pd.DataFrame:
     """A row for each storm, county and factor."""
-    study = replayed(bench.data, coast)
+    study = replayed(bench.data, coast, FACTORS)
     names = pd.read_csv(
         bench.data / "us-coast" / "CenPop2020_Mean_CO.csv", dtype=str, encoding_errors="replace"
     )

@@ -27,6 +27,7 @@ HOURS, PASSING_HOUR = 30.0, 22.0
 APPROACH_KM, AT_SEA = np.arange(-300.0, -90, 10), 0.8  # a track is kept if this share of them is at sea
 ISLAND_KM2, ISLAND_PEOPLE = 300.0, 150_000  # a larger island, such as Manhattan, may be divided
 WET_SHARE = 0.25  # of a zone's homes
+LEAST_SHARE = 0.02  # of the people in a county's levels. One with fewer joins its neighbour
 FEWEST_LEVELS, COASTAL_KM = 3, 5.0
 
 
@@ -125,6 +126,10 @@ def _ranks(category: Floats, people: Floats, is_coastal: bool) -> Ints:
     reached = order[:count]
     whole = np.clip(np.ceil(category[reached]), CATEGORIES[0], CATEGORIES[-1])
     levels = np.split(reached, np.flatnonzero(np.diff(whole)) + 1)
+    least = LEAST_SHARE * people[reached].sum()
+    for at in range(len(levels) - 1, 0, -1):
+        if min(people[own].sum() for own in (levels[at], np.concatenate(levels[:at]))) < least:
+            levels[at - 1 : at + 1] = [np.concatenate(levels[at - 1 : at + 1])]
     while len(levels) < min(FEWEST_LEVELS, len(reached)):
         at = max(range(len(levels)), key=lambda own: (len(levels[own]) > 1, people[levels[own]].sum()))
         total = np.cumsum(people[levels[at]])

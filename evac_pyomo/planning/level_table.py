@@ -18,8 +18,9 @@ WATER_CHANCE, WIND_CHANCE = 0.2, 0.5  # from either, a zone is in danger
 IMMINENT_HOURS = 6.0  # nobody should set off once gales are likely this soon
 LAST_DAY_HOURS = 24.0  # with more time than this, some can still leave, however long all would take
 LATE_SHARE = 0.25  # of a level's people
-# A call is close within so many standard errors, or within this share of the danger that the level faces.
-CLOSE, STAKE = 2.0, 0.002
+# A call is close within so many standard errors, or within this share of the danger that the level faces,
+# which is about twice what the fitted queues may miss.
+CLOSE, STAKE = 2.0, 0.01
 TEXTS = ("county_fips", "county", "level", "status", "watch_side")
 
 

@@ -30,7 +30,6 @@ from evac_pyomo.planning.sequel import as_previous, carried_forward, foreseen, h
 from evac_pyomo.policies.training import Parts, Training
 from evac_pyomo.solve.workspace import Customise, Report
 from evac_pyomo.storm.fixes import CYCLE_FORMAT
-from evac_pyomo.storm.simulate import Sobol
 from evac_pyomo.storm.what_if import WhatIf
 from evac_pyomo.surrogate.storms import Threat
 from evac_pyomo.workers import Workers
@@ -178,7 +177,7 @@ def simulate_storms(
     check_counts(storms, seed, fewest=1)
     workers = Workers(threads, world())
     threat = workers.on_leader(lambda: _threat(recipe, counties, data, forecast, cycle, None, lambda _: None))
-    drawn = threat.draw(storms, Sobol(np.random.default_rng(seed).spawn(1)[0], storms), workers)
+    drawn = threat.draw_for_fitting(storms, np.random.default_rng(seed).spawn(1)[0], workers)
     coast = threat.coast_for(drawn)
     return drawn.until(coast.settings.horizon.periods).as_instance(coast)
 

@@ -17,6 +17,7 @@ from evac_pyomo.surrogate.descent import Surrogate, affordable_steps, descend
 
 MOST_ROUNDS, SETTLED = 5, 0.02  # it has settled when a round adds less than this share to the saving
 FIRST_RUNS, LATER_RUNS, UNORDERED_RUNS = 6, 4, 2
+STEPS_A_LEVEL = 2
 GOLDEN = 0.618  # so that no two rounds take the same storms
 
 
@@ -61,14 +62,24 @@ class Fit:
     def bound_by(self, rules: Rules) -> "Fit":
         return replace(self, triggers=replace(self.triggers, rules=rules))
 
-    def improved(self, surrogate: Surrogate | None = None, steps: int | None = None) -> "Fit":
+    def afresh(self, chain: Ints) -> "Fit":
+        """With these units' triggers fitted from nothing. Those that suited other orders may hold each other."""
+        only = np.isin(np.arange(self.pays.shape[2]), chain)
+        blank = replace(self.triggers, excess=self.triggers.excess * ~only)
+        return replace(self, triggers=blank, pays=self.pays & ~only).improved(only=only)
+
+    def improved(self, surrogate: Surrogate | None = None, only: Bools | None = None) -> "Fit":
         triggers = replace(self.triggers, excess=self.triggers.excess.copy())
         fit = replace(self, surrogate=surrogate or self.surrogate, triggers=triggers, pays=self.pays.copy())
 
         def respond(table: Floats) -> _Refit:
-            return _Refit(fit, *fit_backwards(self.smoothers, table, triggers.rules))
+            excess, pays = fit_backwards(self.smoothers, table, triggers.rules)
+            if only is not None:
+                excess, pays = np.where(only, excess, triggers.excess), np.where(only, pays, fit.pays)
+            return _Refit(fit, excess, pays)
 
-        descend(fit.surrogate, self.choice, respond, steps or affordable_steps(fit.surrogate.sample))
+        steps = affordable_steps(fit.surrogate.sample) if only is None else STEPS_A_LEVEL * int(only.sum())
+        descend(fit.surrogate, self.choice, respond, steps)
         return fit
 
 
@@ -110,6 +121,17 @@ def settle(fit: Fit, roads: TrafficRuns, progress: Callable[[str], None] = lambd
             return replace(fit, rounds=round_, has_settled=True)
         tried = fit
     return replace(fit, rounds=MOST_ROUNDS)
+
+
+def learn_the_alternatives(fit: Fit, roads: TrafficRuns) -> None:
+    """Real traffic with one level more in each county ordered now, and with one fewer."""
+    rules, is_now = fit.triggers.rules, fit.choice[0] == 0
+    more = is_now | np.where(rules.inner < 0, True, is_now[rules.inner])
+    fewer = is_now & (rules.outer >= 0) & is_now[rules.outer]
+    for offset, now in ((0.3, more), (0.7, fewer)) if rules.chains else ():
+        storms = representatives(fit, LATER_RUNS, offset)
+        choice = np.where(now, 0, np.maximum(fit.choice[storms], 1))
+        roads.learn(fit.surrogate.sample, storms, rules.delayed(choice))
 
 
 def representatives(fit: Fit, count: int, offset: float) -> list[int]:

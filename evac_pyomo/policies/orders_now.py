@@ -28,7 +28,7 @@ from evac_pyomo.solve.workspace import Customise, Workspace
 from evac_pyomo.surrogate.descent import Surrogate
 from evac_pyomo.traffic.protocol import Evaluator
 
-BUNDLES, ITERATIONS, POLISH_STEPS, REFIT_STEPS = 5, 4, 4, 5  # assumed
+BUNDLES, ITERATIONS, POLISH_STEPS = 5, 3, 3  # assumed
 INFEASIBLE = "The changed model is infeasible: no orders satisfy the added constraints. Relax or remove one."
 
 
@@ -146,8 +146,9 @@ class DecisionModel:
         if is_feasible(relaxed) and judged(relaxed).value <= so_far.search.best.value:
             schedule = relaxed  # a deadline that is never met says nothing
         rules, fit = fit.triggers.rules, scorer.after(schedule)
-        fit = fit if np.array_equal(schedule, own) else fit.improved()
-        for chain in self._levels():
+        if not (chains := self._levels()) and not np.array_equal(schedule, own):
+            return fit.improved()
+        for chain in chains:
             fit, schedule = _weigh(fit, rules, schedule, chain, is_feasible, expected)
         return fit
 
@@ -180,17 +181,18 @@ def _weigh(
     A level is too large a change for marginal costs to judge, and its triggers must suit its waiting.
     """
     surrogate, chosen = fit.surrogate, int((schedule[chain] == 0).sum())
-    schedules, fits = {chosen: schedule}, {chosen: fit}
-    for count in (*range(chosen - 1, -1, -1), *range(chosen + 1, len(chain) + 1)):
+    schedules, fits, values = {}, {}, dict[int, Floats]()
+    for count in range(len(chain) + 1):
         trial = schedule.copy()
-        trial[chain] = np.where(np.arange(len(chain)) < count, 0, rules.last[chain])
-        if is_feasible(trial):
-            bound = fits.get(count + 1, fit).bound_by(given_first_stage(rules, trial))
-            schedules[count], fits[count] = (
-                trial,
-                bound.improved(steps=REFIT_STEPS) if count < chosen else bound,
-            )
-    values = {count: surrogate.value(own.choice) for count, own in fits.items()}
+        if count != chosen:
+            trial[chain] = np.where(np.arange(len(chain)) < count, 0, rules.last[chain])
+        if count == chosen or is_feasible(trial):
+            tried = [fit.bound_by(given_first_stage(rules, trial))]
+            leading = min(values, key=lambda own: values[own].mean(), default=0)
+            if count <= max(chosen, leading) + 1 and count < len(chain):
+                tried.append(tried[0].afresh(chain))
+            scored = ((surrogate.value(own.choice), own) for own in tried)
+            schedules[count], (values[count], fits[count]) = trial, min(scored, key=lambda own: own[0].mean())
 
     def excess(count: int, over: int) -> tuple[float, float]:
         difference = values[count] - values[over]

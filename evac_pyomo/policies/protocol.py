@@ -98,6 +98,6 @@ def as_policies(policies: Mapping[str, Any] | None) -> dict[str, Any]:
             )
         policy = named(given)
         loaded[name] = policy = policy() if isinstance(policy, type) else policy
-        if not (callable(policy) or hasattr(policy, "fit")):
+        if not (callable(policy) or hasattr(policy, "fit") or hasattr(policy, "_policy")):
             raise InputError(f"The policy {name!r} is no function. Give one that takes what has been seen.")
     return loaded

@@ -14,7 +14,7 @@ from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.solvers import Solver
 from evac_pyomo.policies.baselines import ClearanceRule, two_stage
 from evac_pyomo.policies.features import RadialBasis, Smoother, state_features
-from evac_pyomo.policies.fitting import Fit, settle
+from evac_pyomo.policies.fitting import Fit, learn_the_alternatives, settle
 from evac_pyomo.policies.orders_now import DecisionModel
 from evac_pyomo.policies.protocol import Policy, UsersPolicy, as_policies
 from evac_pyomo.policies.tree import TreePolicy
@@ -22,11 +22,10 @@ from evac_pyomo.solve.arguments import as_behaviour, as_customise, make_evaluato
 from evac_pyomo.solve.runs import solve_unchanged
 from evac_pyomo.solve.workspace import Customise
 from evac_pyomo.storm.forecast_errors import ForecastErrors
-from evac_pyomo.storm.simulate import Sobol
 from evac_pyomo.surrogate.congestion import Run, TrafficRuns
 from evac_pyomo.surrogate.descent import Surrogate
 from evac_pyomo.surrogate.sample import Sample
-from evac_pyomo.surrogate.storms import Threat
+from evac_pyomo.surrogate.storms import Threat, pilot_storms
 from evac_pyomo.workers import Workers
 
 
@@ -68,7 +67,7 @@ class Training:
         runs: list[Run] | None = None,
     ) -> "Training":
         """`runs` is the real traffic of earlier forecasts, and is added to."""
-        drawn = threat.draw(storms, Sobol(random, storms), workers)
+        drawn = threat.draw_for_fitting(storms, random, workers)
         coast = threat.coast_for(drawn)
         drawn = drawn.until(coast.settings.horizon.periods)
         problem = make_problem(drawn.worst_on(coast), issued, parts.behaviour)
@@ -102,7 +101,16 @@ class Training:
 
     def settled_triggers(self, progress: Callable[[str], None] = lambda _: None) -> Fit:
         """Fitted in turn with the surrogate. `model.decide` then fixes the orders due now."""
-        return settle(self._unfitted(), self.traffic, progress)
+        if not (pilots := pilot_storms(len(self.sample))):
+            return settle(self._unfitted(), self.traffic, progress)
+        # Which storms get real traffic would move the advice more than all else that a seed changes.
+        sample = self.sample.only(np.arange(pilots))
+        basis = RadialBasis.over(features := state_features(sample.storms.tracks, self.coast), self.coast)
+        surrogate = replace(self._unfitted().surrogate, sample=sample)
+        unfitted = Fit.unordered(surrogate, basis, basis.smoothers(features), self.model.rules())
+        pilot = settle(unfitted, self.traffic, progress)
+        learn_the_alternatives(pilot, self.traffic)
+        return replace(self._unfitted().improved(), rounds=pilot.rounds, has_settled=pilot.has_settled)
 
     def reweighted_triggers(self, risk_factor: float, start: Fit | None = None) -> Fit:
         start = start or self._unfitted()
@@ -127,6 +135,8 @@ class Training:
 
     def users_policy(self, name: str) -> Policy:
         decide = self.parts.policies[name]
+        if hasattr(decide, "_policy"):  # a benchmark's, which needs more than the storms
+            return decide._policy(self)
         if hasattr(decide, "fit"):
             decide = decide.fit(self.sample.storms.as_instance(self.coast)) or decide
             if not callable(decide):

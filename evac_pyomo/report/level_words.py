@@ -50,7 +50,7 @@ class LevelWords:
 
     @property
     def timing(self) -> list[str]:
-        """Cautions on the orders due now."""
+        """Cautions on when orders come."""
         now, said = self.of_status("now"), []
         if (
             self.decision.now.any()
@@ -66,6 +66,15 @@ class LevelWords:
             said.append(
                 f"{_names(own)}: it takes {own[-1].clearance_hours:g} hours for everyone to leave, and gales may "
                 f"come in {own[-1].gale_hour:g}. Open refuges for those who cannot get out."
+            )
+        is_later = [
+            row for row in self.rows if row.order_chance >= 0.5 and 0 <= row.last_hour < row.watch_hour
+        ]
+        for own in _by_county(is_later):
+            said.append(
+                f"{_names(own)}: the likely order comes after the last time at which everyone could leave, "
+                f"{words.stamp(self.settings, min(row.last_hour for row in own))}. The model expects only some "
+                "to go. To clear all of them, order by then."
             )
         return said
 

@@ -31,6 +31,7 @@ from evac_pyomo.workers import Workers
 
 WIND_STEPS, FLOOD_STEPS = 10, 100  # to a m/s and a metre, as an instance has them
 OVERHEAD_KM = 25.0  # a storm this near has arrived, and may weaken as it comes nearer still
+PILOTS, PILOT_SEED = 128, 2016
 COVERED = 0.98  # of the storms that bring gales, the share whose gales end within the horizon
 
 
@@ -143,6 +144,18 @@ class Threat:
         instance = replace(instance, settings=settings, scenarios=members, notes=(note, *instance.notes))
         return replace(self, instance=instance, ensemble=ensemble)
 
+    def draw_for_fitting(self, storms: int, random: np.random.Generator, workers: Workers) -> Storms:
+        """A large sample begins with the pilot storms, which are the same whatever the seed."""
+        if not (pilots := pilot_storms(storms)):
+            return self.draw(storms, Sobol(random, storms), workers)
+        first = self.draw(pilots, Sobol(np.random.default_rng(PILOT_SEED), pilots), workers)
+        rest = self.draw(storms - pilots, Sobol(random, storms - pilots), workers)
+        return Storms(
+            [*first.tracks, *rest.tracks],
+            np.vstack([first.wind, rest.wind]),
+            np.vstack([first.flood, rest.flood]),
+        )
+
     def draw(self, storms: int, random: "np.random.Generator | Sobol", workers: Workers) -> Storms:
         """Over the whole of their tracks."""
         horizon = self.instance.settings.horizon
@@ -186,6 +199,10 @@ class Threat:
         own = instance.scenarios
         members = replace(own, wind_ms=np.pad(own.wind_ms, padding), flood_m=np.pad(own.flood_m, padding))
         return replace(instance, settings=longer, scenarios=members)
+
+
+def pilot_storms(storms: int) -> int:
+    return PILOTS if storms >= 2 * PILOTS else 0
 
 
 def _periods_needed(storms: Storms, horizon: Horizon) -> int:

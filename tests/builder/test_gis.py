@@ -149,7 +149,8 @@ def test_sarasotas_tracts_take_its_lettered_zones(data, tmp_path):
     )
     groups, inside = np.array(zones.order_groups), shapely.contains_xy(zone_a, zones.lon, zones.lat)
     assert inside.any()
-    assert set(groups[inside]) == {"Sarasota, zone A"}
+    # A split tract's centre is the mean of its block groups', and may lie between them.
+    assert np.average(groups[inside] == "Sarasota, zone A", weights=zones.population[inside]) > 0.85
     assert (
         zones.elevation_m[groups == "Sarasota, zone A"].mean()
         < zones.elevation_m[groups == "Sarasota, zone E"].mean()

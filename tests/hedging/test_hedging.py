@@ -3,6 +3,7 @@ import pytest
 from pyomo.opt import SolverFactory
 
 import evac_pyomo as ev
+from evac_pyomo.builder.synthetic.generate import generate
 from evac_pyomo.hedging import enumeration
 from evac_pyomo.hedging.consensus import Iteration, StoppingRules
 from evac_pyomo.report.warnings import search_warnings
@@ -118,7 +119,7 @@ def test_many_solves_in_one_process_leave_no_communicators_behind(two_zones):
 
 
 def test_a_policy_that_loses_to_no_orders_or_has_not_converged_says_so():
-    result = ev.solve_policy("demo", method="dissertation", baselines=False)
+    result = ev.solve_policy(generate(), method="dissertation", baselines=False)
     losing, unconverged = search_warnings(result)
     assert result.objective > result.baselines["no_orders"] and "worse than giving no orders" in losing
     assert "had not converged at its limit of 20 iterations" in unconverged

@@ -206,7 +206,10 @@ def test_when_it_is_too_late_the_places_are_named_and_told_to_take_refuge(tmp_pa
 
 
 def test_a_night_order_says_why():
-    said = LevelWords(quick(later(24, clock=11)).decision)
+    def at_once(model):
+        model.order["Oakridge, zone A", 1].fix(1)
+
+    said = LevelWords(quick(later(24, clock=11), storms=10, customise=at_once).decision)
     assert said.orders and "morning would be too late" in said.timing[0]
 
 

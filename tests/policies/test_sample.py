@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import evac_pyomo as ev
+from evac_pyomo.builder.synthetic.generate import generate
 from evac_pyomo.instance.data import NO_ORDER, Issued
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.model.costs import ScenarioCosts
@@ -19,7 +20,7 @@ from evac_pyomo.surrogate.storms import FLOOD_STEPS, WIND_STEPS, Storms
 from evac_pyomo.traffic.evacuation import DynamicEquilibrium
 from evac_pyomo.workers import Workers
 
-DEMO = ev.read_instance("demo")
+DEMO = generate()
 ZONES = len(DEMO.zones.ids)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from evac_pyomo import NO_ORDER, FreeFlow, evaluate_policy, read_instance
+from evac_pyomo.builder.synthetic.generate import generate
 from evac_pyomo.cli.studies import print_strategies
 from evac_pyomo.study.holdout import deal, holdout, left_out_orders
 from evac_pyomo.study.strategies import Planning
@@ -57,7 +58,8 @@ def test_a_members_orders_ignore_its_hazards_and_its_later_track(demo):
     assert np.array_equal(np.minimum(before, 4), np.minimum(after, 4))
 
 
-def test_scores_are_those_of_evaluate_and_jammed_quick_plans_get_a_warning(demo, capsys):
+def test_scores_are_those_of_evaluate_and_jammed_quick_plans_get_a_warning(capsys):
+    demo = generate()  # its bridges are narrow
     study = holdout(demo, folds=2, quick=True)
     orders = study.order_period["policy_in_sample"]
     assert (orders != NO_ORDER).any()

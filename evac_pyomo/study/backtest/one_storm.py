@@ -13,6 +13,7 @@ from evac_pyomo.builder.build import build_instance
 from evac_pyomo.builder.region import Region
 from evac_pyomo.errors import InputError
 from evac_pyomo.instance.data import NO_ORDER, Instance, Issued
+from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.model.costs import ScenarioCosts
 from evac_pyomo.model.objectives import departures
 from evac_pyomo.model.problem import OBJECTIVES, Problem
@@ -177,7 +178,7 @@ def _scored(happened: Problem, evaluator: Evaluator, orders: dict[Strategy, Ints
     def value(order_period: Ints) -> float:
         return float(score(order_period.astype(np.int64).tobytes()) @ happened.weights)
 
-    best = min(orders.values(), key=value)
+    best = min((own for own in orders.values() if _is_by_level(happened, own)), key=value)
     orders = orders | {
         ("perfect_information", 1.0, 0.0): min(_in_hindsight(happened, evaluator, best), best, key=value)
     }
@@ -191,6 +192,12 @@ def _scored(happened: Problem, evaluator: Evaluator, orders: dict[Strategy, Ints
         }
         for strategy, own in orders.items()
     ]
+
+
+def _is_by_level(happened: Problem, order_period: Ints) -> bool:
+    """Perfect information keeps to the levels, as the real orders may not."""
+    levels = levels_of(happened.instance) if happened.instance.settings.orders.by_level else []
+    return all(np.ptp(order_period[level.zones]) == 0 for level in levels)
 
 
 def _in_hindsight(happened: Problem, evaluator: Evaluator, best: Ints) -> Ints:
