@@ -1,4 +1,4 @@
-"""Whether three seeds give the same orders now, on ten real forecasts at about the time of the real orders."""
+"""Whether three seeds give the same orders now, on ten real forecasts."""
 
 from benchmarks.solving import Bench, header, row
 from evac_pyomo import plan

@@ -2,7 +2,10 @@
 
 import sys
 import time
+import traceback
+from types import TracebackType
 
+from evac_pyomo.errors import InputError
 from evac_pyomo.launcher import world
 
 PATIENCE_SECONDS = 3.0  # for the other ranks to fail in the same way
@@ -38,3 +41,10 @@ def end_all_ranks(message: str, status: int) -> int:
         time.sleep(PATIENCE_SECONDS)
     everyone.Abort(status)
     return status
+
+
+def end_on_error(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+    """For `sys.excepthook`, where another program's command line runs ours."""
+    if isinstance(error, InputError):
+        sys.exit(end_all_ranks(str(error), 2))
+    sys.exit(end_all_ranks("".join(traceback.format_exception(error)), 1))

@@ -4,18 +4,15 @@ python -m mpisppy.generic_cylinders --module-name evac_pyomo.sppy --instance dem
 """
 
 import sys
-import traceback
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from types import TracebackType
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from evac_pyomo.clock import Clock
-from evac_pyomo.errors import InputError
 from evac_pyomo.hedging import cylinders, flags
 from evac_pyomo.hedging.hub import Hub
 from evac_pyomo.hedging.nodes import TreeNodes, scenario_number
@@ -26,7 +23,7 @@ from evac_pyomo.model.changes.user_models import UserModels
 from evac_pyomo.model.costs import ScenarioCosts
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.scenario import read_schedule
-from evac_pyomo.ranks import end_all_ranks
+from evac_pyomo.ranks import end_on_error
 from evac_pyomo.report.store import write_result
 from evac_pyomo.report.warnings import how_near_the_best, search_warnings, why_no_advice
 from evac_pyomo.solve import pipeline
@@ -83,7 +80,7 @@ def inparser_adder(cfg: Any) -> None:
 def kw_creator(cfg: Any) -> dict[str, Any]:
     clock = Clock(cfg.time_limit)
     if Path(sys.argv[0]).stem == "generic_cylinders":
-        sys.excepthook = _end_all_ranks
+        sys.excepthook = end_on_error
         _until_exit.enter_context(clock.catching_interrupts())
     given = flags.check_flags(cfg)
     iterations = cfg.max_iterations if "max_iterations" in given else None
@@ -173,9 +170,3 @@ def _tell(cfg: Any, preface: str) -> None:
     if cfg.out:
         write_result(result, cfg.out)
         print(f"Wrote {Path(cfg.out) / 'report.html'}")
-
-
-def _end_all_ranks(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
-    if isinstance(error, InputError):
-        sys.exit(end_all_ranks(str(error), 2))
-    sys.exit(end_all_ranks("".join(traceback.format_exception(error)), 1))

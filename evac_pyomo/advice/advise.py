@@ -17,6 +17,7 @@ from evac_pyomo.model.objectives import departures
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.planning.plan import Plan
 from evac_pyomo.policies.tree import TreePolicy
+from evac_pyomo.report.level_words import LevelWords
 from evac_pyomo.report.plan_store import holds_plan, read_plan
 from evac_pyomo.report.store import read_result
 from evac_pyomo.report.warnings import why_no_advice
@@ -112,7 +113,10 @@ def advise(
     decided = min(period, settings.horizon.last_order_period)
     if isinstance(made, Plan):
         seen = until(seen, hour)
-        order_period, warnings = made.orders_for(seen, decided), tuple(plan_cautions(made, seen, hour))
+        order_period, warnings = (
+            made.orders_for(seen, decided),
+            (*LevelWords(made.decision).refuge, *plan_cautions(made, seen, hour)),
+        )
         return Advice(
             result,
             hour,

@@ -1,4 +1,4 @@
-"""Where within each zone its people live, and the splitting of a zone that open water or a boundary divides."""
+"""Where within each zone its people live, and the splitting of one that water or a boundary divides."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -134,7 +134,7 @@ def with_official_groups(zones: Zones, census: Census, as_levels: bool, notes: l
         notes.append(f"The zones in each are: {'; '.join(f'{group} ({size})' for group, size in sizes)}.")
     if as_levels and unordered:
         notes.append(
-            f"Warning: the evacuation zones of {listing(sorted(unordered), 20)} are not lettered or numbered, "
+            f"Warning: the evacuation zones of {listing(sorted(unordered), 20)} have no letters or numbers, "
             "so they may be ordered in any sequence. Name them A, B and so on from the shore."
         )
     return replace(zones, order_groups=tuple(groups), levels=tuple(levels) if any(levels) else ())
@@ -145,7 +145,7 @@ def _is_covered(inside: Floats, people: Floats) -> bool:
 
 
 def _by_letter(points: BlockGroups, own: Ints, letter: np.ndarray) -> dict[str, Ints]:
-    """A zone's points, the most populous letter first. A sliver joins the nearest letter, shoreward if two."""
+    """A zone's points, the most populous letter first. A sliver joins the nearest letter."""
     people = {each: points.people[own[letter[own] == each]].sum() for each in set(letter[own])}
     ranked = sorted(people, key=from_the_shore)
     kept = [

@@ -6,7 +6,7 @@ import numpy as np
 
 from evac_pyomo.arrays import Ints
 from evac_pyomo.instance.data import NO_ORDER, Instance
-from evac_pyomo.instance.levels import level_name, levels_of
+from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.launcher import is_leader
 from evac_pyomo.planning.plan import Decision, Plan
 from evac_pyomo.report.level_words import LevelWords
@@ -24,10 +24,7 @@ from evac_pyomo.report.words import (
     OBJECTIVE_NAMES,
     OBJECTIVE_UNITS,
     STRATEGY_NAMES,
-    about,
-    chance,
     give_or_take,
-    stamp,
     start_hour,
 )
 from evac_pyomo.solve.result import Result
@@ -74,25 +71,7 @@ def decision_in_words(decision: Decision, age: str = "") -> str:
 def _levels(said: LevelWords) -> list[str]:
     if not said.rows:
         return []
-    table = [("", "People", "Order", "Clearance", "Last safe time", "In danger by waiting")]
-    for row in said.rows:
-        order = {"issued": "issued", "now": "now", "refuge": "take refuge"}.get(row.status)
-        last = (
-            "–"
-            if np.isnan(row.last_hour)
-            else stamp(said.settings, row.last_hour) + ", passed" * (row.last_hour < 0)
-        )
-        more = row.waiting_people_in_danger
-        table.append(
-            (
-                level_name(row.county, row.level),
-                f"{row.people:,.0f}",
-                order or f"{chance(row.order_chance)} chance",
-                f"{row.clearance_hours:g} h",
-                last,
-                "+" * (more >= 0.5) + about(np.round(more), 2),
-            )
-        )
+    table = said.table
     first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
     return [name.ljust(first) + "".join(map(str.rjust, cells, np.add(widths, 3))) for name, *cells in table]
 

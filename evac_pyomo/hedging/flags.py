@@ -29,9 +29,10 @@ OURS = {
 CVAR = {"cvar_weight": "cvar_weight", "cvar_alpha": "cvar_level", "cvar_mean_weight": "mean_weight"}
 NEW_FOLDERS = ("solver_log_dir", "write_scenario_lp_mps_files_dir")
 SPOKES = ("lagrangian", "subgradient", "xhatshuffle", "xhatxbar")
+SAMPLED = "Use --module-name evac_pyomo.sppy_storms"
 REFUSED = {
     "the scenarios and their uneven tree come from the instance": "branching_factors stage2_ef_solver_name",
-    "traffic is run for each scenario, which a bundle or a pickle would hide": (
+    "traffic is run for each scenario, which a bundle or a pickle would hide. " + SAMPLED: (
         "scenarios_per_bundle pickle_bundles_dir unpickle_bundles_dir pickle_scenarios_dir "
         "unpickle_scenarios_dir iter0_from_pickle"
     ),
@@ -53,7 +54,7 @@ REFUSED = {
     "the dissertation's stopping rules are the converger. Use --max-iterations or --time-limit": (
         "use_norm_rho_converger primal_dual_converger intra_hub_conv_thresh"
     ),
-    "an instance is a fixed ensemble, from which no new or average scenario can be made": (
+    "an instance is a fixed ensemble, from which no new or average scenario can be made. " + SAMPLED: (
         "mmw_num_batches mmw_batch_size mmw_start mmw_xhat_input_file_name lagrangian_try_jensens_first "
         "subgradient_try_jensens_first xhatshuffle_try_jensens_first xhatxbar_try_jensens_first "
         "xhatshuffle_try_feasible_xhat_first xhatxbar_try_feasible_xhat_first"

@@ -77,7 +77,7 @@ def write_issued(path: str | Path, instance: Instance, issued: Issued) -> None:
         "gone": issued.gone[rows],
     }
     if issued.delay is not None and issued.delay.any():
-        columns["delay"] = issued.delay[rows]
+        columns["period_passed"] = issued.delay[rows]
     write_table(path, columns)
 
 
@@ -120,7 +120,7 @@ def _blank_for_none(order_period: Ints) -> Floats:
 
 def _count_periods(table: Table, settings: Settings) -> Floats:
     """Give each row that has an `order_time` the period in which that falls. Returns each row's delay."""
-    delay = np.nan_to_num(table["delay"])
+    delay = np.nan_to_num(table["period_passed"])
     if table.present and table.present.isdisjoint(("order_period", "order_time")):
         table.fault("the column is missing", "Add it, or order_time", "order_period")
     if not (texts := set(table["order_time"]) - {""}):

@@ -127,7 +127,7 @@ ISSUED = (
         "In place of `order_period`, as 2022-09-26T11:00-04:00; with no offset it is local",
     ),
     optional(
-        "delay",
+        "period_passed",
         "number",
         "Of `order_period`, what had passed when the order was given",
         "share",

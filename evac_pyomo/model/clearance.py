@@ -27,7 +27,7 @@ _known: WeakKeyDictionary[Network, dict[tuple, Floats]] = WeakKeyDictionary()
 
 
 def clearance_hours(instance: Instance) -> Floats:
-    """[zone] that of its level, by its county's own figure if there is one. With no level, everyone leaves."""
+    """[zone] that of its level, or its county's own figure for that. With no level, everyone leaves."""
     zones, settings, levels = instance.zones, instance.settings, levels_of(instance)
     rank = np.full(len(zones.ids), outside := max((level.rank + 1 for level in levels), default=0))
     for level in levels:

@@ -94,7 +94,7 @@ class Problem:
         return Rules.of(self.instance, self.unit_of_zone, self.standing, gale_hour)
 
     def obeyed(self, order_period: Ints) -> Ints:
-        """Any [..., zone] orders, as the rules let them be given. A level is ordered with any of its zones."""
+        """Any [..., zone] orders, as the rules let them be given. Any zone brings out its whole level."""
         orders = self.instance.settings.orders
         if not (orders.by_level or orders.daylight):
             return order_period

@@ -156,7 +156,7 @@ class Rules:
         return np.minimum(choice, none)
 
     def obeyed(self, choice: Ints) -> Ints:
-        """Each order as soon as the rules let it be given, with those before it. It looks at nothing later."""
+        """Each order as soon as the rules allow, with the levels before it. It anticipates nothing."""
         if not self:
             return choice
         choice = choice.copy()
@@ -196,7 +196,7 @@ def cannot_wait(instance: Instance, gale_hour: Floats) -> Bools:
 
 
 def hour_of_gales(gales: Bools, probability: Floats, period_hours: float, share: float = EARLIEST) -> Floats:
-    """[zone] from [scenario, zone, period], as NHC's earliest reasonable arrival. Infinite if they are unlikely."""
+    """[zone] from [scenario, zone, period], as NHC's earliest reasonable arrival; infinite if unlikely."""
     by_then = np.einsum("s,szt->zt", probability, np.logical_or.accumulate(gales, axis=2))
     first = (by_then >= share * by_then[:, -1:] - 1e-12).argmax(axis=1)
     return np.where(by_then[:, -1] >= LEAST_CHANCE, first * period_hours, np.inf)

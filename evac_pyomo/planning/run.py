@@ -95,7 +95,7 @@ def plan(
     what_if, workers = WhatIf.of(shift, stronger), Workers(threads, world())
     progress = progress if workers.rank == 0 else lambda _: None
     progress("Reading the region and the forecast")
-    threat = workers.on_leader(lambda: _threat(recipe, counties, data, forecast, cycle, weights, progress))
+    threat = workers.on_leader(lambda: threat_of(recipe, counties, data, forecast, cycle, weights, progress))
     threat = replace(threat, instance=deciding(threat.instance, by_level))
     Findings(order_faults(threat.instance.settings.orders, threat.instance.zones, "the plan")).raise_faults()
     threat = threat.changed(what_if) if what_if.words else threat
@@ -176,7 +176,7 @@ def simulate_storms(
     """
     check_counts(storms, seed, fewest=1)
     workers = Workers(threads, world())
-    threat = workers.on_leader(lambda: _threat(recipe, counties, data, forecast, cycle, None, lambda _: None))
+    threat = workers.on_leader(lambda: threat_of(recipe, counties, data, forecast, cycle))
     drawn = threat.draw_for_fitting(storms, np.random.default_rng(seed).spawn(1)[0], workers)
     coast = threat.coast_for(drawn)
     return drawn.until(coast.settings.horizon.periods).as_instance(coast)
@@ -187,14 +187,14 @@ def check_counts(storms: int, seed: int, fewest: int = FEWEST_STORMS) -> None:
         raise InputError(f"Ask for {fewest} to {LIMITS['scenarios']:,} storms, and a seed of 0 or more.")
 
 
-def _threat(
+def threat_of(
     recipe: str | Path | Instance | None,
     counties: Sequence[str],
     data: str | Path | None,
     forecast: str | Path | None,
     cycle: str | None,
-    weights: str | None,
-    progress: Report,
+    weights: str | None = None,
+    progress: Report = lambda _: None,
 ) -> Threat:
     if isinstance(recipe, Instance) or (recipe and _is_instance(Path(recipe))):
         if forecast or cycle or counties:

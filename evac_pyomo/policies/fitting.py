@@ -63,7 +63,7 @@ class Fit:
         return replace(self, triggers=replace(self.triggers, rules=rules))
 
     def afresh(self, chain: Ints) -> "Fit":
-        """With these units' triggers fitted from nothing. Those that suited other orders may hold each other."""
+        """With these units' triggers fitted from nothing. Old ones may hold each other in a local optimum."""
         only = np.isin(np.arange(self.pays.shape[2]), chain)
         blank = replace(self.triggers, excess=self.triggers.excess * ~only)
         return replace(self, triggers=blank, pays=self.pays & ~only).improved(only=only)

@@ -21,7 +21,7 @@ from evac_pyomo.solve.workspace import Workspace
 
 
 def in_bundles(problem: Problem, storms: int, bundles: int, weights: Floats) -> Problem:
-    """With a scenario for each. Aversion to disaster is in the storms' weights, for a mean has no worst part."""
+    """With a scenario for each. Aversion to disaster is in the storms' weights: a mean has no tail."""
     instance, settings, one = problem.instance, problem.instance.settings, np.zeros(bundles, dtype=int)
     changes = {
         "risk": settings.risk.model_copy(update={"cvar_weight": 0.0, "mean_weight": 1.0}),

@@ -28,10 +28,33 @@ class LevelWords:
     @property
     def orders(self) -> list[str]:
         """One for each county."""
+        start = words.when(self.settings, 1)
         return [
-            f"{_names(own)}: {words.people(sum(row.people for row in own))}, from {words.when(self.settings, 1)}."
+            f"{_names(own)}: {words.people(sum(row.people for row in own))}, from {start}."
             for own in _by_county(self.of_status("now"))
         ]
+
+    @property
+    def table(self) -> list[tuple[str, ...]]:
+        """Its headings, and then a row for each level."""
+        table: list[tuple[str, ...]] = [
+            ("", "People", "Order", "Clearance", "Last safe time", "In danger by waiting")
+        ]
+        for row in self.rows:
+            order = {"issued": "issued", "now": "now", "refuge": "take refuge"}.get(row.status)
+            last = "–" if np.isnan(row.last_hour) else words.stamp(self.settings, row.last_hour)
+            more = np.round(row.waiting_people_in_danger)
+            table.append(
+                (
+                    level_name(row.county, row.level),
+                    f"{row.people:,.0f}",
+                    order or f"{words.chance(row.order_chance)} chance",
+                    f"{row.clearance_hours:g} h",
+                    last + ", passed" * (row.last_hour < 0),
+                    "+" * int(more > 0) + words.about(more, 2),
+                )
+            )
+        return table
 
     @property
     def refuge(self) -> list[str]:
@@ -59,13 +82,12 @@ class LevelWords:
         ):
             is_urgent = not now or any(row.last_hour < self._morning for row in now)
             why = "morning would be too late to clear the roads before the gales"
-            said.append(
-                f"This order begins at night, because {why if is_urgent else 'a level further inland has its order'}."
-            )
+            why = why if is_urgent else "a level further inland has its order"
+            said.append(f"This order begins at night, because {why}.")
         for own in _by_county([row for row in now if row.last_hour < 0]):
             said.append(
-                f"{_names(own)}: it takes {own[-1].clearance_hours:g} hours for everyone to leave, and gales may "
-                f"come in {own[-1].gale_hour:g}. Open refuges for those who cannot get out."
+                f"{_names(own)}: it takes {own[-1].clearance_hours:g} hours for everyone to leave, and gales "
+                f"may come in {own[-1].gale_hour:g}. Open refuges for those who cannot get out."
             )
         is_later = [
             row for row in self.rows if row.order_chance >= 0.5 and 0 <= row.last_hour < row.watch_hour
@@ -73,8 +95,8 @@ class LevelWords:
         for own in _by_county(is_later):
             said.append(
                 f"{_names(own)}: the likely order comes after the last time at which everyone could leave, "
-                f"{words.stamp(self.settings, min(row.last_hour for row in own))}. The model expects only some "
-                "to go. To clear all of them, order by then."
+                f"{words.stamp(self.settings, min(row.last_hour for row in own))}. The model expects "
+                "only some to go. To clear all of them, order by then."
             )
         return said
 

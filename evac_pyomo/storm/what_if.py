@@ -1,4 +1,4 @@
-"""A forecast changed by hand, to ask what follows if the storm comes 40 miles south or a category stronger."""
+"""A forecast changed by hand, to ask what if the storm comes 40 miles south or a category stronger."""
 
 import re
 from dataclasses import dataclass, replace

@@ -73,7 +73,7 @@ def payload(view: PolicyView) -> dict[str, Any]:
 def _plan(plan: Plan) -> tuple[dict[str, Any], dict[str, str]]:
     frames, classes = trigger_map(plan)
     about = {
-        "fresh": plan.record.fresh_storms,
+        "storms": plan.record.fitted_storms,
         "triggers": frames,
         "dangers": plan.danger_chances.round(4).tolist(),
         "times": [
@@ -110,6 +110,7 @@ def _zones(view: PolicyView) -> dict[str, Any]:
         "chance": view.chance.round(12).tolist(),
         "now": view.now.tolist(),
         "standing": view.standing.tolist(),
+        "tooLate": view.plan.decision.too_late.tolist() if view.plan else [],
         "threatened": view.threatened.tolist(),
         "trialPeriod": view.result.zone_details.trial_period.tolist(),
         "whereOrdered": where_ordered.round(4).tolist(),

@@ -6,6 +6,7 @@ from importlib.resources import files
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from evac_pyomo.report import words
+from evac_pyomo.report.level_words import LevelWords
 from evac_pyomo.report.page import tables
 from evac_pyomo.report.page.briefing import Briefing
 from evac_pyomo.report.page.payload import payload
@@ -36,6 +37,7 @@ def render_page(view: PolicyView) -> str:
         settings=result.instance.settings,
         plan=view.plan,
         briefing=PlanBriefing(view) if view.plan else Briefing(view),
+        levels=view.plan and LevelWords(view.plan.decision),
         policies={row["key"]: row for row in tables.policy_rows(view)},
         cautions=plan_warnings(view.plan) if view.plan else warnings_of(result),
         island_cautions=island_warnings(result.instance),

@@ -39,7 +39,10 @@ def trigger_map(plan: Plan) -> tuple[dict[str, Any], Ints]:
             features = np.column_stack(
                 [mean[:WIND] + apart, np.full((len(apart), 3), [wind, np.nan, np.nan])]
             )
-            classes[:, period][(triggers.fire(period, features) @ units).T > 0] = NO_ORDER + 1 + level
+            fires = triggers.fire(period, features)
+            for chain in triggers.rules.chains:
+                fires[:, chain] = np.logical_and.accumulate(fires[:, chain], axis=1)
+            classes[:, period][(fires @ units).T > 0] = NO_ORDER + 1 + level
         classes[:, period, ~is_known] = UNKNOWN
         half = REACH * spread[:WIND] * CELLS / (CELLS - 1)
         corner = mean[EAST] - half[EAST], -mean[NORTH] - half[NORTH]

@@ -5,12 +5,14 @@ function startOverview() {
   const MEANINGS = {
     new: "Order now",
     earlier: "Already issued",
+    "new refuge": "Too late: take refuge",
     "possible likely": "Order likely",
     possible: "Order possible",
   };
   const marks = allZones.map((zone) => {
     if (now[zone]) return "new";
     if (standing[zone]) return "earlier";
+    if (data.zones.tooLate[zone]) return "new refuge";
     if (chances[zone] >= 0.5) return "possible likely";
     return orderTimes(zone).length ? "possible" : "";
   });
@@ -18,7 +20,7 @@ function startOverview() {
     label: "Map of the zones to order now and later",
     shelters: false,
   });
-  const TINTS = { new: "#f3c5a3", earlier: "#fae3b8" };
+  const TINTS = { new: "#f3c5a3", earlier: "#fae3b8", "new refuge": "#dcc6e0" };
   allZones.forEach(
     (zone) => (map.areas[zone].style.fill = (data.map.outlined[zone] && TINTS[marks[zone]]) || ""),
   );

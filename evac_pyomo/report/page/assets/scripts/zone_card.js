@@ -93,13 +93,13 @@ function whyNot(zone, isNever) {
   ];
 }
 
-function chanceOnFreshStorms(share) {
-  const error = Math.sqrt((share * (1 - share)) / data.plan.fresh);
+function chanceWithError(share) {
+  const error = Math.sqrt((share * (1 - share)) / data.plan.storms);
   return chance(share) + (error ? ` ± ${Math.max(Math.round(100 * error), 1)}` : "");
 }
 
 function dangers(zone) {
-  const [water, wind] = data.plan.dangers[zone].map(chanceOnFreshStorms);
+  const [water, wind] = data.plan.dangers[zone].map(chanceWithError);
   return html("p", {}, `The chance of dangerous water is ${water}, and of hurricane wind ${wind}.`);
 }
 
@@ -118,13 +118,15 @@ function timing(zone) {
   if (data.zones.standing[zone])
     return html("p", { class: "lead" }, `Order already issued, for ${stamp(times[0][0])}.`);
   if (data.zones.now[zone]) return html("p", { class: "lead worse" }, html("b", {}, "Order out now."));
-  if (!times.length) return html("p", { class: "lead" }, `No order in any ${data.plan ? "fresh storm" : "scenario"}.`);
+  if (data.zones.tooLate[zone])
+    return html("p", { class: "lead worse" }, html("b", {}, "It is too late to leave. Take refuge."));
+  if (!times.length) return html("p", { class: "lead" }, `No order in any ${data.plan ? "simulated storm" : "scenario"}.`);
   return [
     html(
       "p",
       { class: "lead" },
       "The chance of an order is ",
-      html("b", {}, (data.plan ? chanceOnFreshStorms : chance)(data.zones.chance[zone])),
+      html("b", {}, (data.plan ? chanceWithError : chance)(data.zones.chance[zone])),
       ".",
     ),
     html(

@@ -20,7 +20,8 @@ function startZoneList() {
     body = byId("zone-rows");
 
   function row(zone) {
-    const time = standing[zone] ? "Issued" : now[zone] ? "Now" : (stamp(earliest[zone]) ?? "–");
+    const later = data.zones.tooLate[zone] ? "Take refuge" : (stamp(earliest[zone]) ?? "–");
+    const time = standing[zone] ? "Issued" : now[zone] ? "Now" : later;
     return html(
       "tr",
       { "data-row": zone },
