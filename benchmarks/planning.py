@@ -2,6 +2,7 @@
 
 import json
 import os
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,12 @@ import pandas as pd
 from benchmarks.solving import ROOT, Bench, Measured, header, row
 
 IRENE = ROOT / "instances" / "north-carolina-irene"
+LAST_RELEASE = "157ec55"
+REGIONS = {
+    "Lee and Collier": (["12071", "12021"], "aal092022", "2022092612"),
+    "Tampa Bay": (["12103", "12057", "12101"], "aal142024", "2024100712"),
+    "to compile": (["12087"], "aal112017", "2017090712"),
+}
 RIVALS = "tree", "two_stage", "clearance_rule"
 
 
@@ -51,20 +58,31 @@ def plans(bench: Bench) -> None:
 
 
 def plan_speed(bench: Bench) -> None:
-    planned(bench, "demo", "--storms", 10)  # so that no timed run compiles
-    released, one_core = (
-        bench.released.by_default("irene"),
-        ("taskset", "-c", str(min(os.sched_getaffinity(0)))),
-    )
+    def run(own: Bench, command: str, region: str, *flags: object, **how: Any) -> Measured:
+        counties, storm, cycle = REGIONS[region]
+        (recipe := own.folder / "coast.toml").write_text(
+            f'extends = "us-coast"\n[region]\ncounties = {counties}\n'
+        )
+        forecast = "--data", bench.data, "--forecast", f"archive/forecasts/{storm}.dat.gz", "--cycle", cycle
+        cache = {"EVAC_PYOMO_CACHE": str(own.folder / "cache")}
+        return own.run(command, recipe, *forecast, *flags, "--out", own.folder / command, env=cache, **how)
+
+    before, one_core = bench.at(LAST_RELEASE), ("taskset", "-c", str(min(os.sched_getaffinity(0))))
+    for own in (before, bench):  # so that no timed run compiles
+        run(own, "plan", "to compile", "--storms", 10)
     runs = {
-        "solve, by the released code": released,
-        "plan": planned(bench, IRENE)[0],
-        "plan, with 100 storms": planned(bench, IRENE, "--storms", 100)[0],
-        "plan, on one core": planned(bench, IRENE, before=one_core)[0],
+        f"Lee and Collier, at {LAST_RELEASE}": run(before, "plan", "Lee and Collier"),
+        "Lee and Collier, the first time": run(bench, "plan", "Lee and Collier"),
+        "Lee and Collier": run(bench, "plan", "Lee and Collier"),
+        "Lee and Collier, on one core": run(bench, "plan", "Lee and Collier", before=one_core),
     }
-    header("Run", "Seconds", "CPU seconds", "MB", "Times the first")
-    for name, run in runs.items():
-        row(name, run.cost, f"{run.seconds / released.seconds:.1f}")
+    run(bench, "build", "Tampa Bay")
+    runs["Tampa Bay"] = run(bench, "plan", "Tampa Bay")
+    for name, folder in (("Tampa Bay", bench.folder / "build"), ("Irene", bench.instance("irene"))):
+        runs[f"solve, {name}"] = bench.run("solve", folder, "--out", bench.folder / "result")
+    header("Run", "Seconds", "CPU seconds", "MB", "Seconds to the advice")
+    for name, own in runs.items():
+        row(name, own.cost, next((f"{at:.0f}" for at, line in own.log if "to score on" in line), ""))
 
 
 def additions(bench: Bench) -> None:

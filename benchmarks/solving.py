@@ -57,8 +57,11 @@ class Bench:
     @cached_property
     def released(self) -> "Bench":
         """The same, with the code of the commit `RELEASED`."""
-        code = self.folder / RELEASED
-        archive = subprocess.run(["git", "archive", RELEASED], cwd=ROOT, stdout=subprocess.PIPE, check=True)
+        return self.at(RELEASED)
+
+    def at(self, commit: str) -> "Bench":
+        code = self.folder / commit
+        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, stdout=subprocess.PIPE, check=True)
         with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
             files.extractall(code, filter="data")
         return Bench(self.data, code)

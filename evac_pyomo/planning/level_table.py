@@ -80,7 +80,8 @@ def level_table(fit: Fit, coast: Instance, features: Floats, late: Bools) -> pd.
                 "waiting_cost": waiting.cost,
                 "waiting_cost_error": waiting.error,
                 "waiting_people_in_danger": waiting.people_in_danger,
-                "is_close_call": 0.0,
+                "is_too_late": bool(is_late),
+                "is_close_call": False,
                 **{f"watch_{name}": value for name, value in watch._asdict().items()},
             }
         )

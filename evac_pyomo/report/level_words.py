@@ -11,6 +11,7 @@ from evac_pyomo.planning.plan import Decision
 from evac_pyomo.report import words
 
 MPH_PER_KNOT = 1.150779
+MOST_PLACES = 40
 
 
 class LevelWords:
@@ -58,17 +59,18 @@ class LevelWords:
 
     @property
     def refuge(self) -> list[str]:
-        late = np.flatnonzero(self.decision.too_late)
-        if not len(late):
-            return []
-        zones, towns = self.zones, self.zones.towns or self.zones.names
-        by_size = late[np.argsort(-zones.people[late], kind="stable")]
-        places = dict.fromkeys(
-            own for zone in by_size for own in (towns[zone] or zones.names[zone]).split("; ")
-        )
+        zones, late = self.zones, np.flatnonzero(self.decision.too_late)
+        places: dict[str, dict[str, None]] = {}  # by county, the most populous first
+        for zone in late[np.argsort(-zones.people[late], kind="stable")]:
+            towns = (
+                zones.towns[zone].split("; ") if zones.towns and zones.towns[zone] else [zones.names[zone]]
+            )
+            places.setdefault(zones.counties[zone], {}).update(dict.fromkeys(towns))
         return [
-            f"It is too late for everyone to leave {words.listed([*places], 40)}. Tell those who cannot get "
-            "out before the gales to take refuge now, in the nearest strong building and above the water."
+            f"It is too late for everyone to leave the parts of {county or 'the region'} around "
+            f"{words.listed([*own], MOST_PLACES)}. Tell those who cannot get out before the gales to take "
+            "refuge now, in the nearest strong building and above the water."
+            for county, own in places.items()
         ]
 
     @property
@@ -85,9 +87,10 @@ class LevelWords:
             why = why if is_urgent else "a level further inland has its order"
             said.append(f"This order begins at night, because {why}.")
         for own in _by_county([row for row in now if row.last_hour < 0]):
+            when = f"in {own[-1].gale_hour:g} hours" if own[-1].gale_hour else "at any time"
             said.append(
                 f"{_names(own)}: it takes {own[-1].clearance_hours:g} hours for everyone to leave, and gales "
-                f"may come in {own[-1].gale_hour:g}. Open refuges for those who cannot get out."
+                f"may come {when}. Open refuges for those who cannot get out."
             )
         is_later = [
             row for row in self.rows if row.order_chance >= 0.5 and 0 <= row.last_hour < row.watch_hour

@@ -88,7 +88,7 @@ def _counties(rows: list[dict[str, Any]]) -> pd.DataFrame:
 
 def _levels(rows: list[dict[str, Any]]) -> pd.DataFrame:
     table = pd.DataFrame(rows)
-    return table.astype({name: float for name in table if name not in (*TEXTS, "is_close_call")})
+    return table.astype({name: float for name in table if name not in TEXTS and not name.startswith("is_")})
 
 
 def _previous(stored: dict[str, Any]) -> Previous:

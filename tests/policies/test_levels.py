@@ -195,8 +195,8 @@ def test_a_change_within_its_error_leaves_the_last_plans_advice():
 
 def test_when_it_is_too_late_the_places_are_named_and_told_to_take_refuge(tmp_path):
     ev.write_plan(plan := quick(later(33)), tmp_path / "plan")
-    (said,) = LevelWords(plan.decision).refuge
-    assert "Sandpiper Beach" in said and "take refuge" in said and "Maple Hill" not in said
+    (said,) = (own for own in LevelWords(plan.decision).refuge if "parts of Oakridge" in own)
+    assert "Sandpiper Beach" in said and "take refuge" in said and "Willow Grove" not in said
     features = json.loads((tmp_path / "plan/orders.geojson").read_text())["features"]
     assert {own["properties"]["status"] for own in features if own["properties"]["level"] == "A"} <= {
         "now",
