@@ -86,30 +86,28 @@ def _name_levels(table: Table, instance: Instance) -> None:
     if table.present and table.present.isdisjoint(("zone_id", "level")):
         table.fault("the column is missing", "Add it, or the columns county and level", "zone_id")
         table.findings.raise_faults()
-    levels, rows = levels_of(instance), np.flatnonzero((table["zone_id"] == "") & ~table.faulty["zone_id"])
-    found = {}
-    for row in rows.tolist():
-        county = (table["county_fips"][row] or table["county"][row]).casefold().removesuffix(" county")
-        letter = table["level"][row].casefold().removeprefix("zone ")
-        found[row] = [
+    levels, problems = levels_of(instance), {}
+    for row in np.flatnonzero((table["zone_id"] == "") & ~table.faulty["zone_id"]).tolist():
+        given, letter = table["county_fips"][row] or table["county"][row], table["level"][row]
+        county = given.casefold().removesuffix(" county").removesuffix(" parish")
+        names = [
             level.name
             for level in levels
-            if letter == level.letter.casefold() != ""
+            if letter.casefold().removeprefix("zone ") == level.letter.casefold() != ""
             and (county in ("", level.county.casefold()) or county.zfill(5) == level.county_fips)
         ]
-        table["zone_id"][row] = found[row][0] if len(found[row]) == 1 else ""
-    unnamed = np.isin(np.arange(len(table)), [row for row, names in found.items() if len(names) != 1])
+        if len(names) == 1:
+            table["zone_id"][row] = names[0]
+        elif not letter:
+            problems[row] = "it names no zone and no level"
+        else:
+            where = f" in {given!r}" if given else ""
+            problems[row] = f"{'several counties have' if names else 'there is no'} level {letter!r}{where}"
     known = "; ".join(level.name for level in levels)
     table.refuse(
-        unnamed,
-        "zone_id",
-        lambda row: (
-            "it names no zone and no level"
-            if not table["level"][row]
-            else f"{'several counties have' if found[row] else 'there is no'} level {table['level'][row]!r}"
-            + f" in {table['county_fips'][row] or table['county'][row]!r}"
-            * bool(table["county_fips"][row] or table["county"][row])
-        ),
+        np.isin(np.arange(len(table)), [*problems]),
+        "level" if "level" in table.present else "zone_id",
+        problems.__getitem__,
         f"Give a county and one level in each row. The levels are: {known}" if known else "Give a zone_id",
     )
 

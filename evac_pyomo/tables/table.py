@@ -60,7 +60,8 @@ def read_table(
             columns, factors = _in_declared_units(table, grid.header, columns)
             cells = _locate(table, grid, columns)
         elif not empty:
-            table.fault("the file is empty", f"Give it the header {_required(columns)} and its rows")
+            header = _required(columns) or columns[0].name
+            table.fault("the file is empty", f"Give it the header {header} and its rows")
     except InputError as error:
         table.findings.faults.extend(error.faults)
     except MemoryError:
