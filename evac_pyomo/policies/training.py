@@ -11,6 +11,7 @@ from evac_pyomo.arrays import Floats
 from evac_pyomo.errors import InputError
 from evac_pyomo.instance.data import Instance, Issued
 from evac_pyomo.model.problem import Problem
+from evac_pyomo.model.scoring import effort
 from evac_pyomo.model.solvers import Solver
 from evac_pyomo.policies.baselines import ClearanceRule, two_stage
 from evac_pyomo.policies.features import RadialBasis, Smoother, state_features
@@ -27,6 +28,8 @@ from evac_pyomo.surrogate.descent import Surrogate
 from evac_pyomo.surrogate.sample import Sample
 from evac_pyomo.surrogate.storms import Threat, pilot_storms
 from evac_pyomo.workers import Workers
+
+SLOW_TREE, ROUGH_GAP = 50_000_000, 0.1  # assumed: of `effort` over all members; of the equilibrium
 
 
 @dataclass(frozen=True)
@@ -123,7 +126,14 @@ class Training:
         problem, workers = self.problem, self.sample.workers
         members = Problem.of(self.coast, problem.issued, self.parts.behaviour)
         members = replace(members, gale_hour=problem.gale_hour)
-        result = solve_unchanged(members, self.traffic.evaluator, workers.comm, workers.threads)
+        evaluator, settings = self.traffic.evaluator, self.coast.settings
+        if self.parts.evaluator is None and effort(members) * len(members.probability) > SLOW_TREE:
+            # Its trial policies jam a metropolis for days, and are turned down at any gap.
+            rough = settings.traffic.model_copy(update={"gap": max(ROUGH_GAP, settings.traffic.gap)})
+            evaluator = make_evaluator(
+                replace(self.coast, settings=settings.model_copy(update={"traffic": rough}))
+            )
+        result = solve_unchanged(members, evaluator, workers.comm, workers.threads)
         return self._bound(TreePolicy(self.coast, result.tree, result.outcome.order_period))
 
     def two_stage(self) -> Policy:
