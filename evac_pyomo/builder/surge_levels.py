@@ -26,7 +26,8 @@ SPACING_KM, SPEED_KMH, CORE_KM = 40.0, 22.0, 40.0
 HOURS, PASSING_HOUR = 30.0, 22.0
 APPROACH_KM, AT_SEA = np.arange(-300.0, -90, 10), 0.8  # a track is kept if this share of them is at sea
 ISLAND_KM2, ISLAND_PEOPLE = 300.0, 150_000  # a larger island, such as Manhattan, may be divided
-WET_SHARE = 0.25  # of a zone's homes
+ISLAND_CATEGORIES = 2.0  # an island goes this much sooner, for waves reach it and its road floods first
+WET_SHARE = 0.5  # of a zone's homes
 LEAST_SHARE = 0.02  # of the people in a county's levels. One with fewer joins its neighbour
 FEWEST_LEVELS, COASTAL_KM = 3, 5.0
 
@@ -39,7 +40,8 @@ def with_surge_levels(zones: Zones, terrain: Terrain, land: LandMasses, notes: l
     wanted = is_home & ~np.isin(county, county[has_own])
     if not wanted.any():
         return zones
-    exposure, piece = flooding_category(terrain, land), _pieces(zones, land)
+    piece = _pieces(zones, land)
+    exposure = flooding_category(terrain, land) - ISLAND_CATEGORIES * (piece < 0)
     for name in np.unique(county[wanted]):
         own = np.flatnonzero(wanted & (county == name))
         _, part = np.unique(piece[own], return_inverse=True)
@@ -67,7 +69,7 @@ def with_surge_levels(zones: Zones, terrain: Terrain, land: LandMasses, notes: l
 
 
 def flooding_category(terrain: Terrain, land: LandMasses) -> Floats:
-    """[zone] the category at which water reaches its lower homes. It may be under 1, or over 5."""
+    """[zone] the category at which water reaches half of its homes. It may be under 1, or over 5."""
     homes, horizon = terrain.homes, Horizon(periods=1, period_hours=HOURS)
     ground = np.fmax(homes.lowest_m + homes.spread_m * WET_SHARE, homes.levee_m)
     paths, water = _paths(terrain, land), []
@@ -107,7 +109,7 @@ def _paths(terrain: Terrain, land: LandMasses) -> list[Track]:
 
 
 def _pieces(zones: Zones, land: LandMasses) -> Ints:
-    """[zone] a number that the zones of one small island share."""
+    """[zone] a number, which the zones of one small island share, and which is then below 0."""
     piece, mass = np.arange(len(zones.ids)), land.at(zones.lon, zones.lat)
     for island in np.unique(mass) if len(land.polygons) else ():
         own, km2 = mass == island, land.polygons[island].area * KM_PER_DEGREE**2
@@ -115,7 +117,7 @@ def _pieces(zones: Zones, land: LandMasses) -> Ints:
             km2 * np.cos(np.radians(zones.lat[own].mean())) <= ISLAND_KM2
             and zones.population[own].sum() <= ISLAND_PEOPLE
         ):
-            piece[own] = own.argmax()
+            piece[own] = -1 - own.argmax()
     return piece
 
 

@@ -184,7 +184,7 @@ def test_advise_orders_out_of_a_hit_and_not_of_a_miss_and_warns_of_a_stray(demo_
 
     hit, miss = (ev.advise(demo_plan, track(member), now=30) for member in (2, 9))
     people = [DEMO.zones.people[own.order_period != NO_ORDER].sum() for own in (hit, miss)]
-    assert people[0] > 30_000 > 2 * people[1]
+    assert people[0] > 20_000 > 2 * people[1]
     assert hit.warnings == ()
     earlier = ev.advise(demo_plan, track(2), now=13).order_period
     assert np.array_equal(earlier, np.where(hit.order_period <= 3, hit.order_period, NO_ORDER))
