@@ -33,6 +33,9 @@ def too_late(fit: Fit, coast: Instance) -> Bools:
     is_left = is_flooding & ((problem.orders(fit.choice) != NO_ORDER).mean(axis=0) < 0.5)
     if coast.zones.levels and is_left.any():
         late |= is_left & (earliest < np.minimum(clearance_hours(coast), LAST_DAY_HOURS))
+    for level in levels_of(coast) if coast.settings.orders.by_level else ():  # it gets one message
+        people = coast.zones.people[level.zones]
+        late[level.zones] |= people @ late[level.zones] >= LATE_SHARE * people.sum() > 0
     return late
 
 

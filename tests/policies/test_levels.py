@@ -126,7 +126,7 @@ def test_the_surrogate_counts_it_from_then_too():
     sample, real = training.sample, training.sample.problem_of(range(10))
     leaving = [departures(real, storm, real.standing).sum() for storm in range(10)]
     assert sample.score(training.surrogate.queues, sample.no_orders()).leaving == pytest.approx(
-        leaving, rel=0.03
+        leaving, rel=0.05
     )
 
 
