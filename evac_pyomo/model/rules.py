@@ -6,7 +6,6 @@ A *chain* is one county's levels, as units from the shore inland.
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -106,13 +105,6 @@ class Rules:
         together = total - (total - self.people[chain])[:, None]
         return np.triu(together <= self.most_at_once[chain]) | np.eye(len(chain), dtype=bool)
 
-    def of_units(self, units: Ints) -> "Rules":
-        """They are whole chains."""
-        number = np.full(len(self.inner) + 1, -1)
-        number[units] = np.arange(len(units))
-        parts: tuple[Any, ...] = self.by_day, self.first, self.last, self.people, self.most_at_once
-        return Rules(number[self.inner[units]], *(own[units] for own in parts))
-
     def within(self, allowed: Bools) -> "Rules":
         """With only those [unit, option] left that it `allowed` too."""
         allowed = allowed & self.allowed
@@ -185,14 +177,17 @@ def is_night(settings: Settings, hours: Floats) -> Bools:
     return (clock >= settings.orders.night_begins) | (clock < settings.orders.night_ends)
 
 
+def morning_hour(settings: Settings) -> float:
+    """Of the first decision by day; infinite if there is none."""
+    hours = np.arange(settings.horizon.last_order_period) * settings.horizon.period_hours
+    return float(hours[~is_night(settings, hours)].min(initial=np.inf))
+
+
 def cannot_wait(instance: Instance, gale_hour: Floats) -> Bools:
     """[zone] whether an order at the next decision by day would not clear it before the gales."""
-    horizon = instance.settings.horizon
-    hours = np.arange(horizon.last_order_period) * horizon.period_hours
-    morning = hours[~is_night(instance.settings, hours)].min(initial=np.inf)
     if not np.isfinite(gale_hour).any():
         return np.isfinite(gale_hour)
-    return morning + clearance_hours(instance) > gale_hour
+    return morning_hour(instance.settings) + clearance_hours(instance) > gale_hour
 
 
 def hour_of_gales(gales: Bools, probability: Floats, period_hours: float, share: float = EARLIEST) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from evac_pyomo.instance.levels import level_name
-from evac_pyomo.model.rules import is_night
+from evac_pyomo.model.rules import is_night, morning_hour
 from evac_pyomo.planning.plan import Decision
 from evac_pyomo.report import words
 
@@ -82,7 +82,7 @@ class LevelWords:
             and self.settings.orders.daylight
             and is_night(self.settings, np.zeros(1))[0]
         ):
-            is_urgent = not now or any(row.last_hour < self._morning for row in now)
+            is_urgent = not now or any(row.last_hour < morning_hour(self.settings) for row in now)
             why = "morning would be too late to clear the roads before the gales"
             why = why if is_urgent else "a level further inland has its order"
             said.append(f"This order begins at night, because {why}.")
@@ -132,11 +132,6 @@ class LevelWords:
         if not conditions:
             return f"order on {when}, whatever the storm does"
         return f"order on {when} if {' and '.join(conditions)} (a {words.chance(row.watch_chance)} chance)"
-
-    @property
-    def _morning(self) -> float:
-        hours = np.arange(self.settings.horizon.last_order_period) * self.settings.horizon.period_hours
-        return float(hours[~is_night(self.settings, hours)].min(initial=np.inf))
 
 
 def _by_county(rows: list[Any]) -> list[list[Any]]:
