@@ -40,6 +40,11 @@ class Case:
         return int(self.storm_id[-4:])
 
     @property
+    def number(self) -> int:
+        """One more than that of its storm's previous cycle, and far from any other storm's."""
+        return int(self.storm_id[2:4]) * 10**6 + round(self.ensemble.start.timestamp() / 3600 / STEP_HOURS)
+
+    @property
     def hours(self) -> Floats:
         """HOURS, but NaN where the forecast or the best track has none."""
         first = max(self.official.given.hour[0], self.best.hour[0])

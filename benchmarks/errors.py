@@ -28,17 +28,21 @@ from evac_pyomo.storm.simulate import member_shifts_km
 # A season's weight in a spread falls by e in this many years. Chosen on the seasons up to 2012.
 TRACK_MEMORY_YEARS, WIND_MEMORY_YEARS = 1.0, 3.0
 FEWEST_ERRORS = 100  # at one lead time
+A_DAY = 4  # in advisories
 FIRST_LEAD = 2  # of HOURS. Sooner errors are mostly the rounding of positions and winds
 # Assumed, for seasons that follow no best track with radii, and no archived ensemble.
 UNKNOWN_SIZE = Series([0.25] * len(LEAD_HOURS), [0.9] * len(LEAD_HOURS), [0.0] * len(LEAD_HOURS))
 UNKNOWN_VARIANCES = 0.5, 0.5
 
-Table = dict[str, Floats]  # [case, lead], but for "season", which is [case]
+Table = dict[str, Floats]  # [case, lead], but for "season" and "advisory", which are [case]
 
 
 def tabulate(archive: Path) -> tuple[Table, Table]:
     """The errors of all official forecasts, and of those with real members beside their variance."""
-    official = [errors_of(case, case.best) | {"season": case.season} for case in official_cases(archive)]
+    official = [
+        errors_of(case, case.best) | {"season": case.season, "advisory": case.number}
+        for case in official_cases(archive)
+    ]
     with_members = []
     for case in member_cases(archive):
         if (shifts := member_shifts_km(case.ensemble, HOURS)) is not None:
@@ -82,7 +86,23 @@ def fit(season: int, table: Table, with_members: Table, earlier: list[ForecastEr
         shape.tolist(),
         _series(table["log_size"], for_wind) if has_sizes else UNKNOWN_SIZE,
         *_variances(_before(season, with_members), earlier),
+        _carryover(table["advisory"], table["along_km"], table["across_km"]),
+        _carryover(table["advisory"], wind),
     )
+
+
+def _carryover(advisory: Floats, *errors: Floats) -> list[float]:
+    """[lead] for one advisory, from the correlation between the errors of advisories a day apart."""
+    _, first, later = np.intersect1d(advisory + A_DAY, advisory, return_indices=True)
+    old = np.vstack([series[first, A_DAY:] for series in errors])
+    new = np.vstack([series[later, :-A_DAY] for series in errors])
+    both, weight = old * new, np.ones(len(old))
+    correlation = _mean(both, weight) / np.sqrt(
+        _mean(old**2 + 0 * both, weight) * _mean(new**2 + 0 * both, weight)
+    )
+    known = correlation > 0
+    middle_hours = HOURS[:-A_DAY] + (A_DAY - 1) * STEP_HOURS / 2
+    return np.interp(LEAD_HOURS, middle_hours[known], correlation[known] ** (1 / A_DAY)).tolist()
 
 
 def _wind_errors(errors: Floats, causes: Floats, seasons: Floats) -> tuple[Floats, Floats, Floats]:

@@ -31,7 +31,7 @@ def spread(label: str, cases: list[Case], storms: int) -> None:
     random, pairs = np.random.default_rng(0), []
     for case in cases:
         real = errors_of(case, case.best)
-        pairs += [(errors_of(case, own), real) for own in simulate(case.ensemble, storms, random)]
+        pairs += [(errors_of(case, own), real) for own in simulate(case.ensemble, storms, random).tracks]
     drawn, real = (
         {key: np.array([pair[side][key] for pair in pairs]) for key in pairs[0][0]} for side in (0, 1)
     )
@@ -56,7 +56,7 @@ def chances(case: Case, lon: Floats, lat: Floats) -> Floats:
         < 2000
     )
     felt, moment, met = Felt.at(lon[near], lat[near]), new_moment(), np.zeros((len(RADII_KT), len(lon)))
-    for track in simulate(case.ensemble, STORMS, np.random.default_rng(0)) if near.any() else ():
+    for track in simulate(case.ensemble, STORMS, np.random.default_rng(0)).tracks if near.any() else ():
         vortex, peak = vortex_of(track, Wind()), np.zeros(near.sum(), np.float32)
         for hour in np.arange(0.0, min(track.hour[-1], HOURS[-1]) + 1):
             feel_at(vortex, hour, moment, felt)

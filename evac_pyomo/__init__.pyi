@@ -6,7 +6,9 @@ from .instance.data import NO_ORDER as NO_ORDER
 from .instance.data import Instance as Instance
 from .instance.read import read_instance as read_instance
 from .planning.plan import Plan as Plan
+from .planning.program import Program as Program
 from .planning.run import plan as plan
+from .planning.run import plan_program as plan_program
 from .planning.run import simulate_storms as simulate_storms
 from .policies.protocol import Seen as Seen
 from .report.plan_store import read_plan as read_plan

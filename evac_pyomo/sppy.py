@@ -1,38 +1,47 @@
 """The module that mpi-sppy's own command line loads.
 
 python -m mpisppy.generic_cylinders --module-name evac_pyomo.sppy --instance demo --solver-name highs
+
+With --storms, it runs the program of `plan` in place of that of `solve`.
 """
 
 import gc
 import sys
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
+from evac_pyomo.cli.printing import decision_in_words
 from evac_pyomo.clock import Clock
 from evac_pyomo.hedging import cylinders, flags
 from evac_pyomo.hedging.hub import Hub
 from evac_pyomo.hedging.nodes import TreeNodes, scenario_number
 from evac_pyomo.instance.orders import write_policy
 from evac_pyomo.instance.read import read_instance
-from evac_pyomo.launcher import is_leader
+from evac_pyomo.launcher import is_leader, world
 from evac_pyomo.model.changes.user_models import UserModels
-from evac_pyomo.model.costs import ScenarioCosts
+from evac_pyomo.model.costs import OrderCosts, ScenarioCosts
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.scenario import read_schedule
+from evac_pyomo.planning.program import Parts, Program
+from evac_pyomo.planning.run import check_counts, decision_of, plan_of, program_of, threat_of
+from evac_pyomo.planning.solution import Solution, solve_in
 from evac_pyomo.ranks import end_on_error
+from evac_pyomo.report.plan_store import write_plan
 from evac_pyomo.report.store import write_result
-from evac_pyomo.report.warnings import how_near_the_best, search_warnings, why_no_advice
+from evac_pyomo.report.warnings import how_it_was_solved, how_near_the_best, search_warnings, why_no_advice
 from evac_pyomo.solve import pipeline
-from evac_pyomo.solve.arguments import make_evaluator, make_problem, named
+from evac_pyomo.solve.arguments import as_behaviour, make_evaluator, make_problem, named
 from evac_pyomo.solve.options import Options
 from evac_pyomo.solve.result import Result
 from evac_pyomo.solve.workspace import Customise, Workspace, model_on_tree
+from evac_pyomo.surrogate.leaves import Leaves, least_costs
 from evac_pyomo.traffic.protocol import Evaluator
+from evac_pyomo.workers import Workers
 
 __all__ = [
     "custom_writer",
@@ -58,12 +67,23 @@ class Setup:
     options: Options
     customise: Customise | None
     clock: Clock
-    result: Result | None = None  # on the hub's ranks, once it has finished
+    program: Program | None = None  # a plan's, whose leaves are the scenarios
+    leaves: Leaves | None = None
+    result: Result | Solution | None = None  # on the hub's ranks, once it has finished
 
     def solve(self, way_in: pipeline.WayIn, comm: Any = None) -> None:
         space = Workspace(self.problem, self.evaluator, comm, clock=self.clock, progress=print)
         with space.running():
-            self.result = pipeline.solve(space, self.options, way_in)
+            if self.program and self.leaves:
+                self.result = solve_in(space, self.program, self.leaves, self.options, lambda _: way_in)
+            else:
+                self.result = pipeline.solve(space, self.options, way_in)
+
+    def least_costs(self, scenario: int) -> OrderCosts:
+        if self.leaves:
+            return least_costs(self.leaves, scenario)
+        costs = ScenarioCosts(self.problem, self.evaluator, scenario)
+        return costs.price(costs.least_paths())
 
     def user_models(self, algorithm: Any, whole: pyo.Block | None = None) -> UserModels:
         models = {scenario_number(name): model for name, model in algorithm.local_scenarios.items()}
@@ -89,11 +109,17 @@ def kw_creator(cfg: Any) -> dict[str, Any]:
     options = Options(
         cfg.method or "default", flags.chosen_solver(cfg), iterations, cfg.default_rho, bool(cfg.out)
     )
-    instance = flags.with_cvar(cfg, given, read_instance(cfg.instance))
-    problem = make_problem(instance, cfg.issued and Path(cfg.issued), cfg.behaviour)
-    evaluator, nodes = make_evaluator(instance, cfg.evaluator), TreeNodes(problem)
-    flags.fill_in(cfg, given, nodes)
-    _setups[:] = [setup := Setup(problem, nodes, evaluator, options, named(cfg.customise), clock)]
+    program = leaves = None
+    if cfg.storms is None:
+        instance = flags.with_cvar(cfg, given, read_instance(cfg.instance))
+        problem = make_problem(instance, cfg.issued and Path(cfg.issued), cfg.behaviour)
+        evaluator = make_evaluator(instance, cfg.evaluator)
+    else:
+        program = _program(cfg, given)
+        (problem, leaves), evaluator = program.with_copies(flags.ranks_of_a_cylinder(cfg)), program.evaluator
+    flags.fill_in(cfg, given, nodes := TreeNodes(problem))
+    setup = Setup(problem, nodes, evaluator, options, named(cfg.customise), clock, program, leaves)
+    _setups[:] = [setup]
     if not problem.unit_ids:
         scenarios = range(len(problem.probability))
         models = {own: scenario_creator(f"scen{own}", setup) for own in scenarios}
@@ -103,17 +129,27 @@ def kw_creator(cfg: Any) -> dict[str, Any]:
     return {"setup": setup}
 
 
+def _program(cfg: Any, given: set[str]) -> Program:
+    """All ranks share in making it, and then each holds the whole, for the cylinders go their own ways."""
+    seed, workers = cfg.seed if "seed" in given else cfg.storm_seed, Workers(None, world())
+    check_counts(cfg.storms, seed)
+    region = cfg.instance, flags.counties(cfg), cfg.data, cfg.forecast, cfg.cycle, cfg.weights
+    threat = workers.on_leader(lambda: threat_of(*region, storms=cfg.storms))
+    threat = replace(threat, instance=flags.with_cvar(cfg, given, threat.instance))
+    parts = Parts(cfg.evaluator, as_behaviour(cfg.behaviour))
+    program = program_of(threat, cfg.storms, seed, parts, workers, cfg.issued)
+    return replace(program, sample=replace(program.sample, workers=Workers(workers.threads)))
+
+
 def scenario_names_creator(num_scens: int | None = None, start: int | None = None) -> list[str]:
-    """In the order of the tree's leaves. `scenN` is row N of scenarios.csv, counting from 0."""
+    """In the order of the tree's leaves. `scenN` is scenario or leaf N, counting from 0."""
     return _setups[0].nodes.scenario_names[start:][:num_scens]
 
 
 def scenario_creator(scenario_name: str, setup: Setup) -> pyo.ConcreteModel:
     """It starts on costs that no traffic can beat, so that a spoke's bound is a bound on F."""
-    own = ScenarioCosts(setup.problem, setup.evaluator, scenario_number(scenario_name))
-    return model_on_tree(
-        setup.problem, setup.nodes, own.scenario, own.price(own.least_paths()), setup.customise
-    )
+    scenario = scenario_number(scenario_name)
+    return model_on_tree(setup.problem, setup.nodes, scenario, setup.least_costs(scenario), setup.customise)
 
 
 def scenario_denouement(rank: int, scenario_name: str, scenario: pyo.ConcreteModel) -> None:
@@ -158,6 +194,9 @@ def _tell(cfg: Any, preface: str) -> None:
         return
     result = _setups[0].result
     assert result is not None
+    if isinstance(result, Solution):
+        _tell_plan(cfg, _setups[0], result, preface)
+        return
     if not result.has_advice:
         print(f"\nNo advice. {why_no_advice(result)}")
     print(f"\n{preface}\nObjective F, from fresh traffic: {result.objective:.6f}")
@@ -172,3 +211,18 @@ def _tell(cfg: Any, preface: str) -> None:
     if cfg.out:
         write_result(result, cfg.out)
         print(f"Wrote {Path(cfg.out) / 'report.html'}")
+
+
+def _tell_plan(cfg: Any, setup: Setup, solution: Solution, preface: str) -> None:
+    assert setup.program
+    if solution.record.status != "complete":
+        print("\nWarning: the solve was cut short. These are the best orders that it had found.")
+    if not solution.record.has_advice:
+        print("No advice. That does not mean that no order is needed: solve again, with more time.")
+        return
+    decision = decision_of(setup.program, solution)
+    print("", preface, *how_it_was_solved(decision.record), "", decision_in_words(decision), sep="\n")
+    if cfg.out:
+        parts = Parts(customise=setup.customise, solver=setup.options.solver)
+        write_plan(plan_of(setup.program, solution, parts), cfg.out)
+        print(f"Wrote {Path(cfg.out) / 'orders_now.csv'}, and the rest of the plan beside it")

@@ -5,7 +5,7 @@ python -m mpisppy.generic_cylinders --module-name evac_pyomo.sppy_storms --insta
 
 import math
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -14,19 +14,17 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.arrays import Bools, Floats
 from evac_pyomo.errors import InputError
+from evac_pyomo.hedging import flags
 from evac_pyomo.hedging.mpi_sppy import ScenarioNode
 from evac_pyomo.hedging.nodes import scenario_name, scenario_number
-from evac_pyomo.planning.run import check_counts, threat_of
-from evac_pyomo.policies.features import state_features
-from evac_pyomo.policies.fitting import Fit
-from evac_pyomo.policies.recourse import given_first_stage
-from evac_pyomo.policies.training import Parts, Training
+from evac_pyomo.planning.program import Parts, Program
+from evac_pyomo.planning.run import check_counts, program_of, threat_of
+from evac_pyomo.planning.solution import solve_program
+from evac_pyomo.policies.branches import BranchPolicy
 from evac_pyomo.ranks import end_on_error
-from evac_pyomo.storm.forecast_errors import ForecastErrors
-from evac_pyomo.surrogate.sample import Sample
-from evac_pyomo.surrogate.storms import Threat
+from evac_pyomo.solve.options import Options
 from evac_pyomo.workers import Workers
 
 __all__ = [
@@ -39,49 +37,35 @@ __all__ = [
 
 FLAGS = {
     "instance": ("a recipe, or an instance such as demo", str, None),
-    "county": ("in place of those: FIPS codes, with commas between", str, None),
-    "data": ("where the recipe's paths start", str, None),
-    "forecast": ("a file, or nhc:ian-2022", str, None),
-    "cycle": ("YYYYMMDDHH", str, None),
     "issued": ("a table of orders that already stand", str, None),
-    "fitted_storms": ("other storms, to which the triggers and the queues are fitted", int, 300),
-    "storm_seed": ("of all the storms", int, 0),
+    "fitted_storms": ("other storms, on which the plan is solved", int, 300),
 }
 MOST_FIRST_STAGES = 2000
 
 
 @dataclass(frozen=True, eq=False)
-class Program:
-    threat: Threat
-    training: Training
-    fit: Fit
-    seed: int
-    first_stages: Ints  # [first stage, unit] every schedule of "now" and "none" that keeps the rules
+class TwoStageView:
+    """The first stage is free, and the recourse is the plan's later orders."""
+
+    program: Program
+    policy: BranchPolicy
+    first_stages: Bools  # [first stage, unit] every set of orders now that keeps the rules
 
     def costs(self, storm: int) -> Floats:
-        """[first stage] F in one storm, with the later orders that its track sets off."""
-        random, coast, triggers = (
-            np.random.default_rng([self.seed, 1, storm]),
-            self.training.coast,
-            self.fit.triggers,
-        )
-        workers, count = self.training.sample.workers, len(self.first_stages)
-        drawn = self.threat.draw(1, random, workers).until(coast.settings.horizon.periods)
-        seen = state_features(
-            drawn.tracks, coast, (ForecastErrors.of(self.threat.ensemble.start.year), random)
-        )
-        wanted = np.array([triggers.fire(period, seen[:, period]) for period in range(len(triggers.excess))])
-        choice = np.vstack(
-            [given_first_stage(triggers.rules, own).follow(wanted) for own in self.first_stages]
-        )
-        sample = Sample.of(self.training.problem, drawn, workers).only(np.zeros(count, dtype=int))
-        return replace(self.fit.surrogate, sample=sample).value(choice)
+        """[first stage] the objective in one storm."""
+        program, random = self.program, np.random.default_rng([self.program.seed, 1, storm])
+        facing = program.facing(program.threat.draw(1, random, program.sample.workers))
+        assert facing.sample.storms.passages is not None
+        later = np.maximum(self.policy.follow(facing.sample.storms.passages[0]), 1)
+        choice = program.sample.problem.rules.delayed(np.where(self.first_stages, 0, later))
+        return facing.surrogate.only(np.zeros(len(choice), dtype=int)).value(choice)
 
 
 def inparser_adder(cfg: Any) -> None:
     cfg.num_scens_required()
     for name, (meaning, domain, default) in FLAGS.items():
         cfg.add_to_config(name, description=meaning, domain=domain, default=default)
+    flags.declare_region(cfg)
 
 
 def kw_creator(cfg: Any) -> dict[str, Any]:
@@ -91,21 +75,25 @@ def kw_creator(cfg: Any) -> dict[str, Any]:
     cfg.EF_solver_name = cfg.EF_solver_name or cfg.solver_name
     cfg.linearize_binary_proximal_terms = True  # exact, and so any MIP solver will do
     cfg.default_rho = cfg.default_rho or 1.0
-    return {"program": _program(*map(cfg.get, FLAGS)), "num_scens": cfg.num_scens}
+    region = cfg.instance, (*flags.counties(cfg),), cfg.data, cfg.forecast, cfg.cycle, cfg.weights
+    return {
+        "program": _view(region, cfg.issued, cfg.fitted_storms, cfg.storm_seed),
+        "num_scens": cfg.num_scens,
+    }
 
 
 def scenario_names_creator(num_scens: int, start: int | None = None) -> list[str]:
     return [scenario_name((start or 0) + number) for number in range(num_scens)]
 
 
-def scenario_creator(name: str, program: Program, num_scens: int) -> pyo.ConcreteModel:
+def scenario_creator(name: str, program: TwoStageView, num_scens: int) -> pyo.ConcreteModel:
     """The cost of every first stage is worked out beforehand, so the model is exact in its congestion."""
     model, costs = pyo.ConcreteModel(name), program.costs(scenario_number(name)).tolist()
-    model.ZONES = pyo.Set(initialize=program.training.problem.unit_ids)
+    model.ZONES = pyo.Set(initialize=program.program.sample.problem.unit_ids)
     model.now = pyo.Var(model.ZONES, domain=pyo.Binary)
     model.takes = pyo.Var(range(len(costs)), bounds=(0, 1))
     model.takes_one = pyo.Constraint(expr=sum(model.takes.values()) == 1)
-    holding = dict(zip(model.ZONES, (program.first_stages == 0).T, strict=True))
+    holding = dict(zip(model.ZONES, program.first_stages.T, strict=True))
 
     @model.Constraint(model.ZONES)
     def as_taken(model: pyo.ConcreteModel, zone: str) -> object:
@@ -122,21 +110,11 @@ def scenario_denouement(rank: int, scenario_name: str, scenario: pyo.ConcreteMod
 
 
 @cache  # a confidence interval asks again for each batch
-def _program(
-    instance: str | None,
-    counties: str | None,
-    data: str | None,
-    forecast: str | None,
-    cycle: str | None,
-    issued: str | None,
-    storms: int,
-    seed: int,
-) -> Program:
+def _view(region: tuple, issued: str | None, storms: int, seed: int) -> TwoStageView:
     check_counts(storms, seed)
-    threat = threat_of(instance, counties.split(",") if counties else (), data, forecast, cycle)
-    training = Training.of(threat, storms, np.random.default_rng(seed), Parts(), Workers(1), issued)
-    rules = training.problem.rules
-    if training.problem.aversion:
+    program = program_of(threat_of(*region), storms, seed, Parts(), Workers(1), issued)
+    rules = program.sample.problem.rules
+    if program.sample.problem.aversion:
         raise InputError(
             "Each storm is a model of its own here. Remove cvar_weight, and give --cvar instead."
         )
@@ -152,6 +130,6 @@ def _program(
         for chain, count in zip(chains, counts, strict=True):
             schedule[chain[:count]] = 0
     first_stages = np.unique(schedules, axis=0)
-    return Program(
-        threat, training, training.settled_triggers(), seed, first_stages[rules.are_kept(first_stages)]
+    return TwoStageView(
+        program, solve_program(program, Options()).policy, first_stages[rules.are_kept(first_stages)] == 0
     )

@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from evac_pyomo.advice.advisories import Advisories
 from evac_pyomo.advice.cautions import cautions, plan_cautions
 from evac_pyomo.advice.moments import Moment, hour_of, in_words
 from evac_pyomo.arrays import Bools, Floats, Ints
@@ -17,6 +18,7 @@ from evac_pyomo.model.objectives import departures
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.planning.plan import Plan
 from evac_pyomo.policies.tree import TreePolicy
+from evac_pyomo.report.branch_words import passage_words
 from evac_pyomo.report.level_words import LevelWords
 from evac_pyomo.report.plan_store import holds_plan, read_plan
 from evac_pyomo.report.store import read_result
@@ -29,14 +31,15 @@ from evac_pyomo.storm.sighting import ROUNDING_HOURS
 
 @dataclass(frozen=True, eq=False)
 class Advice:
-    result: Result  # a plan's examples, for triggers
+    result: Result  # or a plan's examples
     hour: float  # now, since the horizon began
     period: int  # the one that `hour` falls in; 1 before the horizon
-    path: Followed | None  # down a result's tree; None for triggers
+    path: Followed | None  # down a result's tree; None for a plan
     order_period: Ints  # [zone] every order up to and including this period's
     warnings: tuple[str, ...]
     leaving: Floats  # [zone, period] people, as modelled
     issued_hour: float = 0.0  # how long after a cycle the next plan will begin
+    reading: str = ""  # what the newest advisory says, in the terms of a plan's branches
 
     @property
     def due(self) -> Bools:
@@ -86,24 +89,39 @@ class Advice:
 
 def advise(
     made: Plan | Result | str | Path,
-    track: str | Path,
+    track: str | Path | None = None,
     *,
+    forecast: str | Path | None = None,
     storm: str | None = None,
     now: Moment | None = None,
 ) -> Advice:
-    """Read a plan's triggers, or a result's tree, against the `track` up to `now` or its last fix."""
+    """Follow a plan or a result by the advisories in `forecast`, by the fixes in `track`, or by both.
+
+    `now` is by default the time of the newest of them. A result reads only their fixes.
+    """
+    source = track or forecast
+    if source is None:
+        raise InputError("Give the newest advisory as --forecast, or the storm's fixes as --track.")
     if isinstance(made, str | Path):
         made = read_plan(made) if holds_plan(made) else read_result(made)
     result = made.examples if isinstance(made, Plan) else made
     if not result.has_advice:
         raise InputError(f"The result holds no advice. {why_no_advice(result)}")
-    settings, observed = result.instance.settings, read_observed(track, storm)
-    if observed.times and settings.start is None:
-        cure = "Give the track an `hour` column in place of its times, or solve with `start` in instance.toml"
-        raise InputError(Fault(Path(track).name, "the track has dates, but the plan has none", cure))
-    seen = observed.track(settings.start)
-    hour = float(seen.hour[-1]) if now is None else hour_of(now, settings)
-    if seen.hour[0] > max(min(hour, settings.horizon.hours), 0):
+    settings = result.instance.settings
+    advisories = Advisories.read(forecast, storm, settings) if forecast else Advisories({})
+    if track:
+        observed = read_observed(track, storm)
+        if observed.times and settings.start is None:
+            cure = "Give the track an `hour` column for its times, or solve with `start` in instance.toml"
+            raise InputError(Fault(Path(track).name, "the track has dates, but the plan has none", cure))
+        seen = observed.track(settings.start)
+    else:
+        seen = advisories.fixes
+    hour = max([float(seen.hour[-1]), *advisories.by_hour]) if now is None else hour_of(now, settings)
+    if not track and min(advisories.by_hour) > hour + ROUNDING_HOURS:
+        problem = "its advisories all come after the time asked about"
+        raise InputError(Fault(Path(source).name, problem, "Give an earlier advisory, or a later --now"))
+    if track and seen.hour[0] > max(min(hour, settings.horizon.hours), 0):
         problem = f"its first fix, {in_words(settings, seen.hour[0])}, comes after " + (
             "the plan's horizon" if seen.hour[0] > settings.horizon.hours else "the time asked about"
         )
@@ -112,20 +130,25 @@ def advise(
     period = int(max(hour + ROUNDING_HOURS, 0) // settings.horizon.period_hours) + 1
     decided = min(period, settings.horizon.last_order_period)
     if isinstance(made, Plan):
-        seen = until(seen, hour)
-        order_period, warnings = (
-            made.orders_for(seen, decided),
-            (*LevelWords(made.decision).refuge, *plan_cautions(made, seen, hour)),
-        )
+        plan, seen, advisories = made, until(seen, hour), advisories.until(hour)
+
+        def newest(then: float) -> Track:
+            return advisories.current(then, or_later=not track) or plan.judged_from(seen, then)
+
+        order_period, reading = plan.orders_for(seen, decided, newest), ""
+        if policy_of_plan := plan.decision.policy:
+            landmark, then = policy_of_plan.tree.landmark, (decided - 1) * settings.horizon.period_hours
+            said = passage_words(settings, landmark, landmark.passage(newest(then), then))
+            is_real = advisories.current(then, or_later=not track)
+            reading = (
+                f"The advisory has the storm {said}"
+                if is_real
+                else f"By its track alone, the storm is {said}"
+            )
+        warnings = (*LevelWords(plan.decision).refuge, *plan_cautions(plan, seen, hour))
+        leaving = _leaving(result, seen, order_period)
         return Advice(
-            result,
-            hour,
-            period,
-            None,
-            order_period,
-            warnings,
-            _leaving(result, seen, order_period),
-            made.record.issued_hour,
+            result, hour, period, None, order_period, warnings, leaving, plan.record.issued_hour, reading
         )
     policy = TreePolicy(result.instance, result.tree, result.outcome.order_period)
     path = policy.locate(seen, hour)

@@ -6,6 +6,7 @@ from evac_pyomo.advice.advise import Advice
 from evac_pyomo.advice.moments import in_words
 from evac_pyomo.arrays import Bools
 from evac_pyomo.instance.data import NO_ORDER, Zones
+from evac_pyomo.report.words import sentence
 from evac_pyomo.tables.text import counted, listing
 
 
@@ -18,7 +19,8 @@ def briefing(advice: Advice) -> str:
 def _position(advice: Advice) -> list[str]:
     instance, path = advice.result.instance, advice.path
     if path is None:
-        return [f"As of {in_words(instance.settings, advice.hour)}, the triggers say:"]
+        reading = [sentence(advice.reading)] if advice.reading else []
+        return [*reading, f"As of {in_words(instance.settings, advice.hour)}, the plan says:"]
     ids, nodes = instance.scenarios.ids, advice.result.tree.node[:, len(path.node) - 1].max() + 1
     km = "" if np.isnan(path.distance_km[-1]) else f", {path.distance_km[-1]:,.0f} km away"
     return [

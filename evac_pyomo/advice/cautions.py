@@ -21,14 +21,14 @@ def cautions(policy: TreePolicy, seen: Track, hour: float, path: Followed) -> li
 
 
 def plan_cautions(plan: Plan, seen: Track, hour: float) -> list[str]:
-    settings, basis = plan.instance.settings, plan.triggers.basis
+    settings, spread = plan.instance.settings, plan.spread
     period = int(np.clip(hour + ROUNDING_HOURS, 0, None) // settings.horizon.period_hours)
     found = _on_the_time(settings, seen, hour)
-    if hour < 0 or period >= len(basis.mean):
+    if hour < 0 or period >= len(spread.mean):
         return found
-    features = state_features([seen], plan.instance)[:, period]
-    if basis.strangeness(period, features)[0] > STRANGE:
-        east, north, stronger = (features[0] - basis.mean[period])[:MOVED_EAST]
+    features = state_features([seen], plan.instance)[0, period]
+    if spread.strangeness(period, features) > STRANGE:
+        east, north, stronger = (features - spread.mean[period])[:MOVED_EAST]
         found.append(
             "The storm is unlike the simulated ones: at "
             f"{in_words(settings, period * settings.horizon.period_hours)} "

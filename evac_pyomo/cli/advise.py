@@ -1,4 +1,4 @@
-"""List the orders due now, from a saved plan or result and the track observed so far."""
+"""List the orders due now, from a saved plan or result and the newest advisory or the track so far."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -12,12 +12,16 @@ def declare(parser: ArgumentParser) -> None:
     add(
         "--track",
         type=Path,
-        required=True,
         metavar="FILE",
         help="a b-deck, HURDAT2, IBTrACS or CSV track, or nhc:AL092022",
     )
+    add("--forecast", metavar="FILE", help="the newest advisory or a file of them, or nhc:ian-2022")
     add("--storm", metavar="NAME", help="which storm, if the file holds several")
-    add("--now", metavar="TIME", help="a local time, a cycle, or hours into the plan (default: the last fix)")
+    add(
+        "--now",
+        metavar="TIME",
+        help="a local time, a cycle, or hours into the plan (default: the latest given)",
+    )
     add("--out", type=Path, metavar="ORDERS.csv", help="write the orders so far, for --issued")
     add(
         "--next-cycle",
@@ -34,7 +38,13 @@ def run(arguments: Namespace) -> None:
 
     if arguments.next_cycle and not arguments.out:
         raise InputError("--next-cycle says how to write the orders. Give --out ORDERS.csv with it.")
-    advice = advise(arguments.result, arguments.track, storm=arguments.storm, now=arguments.now)
+    advice = advise(
+        arguments.result,
+        arguments.track,
+        forecast=arguments.forecast,
+        storm=arguments.storm,
+        now=arguments.now,
+    )
     print(briefing(advice))
     if start := advice.result.instance.settings.start:
         print(f"The plan is on a forecast of {ago(start)}.")

@@ -30,7 +30,7 @@ def declare(parser: ArgumentParser) -> None:
     add("--seasons", type=_seasons, default=range(10_000), metavar="FIRST-LAST", help="(default: all)")
     add("--real-orders", type=Path, metavar="FILE", help="also score the orders that counties gave")
     add_simulation(parser, 200)
-    add("--no-tree", action="store_true", help="leave out the tree, which takes a solve at each cycle")
+    add("--no-tree", action="store_true", help="leave out `tree`, the plan's other name")
     add("--stress-test", action="store_true", help="also score with other households and other surge")
     add_by_zone(parser)
     add_policies(parser)
@@ -94,7 +94,7 @@ def run(arguments: Namespace) -> None:
     if arguments.stress_test:
         print("", study.stressed.map(percent).to_string(), "", sep="\n")
     worst = (f"{row.name} {row.season} ({row.shortfall:,.4g})" for row in study.worst.itertuples())
-    print(f"The triggers fall furthest short in {', '.join(worst)}.")
+    print(f"The plan falls furthest short in {', '.join(worst)}.")
     print(
         *study.notes,
         f"Written to {arguments.out}: summary.json, strategies.csv, curve.csv and curve.png.",

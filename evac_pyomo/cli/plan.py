@@ -1,6 +1,5 @@
-"""From a forecast to the orders due now, triggers for later ones, and a page."""
+"""From a forecast to the orders due now, what would bring later ones, and a page."""
 
-import warnings
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
@@ -15,7 +14,6 @@ from evac_pyomo.cli.options import (
     add_units,
     policies_of,
 )
-from evac_pyomo.errors import ConstraintWarning
 from evac_pyomo.launcher import is_leader
 
 
@@ -48,7 +46,13 @@ def declare(parser: ArgumentParser) -> None:
     )
     add_by_zone(parser)
     add_units(parser)
-    add("--weights", choices=("practice", "dissertation"), help="a named set in place of the recipe's")
+    add("--weights", help="practice, dissertation, a factor on risk such as 2, or as in home_risk=0.2")
+    add(
+        "--method",
+        choices=("default", "hedging", "search", "dissertation"),
+        default="default",
+        help="as for solve",
+    )
     add_simulation(parser, 1000)
     add_model_options(parser)
     add_policies(parser)
@@ -60,8 +64,7 @@ def run(arguments: Namespace) -> None:
     from evac_pyomo.tables.output import check_writable
 
     check_writable(arguments.out, "plan")
-    with working(arguments.quiet) as progress, warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConstraintWarning)  # it is printed with the plan's other warnings
+    with working(arguments.quiet) as progress:
         progress("Loading the solvers; the first run also compiles the models")
         from evac_pyomo.cli.ages import plan_age
         from evac_pyomo.cli.printing import decision_in_words, plan_in_words
@@ -91,6 +94,7 @@ def run(arguments: Namespace) -> None:
             storms=arguments.storms,
             seed=arguments.seed,
             weights=arguments.weights,
+            method=arguments.method,
             customise=arguments.customise,
             solver=arguments.solver,
             solver_options=dict(arguments.solver_option),

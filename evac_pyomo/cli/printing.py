@@ -15,6 +15,7 @@ from evac_pyomo.report.page.plan_headline import PlanHeadline
 from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.report.store import write_result
 from evac_pyomo.report.warnings import (
+    how_it_was_solved,
     how_near_the_best,
     island_warnings,
     plan_warnings,
@@ -29,6 +30,7 @@ from evac_pyomo.report.words import (
     start_hour,
 )
 from evac_pyomo.solve.result import Result
+from evac_pyomo.surrogate.storms import HAZARDS_UNUSED
 from evac_pyomo.tables.text import counted
 
 NAMED = 8
@@ -62,11 +64,11 @@ def decision_in_words(decision: Decision, age: str = "") -> str:
             *said.notices,
             *said.refuge,
             *said.against_nhc,
-            *said.deadlines,
-            *said.upcoming,
+            *said.constrained,
             *said.timing,
             *said.close_calls,
             *cautions,
+            *(note for note in instance.notes if note == HAZARDS_UNUSED),
         ],
         _levels(said),
         ["What to watch for:", *(f"  {text}" for text in said.watch)] * bool(said.watch),
@@ -93,7 +95,7 @@ def plan_in_words(plan: Plan) -> str:
     orders = [] if said.rows else opening.other_orders
     heading = f"On {record.fresh_storms:,} fresh storms"
     lines = [f"{heading:<26}{'Score':>20}{'People ordered':>22}{'In danger':>20}{'Of the best saving':>20}"]
-    for name, row in plan.strategies.loc[list(plan.fresh)].iterrows():
+    for name, row in plan.strategies.loc[plan.compared].iterrows():
         score, ordered, danger = (
             give_or_take(row[key], row[f"{key}_error"])
             for key in ("objective", "people_ordered", "people_in_danger")
@@ -103,6 +105,11 @@ def plan_in_words(plan: Plan) -> str:
     lines.append(
         f"± is one standard error. Real traffic ran on {len(plan.instance.scenarios.ids)} of the storms."
     )
+    if "your_objective" in plan.strategies:
+        yours = plan.strategies.loc[plan.compared, "your_objective"]
+        named = (f"{STRATEGY_NAMES.get(name, name)} {value:,.6g}" for name, value in yours.items())
+        lines.append(f"By your own objective: {'; '.join(named)}.")
+    lines += how_it_was_solved(record)
     parts = (
         orders,
         opening.changes,

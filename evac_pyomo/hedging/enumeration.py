@@ -89,10 +89,12 @@ def _hedges_only_orders(model: pyo.Block) -> bool:
 
 
 def _by_enumeration(model: pyo.Block) -> tuple[Ints | None, float]:
-    weights, (cost, constant) = model._problem.value.weights, _hedging_terms(model)
+    problem, (cost, constant) = model._problem.value, _hedging_terms(model)
+    weights = problem.weights
     hours, risk = (values_of(own).reshape(cost.shape) for own in (model.travel_time_of, model.travel_risk_of))
     cost = cost + np.tensordot(weights, [hours, risk, *model._costs.by_objective[2:]], axes=1)
-    if rules := model._problem.value.rules:
+    cost[~problem.in_time[model._scenario]] = np.inf
+    if rules := problem.rules:
         schedule = best_schedules(cost[None], rules)[0]
     else:
         schedule = cost.shape[1] - 1 - cost[:, ::-1].argmin(axis=1)  # of equals, the latest
@@ -103,7 +105,7 @@ def _by_enumeration(model: pyo.Block) -> tuple[Ints | None, float]:
 def _among_options_that_can_win(model: pyo.Block, solver: Solver, clock: Clock) -> tuple[Ints | None, float]:
     """A changed subproblem of our hub, of which HiGHS need see only a small part."""
     reader, (steering, constant) = Reader({0: model}), _hedging_terms(model)
-    columns, costs = Columns(1, *steering.shape), [model._costs]
+    columns, costs = Columns(1, len(model.ZONES), len(model.OPTIONS), len(model.undecided)), [model._costs]
     free = np.ones(len(steering), dtype=bool)
     decisions = columns.by_node(
         Tree.bundled(1, steering.shape[1]), costs, np.zeros((1, len(free)), int), free

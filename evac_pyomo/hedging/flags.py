@@ -1,5 +1,6 @@
 """Which flags of mpi-sppy's command line can be honoured, and what ours mean."""
 
+import math
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -18,13 +19,20 @@ from evac_pyomo.tables.output import check_writable
 from evac_pyomo.tables.toml_file import validate
 
 OURS = {
-    "instance": "an instance's folder, or demo",
+    "instance": "an instance's folder, or demo; with --storms, also a recipe",
     "issued": "a table of orders that already stand",
     "method": "default, hedging, search or dissertation",
     "evaluator": "your own traffic model, as module:name",
     "behaviour": "your own model of who leaves when, as module:name",
     "customise": "a function that changes each scenario's model, as module:name",
     "out": "a folder for the whole result, with its baselines and report",
+}
+OF_A_PLAN = {
+    "data": ("where the recipe's paths start", str, None),
+    "forecast": ("a file, or nhc:ian-2022", str, None),
+    "cycle": ("YYYYMMDDHH", str, None),
+    "weights": ("practice, dissertation, or a factor on risk", str, None),
+    "storm_seed": ("of the simulated storms", int, 0),
 }
 CVAR = {"cvar_weight": "cvar_weight", "cvar_alpha": "cvar_level", "cvar_mean_weight": "mean_weight"}
 NEW_FOLDERS = ("solver_log_dir", "write_scenario_lp_mps_files_dir")
@@ -65,16 +73,39 @@ REFUSED = {
 def declare(cfg: Any) -> None:
     for name, meaning in OURS.items():
         cfg.add_to_config(name, description=meaning, domain=str, default=None)
+    cfg.add_to_config(
+        "storms", description="run the program of `plan`, on so many storms", domain=int, default=None
+    )
+    declare_region(cfg)
+
+
+def declare_region(cfg: Any) -> None:
+    for name, (meaning, domain, default) in OF_A_PLAN.items():
+        cfg.add_to_config(name, description=meaning, domain=domain, default=default)
+    meaning = 'in place of a recipe: a name such as "Lee, FL", or a FIPS code. It may be repeated'
+    cfg.add_to_config(
+        "county", description=meaning, domain=list, default=None, argparse_args={"action": "append"}
+    )
+
+
+def counties(cfg: Any) -> list[str]:
+    """One flag may also hold several codes, with commas between."""
+    given = cfg.county or ()
+    return [
+        code for text in given for code in (text.split(",") if text.replace(",", "").isdecimal() else [text])
+    ]
 
 
 def check_flags(cfg: Any) -> set[str]:
     """Refuse what cannot be honoured or written. Returns the names of the flags that were given."""
     given = {value.name() for value in cfg.user_values()}
     _refuse(cfg, given)
-    if not cfg.instance:
+    if cfg.storms is None and (idle := sorted(given & {"county", *OF_A_PLAN})):
+        raise InputError(f"--{idle[0].replace('_', '-')} is for the program of `plan`. Add --storms 1000.")
+    if not (cfg.instance or cfg.county):
         raise InputError("Give --instance: an instance's folder, or demo.")
     if cfg.out:
-        check_writable(cfg.out, "result")
+        check_writable(cfg.out, "result" if cfg.storms is None else "plan")
     for name in ("solution_base_name", "write_xhat_file", *NEW_FOLDERS):
         if cfg.get(name):
             _check_output(name, Path(cfg.get(name)))
@@ -149,6 +180,12 @@ def _refuse(cfg: Any, given: set[str]) -> None:
     ]
     if lines:
         raise InputError("\n".join(lines))
+
+
+def ranks_of_a_cylinder(cfg: Any) -> int:
+    """The most that any has."""
+    ratios = [1, *(cfg.get(f"{name}_rank_ratio") for name in SPOKES if cfg.get(name))]
+    return math.ceil((world().size if world() else 1) * max(ratios) / sum(ratios))
 
 
 def _check_ranks(cfg: Any, scenarios: int) -> None:

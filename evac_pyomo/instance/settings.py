@@ -152,6 +152,12 @@ class Orders(Section):
         gt=0,
         le=1,
     )
+    lateness: float = setting(
+        0.0,
+        "In a plan, the cost of a flooded person whose order is late, over the weight on home risk",
+        "assumed",
+        ge=0,
+    )
     county: dict[str, CountyOrders] = Field(
         default_factory=dict,
         description="By a county's name or code, its own `most_at_once` and `clearance_hours`",

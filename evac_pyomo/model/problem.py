@@ -5,6 +5,7 @@ counted from 0, and last of all no order. A *schedule* is an option for each uni
 schedule for each scenario. Orders (`order_period`) are by zone, and count periods from 1 as the files do.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -46,6 +47,8 @@ class Problem:
     delay: Floats  # [zone] the share of its period that had passed when a standing order was given
     gale_hour: Floats | None = None  # [zone] the earliest reasonable, if not by its own scenarios
     fleets: Fleets | None = None
+    further_terms: Mapping[str, float] = field(default_factory=dict)  # of a plan's objective, with weights
+    deadlines: Ints | None = None  # [scenario, unit] the last option that a county's deadline leaves
     _closures: dict[int, Closures] = field(default_factory=dict)
 
     @classmethod
@@ -119,9 +122,20 @@ class Problem:
         """How many there are, which is also the number of the option "no order"."""
         return self.instance.settings.horizon.last_order_period
 
+    @property
+    def terms(self) -> tuple[str, ...]:
+        return (*OBJECTIVES, *self.further_terms)
+
     @cached_property
     def weights(self) -> Floats:
-        return weights_of(self.instance)
+        """[term]"""
+        return np.array([*weights_of(self.instance), *self.further_terms.values()])
+
+    @cached_property
+    def in_time(self) -> Bools:
+        """[scenario, unit, option] whether it meets the deadline."""
+        last = self.no_orders() if self.deadlines is None else self.deadlines
+        return np.arange(self.order_periods + 1) <= last[..., None]
 
     @cached_property
     def probability(self) -> Floats:
@@ -160,6 +174,7 @@ class Problem:
             self,
             unit_ids=tuple(self.unit_ids[unit] for unit in units),
             unit_of_zone=number[self.unit_of_zone],
+            deadlines=None if self.deadlines is None else self.deadlines[:, units],
         )
 
     def no_orders(self) -> Ints:

@@ -18,6 +18,7 @@ from evac_pyomo.response.odds import clock_hours
 from evac_pyomo.storm.fixes import GALE_MS
 
 NESTED, DAYLIGHT, CAP = "level_nesting", "no_night_start", "county_cap"  # as the Pyomo model names them
+DEADLINE = "flood_deadline"
 EARLIEST = 0.1  # the chance that gales, if they come, come before their "earliest reasonable" time
 LEAST_CHANCE = 0.05  # of gales, below which they are given no time of arrival. Assumed
 NEVER = 30_000  # as an option, later than any
@@ -127,7 +128,7 @@ class Rules:
                 rules.by_day[unit, period - 1] = True
             elif name == NESTED:
                 rules.inner[unit], rules.first[unit], rules.last[unit] = -1, 0, self.by_day.shape[1] - 1
-            else:
+            elif name == CAP:
                 rules.most_at_once[self.with_their_chains(np.arange(len(number)) == unit)] = np.inf
         return rules
 

@@ -12,12 +12,12 @@ from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.model.aversion import declare_aversion
 from evac_pyomo.model.changes.detection import remember_as_built
 from evac_pyomo.model.costs import OrderCosts
-from evac_pyomo.model.problem import OBJECTIVES, Problem
-from evac_pyomo.model.rules import CAP, DAYLIGHT, NESTED
+from evac_pyomo.model.problem import Problem
+from evac_pyomo.model.rules import CAP, DAYLIGHT, DEADLINE, NESTED
+from evac_pyomo.response.toll import evacuation_dollars
 
 NONE = "none"
 REFRESHED = ("travel_time_of", "travel_risk_of", "undecided")  # the parameters that the traffic sets
-BY_FLEETS = ("time_away_of", "home_risk_of")
 WORST = np.array([2000, 2, 2000, 2])  # more than any one person adds to each objective
 
 
@@ -35,8 +35,8 @@ def scenario_model(
             problem.aversion,
             most_cost=float(problem.instance.zones.people.sum() * problem.weights @ WORST),
         )
-    remember_as_built(model, declare_rules(model, problem))
-    model._problem = Shared(problem)
+    remember_as_built(model, declare_rules(model, problem, scenario))
+    model._problem, model._scenario = Shared(problem), scenario
     return model
 
 
@@ -62,7 +62,7 @@ def declare_orders(model: pyo.ConcreteModel, problem: Problem) -> None:
         return model.ordered[zone, period] == before + model.order[zone, period]
 
 
-def declare_rules(model: pyo.ConcreteModel, problem: Problem) -> list[pyo.Constraint]:
+def declare_rules(model: pyo.ConcreteModel, problem: Problem, scenario: int) -> list[pyo.Constraint]:
     """Each is indexed by zone and period, where it binds. A user may deactivate any of them, or any row."""
     rules, zones, rows = problem.rules, problem.unit_ids, dict[str, dict]()
     for unit, period in product(range(len(zones) * bool(rules)), range(problem.order_periods)):
@@ -86,7 +86,13 @@ def declare_rules(model: pyo.ConcreteModel, problem: Problem) -> list[pyo.Constr
                     both = model.order[zones[other], period] + model.order[zones[unit], period]
                     rows.setdefault(CAP, {})[zones[unit], period] = both <= 1
     orders = problem.instance.settings.orders
-    names = [NESTED, CAP] * (orders.by_level and orders.nested) + [DAYLIGHT] * orders.daylight
+    names = [NESTED, CAP] if orders.by_level and orders.nested else []
+    if orders.daylight:
+        names.append(DAYLIGHT)
+    if problem.deadlines is not None:
+        names.append(DEADLINE)
+        due = zip(zones, (problem.deadlines[scenario] + 1).tolist(), strict=True)
+        rows[DEADLINE] = {index: model.ordered[index] == 1 for index in due if index in model.ordered}
     for name in names:
         model.add_component(name, constraint := pyo.Constraint(model.ZONES, model.PERIODS))
         for index, row in rows.get(name, {}).items():
@@ -96,23 +102,27 @@ def declare_rules(model: pyo.ConcreteModel, problem: Problem) -> list[pyo.Constr
 
 def declare_objective(model: pyo.ConcreteModel, problem: Problem, costs: OrderCosts) -> None:
     """Each term sums a cost times `order` over zones and options. Traffic refreshes the first two."""
-    model.travel_time_of = pyo.Param(model.ZONES, model.OPTIONS, mutable=True, initialize=0.0)
-    model.travel_risk_of = pyo.Param(model.ZONES, model.OPTIONS, mutable=True, initialize=0.0)
-    model.undecided = pyo.Param(OBJECTIVES, mutable=True, initialize=0.0)  # zones outside ZONES
-    _, _, away, at_home = (cost.ravel().tolist() for cost in costs.by_objective)
-    if np.ndim(costs.displaced):  # through seats or later orders, these two depend on the other zones as well
-        for name in BY_FLEETS:
-            model.add_component(name, pyo.Param(model.ZONES, model.OPTIONS, mutable=True, initialize=0.0))
-        away, at_home = (model.component(name).values() for name in BY_FLEETS)
-    by_option = model.travel_time_of.values(), model.travel_risk_of.values(), away, at_home
-    for name, cost in zip(OBJECTIVES, by_option, strict=True):
-        # Held twice, so that what a user adds to the outer one can be told from our own.
+    model.undecided = pyo.Param(problem.terms, mutable=True, initialize=0.0)  # zones outside ZONES
+    terms = {}
+    for name, table in zip(problem.terms, costs.by_objective, strict=True):
+        cost = table.ravel().tolist()
+        # Where zones compete for seats, every term depends on the other zones' orders.
+        if f"{name}_of" in REFRESHED or np.ndim(costs.displaced):
+            parameter = pyo.Param(model.ZONES, model.OPTIONS, mutable=True, initialize=0.0)
+            model.add_component(f"{name}_of", parameter)
+            cost = parameter.values()
+        # Held twice, so that what a user adds to the outer one can be told from what was built.
         model.add_component(f"_{name}", inner := over_orders(model, cost, model.undecided[name]))
-        model.add_component(name, pyo.Expression(expr=ProductExpression((1, inner))))
+        terms[name] = pyo.Expression(expr=ProductExpression((1, inner)))
+        model.add_component(name, terms[name])
+    if "storm_deaths" in terms:
+        values, leaving = problem.instance.settings.valuation, model.people_leaving
+        model.deaths = pyo.Expression(expr=model.storm_deaths + values.deaths_per_evacuee * leaving)
+        model.dollars = pyo.Expression(expr=evacuation_dollars(values, leaving, model.travel_time))
     model.surcharge = pyo.Expression(expr=0.0)  # for scripts that name it; the hub keeps its own
 
-    weights = zip(OBJECTIVES, problem.weights.tolist(), strict=True)
-    model.weighted_cost = pyo.Expression(expr=sum(weight * model.component(name) for name, weight in weights))
+    weights = zip(terms.values(), problem.weights.tolist(), strict=True)
+    model.weighted_cost = pyo.Expression(expr=sum(weight * term for term, weight in weights))
     model.total_cost = pyo.Expression(expr=model.weighted_cost)
     model.cost = Cost(expr=model.weighted_cost)
     load_costs(model, costs)
@@ -134,11 +144,10 @@ def over_orders(model: pyo.Block, cost: Any, constant: Any = 0.0) -> pyo.Express
 
 
 def load_costs(model: pyo.Block, costs: OrderCosts) -> None:
-    for name, values in zip(REFRESHED, refreshed_values(costs), strict=True):
-        store(model.component(name), values)
-    for name, values in zip(BY_FLEETS, costs.by_objective[2:], strict=True):
-        if model.component(name) is not None:
-            store(model.component(name), values)
+    store(model.undecided, costs.undecided)
+    for name, values in zip(model.undecided, costs.by_objective, strict=True):
+        if (parameter := model.component(f"{name}_of")) is not None:
+            store(parameter, values)
     model._costs = costs
 
 

@@ -7,28 +7,29 @@ from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.instance.data import NO_ORDER
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.model.problem import IN_DANGER
-from evac_pyomo.response.toll import Toll
-from evac_pyomo.surrogate.descent import Surrogate
+from evac_pyomo.response.toll import evacuation_dollars
+from evac_pyomo.surrogate.kernels import Queues
+from evac_pyomo.surrogate.sample import Sample
 
 MOST_STORMS, MOST_HOURS = 200, 72
 FIGURES = ["people_in_danger", "evacuation_dollars"]
 
 
-def alternatives(surrogate: Surrogate, choice: Ints, advice: pd.Series) -> pd.DataFrame:
+def alternatives(sample: Sample, queues: Queues, choice: Ints, advice: pd.Series) -> pd.DataFrame:
     """A row for each county, last level and hour. A blank level is no new order.
 
     Its figures are the `advice`'s, plus the difference from the [storm, unit] `choice` on the same storms.
     """
-    sample, problem = surrogate.sample, surrogate.sample.problem
+    problem = sample.problem
     instance, choice, none = problem.instance, choice[:MOST_STORMS], problem.order_periods
     if not instance.settings.orders.by_level:
         return pd.DataFrame()
 
     def figures(own: Ints) -> Floats:
-        scores = sample.score(surrogate.queues, own)
+        scores = sample.score(queues, own)
         means = scores.objectives.mean(axis=0)
-        toll = Toll.of(instance.settings.valuation, scores.leaving.mean(), means[0], 0, 0, 0)
-        return np.array([means @ IN_DANGER, toll.evacuation_dollars])
+        dollars = evacuation_dollars(instance.settings.valuation, scores.leaving.mean(), means[0])
+        return np.array([means @ IN_DANGER, dollars])
 
     offset, rows = advice[FIGURES].to_numpy(float) - figures(choice), []
     period_hours = instance.settings.horizon.period_hours

@@ -5,14 +5,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evac_pyomo.arrays import Bools, Floats
-from evac_pyomo.instance.data import NO_ORDER, Instance
+from evac_pyomo.arrays import Bools
+from evac_pyomo.instance.data import NO_ORDER
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.model.clearance import OUT_OF_REGION, clearance_hours, modelled_hours
+from evac_pyomo.model.rules import DEADLINE
+from evac_pyomo.planning.lookout import Lookout, lookout
 from evac_pyomo.planning.outlook import dangers
-from evac_pyomo.planning.watch import Watch, watch_for
-from evac_pyomo.policies.deadlines import IMMINENT_HOURS, county_gale_hours, flood_chances, levels_due
-from evac_pyomo.policies.fitting import Fit, Waiting
+from evac_pyomo.planning.program import Program
+from evac_pyomo.planning.solution import Solution, Waiting
+from evac_pyomo.policies.branches import BranchPolicy
+from evac_pyomo.policies.deadlines import IMMINENT_HOURS, county_gale_hours, flood_chances
 
 # All assumed.
 WATER_CHANCE, WIND_CHANCE = 0.2, 0.5  # from either, a zone is in danger
@@ -21,16 +24,16 @@ LATE_SHARE = 0.25  # of a level's people
 # A call is close within so many standard errors, or within this share of the danger that the level faces,
 # which is about twice what the fitted queues may miss.
 CLOSE, STAKE = 2.0, 0.01
-TEXTS = ("county_fips", "county", "level", "status", "notice", "watch_side")
+TEXTS = ("county_fips", "county", "level", "status", "notice", "bound_by", "watch_branches", "watch_side")
 
 
-def too_late(fit: Fit, coast: Instance) -> Bools:
+def too_late(program: Program, policy: BranchPolicy) -> Bools:
     """[zone] in danger, with gales about to come; or with water coming, no order, and no time to clear it."""
-    problem, storms = fit.surrogate.sample.problem, fit.surrogate.sample.storms
+    coast, problem, storms = program.coast, program.sample.problem, program.sample.storms
     water, wind = (own.mean(axis=0) for own in dangers(storms))
     is_flooding, earliest = water >= WATER_CHANCE, storms.gale_hour(coast)
     late = (is_flooding | (wind >= WIND_CHANCE)) & (storms.gale_hour(coast, 0.5) < IMMINENT_HOURS)
-    is_left = is_flooding & ((problem.orders(fit.choice) != NO_ORDER).mean(axis=0) < 0.5)
+    is_left = is_flooding & (policy.probability @ (problem.orders(policy.choice) != NO_ORDER) < 0.5)
     if coast.zones.levels and is_left.any():
         late |= is_left & (earliest < np.minimum(clearance_hours(coast), LAST_DAY_HOURS))
     for level in levels_of(coast) if coast.settings.orders.by_level else ():  # it gets one message
@@ -39,14 +42,15 @@ def too_late(fit: Fit, coast: Instance) -> Bools:
     return late
 
 
-def level_table(fit: Fit, coast: Instance, features: Floats, late: Bools) -> pd.DataFrame:
+def level_table(program: Program, solution: Solution, late: Bools) -> pd.DataFrame:
     """A row for each level, from the shore inland. Hours count from the plan's start."""
+    coast, policy = program.coast, solution.policy
     if not (levels := levels_of(coast)):
         return pd.DataFrame()
-    problem, storms, people = fit.surrogate.sample.problem, fit.surrogate.sample.storms, coast.zones.people
-    order_period, clearance = problem.orders(fit.choice), clearance_hours(coast)
+    problem, storms, people = program.sample.problem, program.sample.storms, coast.zones.people
+    order_period, clearance = problem.orders(policy.choice), clearance_hours(coast)
     (water, wind), gale_hours = dangers(storms), county_gale_hours(levels, storms.gale_hour(coast))
-    due, to_leave = [level.name for level in levels_due(coast, storms)], modelled_hours(coast)[OUT_OF_REGION]
+    to_leave = modelled_hours(coast)[OUT_OF_REGION]
     period_hours, rows = coast.settings.horizon.period_hours, list[dict[str, Any]]()
     for level, gales, flood_chance in zip(levels, gale_hours, flood_chances(coast, storms), strict=True):
         zones, share = level.zones, (people[level.zones] + 1e-9) / (people[level.zones] + 1e-9).sum()
@@ -55,17 +59,21 @@ def level_table(fit: Fit, coast: Instance, features: Floats, late: Bools) -> pd.
         middle = (np.cumsum(share[ranked], axis=1) >= 0.5).argmax(axis=1)
         period = np.sort(order_period[:, zones], axis=1)[np.arange(len(ranked)), middle]
         is_issued = share @ (problem.standing[zones] != NO_ORDER) >= 0.5
-        is_now, chance = not is_issued and period[0] == 1, (period != NO_ORDER).mean()
+        is_now, chance = (
+            not is_issued and period[0] == 1,
+            np.average(period != NO_ORDER, weights=policy.probability),
+        )
         is_late = share @ late[zones] >= LATE_SHARE
         cases = {
             "issued": is_issued,
             "now": is_now,
             "refuge": is_late,
-            "later": chance == 1,
+            "later": (period != NO_ORDER).all(),
             "depends": chance > 0,
         }
-        waiting = fit.waiting.get(int(problem.unit_of_zone[zones].max()), Waiting(*[np.nan] * 3))
-        watch = Watch() if is_issued or is_now or is_late else watch_for(coast, features, period)
+        waiting = solution.waiting.get(int(problem.unit_of_zone[zones].max()), Waiting())
+        option = np.clip(period - 1, 0, policy.periods)
+        watch = Lookout() if is_issued or is_now or is_late else lookout(policy, option, period_hours)
         rows.append(
             {
                 "county_fips": level.county_fips,
@@ -86,9 +94,14 @@ def level_table(fit: Fit, coast: Instance, features: Floats, late: Bools) -> pd.
                 "waiting_cost_error": waiting.error,
                 "waiting_people_in_danger": waiting.people_in_danger,
                 "is_too_late": bool(is_late),
-                "is_at_deadline": is_now and level.name in due,
+                "bound_by": waiting.bound_by,
+                "is_at_deadline": waiting.bound_by == DEADLINE,
                 "is_close_call": False,
                 **{f"watch_{name}": value for name, value in watch._asdict().items()},
+                # Only a plan of format 1 fills these.
+                "watch_side": "",
+                "watch_degrees": np.nan,
+                "watch_wind_kt": np.nan,
             }
         )
     table = pd.DataFrame(rows)
@@ -97,7 +110,7 @@ def level_table(fit: Fit, coast: Instance, features: Floats, late: Bools) -> pd.
     at_edge = is_gone.shift(1, fill_value=True) & ~is_gone.shift(-1, fill_value=False)
     cost, error = table["waiting_cost"], table["waiting_cost_error"]
     stake = STAKE * problem.weights[3] * table["people"] * table[["water_chance", "wind_chance"]].max(axis=1)
-    at_edge &= ~table["is_at_deadline"]
+    at_edge &= table["bound_by"] == ""
     is_against = (cost > 0) != (table["status"] == "now")
     table["is_close_call"] = (
         at_edge & (error > 0) & (is_against | (cost.abs() < np.maximum(CLOSE * error, stake)))

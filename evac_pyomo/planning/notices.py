@@ -1,9 +1,10 @@
 """Notices short of a mandatory order: a voluntary one, or an order for mobile homes and visitors alone.
 
-Each is tried on the fitted storms, with the mandatory orders as the triggers give them.
+Each is tried on the fitted storms, by the plan's objective and with its mandatory orders as they are.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -13,9 +14,9 @@ from evac_pyomo.arrays import Floats
 from evac_pyomo.instance.data import NOTICES, Instance
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.instance.schema import ORDER_KINDS
-from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.rules import is_night
-from evac_pyomo.policies.fitting import Fit
+from evac_pyomo.planning.program import Program
+from evac_pyomo.planning.solution import Solution
 from evac_pyomo.response.logit import SequentialLogit
 
 FIELDS = dict(zip(ORDER_KINDS[1:], NOTICES, strict=True))
@@ -23,32 +24,45 @@ SURE = 2.0  # assumed: a notice must gain this many standard errors
 LEAST_CHANCE = 0.3  # assumed: of a mandatory order to follow, so that the public is not warned for nothing
 
 
-def advised_notices(fit: Fit, coast: Instance, table: pd.DataFrame) -> list[str]:
-    """[level] the kind of notice to give now, or "". A level has one only if all before it have."""
-    problem, settings, levels = fit.surrogate.sample.problem, coast.settings, levels_of(coast)
+def advised_notices(program: Program, solution: Solution, table: pd.DataFrame) -> list[str]:
+    """[level] the kind of notice to give now, or "". A level has one only if all before it have.
+
+    A changed model gets none, because its constraints could not bind them.
+    """
+    coast, problem, passages = program.coast, program.sample.problem, program.sample.storms.passages
+    settings, levels = coast.settings, levels_of(coast)
     advice = [""] * len(levels)
     is_dark = settings.orders.daylight and is_night(settings, np.zeros(1))[0]
     is_modelled = settings.behaviour.preset == "surveys" and type(problem.behaviour) is SequentialLogit
-    if is_dark or not (levels and settings.orders.by_level and is_modelled):
+    if is_dark or solution.changes or not (levels and settings.orders.by_level and is_modelled):
         return advice
-    notices, best, stopped = problem.issued.notices, fit.surrogate.value(fit.choice), set[str]()
+    assert passages is not None
+    choice = solution.policy.follow(passages[:, 0])
+    notices, best, stopped = problem.issued.notices, program.surrogate.value(choice), set[str]()
     for number, (level, row) in enumerate(zip(levels, table.itertuples(), strict=True)):
         if row.status in ("issued", "now") or level.county in stopped:
             continue
         if not np.isnan(notices.get(FIELDS["voluntary"], coast.zones.people * np.nan)[level.zones]).any():
             continue
         is_likely = row.status != "refuge" and row.order_chance >= LEAST_CHANCE
-        for kind in [*FIELDS][: (1 + (level.rank == 0)) * is_likely]:
+        kinds = [*FIELDS] if level.rank == 0 else ["voluntary"]
+        for kind in kinds if is_likely else ():
             trial = with_notice(notices, coast, kind, number)
-            issued = replace(problem.issued, notices=trial)
-            sample = fit.surrogate.sample.under(Problem.of(problem.instance, issued, problem.behaviour))
-            gain = best - (value := replace(fit.surrogate, sample=sample).value(fit.choice))
+            sample = program.under(replace(problem.issued, notices=trial)).sample
+            gain = best - (value := replace(program.surrogate, sample=sample).value(choice))
             if gain.mean() > SURE * gain.std() / math.sqrt(len(gain)):
                 notices, best, advice[number] = trial, value, kind
                 break
         if advice[number] != "voluntary":
             stopped.add(level.county)
     return advice
+
+
+def with_notices(notices: dict[str, Floats], instance: Instance, advised: Iterable[str]) -> dict[str, Floats]:
+    """With the [level] kinds that a plan advises now."""
+    for level, kind in enumerate(advised):
+        notices = with_notice(notices, instance, kind, level) if kind else notices
+    return notices
 
 
 def with_notice(notices: dict[str, Floats], instance: Instance, kind: str, level: int) -> dict[str, Floats]:

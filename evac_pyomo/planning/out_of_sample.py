@@ -13,6 +13,7 @@ from evac_pyomo.model.aversion import Aversion
 from evac_pyomo.model.problem import IN_DANGER, OBJECTIVES, Problem
 
 MOST_STRATA, STORMS_PER_STRATUM = 12, 8
+TERMS = (*OBJECTIVES, "lateness")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,15 +58,16 @@ class ControlVariate:
 
 def compare(
     problem: Problem,
+    lateness_weight: float,
     checked: ControlVariate,
     orders: Mapping[str, Ints],
     scored: Mapping[str, tuple[Floats, Floats]],
 ) -> pd.DataFrame:
     """By strategy, each figure and its `_error`, from its [storm, zone] orders.
 
-    `scored` has the [storm, objective] of the surrogate, and the [checked storm, objective] of real traffic.
+    `scored` has the [storm, term] of the surrogate, and the [checked storm, term] of real traffic.
     """
-    weights = problem.weights
+    weights = np.append(problem.weights, lateness_weight)
 
     def estimate(over: Floats, *terms: tuple[str, float]) -> tuple[float, float]:
         by_queues, by_traffic = (
@@ -95,11 +97,8 @@ def compare(
             "worst": checked.estimate(
                 *(worst.charged_above(own @ weights, threshold) for own in scored[name])
             ),
-            "people_in_danger": estimate(IN_DANGER, (name, 1)),
-            **{
-                objective: estimate(over, (name, 1))
-                for objective, over in zip(OBJECTIVES, np.eye(4), strict=True)
-            },
+            "people_in_danger": estimate(np.append(IN_DANGER, 0), (name, 1)),
+            **{term: estimate(over, (name, 1)) for term, over in zip(TERMS, np.eye(len(TERMS)), strict=True)},
         }
         now = order_period[0] == 1
         now &= problem.standing == NO_ORDER

@@ -14,7 +14,7 @@ from evac_pyomo.model.road_details import counties
 from evac_pyomo.model.rules import EARLIEST
 from evac_pyomo.policies.deadlines import last_safe_hours
 from evac_pyomo.storm.fixes import GALE_MS, HURRICANE_MS
-from evac_pyomo.surrogate.descent import Surrogate
+from evac_pyomo.surrogate.sample import Sample
 from evac_pyomo.surrogate.storms import FLOOD_STEPS, WIND_STEPS, Storms
 
 LIKELY_ENOUGH = 0.1  # assumed: a zone with this chance of a new order counts towards a last safe time
@@ -32,23 +32,28 @@ def zone_chances(storms: Storms) -> Floats:
     return np.column_stack([own.mean(axis=0) for own in dangers(storms)])
 
 
-def order_chances(order_period: Ints, periods: int) -> Floats:
-    """[zone, period] of an order then, from [storm, zone]."""
-    return np.column_stack([(order_period == period).mean(axis=0) for period in range(1, periods + 1)])
+def order_chances(order_period: Ints, probability: Floats, periods: int) -> Floats:
+    """[zone, period] of an order then, from [leaf, zone]."""
+    return np.average(order_period[..., None] == np.arange(1, periods + 1), 0, probability)
 
 
-def county_outlook(surrogate: Surrogate, choice: Ints, random: np.random.Generator) -> pd.DataFrame:
-    """A row for each area, with a standard `_error` for each figure. Hours count from the plan's start."""
-    sample, problem = surrogate.sample, surrogate.sample.problem
+def county_outlook(
+    sample: Sample, order_period: Ints, joint: Floats, random: np.random.Generator
+) -> pd.DataFrame:
+    """A row for each area, with a standard `_error` for each figure. Hours count from the plan's start.
+
+    The orders are [leaf, zone], and `joint` is the probability of each [leaf, storm].
+    """
+    problem, (water, wind), count = sample.problem, dangers(sample.storms), len(sample)
     people, period_hours = problem.instance.zones.people, problem.instance.settings.horizon.period_hours
-    order_period, (water, wind) = problem.orders(choice), dangers(sample.storms)
     is_new = (order_period != NO_ORDER) & (problem.standing == NO_ORDER)
     gales = sample.storms.wind >= GALE_MS * WIND_STEPS
     onset = np.where(gales.any(axis=2), gales.argmax(axis=2), np.inf)
     last_hour = np.where(
-        is_new.mean(axis=0) >= LIKELY_ENOUGH, _last_safe_hours(problem.instance, sample.storms), np.inf
+        joint.sum(axis=1) @ is_new >= LIKELY_ENOUGH, _last_safe_hours(problem.instance, sample.storms), np.inf
     )
-    draws = np.vstack([np.arange(len(choice)), random.integers(len(choice), size=(RESAMPLES, len(choice)))])
+    draws = np.vstack([np.arange(count), random.integers(count, size=(RESAMPLES, count))])
+    leaves = joint[:, draws].sum(axis=2).T  # [resample, leaf] probabilities
 
     rows, zone_gale_hour = [], sample.storms.gale_hour(problem.instance)
     for name, zones in areas_of(problem.instance).items():
@@ -60,9 +65,9 @@ def county_outlook(surrogate: Surrogate, choice: Ints, random: np.random.Generat
             "gale_chance": np.isfinite(gale_hour)[draws].mean(axis=1),
             "earliest_gale_hour": _when(gale_hour[draws], EARLIEST),
             "likeliest_gale_hour": _when(gale_hour[draws], 0.5),
-            "order_chance": np.isfinite(order_hour)[draws].mean(axis=1),
-            "order_hour": _when(order_hour[draws], 0.5),
-            "people_ordered": (is_new @ (people * zones))[draws].mean(axis=1),
+            "order_chance": leaves @ np.isfinite(order_hour) / leaves.sum(axis=1),
+            "order_hour": _median_hour(order_hour, leaves),
+            "people_ordered": leaves @ (is_new @ (people * zones)),
         }
         row: dict[str, Any] = {"county": name, "people": people[zones].sum()}
         row["people_now"] = people[zones & is_new[0] & (order_period[0] == 1)].sum()
@@ -93,6 +98,15 @@ def _when(hours: Floats, share: float) -> Floats:
     count = np.isfinite(hours).sum(axis=1)
     return np.where(
         count >= FEWEST_STORMS, np.sort(hours)[np.arange(len(hours)), (share * count).astype(int)], np.nan
+    )
+
+
+def _median_hour(hours: Floats, probability: Floats) -> Floats:
+    """[resample] over the leaves that have an hour, from their [resample, leaf] probabilities."""
+    ranked = np.argsort(hours, kind="stable")
+    by_then = (probability * np.isfinite(hours))[:, ranked].cumsum(axis=1)
+    return np.where(
+        by_then[:, -1] > 0, hours[ranked][(by_then >= by_then[:, -1:] / 2).argmax(axis=1)], np.nan
     )
 
 

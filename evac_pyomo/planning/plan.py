@@ -1,5 +1,6 @@
 """A plan, with everything that is known about it."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
@@ -8,10 +9,13 @@ import pandas as pd
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.instance.data import NO_ORDER, Instance, Track
-from evac_pyomo.policies.features import state_features
+from evac_pyomo.policies.branches import BranchPolicy
+from evac_pyomo.policies.features import Spread, state_features
 from evac_pyomo.policies.protocol import RISK_FACTORS, STRATEGIES
-from evac_pyomo.policies.triggers import Triggers
+from evac_pyomo.policies.stored_triggers import StoredTriggers
 from evac_pyomo.solve.result import Result
+from evac_pyomo.storm.advisories import carried_on
+from evac_pyomo.storm.sighting import period_starts
 from evac_pyomo.surrogate.storms import Approach
 
 
@@ -28,7 +32,7 @@ class Previous:
     hours_earlier: float
     approach: Approach
     is_carried: bool  # its orders stand in this one
-    decisions_between: int  # times at which its triggers may have called for more
+    decisions_between: int  # times at which it may have called for more
     counties: pd.DataFrame = field(repr=False)
 
 
@@ -46,6 +50,14 @@ class PlanRecord:
     rule_threshold: float
     rule_clearance_hours: float
     approach: Approach
+    # Of the program's solve, on its tree. A plan of format 1 has none of these.
+    method: str | None = None
+    leaves: int | None = None
+    stages: Mapping[str, float | None] = field(
+        default_factory=dict
+    )  # the objective after each; None if infeasible
+    lower_bound: float | None = None
+    iterations: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +73,7 @@ class Decision:
     counties: pd.DataFrame = field(repr=False)
     previous: Previous | None = field(repr=False)
     watches: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # NHC's, with its warnings
+    policy: BranchPolicy | None = field(default=None, repr=False)
 
     @property
     def orders_now(self) -> pd.DataFrame:
@@ -75,13 +88,14 @@ class Decision:
 @dataclass(frozen=True, eq=False)
 class Plan:
     record: PlanRecord
-    triggers: Triggers = field(repr=False)
+    triggers: BranchPolicy | StoredTriggers = field(repr=False)
+    spread: Spread = field(repr=False)
     unit_of_zone: Ints = field(repr=False)  # [zone] -1 where there is nothing to decide
     strategies: pd.DataFrame = field(repr=False)  # by name, means on fresh storms, each with its `_error`
     counties: pd.DataFrame = field(repr=False)  # the first row is the whole region's
     danger_chances: Floats = field(repr=False)  # [zone, 2] of dangerous water, and of hurricane wind
     order_chances: Floats = field(repr=False)  # [zone, period]
-    examples: Result = field(repr=False)  # the fresh storms that had real traffic, under the triggers
+    examples: Result = field(repr=False)  # the fresh storms that had real traffic, under the plan
     previous: Previous | None = field(default=None, repr=False)
     levels: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # empty if the zones have none
     too_late: Bools | None = field(default=None, repr=False)  # [zone]; None in plans stored without it
@@ -108,6 +122,7 @@ class Plan:
             self.counties,
             self.previous,
             self.watches,
+            self.triggers if isinstance(self.triggers, BranchPolicy) else None,
         )
 
     @property
@@ -121,19 +136,36 @@ class Plan:
         return {name: float(self.strategies.loc[name, "objective"]) for name in names}
 
     @property
+    def compared(self) -> list[str]:
+        """The strategies to show. `tree` is the plan itself, unless that is of format 1."""
+        return [name for name in self.fresh if name != "tree" or self.record.leaves is None]
+
+    @property
     def now(self) -> Bools:
         """[zone] to be ordered out now."""
-        return self.by_zone(self.triggers.deadline == 0, False)
+        return self.by_zone(self.triggers.now, False)
 
     @property
     def orders_now(self) -> pd.DataFrame:
         return self.decision.orders_now
 
-    def orders_for(self, track: Track, periods: int) -> Ints:
-        """[zone] the orders given in the first `periods` periods, with those that stood before."""
-        option = self.triggers.follow(state_features([track], self.instance)[:, :periods])[0].astype(int)
-        given = self.by_zone(np.where(option < len(self.triggers.excess), option + 1, NO_ORDER), NO_ORDER)
+    def orders_for(self, track: Track, periods: int, newest: Callable[[float], Track] | None = None) -> Ints:
+        """[zone] the orders given in the first `periods` periods, with those that stood before.
+
+        `newest(hour)` is the advisory at a decision. Without it, one is made from the `track` so far.
+        """
+        horizon = self.instance.settings.horizon
+        if isinstance(self.triggers, BranchPolicy):
+            newest = newest or (lambda hour: self.judged_from(track, hour))
+            option = self.triggers.on_advisories(newest, period_starts(horizon)[:periods])
+        else:
+            option = self.triggers.follow(state_features([track], self.instance)[:, :periods])[0].astype(int)
+        given = self.by_zone(np.where(option < horizon.last_order_period, option + 1, NO_ORDER), NO_ORDER)
         return np.minimum(given, self.examples.zone_details.standing)
+
+    def judged_from(self, track: Track, hour: float) -> Track:
+        """What stands in for an advisory at that hour."""
+        return carried_on(Track(*self.forecast[["hour", "lon", "lat", "wind_ms"]].to_numpy().T), track, hour)
 
     def by_zone(self, by_unit: np.ndarray, elsewhere: float) -> np.ndarray:
         return np.append(by_unit, elsewhere)[self.unit_of_zone]

@@ -1,14 +1,16 @@
-"""A plan from start to finish: simulate, fit, decide, and score out of sample."""
+"""A plan from start to finish: simulate, grow the tree, solve, and score out of sample."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 
 from evac_pyomo.builder.build import newest_ensemble
 from evac_pyomo.builder.recipe import FILE as RECIPE_FILE
@@ -18,20 +20,24 @@ from evac_pyomo.instance.data import NO_ORDER, Instance, Issued
 from evac_pyomo.instance.levels import deciding, order_faults
 from evac_pyomo.instance.orders import read_issued
 from evac_pyomo.instance.read import read_instance
-from evac_pyomo.instance.settings import Weights
+from evac_pyomo.instance.settings import RISKS, Weights
 from evac_pyomo.instance.settings_file import FILE as INSTANCE_FILE
-from evac_pyomo.launcher import world
+from evac_pyomo.launcher import is_leader, world
 from evac_pyomo.limits import LIMITS
-from evac_pyomo.model.problem import Problem
+from evac_pyomo.model.problem import OBJECTIVES, Problem
 from evac_pyomo.model.solvers import ENUMERATION, Solver
 from evac_pyomo.planning.comparison import compare_out_of_sample
 from evac_pyomo.planning.level_table import level_table, too_late
-from evac_pyomo.planning.notices import advised_notices
+from evac_pyomo.planning.notices import advised_notices, with_notices
 from evac_pyomo.planning.outlook import county_outlook, order_chances, zone_chances
 from evac_pyomo.planning.plan import Decision, Plan, PlanRecord
+from evac_pyomo.planning.program import Parts, Program
 from evac_pyomo.planning.sequel import as_previous, carried_forward, foreseen, hours_since
+from evac_pyomo.planning.solution import Solution, solve_program
 from evac_pyomo.planning.watches import county_watches
-from evac_pyomo.policies.training import Parts, Training
+from evac_pyomo.policies.features import Spread
+from evac_pyomo.solve.arguments import as_behaviour
+from evac_pyomo.solve.options import Options
 from evac_pyomo.solve.workspace import Customise, Report
 from evac_pyomo.storm.fixes import CYCLE_FORMAT
 from evac_pyomo.storm.what_if import WhatIf
@@ -39,10 +45,11 @@ from evac_pyomo.surrogate.storms import Threat, fixed_periods, simulated_periods
 from evac_pyomo.workers import Workers
 
 FEWEST_STORMS, USUAL_STORMS, FORECAST_HOURS = 10, 1000, 6
+GivenWeights = str | float | Mapping[str, float] | Sequence[float] | None
 
 
 def plan(
-    recipe: str | Path | Instance | None = None,
+    recipe: str | Path | Instance | Program | pyo.ConcreteModel | None = None,
     data: str | Path | None = None,
     *,
     counties: Sequence[str] = (),
@@ -57,7 +64,8 @@ def plan(
     units: str | None = None,
     storms: int = USUAL_STORMS,
     seed: int = 0,
-    weights: str | None = None,
+    weights: GivenWeights = None,
+    method: str = "default",
     customise: Customise | str | None = None,
     solver: str = ENUMERATION,
     solver_options: Mapping[str, Any] | None = None,
@@ -68,10 +76,11 @@ def plan(
     progress: Report = lambda _: None,
     on_decision: Callable[[Decision], None] = lambda _: None,
 ) -> Plan:
-    """From a forecast to the orders due now, and triggers for later ones.
+    """From a forecast to the orders due now, and the advisories that would bring later ones.
 
     Args:
         recipe: A recipe; or an instance such as "demo", whose tracks then stand for the forecast.
+            Or what `plan_program` returned, or its extensive form with your changes in it.
         data: Where a recipe's paths start. Without it, the public files are downloaded.
         counties: Names such as "Lee, FL", or FIPS codes. They need no recipe, or replace the recipe's own.
         forecast: A file, a folder or a name like "nhc:ian-2022", in place of the recipe's.
@@ -85,9 +94,10 @@ def plan(
         units: "us" or "metric", for pages and sentences. By default "us" on US coasts.
         storms: Simulated storms to fit to. Half as many again are drawn to score on.
         seed: Of those.
-        weights: "practice" or "dissertation", in place of the recipe's.
-        customise: Called with the Pyomo model of the orders due now, to add constraints or terms.
-        solver: Any Pyomo solver's name, for that model.
+        weights: In place of the recipe's: "practice", "dissertation", a factor on risk, or numbers.
+        method: As for `solve_policy`.
+        customise: Called with the Pyomo model of each leaf of the tree, to add constraints or terms.
+        solver: Any Pyomo solver's name, for those models.
         solver_options: Passed to it.
         evaluator: Your own traffic model, as for `solve_policy`.
         behaviour: Your own `BehaviourModel`, likewise.
@@ -96,84 +106,174 @@ def plan(
         progress: Called with a line of text at each step.
         on_decision: Called with the advice as soon as it is known, before the comparisons are run.
     """
-    check_counts(storms, seed)
     parts = Parts.of(evaluator, behaviour, customise, Solver(solver, solver_options or {}), policies)
-    what_if, workers = WhatIf.of(shift, stronger), Workers(threads, world())
-    progress = progress if workers.rank == 0 else lambda _: None
-    progress("Reading the region and the forecast")
+    options, whole = Options(method, parts.solver), recipe if isinstance(recipe, pyo.Block) else None
+    progress = progress if is_leader() else lambda _: None
+    if whole is not None or isinstance(recipe, Program):
+        settled = (
+            data,
+            counties,
+            forecast,
+            cycle,
+            issued,
+            previous,
+            shift,
+            stronger,
+            units,
+            weights,
+            evaluator,
+        )
+        if any(settled) or behaviour or by_level is not None or (storms, seed) != (USUAL_STORMS, 0):
+            raise InputError(
+                "A program has its region, storms, weights and parts. Give those to `plan_program`."
+            )
+        if whole is not None and (not hasattr(whole, "_program") or customise or method != "default"):
+            raise InputError(
+                "A model must come from a program's `extensive_form`, which also takes `customise`. "
+                "It is solved by the default method."
+            )
+        program: Any = recipe if whole is None else whole._program.value
+    else:
+        check_counts(storms, seed)
+        what_if, workers = WhatIf.of(shift, stronger), Workers(threads, world())
+        progress("Reading the region and the forecast")
+        threat = workers.on_leader(
+            lambda: threat_of(
+                recipe, counties, data, forecast, cycle, weights, progress, storms, by_level, units
+            )
+        )
+        threat = threat.changed(what_if) if what_if.words else threat
+        if isinstance(tried, str | Path):  # a fault in the file should not wait for the storms
+            read_issued(tried, _at_its_longest(threat.instance))
+        program = program_of(threat, storms, seed, parts, workers, issued, previous, progress)
+
+    yours = None if tried is None else _with_tried(program.sample.problem, tried)
+    progress("Growing the tree and solving for its orders")
+    solution = solve_program(program, options, parts.customise, whole, progress)
+    return plan_of(program, solution, parts, yours, progress, on_decision)
+
+
+def plan_program(
+    recipe: str | Path | Instance | None = None,
+    data: str | Path | None = None,
+    *,
+    counties: Sequence[str] = (),
+    forecast: str | Path | None = None,
+    cycle: str | None = None,
+    issued: Issued | str | Path | None = None,
+    previous: Plan | None = None,
+    by_level: bool | None = None,
+    storms: int = USUAL_STORMS,
+    seed: int = 0,
+    weights: GivenWeights = None,
+    evaluator: Any = None,
+    behaviour: Any = None,
+    threads: int | None = None,
+) -> Program:
+    """The stochastic program that `plan` would solve with these arguments, to change or to learn from."""
+    check_counts(storms, seed)
+    parts, workers = Parts(evaluator, as_behaviour(behaviour)), Workers(threads, world())
     threat = workers.on_leader(
-        lambda: threat_of(recipe, counties, data, forecast, cycle, weights, progress, storms)
+        lambda: threat_of(recipe, counties, data, forecast, cycle, weights, storms=storms, by_level=by_level)
     )
-    if units not in (None, "us", "metric"):
-        raise InputError(f'There are no units called {units!r}. Choose "us" or "metric".')
-    settings = threat.instance.settings.in_units(units) if units else threat.instance.settings
-    threat = replace(threat, instance=deciding(replace(threat.instance, settings=settings), by_level))
-    Findings(order_faults(threat.instance.settings.orders, threat.instance.zones, "the plan")).raise_faults()
-    threat = threat.changed(what_if) if what_if.words else threat
-    for orders in (issued, tried):
-        if isinstance(orders, str | Path):  # a fault in the file should not wait for the storms
-            read_issued(orders, _at_its_longest(threat.instance))
-    before = None
+    return program_of(threat, storms, seed, parts, workers, issued, previous)
+
+
+def program_of(
+    threat: Threat,
+    storms: int,
+    seed: int,
+    parts: Parts,
+    workers: Workers,
+    issued: Issued | str | Path | None,
+    previous: Plan | None = None,
+    progress: Report = lambda _: None,
+) -> Program:
+    if isinstance(issued, str | Path):  # a fault in the file should not wait for the storms
+        read_issued(issued, _at_its_longest(threat.instance))
+    before = expected = None
     if previous:
         before = as_previous(previous, hours_since(previous, threat.instance), is_carried=issued is None)
+        expected = foreseen(previous, threat.instance, threat.advisory, before.hours_earlier)
         if before.is_carried:
             issued = carried_forward(previous, threat.instance, before.hours_earlier, parts.behaviour)
-    for_fitting, for_scoring = np.random.default_rng(seed).spawn(2)
+    progress(f"Simulating {storms:,} storms and their advisories")
+    program = Program.of(threat, storms, seed, parts, workers, issued, progress=progress)
+    return replace(program, expected=expected, previous=before)
 
-    progress(f"Simulating {storms:,} storms")
-    training = Training.of(threat, storms, for_fitting, parts, workers, issued)
-    problem, coast = training.problem, training.coast
-    yours = None if tried is None else _with_tried(problem, tried)
-    progress("Fitting the triggers")
-    settled = training.settled_triggers(progress)
-    progress("Solving for the orders due now")
-    expected = foreseen(previous, problem, before.hours_earlier) if previous and before else None
-    fit = training.model.decide(settled, expected)
 
+def decision_of(program: Program, solution: Solution) -> Decision:
+    threat, coast, problem, solved = program.threat, program.coast, program.sample.problem, solution.record
     record = PlanRecord(
-        f"{threat.ensemble.start:{CYCLE_FORMAT}}",
-        threat.ensemble.issued_hour,
-        storms,
-        max(storms // 2, FEWEST_STORMS),
-        seed,
-        fit.rounds,
-        fit.has_settled,
-        solver,
-        training.model.is_changed,
-        math.nan,
-        math.nan,
-        threat.approach(),
+        cycle=f"{threat.ensemble.start:{CYCLE_FORMAT}}",
+        issued_hour=threat.ensemble.issued_hour,
+        fitted_storms=len(program.sample),
+        fresh_storms=max(len(program.sample) // 2, FEWEST_STORMS),
+        seed=program.seed,
+        rounds=program.rounds,
+        has_settled=program.has_settled,
+        solver=solved.solver,
+        customised=solved.customised,
+        rule_threshold=math.nan,
+        rule_clearance_hours=math.nan,
+        approach=threat.approach(),
+        method=solved.method,
+        leaves=len(program.joint),
+        stages={name: value if value < math.inf else None for name, value in solved.stages.items()},
+        lower_bound=solved.lower_bound if math.isfinite(solved.lower_bound) else None,
+        iterations=len(solved.history),
     )
-    order_period, late = problem.orders(fit.choice), too_late(fit, coast)
-    levels = level_table(fit, coast, training.features, late)
-    levels["notice"] = advised_notices(fit, coast, levels) if len(levels) else []
-    watches = county_watches(threat.ensemble.watches, coast.zones)
-    outlook = county_outlook(fit.surrogate, fit.choice, for_fitting)
+    order_period, late = problem.orders(solution.policy.choice), too_late(program, solution.policy)
+    levels = level_table(program, solution, late)
+    levels["notice"] = advised_notices(program, solution, levels) if len(levels) else []
+    outlook = county_outlook(program.sample, order_period, program.joint, np.random.default_rng(program.seed))
     now = (order_period[0] == 1) & (problem.standing == NO_ORDER)
-    workers.on_leader(
-        lambda: on_decision(
-            Decision(record, coast, problem.standing, now, late, levels, outlook, before, watches)
-        )
+    watches = county_watches(threat.ensemble.watches, coast.zones)
+    return Decision(
+        record,
+        coast,
+        problem.standing,
+        now,
+        late,
+        levels,
+        outlook,
+        program.previous,
+        watches,
+        solution.policy,
     )
 
+
+def plan_of(
+    program: Program,
+    solution: Solution,
+    parts: Parts,
+    yours: Issued | None = None,
+    progress: Report = lambda _: None,
+    on_decision: Callable[[Decision], None] = lambda _: None,
+) -> Plan:
+    """Describe the solution and score it. Nothing here changes an order."""
+    decision, sample, policy = decision_of(program, solution), program.sample, solution.policy
+    sample.workers.on_leader(lambda: on_decision(decision))
+    notices = with_notices(sample.problem.issued.notices, program.coast, decision.levels["notice"])
     compared = compare_out_of_sample(
-        threat, training, settled, fit, yours, record.fresh_storms, for_scoring, progress
+        program, solution, notices, parts, yours, decision.record.fresh_storms, progress
     )
     return Plan(
-        replace(record, rule_threshold=compared.rule[0], rule_clearance_hours=compared.rule[1]),
-        fit.triggers,
-        problem.unit_of_zone,
+        replace(decision.record, rule_threshold=compared.rule[0], rule_clearance_hours=compared.rule[1]),
+        policy,
+        Spread.of(sample.storms.tracks, program.coast),
+        sample.problem.unit_of_zone,
         compared.strategies,
-        outlook,
-        zone_chances(training.sample.storms),
-        order_chances(order_period, problem.order_periods),
+        decision.counties,
+        zone_chances(sample.storms),
+        order_chances(sample.problem.orders(policy.choice), policy.probability, policy.periods),
         compared.examples,
-        before,
-        levels,
-        late,
-        watches,
+        program.previous,
+        decision.levels,
+        decision.too_late,
+        decision.watches,
         compared.alternatives,
-        pd.DataFrame(threat.forecast())[::FORECAST_HOURS].round(2).reset_index(drop=True),
+        pd.DataFrame(program.threat.forecast())[::FORECAST_HOURS].round(2).reset_index(drop=True),
     )
 
 
@@ -211,10 +311,15 @@ def threat_of(
     data: str | Path | None,
     forecast: str | Path | None,
     cycle: str | None,
-    weights: str | None = None,
+    weights: GivenWeights = None,
     progress: Report = lambda _: None,
     storms: int = 0,
+    by_level: bool | None = None,
+    units: str | None = None,
 ) -> Threat:
+    if units not in (None, "us", "metric"):
+        raise InputError(f'There are no units called {units!r}. Choose "us" or "metric".')
+    _weights(weights, Weights())  # a fault should not wait for the region
     if isinstance(recipe, Instance) or (recipe and _is_instance(Path(recipe))):
         if forecast or cycle or counties:
             raise InputError(
@@ -228,12 +333,34 @@ def threat_of(
         check = partial(simulated_periods, storms, horizon=horizon, fixed=fixed_periods(horizon))
         early = check if storms > USUAL_STORMS else None  # it costs a second
         threat = Threat.of_region(*newest_ensemble(loaded, data, forecast, cycle, progress, early))
-    if weights not in (None, "practice", "dissertation"):
-        raise InputError(f'There are no weights called {weights!r}. Choose "practice" or "dissertation".')
-    chosen = {"weights": Weights.model_validate(weights)} if weights else {}
-    return replace(
-        threat, instance=replace(threat.instance, settings=threat.instance.settings.model_copy(update=chosen))
+    settings = threat.instance.settings
+    settings = settings.model_copy(update={"weights": _weights(weights, settings.weights)})
+    instance = deciding(
+        replace(threat.instance, settings=settings.in_units(units or settings.units)), by_level
     )
+    Findings(order_faults(instance.settings.orders, instance.zones, "the plan")).raise_faults()
+    return replace(threat, instance=instance)
+
+
+def _weights(given: GivenWeights, usual: Weights) -> Weights:
+    """Text may also be a number, or pairs such as "home_risk=0.2, travel_time=0.002"."""
+    if given is None or (isinstance(given, str) and given in ("practice", "dissertation")):
+        return usual if given is None else Weights.model_validate(given)
+    try:
+        if isinstance(given, str) and "=" in given:
+            given = {
+                name.strip(): float(value) for name, value in (pair.split("=") for pair in given.split(","))
+            }
+        if isinstance(given, str | Real):
+            numbers = {name: float(given) * getattr(usual, name) for name in RISKS}
+        else:
+            numbers = dict(given if isinstance(given, Mapping) else zip(OBJECTIVES, given, strict=True))  # type: ignore[arg-type]
+        return Weights.model_validate(usual.model_dump() | numbers)
+    except (TypeError, ValueError):
+        raise InputError(
+            f'Cannot read the weights {given!r}. Give "practice", "dissertation", a factor such as 2, '
+            f"or numbers of 0 or more for any of {', '.join(OBJECTIVES)}, as in home_risk=0.2."
+        ) from None
 
 
 def _is_instance(path: Path) -> bool:

@@ -9,13 +9,14 @@ import numpy as np
 from evac_pyomo.arrays import Bools
 from evac_pyomo.errors import InputError
 from evac_pyomo.geography import distance_km
-from evac_pyomo.instance.data import NO_ORDER, Instance, Issued
+from evac_pyomo.instance.data import NO_ORDER, Instance, Issued, Track
 from evac_pyomo.model.objectives import departures
 from evac_pyomo.model.problem import Problem
-from evac_pyomo.planning.notices import with_notice
+from evac_pyomo.planning.notices import with_notices
 from evac_pyomo.planning.plan import Plan, Previous
 from evac_pyomo.response.behaviour import BehaviourModel
 from evac_pyomo.storm.leaps import SAME_STORM_KM
+from evac_pyomo.surrogate.storms import WHAT_IF
 from evac_pyomo.tables.ids import UNKNOWN, find_ids
 from evac_pyomo.tables.text import listing
 
@@ -29,6 +30,10 @@ def hours_since(previous: Plan, instance: Instance) -> float:
         raise InputError(f"A plan with no `start` cannot follow or be followed by another. {ALONE}")
     hours = (now.timestamp() - before.timestamp()) / timedelta(hours=1).total_seconds()
     named = f"The previous plan, on cycle {previous.record.cycle},"
+    if previous.instance.settings.name.startswith(WHAT_IF) and not instance.settings.name.startswith(WHAT_IF):
+        raise InputError(
+            f"{named} is a what-if, whose orders were not given. Give a real plan as --previous."
+        )
     if hours < 0:
         raise InputError(f"{named} is later than this forecast. Give a newer forecast, or an earlier plan.")
     tracks = [own for own in previous.instance.scenarios.tracks or () if own.hour[-1] >= hours]
@@ -55,9 +60,7 @@ def carried_forward(
         raise InputError(f"The previous plan is of another region: this one lacks its zones {names}. {ALONE}")
 
     before, now = (own.settings.horizon.period_hours for own in (earlier, instance))
-    notices = earlier.zones.notices
-    for level, kind in enumerate(previous.levels.get("notice", ())):
-        notices = with_notice(notices, earlier, kind, level) if kind else notices
+    notices = with_notices(earlier.zones.notices, earlier, previous.levels.get("notice", ()))
     problem = Problem.of(earlier, replace(details.issued, notices=notices), behaviour)
     elapsed = np.clip(hours / before - np.arange(earlier.settings.horizon.periods), 0, 1)
     gone = details.gone + sum(
@@ -89,9 +92,10 @@ def as_previous(plan: Plan, hours: float, is_carried: bool) -> Previous:
     )
 
 
-def foreseen(previous: Plan, problem: Problem, hours: float) -> Bools:
-    """[unit] whether it took an order by `hours` into it to be more likely than not."""
+def foreseen(previous: Plan, instance: Instance, advisory: Track, hours: float) -> Bools:
+    """[zone] whether it says to order by `hours` into it, on the `advisory` that is issued then."""
     periods = math.floor(hours / previous.instance.settings.horizon.period_hours + 1e-9) + 1
-    zone, _ = find_ids(problem.instance.zones.ids, previous.instance.zones.ids)
-    is_likely = (previous.order_chances[:, :periods].sum(axis=1)[zone] >= 0.5) & (zone != UNKNOWN)
-    return problem.mostly(is_likely)
+    zone, _ = find_ids(instance.zones.ids, previous.instance.zones.ids)
+    newest = advisory.since(-hours)
+    is_due = previous.orders_for(newest, periods, lambda _: newest) != NO_ORDER
+    return is_due[zone] & (zone != UNKNOWN)

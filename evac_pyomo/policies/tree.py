@@ -8,8 +8,7 @@ from evac_pyomo.arrays import Ints
 from evac_pyomo.errors import InputError
 from evac_pyomo.instance.data import NO_ORDER, Instance, Track
 from evac_pyomo.instance.tree import Tree
-from evac_pyomo.policies.protocol import Observations
-from evac_pyomo.storm.follow import Followed, follow_tree, nearest_members
+from evac_pyomo.storm.follow import Followed, follow_tree
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,16 +16,6 @@ class TreePolicy:
     instance: Instance
     tree: Tree
     order_period: Ints  # [scenario, zone]
-
-    def __call__(self, observed: Observations) -> Ints:
-        """As `orders_for`, for many storms whose tracks have no gaps."""
-        settings, periods = self.instance.settings, observed.features.shape[1]
-        tracks = member_tracks(self.instance)
-        member = nearest_members(self.tree, tracks, observed.tracks, settings.horizon, settings.tree)
-        given = np.tile(np.where(self.order_period[0] < 1, self.order_period[0], NO_ORDER), (len(member), 1))
-        for period in range(1, min(periods, settings.horizon.periods) + 1):
-            given[(self.order_period[member[:, period - 1]] <= period) & (given == NO_ORDER)] = period
-        return given
 
     def locate(self, observed: Track, hour: float) -> Followed:
         """The storm's path down the tree, by its fixes up to `hour`."""

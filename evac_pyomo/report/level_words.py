@@ -8,13 +8,15 @@ import numpy as np
 from evac_pyomo.instance.data import NO_ORDER
 from evac_pyomo.instance.levels import level_name
 from evac_pyomo.instance.schema import ORDER_KINDS
-from evac_pyomo.model.rules import is_night, morning_hour
+from evac_pyomo.model.rules import DEADLINE, NESTED, is_night, morning_hour
 from evac_pyomo.planning.plan import Decision
+from evac_pyomo.policies.deadlines import next_decisions
 from evac_pyomo.report import words
+from evac_pyomo.report.branch_words import route_words
 from evac_pyomo.storm.fixes import KNOT_MS
 from evac_pyomo.storm.watches import GRAVE, KINDS
 
-MOST_PLACES, CERTAIN = 40, 0.95
+MOST_PLACES, MOST_CONDITIONS, CERTAIN = 40, 2, 0.95
 
 
 class LevelWords:
@@ -151,41 +153,29 @@ class LevelWords:
         return said
 
     @property
-    def deadlines(self) -> list[str]:
-        """The levels that go now only because they cannot wait."""
-        likely = filter(self._is_likely, self.rows)
-        return [
-            f"{names(own)} cannot wait: "
-            f"the chance of a flood is {words.sampled_chance(own[-1].flood_chance)}, "
-            "and a later order would not clear the roads before the gales."
-            for own in by_county([row for row in likely if row.is_at_deadline and row.waiting_cost < 0])
-        ]
+    def constrained(self) -> list[str]:
+        """The levels that go now only because a constraint makes them."""
+        rows = [row for row in self.of_status("now") if self._bound_by(row) and not row.waiting_cost >= 0]
+        return [f"{names([row])} cannot wait: {self._constraint(row)}." for row in rows]
 
-    @property
-    def upcoming(self) -> list[str]:
-        """The deadlines of those that wait, unless their order is already planned in time."""
-        return [
-            f"{names([row])}: order by {words.spoken(self.settings, row.last_hour)} at the latest, unless "
-            f"its chance of a flood falls below {self.settings.orders.deadline_chance:.0%}."
-            for row in self.rows
-            if self._has_deadline(row) and not _is_in_time(row)
-        ]
+    def _bound_by(self, row: Any) -> str:
+        return getattr(row, "bound_by", DEADLINE if getattr(row, "is_at_deadline", False) else "")
 
-    def _has_deadline(self, row: Any) -> bool:
-        return self._is_likely(row) and row.status in ("later", "depends", "none") and row.last_hour >= 0
-
-    def _is_overdue(self, row: Any) -> bool:
-        """Its deadline comes before any trigger would fire, and so replaces it."""
-        return self._has_deadline(row) and not row.watch_hour <= row.last_hour
+    def _constraint(self, row: Any) -> str:
+        name = self._bound_by(row)
+        if name == DEADLINE:
+            return (
+                f"the deadline rule clears any zone with a {self.settings.orders.deadline_chance:.0%} chance "
+                "of a flood, and those before it, ahead of the gales"
+            )
+        if name == NESTED:
+            return "a zone further inland has its order"
+        return f"the added constraint `{name}` requires its order"
 
     def next_planned(self, rows: list[Any]) -> list[Any]:
-        """Of the levels that go later whatever the storm does, those that go first."""
-        planned = [row for row in rows if row.watch_chance >= CERTAIN and not self._is_overdue(row)]
-        return [row for row in planned if row.watch_hour == min(own.watch_hour for own in planned)]
-
-    def _is_likely(self, row: Any) -> bool:
-        least = self.settings.orders.deadline_chance
-        return bool(least and getattr(row, "flood_chance", 0) >= least)
+        """Of the levels that are all but sure to go later, those that go first."""
+        planned = [row for row in rows if row.watch_chance >= CERTAIN]
+        return [row for row in planned if row.watch_hour == min(other.watch_hour for other in planned)]
 
     @property
     def close_calls(self) -> list[str]:
@@ -198,9 +188,9 @@ class LevelWords:
     @property
     def watch(self) -> list[str]:
         """Levels that share a rule share a sentence."""
-        rows = [row for row in self.rows if np.isfinite(row.watch_hour) and not self._is_overdue(row)]
+        rows = [row for row in self.rows if np.isfinite(row.watch_hour)]
         rows.sort(key=lambda row: row.watch_hour)
-        shared = [(rule, [*own]) for rule, own in groupby(rows, self._rule)]
+        shared = [(rule, [*own]) for rule, own in groupby(rows, self.rule)]
         return [f"{names(own)} ({_people(own)}): {rule}." for rule, own in shared]
 
     def why(self, row: Any) -> str:
@@ -212,7 +202,9 @@ class LevelWords:
         more = words.about(abs(round(np.nan_to_num(row.waiting_people_in_danger))), 2)
         if row.status in ("issued", "refuge"):
             return risks
-        if row.status == "now" and getattr(row, "is_at_deadline", False):
+        if row.status == "now" and self._bound_by(row) and not row.waiting_cost >= 0:
+            return f"{risks} It goes now because {self._constraint(row)}."
+        if row.status == "now" and row.last_hour < next_decisions(self.decision.instance)[0]:
             return (
                 f"{risks} It takes {row.clearance_hours:g} hours to clear, "
                 "so a later order would not end before the gales."
@@ -221,8 +213,6 @@ class LevelWords:
             return f"{risks} Waiting for the next forecast would leave about {more} more people in danger."
         if row.status == "now":
             return f"{risks} It goes first, to clear the roads for those who may follow."
-        if self._is_overdue(row):
-            return words.sentence(f"{risks} It can wait until {words.spoken(self.settings, row.last_hour)}")
         if row.waiting_people_in_danger <= -1:
             return f"{risks} An order now would add to the jams, and put about {more} more people in danger."
         if row.status == "none":
@@ -243,8 +233,6 @@ class LevelWords:
         said = {"now": "Order now", "refuge": "Too late: take refuge", "none": "No order"}.get(row.status)
         if getattr(row, "notice", "") == "voluntary":
             return "Voluntary order now"
-        if self._is_overdue(row):
-            return f"Order by {words.spoken(self.settings, row.last_hour)}"
         if said or np.isnan(row.watch_hour):
             return said or f"Order unlikely ({words.sampled_chance(row.order_chance)})"
         when = words.spoken(self.settings, row.watch_hour)
@@ -254,8 +242,16 @@ class LevelWords:
             else f"{words.sampled_chance(row.order_chance)} chance, from {when}"
         )
 
-    def _rule(self, row: Any) -> str:
+    def rule(self, row: Any) -> str:
+        """For a level that has something to watch for."""
         when, conditions = words.spoken(self.settings, row.watch_hour), []
+        if self.decision.policy and (branches := [*map(int, row.watch_branches.split())]):
+            if len(branches) > MOST_CONDITIONS:
+                chance = words.chance(row.watch_chance)
+                return (
+                    f"there is a {chance} chance of an order by {when}, on the branches that the report lists"
+                )
+            conditions.append(route_words(self.settings, self.decision.policy.tree, branches, row.watch_hour))
         if row.watch_side:
             hemisphere = ("EW" if row.watch_side in ("east", "west") else "NS")[int(row.watch_degrees < 0)]
             conditions.append(f"the centre is {row.watch_side} of {abs(row.watch_degrees):.1f}°{hemisphere}")

@@ -10,6 +10,7 @@ from shapely.geometry import mapping, shape
 from evac_pyomo.instance.data import NO_ORDER, Zones
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.planning.plan import Decision
+from evac_pyomo.report.level_words import LevelWords
 from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.report.words import start_hour
 
@@ -69,6 +70,10 @@ def levels_table(decision: Decision) -> pd.DataFrame:
     if decision.levels.empty:
         return pd.DataFrame(columns=LEVEL_COLUMNS)
     table = decision.levels.assign(order_hour=np.where(decision.levels["status"] == "now", 0, np.nan))
+    said = LevelWords(decision)
+    table["watch_rule"] = [
+        said.rule(row) if np.isfinite(row.watch_hour) else "" for row in table.itertuples()
+    ]
     table = _with_times(table, decision.instance.settings)
     return table[[*dict.fromkeys([*LEVEL_COLUMNS, *table])]]
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, astuple, fields
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -11,23 +11,25 @@ import numpy as np
 import pandas as pd
 
 from evac_pyomo.errors import Fault, InputError
-from evac_pyomo.model.rules import Rules
 from evac_pyomo.planning.level_table import TEXTS
 from evac_pyomo.planning.plan import Decision, Plan, PlanRecord, Previous
-from evac_pyomo.policies.features import RadialBasis
-from evac_pyomo.policies.triggers import Triggers
+from evac_pyomo.policies.branches import AdvisoryTree, BranchPolicy, Condition, Split
+from evac_pyomo.policies.features import Spread
+from evac_pyomo.policies.stored_triggers import StoredTriggers
+from evac_pyomo.report.branch_words import branch_rows
 from evac_pyomo.report.files import write_decision_views, write_plan_views
 from evac_pyomo.report.store import SUMMARY, read_result, stored_summary, write_result_files
-from evac_pyomo.report.summary import FORMAT, without_nan
+from evac_pyomo.report.summary import without_nan
 from evac_pyomo.report.support import support_summary
 from evac_pyomo.report.warnings import plan_warnings
+from evac_pyomo.storm.advisories import Landmark
 from evac_pyomo.surrogate.storms import Approach
 from evac_pyomo.tables.output import atomic_folder, is_as_written
 
 KIND, TRIGGERS, EXAMPLES = "plan", "triggers.npz", "examples"
 BY_ZONE = ("unit_of_zone", "danger_chances", "order_chances")
 TABLES = ("watches", "alternatives", "forecast")  # plans that were stored without them have none
-RULES = ("inner", "people", "most_at_once")  # plans that were stored with no levels lack them
+FORMAT = 2  # a plan of format 1 has regressions in place of the tree
 
 
 def write_decision(decision: Decision, folder: str | Path) -> None:
@@ -39,12 +41,10 @@ def write_decision(decision: Decision, folder: str | Path) -> None:
 
 def write_plan(plan: Plan, folder: str | Path) -> None:
     """Write `folder` whole or not at all. It must be new, empty, or an earlier plan."""
-    triggers = plan.triggers
-    arrays: dict[str, Any] = vars(triggers.basis) | {name: getattr(plan, name) for name in BY_ZONE}
-    arrays |= {name: getattr(triggers.rules, name) for name in RULES} | {"too_late": plan.decision.too_late}
+    arrays = _arrays(plan.triggers) | vars(plan.spread) | {name: getattr(plan, name) for name in BY_ZONE}
     with atomic_folder(folder, KIND) as staging:
         (staging / SUMMARY).write_text(json.dumps(_summary(plan), indent=2) + "\n", encoding="utf-8")
-        np.savez_compressed(staging / TRIGGERS, excess=triggers.excess, allowed=triggers.allowed, **arrays)
+        np.savez_compressed(staging / TRIGGERS, too_late=plan.decision.too_late, **arrays)
         write_result_files(plan.examples, staging / EXAMPLES)
         write_plan_views(plan, staging)
 
@@ -57,18 +57,15 @@ def read_plan(folder: str | Path) -> Plan:
     """The plan that `plan` wrote to a folder."""
     folder = Path(folder).expanduser()
     with (
-        stored_summary(folder, (TRIGGERS, EXAMPLES), "plan") as summary,
+        stored_summary(folder, (TRIGGERS, EXAMPLES), "plan", FORMAT) as summary,
         np.load(folder / TRIGGERS) as arrays,
     ):
-        basis = RadialBasis(*(arrays[own.name] for own in fields(RadialBasis)))
-        record = {own.name: summary[own.name] for own in fields(PlanRecord)}
+        record = {field.name: summary[field.name] for field in fields(PlanRecord) if field.name in summary}
         record["approach"] = Approach(**record["approach"])
-        allowed = arrays["allowed"]
-        stored = {name: arrays[name] for name in RULES if name in arrays}
-        rules = replace(Rules.none(len(allowed), allowed.shape[1] - 1), **stored)
         plan = Plan(
             PlanRecord(**record),
-            Triggers(basis, arrays["excess"], rules.within(allowed)),
+            StoredTriggers.of(arrays) if "excess" in arrays else _policy(arrays),
+            Spread(arrays["mean"], arrays["covariance"]),
             strategies=pd.DataFrame.from_dict(summary["strategies"], "index", float).rename_axis("strategy"),
             counties=_counties(summary["counties"]),
             previous=summary["previous"] and _previous(summary["previous"]),
@@ -99,8 +96,31 @@ def read_plan(folder: str | Path) -> Plan:
     return plan
 
 
-def _digest(triggers: Triggers) -> str:
-    return hashlib.sha256(np.ascontiguousarray(triggers.excess).tobytes()).hexdigest()
+def _arrays(policy: BranchPolicy | StoredTriggers) -> dict[str, Any]:
+    """The first is the one that `summary.json` holds a digest of."""
+    if isinstance(policy, StoredTriggers):
+        return dict(policy.arrays)
+    name, *place = astuple(policy.tree.landmark)
+    splits = np.reshape([(branch, *condition) for branch, condition in policy.tree.splits], (-1, 6)).astype(
+        float
+    )
+    tree = {"splits": splits, "landmark": name, "landmark_place": place, "order_periods": policy.periods}
+    return {"leaf_table": np.column_stack([policy.probability, policy.choice])} | tree
+
+
+def _policy(arrays: Any) -> BranchPolicy:
+    splits = (
+        Split(int(branch), Condition(int(period), *limits))
+        for branch, period, *limits in arrays["splits"].tolist()
+    )
+    tree = AdvisoryTree(Landmark(str(arrays["landmark"]), *arrays["landmark_place"].tolist()), tuple(splits))
+    leaves = arrays["leaf_table"]
+    return BranchPolicy(tree, leaves[:, 0], leaves[:, 1:].astype(int), int(arrays["order_periods"]))
+
+
+def _digest(policy: BranchPolicy | StoredTriggers) -> str:
+    first, *_ = _arrays(policy).values()
+    return hashlib.sha256(np.ascontiguousarray(first).tobytes()).hexdigest()
 
 
 def _counties(rows: list[dict[str, Any]]) -> pd.DataFrame:
@@ -123,7 +143,7 @@ def _previous(stored: dict[str, Any]) -> Previous:
 def _summary(plan: Plan) -> dict[str, Any]:
     settings, strategies = plan.instance.settings, plan.strategies
     summary = {
-        "format": FORMAT,
+        "format": FORMAT if plan.decision.policy else 1,
         "version": version("evac-pyomo"),
         "instance": settings.name,
         "start": settings.start and settings.start.isoformat(),
@@ -140,6 +160,7 @@ def _summary(plan: Plan) -> dict[str, Any]:
         "sources": [asdict(source) for source in plan.instance.sources],
         "strategies": strategies.to_dict("index"),
         "in_examples": support_summary(plan.examples),
+        "branches": branch_rows(plan),
         "levels": plan.levels.to_dict("records"),
         **{name: getattr(plan, name).to_dict("records") for name in TABLES},
         "counties": plan.counties.to_dict("records"),

@@ -59,15 +59,17 @@ def read_result(folder: str | Path) -> Result:
 
 
 @contextmanager
-def stored_summary(folder: Path, others: tuple[str, str], command: str) -> Iterator[dict[str, Any]]:
+def stored_summary(
+    folder: Path, others: tuple[str, str], command: str, newest: int = FORMAT
+) -> Iterator[dict[str, Any]]:
     """The first of the `others` holds arrays, which the block reads."""
     for name in (SUMMARY, *others):
         if not (folder / name).exists():
             raise InputError(Fault(str(folder), f"there is no {name}", f"Give a folder that {command} wrote"))
     try:
         summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8-sig"))
-        if summary["format"] > FORMAT:
-            problem = f"its format is {summary['format']}, and this version reads up to {FORMAT}"
+        if summary["format"] > newest:
+            problem = f"its format is {summary['format']}, and this version reads up to {newest}"
             raise InputError(Fault(str(folder / SUMMARY), problem, "Upgrade evac-pyomo"))
         yield summary
     except InputError:

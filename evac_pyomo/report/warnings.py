@@ -7,7 +7,7 @@ import pandas as pd
 
 from evac_pyomo.instance.data import Instance
 from evac_pyomo.model.road_details import RoadDetails
-from evac_pyomo.planning.plan import Plan
+from evac_pyomo.planning.plan import Plan, PlanRecord
 from evac_pyomo.policies.protocol import STRATEGIES
 from evac_pyomo.report.level_words import LevelWords
 from evac_pyomo.report.words import STRATEGY_NAMES
@@ -17,6 +17,12 @@ from evac_pyomo.traffic.road_use import MATERIAL_BACKLOG_HOURS
 
 ENOUGH_STORMS = 100
 ENDINGS = {"time_limit": "reached its time limit", "interrupted": "was interrupted"}
+STAGES = {
+    "no_orders": "with no orders",
+    "hedging": "after hedging",
+    "extensive_form": "by the extensive form",
+    "local_search": "after the search",
+}
 MANY_CAUGHT = 0.05  # assumed: of a scenario's leavers. A few always set off too late
 
 
@@ -85,7 +91,7 @@ def plan_warnings(plan: Plan) -> list[str]:
     )
     if record.fitted_storms < ENOUGH_STORMS:
         warnings.append(
-            f"{record.fitted_storms} storms are too few to fit triggers to. Use {ENOUGH_STORMS} or more."
+            f"{record.fitted_storms} storms are too few to grow a tree on. Use {ENOUGH_STORMS} or more."
         )
     if not record.has_settled:
         warnings.append(
@@ -98,27 +104,41 @@ def plan_warnings(plan: Plan) -> list[str]:
             "been given then. If one was, list all the orders so far with --issued."
         )
     baselines = table.loc[list(STRATEGIES[1:-1])]
-    baselines = baselines[: 0 if plan.instance.settings.risk.cvar_weight else None]
+    baselines = baselines[: 0 if plan.instance.settings.risk.cvar_weight or record.customised else None]
     for name in baselines.index[baselines["above_triggers"] < -2 * baselines["above_triggers_error"]]:
         warnings.append(
-            f"On fresh storms the triggers do worse than this simpler plan: {STRATEGY_NAMES[name].lower()}."
-            + " The deadline requires orders that the weights alone would not give." * bool(said.deadlines)
+            f"On fresh storms the plan does worse than this simpler one: {STRATEGY_NAMES[name].lower()}."
+            + " Its constraints require orders that the weights alone would not give."
+            * bool(said.constrained)
         )
     if plan.instance.settings.risk.cvar_weight:
-        warnings.append(
-            "Aversion to disaster governs the triggers and the orders due now. "
-            "The scores shown are plain means."
-        )
+        warnings.append("Aversion to disaster governs the plan. The scores shown are plain means.")
     if record.customised:
         warnings.append(
-            "The model was changed. The orders due now obey every change. The triggers for later obey only "
-            "those on one zone's own orders, so plan again at each decision. The other plans ignore them."
+            "The model was changed. The plan obeys the changes, and the baselines ignore them."
+            if record.leaves
+            else "The model was changed. The later orders may not obey it, so plan again at each decision."
         )
     warnings += [
         text.replace("of the scenarios", "of the example storms").replace("scenario storm", "storm")
         for text in warnings_of(plan.examples)
     ]
     return [*dict.fromkeys(island_warnings(plan.instance) + warnings)]
+
+
+def how_it_was_solved(record: PlanRecord) -> list[str]:
+    """Nothing, for a plan of format 1."""
+    if record.leaves is None:
+        return []
+    stages = ", ".join(
+        f"{value:,.6g} {STAGES[name]}" for name, value in record.stages.items() if value is not None
+    )
+    bound = (
+        "No lower bound was found"
+        if record.lower_bound is None
+        else f"No policy on it scores below {record.lower_bound:,.6g}"
+    )
+    return [f"On its tree of {counted(record.leaves, 'leaf', 'leaves')} the objective is {stages}. {bound}."]
 
 
 def how_near_the_best(result: Result) -> str:

@@ -20,7 +20,7 @@ BASELINE_NAMES = {
     "perfect_information": "Perfect information",
 }
 STRATEGY_NAMES = {
-    "triggers": "These triggers",
+    "triggers": "This plan",
     "tree": "Scenario tree",
     "yours": "Your orders",
 } | BASELINE_NAMES

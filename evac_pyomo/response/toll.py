@@ -1,6 +1,7 @@
 """Figures that can be checked afterwards: people flooded, deaths, and the evacuation's cost in dollars."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -41,6 +42,12 @@ def wind_mortality(instance: Instance, wind_ms: Floats) -> Floats:
     return wind_risk(instance, wind_ms) * instance.settings.valuation.wind_mortality
 
 
+def evacuation_dollars(values: Valuation, leaving: Any, road_hours: Any) -> Any:
+    """With the deaths that leaving causes. The figures may be numbers, arrays or Pyomo's expressions."""
+    per_evacuee = values.dollars_per_evacuee + values.dollars_per_life * values.deaths_per_evacuee
+    return per_evacuee * leaving + values.dollars_per_hour * road_hours
+
+
 @dataclass(frozen=True)
 class Toll:
     """Of one storm, or the mean over many."""
@@ -63,20 +70,8 @@ class Toll:
         deaths: float,
     ) -> "Toll":
         on_the_way = values.deaths_per_evacuee * leaving
-        dollars = values.dollars_per_evacuee * leaving + values.dollars_per_hour * road_hours
-        return cls(
-            *map(
-                float,
-                (
-                    leaving,
-                    flooded,
-                    exposed,
-                    deaths,
-                    on_the_way,
-                    dollars + values.dollars_per_life * on_the_way,
-                ),
-            )
-        )
+        dollars = evacuation_dollars(values, leaving, road_hours)
+        return cls(*map(float, (leaving, flooded, exposed, deaths, on_the_way, dollars)))
 
     @property
     def deaths_range(self) -> tuple[float, float]:

@@ -57,7 +57,16 @@ class SoFar:
 
 def finish(space: Workspace, options: Options, so_far: SoFar, user_models: UserModels | None) -> Result:
     """The best policy has been run through its own traffic, on which the user's changes were valued."""
-    best, hedging = so_far.search.best, so_far.hedging
+    best = accept(so_far, user_models)
+    space.progress("Inspecting the traffic of the final policy")
+    baselines = {name: outcome_of(space, score) for name, score in so_far.baselines.items()}
+    result = inspect(space, space.problem.orders(best.choice), baselines, best.runs)
+    return replace(result, record=record_of(space, options, so_far, result.objective))
+
+
+def accept(so_far: SoFar, user_models: UserModels | None) -> Score:
+    """The best policy, which the user's models are left holding. Raises if none was feasible."""
+    best = so_far.search.best
     if best.value == math.inf and not so_far.has_searched:
         raise InputError(
             "The solve was stopped before it found a policy that obeys the changes. Allow more time."
@@ -69,15 +78,16 @@ def finish(space: Workspace, options: Options, so_far: SoFar, user_models: UserM
         )
     if user_models:
         user_models.hold(best)
-    space.progress("Inspecting the traffic of the final policy")
-    baselines = {name: outcome_of(space, score) for name, score in so_far.baselines.items()}
-    result = inspect(space, space.problem.orders(best.choice), baselines, best.runs)
+    return best
 
+
+def record_of(space: Workspace, options: Options, so_far: SoFar, unchanged_objective: float) -> SolveRecord:
+    best, hedging = so_far.search.best, so_far.hedging
     is_changed = so_far.search.optimiser.changes is not None
-    added_terms = best.value - result.objective if is_changed else 0.0
-    objective, bound = result.objective + added_terms, so_far.bound - ROUNDING * abs(so_far.bound)
+    added_terms = best.value - unchanged_objective if is_changed else 0.0
+    objective, bound = unchanged_objective + added_terms, so_far.bound - ROUNDING * abs(so_far.bound)
     status: Status = "complete" if so_far.is_complete else "time_limit"
-    record = SolveRecord(
+    return SolveRecord(
         method=options.method,
         solver=options.solver.name,
         status="interrupted" if space.workers.any(space.clock.interrupted) else status,
@@ -91,7 +101,6 @@ def finish(space: Workspace, options: Options, so_far: SoFar, user_models: UserM
         has_advice=so_far.has_searched or bool((best.choice < space.problem.order_periods).any()),
         stages={name: objective if value == best.value else value for name, value in so_far.stages.items()},
     )
-    return replace(result, record=record)
 
 
 def _checked(bound: float, objective: float, tolerance: float, evaluator: Evaluator) -> float:

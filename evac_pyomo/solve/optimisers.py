@@ -17,6 +17,7 @@ from evac_pyomo.model.changes.user_models import has_our_objective
 from evac_pyomo.model.costs import Costs
 from evac_pyomo.model.induction import best_joint_orders, best_orders
 from evac_pyomo.model.problem import Problem
+from evac_pyomo.model.rules import DEADLINE
 from evac_pyomo.model.scoring import Score, Scorer
 from evac_pyomo.model.solvers import Solver, Unsolved
 from evac_pyomo.solve.bound import lower_bound, weighted
@@ -24,7 +25,7 @@ from evac_pyomo.solve.bound import lower_bound, weighted
 BOUND_SHARE = 1 / 3  # of the time left
 
 
-def at(table: Floats, choice: Ints) -> Floats:
+def at(table: np.ndarray, choice: Ints) -> Floats:
     """[scenario, unit] the entries of a [scenario, unit, option] table that a choice takes."""
     return np.take_along_axis(table, choice[..., None], axis=2)[..., 0]
 
@@ -40,6 +41,7 @@ class Induction:
         # [scenario, objective]
         self.weights = np.tile(problem.aversion.mean_weight * problem.weights, (len(problem.probability), 1))
         self.fees: Floats | float = 0.0  # [scenario, unit, option]
+        self.in_time = problem.in_time
 
     def externality(self, costs: Costs, knows_aversion: bool = False) -> Floats:
         """[scenario, unit, option] for the delay and the lack of seats that it puts on others.
@@ -84,9 +86,9 @@ class Induction:
         self, distance: Floats, costs: Costs, start: Ints | None = None, free: Bools | None = None
     ) -> Ints | None:
         """Likewise, for the least expected `distance[scenario, unit, option]`."""
-        allowed: Bools | bool = True
+        allowed = self.in_time
         if self.rules.chains and free is not None and start is not None:
-            allowed = free[:, None] | (np.arange(distance.shape[2]) == start[..., None])
+            allowed = np.where(free[:, None], allowed, np.arange(distance.shape[2]) == start[..., None])
         choice, _ = best_orders(self.tree, self.problem.probability, distance, self.rules, allowed)
         return choice if free is None or start is None else np.where(free, choice, start)
 
@@ -124,7 +126,8 @@ class Induction:
 
     def judge(self, score: Score) -> Score:
         """With the value that the objective gives it; infinite if it breaks a constraint."""
-        return score if self.rules.are_kept(score.choice).all() else replace(score, value=math.inf)
+        is_allowed = self.rules.are_kept(score.choice).all() and at(self.in_time, score.choice).all()
+        return score if is_allowed else replace(score, value=math.inf)
 
     def bound(self, scorer: Scorer) -> float:
         """No policy has a lower objective."""
@@ -141,9 +144,9 @@ class ChangedModel(Induction):
         super().__init__(problem, problem.tree)
         self.changes, self._scorer, self._solver = changes, scorer, solver
         self.rules = problem.rules.without(changes.lifted, problem.unit_ids)
-        self._columns = columns = Columns(
-            len(problem.probability), len(problem.unit_ids), problem.order_periods + 1
-        )
+        waived = [zone for name, zone, _ in changes.lifted if name == DEADLINE]
+        self.in_time = problem.in_time | np.isin(problem.unit_ids, waived)[:, None]
+        self._columns = columns = Columns.of(problem)
         self._program = Program(changes, columns)
         self._is_plain = changes.is_linear and not changes.own  # a choice can be checked with no solver
         travel = set[Key](columns.objective[:, :TRAVEL].ravel().tolist())
@@ -213,6 +216,10 @@ class ChangedModel(Induction):
             )
         # A solver of nonlinear models may have found only a local optimum.
         return max(bound, solution.bound) if not any(own.rest for own in formulas) else bound
+
+    def broken_by(self, score: Score, own_values: dict[tuple, float]) -> list[str]:
+        """The names of the added constraints that a policy breaks, with the user's variables as given."""
+        return self._program.broken(self._columns.fixed(score.choice, score.costs), own_values)
 
     def _allows(self, choice: Ints | None, costs: Costs) -> bool:
         assert choice is not None

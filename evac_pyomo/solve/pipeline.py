@@ -46,6 +46,11 @@ class WayIn:
 
 
 def solve(space: Workspace, options: Options, way_in: WayIn) -> Result:
+    return finish(space, options, optimise(space, options, way_in), way_in.user_models)
+
+
+def optimise(space: Workspace, options: Options, way_in: WayIn) -> SoFar:
+    """On whatever costs the workspace's scorer gives: real traffic's, or those of a plan's leaves."""
     scorer = space.scorer
     space.progress("Finding the lower bound")
     optimiser = optimiser_for(space, options, way_in)
@@ -74,6 +79,7 @@ def solve(space: Workspace, options: Options, way_in: WayIn) -> Result:
         if (
             (fleets := space.problem.fleets)
             and fleets.may_be_short.any()
+            and scorer.scenarios  # a plan's leaves have no dispatch of their own to price
             and not so_far.search.optimiser.changes
         ):
             space.progress("Pricing the fleets' seats, for a better bound")
@@ -84,7 +90,7 @@ def solve(space: Workspace, options: Options, way_in: WayIn) -> Result:
         if options.baselines:
             other_baselines(space, so_far)
         so_far.is_complete = True
-    return finish(space, options, so_far, way_in.user_models)
+    return so_far
 
 
 def optimiser_for(space: Workspace, options: Options, way_in: WayIn) -> Induction:
@@ -183,7 +189,11 @@ def units_that_can_gain(search: Search) -> Ints:
         for period in range(problem.order_periods):
             for members in problem.tree.bundles(period):
                 can_gain |= (table[members, :, period] - table[members, :, -1]).sum(axis=0) < 0
-    return np.flatnonzero(problem.rules.with_their_chains(can_gain | ~problem.rules.allowed[:, -1]))
+    return np.flatnonzero(
+        problem.rules.with_their_chains(
+            can_gain | ~(problem.rules.allowed & problem.in_time)[..., -1].all(axis=0)
+        )
+    )
 
 
 def affordable_iterations(search: Search, options: Options, units: int) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 import pyomo.environ as pyo
@@ -31,7 +31,8 @@ from evac_pyomo.solve.options import Options
 from evac_pyomo.solve.pipeline import WayIn, solve
 from evac_pyomo.solve.result import Result
 from evac_pyomo.solve.workspace import Customise, Report, Workspace, model_on_tree
-from evac_pyomo.traffic.protocol import Evaluator
+
+Answer = TypeVar("Answer")
 
 
 def solve_policy(
@@ -89,6 +90,8 @@ def solve_policy(
             "A model must come from `extensive_form`, and is solved by the default method; `issued` and "
             "`behaviour` go to `extensive_form`. To change every scenario's model, use `customise`."
         )
+    elif hasattr(whole, "_program"):
+        raise InputError("This is the extensive form of a plan. Give it to `plan`.")
     else:
         problem, evaluator = whole._problem.value, evaluator or whole._evaluator.value
 
@@ -100,21 +103,9 @@ def solve_policy(
             return solve(space, options, through_our_hub(space, options, change))
 
     try:
-        return _on_all_ranks(
-            problem, evaluator, job, world(), threads=threads, clock=clock, progress=progress
-        )
+        return on_all_ranks(problem, evaluator, job, world(), threads=threads, clock=clock, progress=progress)
     except ApplicationError as error:
         raise InputError(f"{error}. Check the solver's options.") from error
-
-
-def solve_unchanged(problem: Problem, evaluator: Evaluator, comm: Any, threads: int) -> Result:
-    """By the default method with no baselines, as a part of some larger job."""
-    options = Options(baselines=False)
-
-    def job(space: Workspace) -> Result:
-        return solve(space, options, through_our_hub(space, options, None))
-
-    return _on_all_ranks(problem, evaluator, job, comm, threads=threads)
 
 
 def through_our_hub(space: Workspace, options: Options, customise: Customise | None) -> WayIn:
@@ -167,7 +158,7 @@ def evaluate_policy(
     if isinstance(issued, str | Path):
         issued = read_issued(issued, loaded)
     order_period, issued = with_standing(loaded, as_order_periods(policy, loaded), issued, source)
-    return _on_all_ranks(
+    return on_all_ranks(
         make_problem(loaded, issued, behaviour),
         evaluator,
         lambda space: score_policy(space, order_period, source),
@@ -177,9 +168,9 @@ def evaluate_policy(
     )
 
 
-def _on_all_ranks(
-    problem: Problem, evaluator: Any, job: Callable[[Workspace], Result], everyone: Any, **keywords: Any
-) -> Result:
+def on_all_ranks(
+    problem: Problem, evaluator: Any, job: Callable[[Workspace], Answer], everyone: Any, **keywords: Any
+) -> Answer:
     """Ranks beyond the number of scenarios only wait for the answer."""
     scenarios = len(problem.probability)
     has_spare = everyone is not None and everyone.size > scenarios

@@ -34,9 +34,11 @@ def affordable_steps(scorer: Scorer) -> int:
 class Search:
     """The best policy so far, and how far the next step from it may go."""
 
-    def __init__(self, scorer: Scorer, optimiser: Induction, start: Score) -> None:
-        """`start` has been judged by the optimiser."""
-        self.scorer, self.optimiser, self.best = scorer, optimiser, start
+    def __init__(
+        self, scorer: Scorer, optimiser: Induction, start: Score, penalty: Floats | float = 0.0
+    ) -> None:
+        """`start` has been judged by the optimiser. A [unit, option] `penalty` keeps it off some options."""
+        self.scorer, self.optimiser, self.best, self._penalty = scorer, optimiser, start, penalty
         self._trust_region = math.inf  # how many units the next step may change
         # [scenario, unit, option] what steps of one unit alone cost beyond their promise: its own cars' jam.
         self._surprise = np.zeros((*start.choice.shape, scorer.problem.order_periods + 1))
@@ -48,11 +50,11 @@ class Search:
 
     def externality(self, knows_aversion: bool = False) -> Floats:
         """[scenario, unit, option] what steers the next step, and is no part of the objective."""
-        return self.optimiser.externality(self.best.costs, knows_aversion) + self._surprise
+        return self.optimiser.externality(self.best.costs, knows_aversion) + self._surprise + self._penalty
 
     def marginal(self) -> Floats:
         """[scenario, unit, option] the cost with that."""
-        return self.optimiser.marginal(self.best.costs) + self._surprise
+        return self.optimiser.marginal(self.best.costs) + self._surprise + self._penalty
 
     def offer(self, choice: Ints | None) -> bool:
         """Score a choice, and keep it if it is better."""

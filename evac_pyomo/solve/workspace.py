@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 from evac_pyomo.clock import Clock
 from evac_pyomo.errors import InputError
 from evac_pyomo.hedging.nodes import TreeNodes, leaf_order
+from evac_pyomo.model.changes.reading import bind_in_the_mean
 from evac_pyomo.model.costs import OrderCosts
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.scenario import scenario_model
@@ -86,4 +87,6 @@ def model_on_tree(
             raise InputError(
                 "`customise` returned something. It must change the model it is given, in place."
             )
+        if problem.further_terms:  # a plan's, whose scenarios are themselves means over storms
+            bind_in_the_mean(model)
     return model

@@ -235,7 +235,7 @@ def _around_official(
     ensemble = Ensemble(
         forecast.start, forecast.name, ids, (), centre, (), official, True, issued, forecast.watches
     )
-    tracks = simulate(ensemble, members, Antithetic(np.random.default_rng(seed)), over_land)
+    tracks = simulate(ensemble, members, Antithetic(np.random.default_rng(seed)), over_land).tracks
     errors = ForecastErrors.of(forecast.start.year)
     along_km, across_km, wind_ms = (
         series.spread_at(np.array(48.0)) for series in (errors.along_km, errors.across_km, errors.wind_ms)

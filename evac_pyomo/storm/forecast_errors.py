@@ -35,7 +35,7 @@ class Series:
         """[storm, step] standard normal, from an autoregression of order two."""
         hours = np.arange(steps) * STEP_HOURS
         persistence, momentum = (
-            np.interp(hours, LEAD_HOURS, own) for own in (self.persistence, self.momentum)
+            np.interp(hours, LEAD_HOURS, by_lead) for by_lead in (self.persistence, self.momentum)
         )
         scores = random.standard_normal((storms, steps))
         unexplained = random.standard_normal(storms)  # of the score before last, by the last
@@ -65,12 +65,24 @@ class ForecastErrors:
     log_size: Series  # of the radii
     member_variance: float  # with real members, the track's variance is this times theirs, plus
     usual_variance: float  # this times the season's
+    # [lead] the correlation of an error with the previous advisory's error for the same moment
+    track_carryover: list[float]
+    wind_carryover: list[float]
 
     @classmethod
     def of(cls, season: int) -> "ForecastErrors":
         """Fitted to earlier seasons alone, but for a season before the first that is shipped."""
         seasons = _shipped()
         return seasons[min(max(season, min(seasons)), max(seasons))]
+
+    def wind_surprise(self, scores: Floats) -> Floats:
+        """Normal scores, given the skew and the tails of real errors."""
+        return np.interp(scores, NORMAL_SCORES, self.wind_shape)
+
+    def wind_error(self, surprise: Floats, forecast_ms: Floats, lat: Floats, lead_hours: Floats) -> Floats:
+        causes = wind_causes(forecast_ms, lat)
+        error = causes @ self.wind_drift + surprise * np.exp(causes @ self.wind_scale)
+        return error * self.wind_ms.spread_at(lead_hours)
 
 
 def wind_causes(forecast_ms: Floats, lat: Floats) -> Floats:
@@ -83,4 +95,4 @@ def wind_causes(forecast_ms: Floats, lat: Floats) -> Floats:
 @cache
 def _shipped() -> dict[int, ForecastErrors]:
     text = files(__package__).joinpath(FILE).read_text(encoding="utf-8")
-    return {own.season: own for own in TypeAdapter(list[ForecastErrors]).validate_json(text)}
+    return {errors.season: errors for errors in TypeAdapter(list[ForecastErrors]).validate_json(text)}

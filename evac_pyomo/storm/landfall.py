@@ -72,18 +72,20 @@ def ceiling_ms(lat: Floats) -> Floats:
     return np.interp(np.abs(lat), CEILING_LAT, CEILING_MS)
 
 
-def weakened(at_sea_ms: Floats, ashore: Bools, floor_ms: Floats | None = None) -> Floats:
-    """[..., hour] the wind of a storm that would have had `at_sea_ms` with no land. Never more than that.
+def weakened(
+    at_sea_ms: Floats, ashore: Bools, floor_ms: Floats | None = None, step_hours: float = 1
+) -> Floats:
+    """[..., step] the wind of a storm that would have had `at_sea_ms` with no land. Never more than that.
 
     Decay stops at `floor_ms`, where a forecaster has said what land will leave of the storm.
     """
     wind = at_sea_ms.copy()
     floor_ms = np.zeros_like(wind) if floor_ms is None else floor_ms
     recovery = np.maximum(np.diff(at_sea_ms), 0)
-    for hour in range(1, wind.shape[-1]):
-        before = wind[..., hour - 1]
-        decayed = BACKGROUND_MS + (before - BACKGROUND_MS) * np.exp(-DECAY_PER_HOUR)
-        on_land = np.minimum(before, np.maximum(decayed, floor_ms[..., hour]))
-        at_sea = before + recovery[..., hour - 1] + RECOVERY_MS_PER_HOUR
-        wind[..., hour] = np.minimum(wind[..., hour], np.where(ashore[..., hour], on_land, at_sea))
+    for step in range(1, wind.shape[-1]):
+        before = wind[..., step - 1]
+        decayed = BACKGROUND_MS + (before - BACKGROUND_MS) * np.exp(-DECAY_PER_HOUR * step_hours)
+        on_land = np.minimum(before, np.maximum(decayed, floor_ms[..., step]))
+        at_sea = before + recovery[..., step - 1] + RECOVERY_MS_PER_HOUR * step_hours
+        wind[..., step] = np.minimum(wind[..., step], np.where(ashore[..., step], on_land, at_sea))
     return wind

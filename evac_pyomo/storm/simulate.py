@@ -1,6 +1,7 @@
 """Simulated storms: the official forecast, plus errors that behave as its real ones have."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -9,16 +10,10 @@ from scipy.fft import idct
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtri
 
-from evac_pyomo.arrays import Floats
+from evac_pyomo.arrays import Bools, Floats
 from evac_pyomo.geography import KM_PER_DEGREE
 from evac_pyomo.instance.data import Track
-from evac_pyomo.storm.forecast_errors import (
-    NORMAL_SCORES,
-    STEP_HOURS,
-    TYPICAL_MS,
-    ForecastErrors,
-    wind_causes,
-)
+from evac_pyomo.storm.forecast_errors import STEP_HOURS, TYPICAL_MS, ForecastErrors
 from evac_pyomo.storm.landfall import Official, OverLand, ceiling_ms, is_over_land, resampled, weakened
 from evac_pyomo.storm.size import with_official_size
 
@@ -58,7 +53,7 @@ class Sobol:
 
         points = qmc.Sobol(SOBOL_DIMENSIONS, seed=random).random_base2(math.ceil(math.log2(storms)))
         self._columns = iter(ndtri(points[:storms].clip(1e-9, 1 - 1e-9)).T)
-        self._random, self.integers = random, random.integers
+        self._random, self.integers, self.spawn = random, random.integers, random.spawn
 
     def standard_normal(self, shape: Any) -> Floats:
         draws = self._random.standard_normal(shape)
@@ -68,40 +63,64 @@ class Sobol:
         return idct(series, norm="ortho").reshape(draws.shape)
 
 
-def simulate(
-    ensemble: "Ensemble", storms: int, random: Any, over_land: OverLand | None = None
-) -> list[Track]:
-    """Tracks with hours from the cycle. Real members, where there are any, shape the spread.
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """Simulated storms, and the errors that the forecast makes on each. Hours count from the cycle."""
 
-    `random` is a generator, `Antithetic` or `Sobol`.
-    """
+    errors: ForecastErrors
+    official: Official
+    centre: Track  # the forecast, hour by hour
+    over_land: OverLand | None
+    shift_km: np.ndarray  # [storm, hour] east + i north of the centre
+    track_factor: Floats  # [storm, 1] on the season's errors, for some storms are harder to forecast
+    wind_scores: Floats  # [storm, step] standard normal
+    tracks: list[Track]
+
+
+def simulate(ensemble: "Ensemble", storms: int, random: Any, over_land: OverLand | None = None) -> Simulation:
+    """Any real members shape the spread. `random` is a generator, `Antithetic` or `Sobol`."""
     errors, official = ForecastErrors.of(ensemble.start.year), central_forecast(ensemble, over_land)
     centre = hourly_centre(official.track)
     steps = np.arange(math.ceil(centre.hour[-1] / STEP_HOURS) + 1) * STEP_HOURS
-    hourly = np.array([np.interp(centre.hour, steps, unit) for unit in np.eye(len(steps))])
+    hourly = interpolation(steps, centre.hour)
 
-    shift_km = _track_errors_km(errors, centre, steps, storms, random) @ hourly * heading(centre)
+    along, across = (
+        series.draw(random, storms, len(steps)) * series.spread_at(steps, grows_on=True)
+        for series in (errors.along_km, errors.across_km)
+    )
+    tail = errors.track_tail * random.standard_normal((storms, 1)) - errors.track_tail**2  # mean square 1
+    factor = np.exp(tail + errors.track_per_ms * (centre.wind_ms[0] - TYPICAL_MS))
+    shift_km = ((along + 1j * across) * factor) @ hourly * heading(centre)
     if (members := member_shifts_km(ensemble, centre.hour)) is not None:
         drawn = members[random.integers(len(members), size=storms)]
         shaped = math.sqrt(errors.member_variance) * drawn + math.sqrt(errors.usual_variance) * shift_km
         shift_km = _carried_on(shaped, shift_km)
 
     scores = errors.wind_ms.draw(random, storms, len(steps))
-    surprise = np.interp(scores, NORMAL_SCORES, errors.wind_shape) @ hourly
+    surprise = errors.wind_surprise(scores) @ hourly
+    at_sea_ms, ashore_ms = (
+        wind_ms + errors.wind_error(surprise, wind_ms, centre.lat, centre.hour)
+        for wind_ms in (wind_at_sea(official, centre), centre.wind_ms)
+    )
 
-    def with_error(wind_ms: Floats) -> Floats:
-        causes = wind_causes(wind_ms, centre.lat)
-        error = causes @ errors.wind_drift + surprise * np.exp(causes @ errors.wind_scale)
-        return np.maximum(wind_ms + error * errors.wind_ms.spread_at(centre.hour), WEAKEST_MS)
+    def is_ashore(lon: Floats, lat: Floats) -> Bools:
+        points = Track(centre.hour, lon.ravel(), lat.ravel(), centre.wind_ms)
+        return is_over_land(points, over_land).reshape(lon.shape)
 
-    winds = with_error(wind_at_sea(official, centre)), with_error(centre.wind_ms)
-    tracks = displaced(official, centre, shift_km, *winds, over_land)
-
+    paths = displaced(official, centre, shift_km, at_sea_ms, ashore_ms, is_ashore)
+    fixes = np.unique([*centre.hour[::FIX_HOURS], centre.hour[-1]])
+    unsized = [resampled(Track(centre.hour, *path), fixes) for path in zip(*paths, strict=True)]
     larger = errors.log_size.draw(random, storms, len(steps)) * errors.log_size.spread_at(steps)
-    return [
+    tracks = [
         _resized(with_official_size(track, official), np.exp(np.interp(track.hour, steps, log_size)))
-        for track, log_size in zip(tracks, larger, strict=True)
+        for track, log_size in zip(unsized, larger, strict=True)
     ]
+    return Simulation(errors, official, centre, over_land, shift_km, factor, scores, tracks)
+
+
+def interpolation(known_hours: Floats, hours: Floats) -> Floats:
+    """[known hour, hour] the matrix that interpolates linearly."""
+    return np.array([np.interp(hours, known_hours, unit) for unit in np.eye(len(known_hours))])
 
 
 def central_forecast(ensemble: "Ensemble", over_land: OverLand | None) -> Official:
@@ -134,21 +153,18 @@ def displaced(
     shift_km: np.ndarray,
     at_sea_ms: Floats,
     ashore_ms: Floats,
-    over_land: OverLand | None,
-) -> list[Track]:
-    """Members that lie east + i north of the centre, each weakened by the land that it meets.
+    is_ashore: Callable[[Floats, Floats], Bools],
+) -> tuple[Floats, Floats, Floats]:
+    """Longitudes, latitudes and winds east + i north of the centre, weakened by the land that they meet.
 
-    Arrays are [member, hour]. Where the forecast too is ashore, decay stops at `ashore_ms`.
+    Arrays are [storm, hour]. Where the forecast too is ashore, decay stops at `ashore_ms`.
     """
-    hours = centre.hour
     lat = np.clip(centre.lat + shift_km.imag / KM_PER_DEGREE, -85, 85)
     lon = centre.lon + shift_km.real / KM_PER_DEGREE / np.cos(np.radians(lat))
-    wind_ms = np.minimum(at_sea_ms, np.maximum(ceiling_ms(lat), centre.wind_ms))
-    forecast_ashore = is_over_land(centre, over_land) & (hours <= official.track.hour[-1])
-    ashore = is_over_land(Track(hours, lon.ravel(), lat.ravel(), wind_ms), over_land).reshape(lon.shape)
-    wind_ms = weakened(wind_ms, ashore, forecast_ashore * ashore_ms)
-    fixes = np.unique([*hours[::FIX_HOURS], hours[-1]])
-    return [resampled(Track(hours, *member), fixes) for member in zip(lon, lat, wind_ms, strict=True)]
+    wind_ms = np.minimum(np.maximum(at_sea_ms, WEAKEST_MS), np.maximum(ceiling_ms(lat), centre.wind_ms))
+    forecast_ashore = is_ashore(centre.lon, centre.lat) & (centre.hour <= official.track.hour[-1])
+    floor_ms = forecast_ashore * np.maximum(ashore_ms, WEAKEST_MS)
+    return lon, lat, weakened(wind_ms, is_ashore(lon, lat), floor_ms, centre.hour[1] - centre.hour[0])
 
 
 def hourly_centre(track: Track) -> Track:
@@ -185,20 +201,6 @@ def heading(centre: Track) -> Floats:
     step = np.gradient(centre.lon) * np.cos(np.radians(centre.lat)) + 1j * np.gradient(centre.lat)
     angle = np.unwrap(np.angle(gaussian_filter1d(step, 6.0)))
     return np.exp(1j * gaussian_filter1d(angle, 12.0))
-
-
-def _track_errors_km(
-    errors: ForecastErrors, centre: Track, steps: Floats, storms: int, random: np.random.Generator
-) -> np.ndarray:
-    """[storm, step] ahead + i to the left."""
-    along, across = (
-        series.draw(random, storms, len(steps)) * series.spread_at(steps, grows_on=True)
-        for series in (errors.along_km, errors.across_km)
-    )
-    tail = (
-        errors.track_tail * random.standard_normal((storms, 1)) - errors.track_tail**2
-    )  # a mean square of 1
-    return (along + 1j * across) * np.exp(tail + errors.track_per_ms * (centre.wind_ms[0] - TYPICAL_MS))
 
 
 def _carried_on(shift: np.ndarray, usual: np.ndarray) -> np.ndarray:

@@ -71,8 +71,10 @@ class TrafficRuns:
         done = dict(zip(jobs, runs, strict=True))
         return [done[job] for job in asked]
 
-    def learn(self, sample: Sample, storms: Sequence[int], choice: Ints) -> None:
-        self.runs += self.run(sample, storms, sample.problem.orders(choice))
+    def learn(self, sample: Sample, storms: Sequence[int], choice: Ints) -> list[Run]:
+        runs = self.run(sample, storms, sample.problem.orders(choice))
+        self.runs += runs
+        return runs
 
     def queues(self, sample: Sample) -> Queues:
         """With no runs yet, the roads are empty."""

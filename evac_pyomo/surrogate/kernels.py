@@ -11,6 +11,7 @@ from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.compiled import inner, kernel
 
 ZERO, HALF, ONE = np.float32(0), np.float32(0.5), np.float32(1)
+HOME_RISK, EXTERNALITY = 3, 4  # places among the marginal costs
 
 
 class People(NamedTuple):
@@ -64,7 +65,10 @@ class Scratch(NamedTuple):
     hours: Floats
     rise: Floats  # of the risk on the way, while the trip lasts
     slope: Floats  # of that, for an hour more
-    price: Floats
+    pull: Floats  # of the orders
+    marginal: Floats  # [objective + 1, period, zone] of one more leaver; the last is the externality
+    price: Floats  # [table, period, zone]
+    cost: Floats  # [2, table, zone]
     demand: Floats  # [period, district]
     backlog: Floats  # [queue, period + 1]
     externality: Floats  # [queue, period] of one more person in its mean backlog
@@ -72,10 +76,13 @@ class Scratch(NamedTuple):
     by_zone: Floats  # [4, zone]
 
     @classmethod
-    def of(cls, periods: int, zones: int, queues: Queues) -> "Scratch":
+    def of(cls, periods: int, zones: int, queues: Queues, tables: int = 0) -> "Scratch":
         count, districts = len(queues.served), int(queues.district.max()) + 1
         padded = -(-periods // 8) * 8  # a whole number of the processor's vectors
         shapes = [(periods, zones)] * 5 + [
+            (EXTERNALITY + 1, periods, zones),
+            (tables, periods, zones),
+            (2, tables, zones),
             (periods, districts),
             (count, periods + 1),
             (count, padded),
@@ -90,28 +97,30 @@ def score_storms(
     people: People,
     weather: Weather,
     queues: Queues,
-    storms: Ints,
-    choice: Ints,  # [storm, unit]
-    weights: Floats,  # [2, objective] on an option's own costs, and on those that it puts on others
+    storms: Ints,  # [row]
+    choice: Ints,  # [row, unit]
+    weights: Floats,  # [table, objective + 1] the last is on the externality
+    on_others: Floats,  # [objective] the weights within the externality
     scratch: Scratch,
-    objectives: Floats,  # [storm, objective + 1] to fill; the last is the people who leave
-    table: Floats,  # [storm, option, unit] to fill, unless it has no options
+    objectives: Floats,  # [row, objective + 1] to fill; the last is the people who leave
+    tables: Floats,  # [row, table, option, unit] to fill
 ) -> None:
-    for storm in storms:
+    for row, storm in enumerate(storms):
         if weather.tabulated.shape[1]:
-            _depart_as_tabulated(people, weather, storm, choice[storm], scratch)
+            _depart_as_tabulated(people, weather, storm, choice[row], scratch)
         else:
-            _depart(people, weather, storm, choice[storm], scratch)
+            _depart(people, weather, storm, choice[row], scratch)
         _queue(queues, scratch)
         _delay(queues, scratch)
         _risk_ahead(weather.on_the_way[storm], people.period_hours, scratch)
-        _add_up(people, weather, queues, storm, weights[0], scratch, objectives[storm])
-        if table.shape[1]:
-            _add_externality(queues, weights[1], scratch)
+        _add_up(people, weather, queues, storm, scratch, objectives[row])
+        if len(weights):
+            _find_externality(queues, on_others, scratch)
+            _price_leaving(people, weather, storm, weights, scratch, tables[row])
             if weather.tabulated.shape[1]:
-                _price_as_tabulated(people, weather, storm, weights[0, 3], scratch, table[storm])
+                _add_tabulated_leavers(people, weather, storm, scratch, tables[row])
             else:
-                _price_options(people, weather, storm, weights[0, 3], scratch, table[storm])
+                _add_leavers(people, weather, storm, scratch, tables[row])
 
 
 @kernel
@@ -137,7 +146,7 @@ def _staying(odds: np.float32, spans: np.float32) -> np.float32:
 
 @inner
 def _depart(people: People, weather: Weather, storm: int, schedule: Ints, scratch: Scratch) -> None:
-    leaving, home, pull = scratch.leaving, scratch.by_zone[0], scratch.price
+    leaving, home, pull = scratch.leaving, scratch.by_zone[0], scratch.pull
     periods, zones = leaving.shape
     leaving[:] = ZERO
     for group in range(len(people.willing)):
@@ -178,18 +187,14 @@ def _depart_as_tabulated(
 
 
 @inner
-def _price_as_tabulated(
-    people: People, weather: Weather, storm: int, home_weight: np.float32, scratch: Scratch, table: Floats
+def _add_tabulated_leavers(
+    people: People, weather: Weather, storm: int, scratch: Scratch, tables: Floats
 ) -> None:
-    tabulated, is_open = weather.tabulated[storm], weather.is_open[storm]
-    table[:] = ZERO
-    for zone, unit in enumerate(people.unit):
-        for option in range(len(table) if unit >= 0 else 0):
-            cost = home_weight * people.at_home[zone] * weather.worst_so_far[storm, -1, zone]
-            for period in range(len(is_open)):
-                if is_open[period, zone]:
-                    cost += tabulated[option, period, zone] * scratch.price[period, zone]
-            table[option, unit] += cost
+    for option, leaving in enumerate(weather.tabulated[storm]):
+        for table, price in enumerate(scratch.price):
+            for zone, unit in enumerate(people.unit):
+                for period in range(len(price) if unit >= 0 else 0):
+                    tables[table, option, unit] += leaving[period, zone] * price[period, zone]
 
 
 @inner
@@ -260,11 +265,10 @@ def _add_up(
     weather: Weather,
     queues: Queues,
     storm: int,
-    weights: Floats,
     scratch: Scratch,
     objectives: Floats,
 ) -> None:
-    """Also prices one more leaver, by what befalls that person alone."""
+    """Also notes what one more leaver would add to each objective."""
     worst, return_hour = weather.worst_so_far[storm], weather.return_hour[storm]
     periods, zones = worst.shape
     objectives[:] = 0
@@ -283,9 +287,8 @@ def _add_up(
                 max(return_hour[zone] - midpoint, ZERO),
                 worst[periods - 1, zone] - borne * before[zone],
             )
-            scratch.price[period, zone] = (
-                weights[0] * hours + weights[1] * risk + weights[2] * away - weights[3] * avoided
-            )
+            scratch.marginal[0, period, zone], scratch.marginal[1, period, zone] = hours, risk
+            scratch.marginal[2, period, zone], scratch.marginal[3, period, zone] = away, -avoided
             all_hours += leaving * hours
             all_risk += leaving * risk
             all_away += leaving * away
@@ -296,7 +299,7 @@ def _add_up(
 
 
 @inner
-def _add_externality(queues: Queues, weights: Floats, scratch: Scratch) -> None:
+def _find_externality(queues: Queues, weights: Floats, scratch: Scratch) -> None:
     """One more person lengthens a backlog until it clears, which costs those behind both time and safety."""
     externality, by_district, by_zone = scratch.externality, scratch.demand, scratch.transposed
     periods, zones = scratch.leaving.shape
@@ -324,44 +327,80 @@ def _add_externality(queues: Queues, weights: Floats, scratch: Scratch) -> None:
         for district in range(1, len(own)):
             own[district] += own[np.uint64(queues.parent[district])]
         for zone in range(zones):
-            scratch.price[period, zone] += own[np.uint64(finest[zone])]
+            scratch.marginal[EXTERNALITY, period, zone] = own[np.uint64(finest[zone])]
 
 
 @inner
-def _price_options(
-    people: People, weather: Weather, storm: int, home_weight: np.float32, scratch: Scratch, table: Floats
+def _price_leaving(
+    people: People, weather: Weather, storm: int, weights: Floats, scratch: Scratch, tables: Floats
 ) -> None:
-    price, spent = scratch.price, scratch.by_zone[3]
-    unordered, home, cost = scratch.by_zone[0], scratch.by_zone[1], scratch.by_zone[2]
-    (periods, zones), none = price.shape, len(table) - 1
-    table[:] = ZERO
-    for period in range(periods):
-        for zone in range(zones):
-            price[period, zone] *= np.float32(weather.is_open[storm, period, zone])
-    for zone, unit in enumerate(people.unit):
-        for option in range(none + 1 if unit >= 0 else 0):
-            table[option, unit] += home_weight * people.at_home[zone] * weather.worst_so_far[storm, -1, zone]
-    for group in range(len(people.willing)):
-        wariness, keenness, lead = people.keenness[group, 0], people.keenness[group, 1], people.lead[group]
-        for zone in range(zones):
-            unordered[zone], spent[zone] = people.willing[group, zone], ZERO
+    """Also starts each table at the cost of everybody's staying."""
+    is_open, worst = weather.is_open[storm], weather.worst_so_far[storm, -1]
+    scratch.price[:], tables[:] = ZERO, ZERO
+    for table, price in enumerate(scratch.price):
+        for period in range(len(price)):
+            for part, weight in enumerate(weights[table]):
+                if weight:
+                    _add_times(price[period], scratch.marginal[part, period], weight)
+            for zone in range(len(worst)):
+                price[period, zone] *= np.float32(is_open[period, zone])
+        for zone, unit in enumerate(people.unit):
+            staying = weights[table, HOME_RISK] * people.at_home[zone] * worst[zone]
+            for option in range(tables.shape[1] if unit >= 0 and staying else 0):
+                tables[table, option, unit] += staying
+
+
+@inner
+def _add_leavers(people: People, weather: Weather, storm: int, scratch: Scratch, tables: Floats) -> None:
+    """Until an option's order, people leave as with none, so those periods are priced once."""
+    unordered, home, cost_so_far, cost = (
+        scratch.by_zone[0],
+        scratch.by_zone[1],
+        scratch.cost[0],
+        scratch.cost[1],
+    )
+    none = tables.shape[1] - 1
+    for group, lead in enumerate(people.lead):
+        for zone in range(len(lead)):
+            unordered[zone] = people.willing[group, zone]
+        cost_so_far[:] = ZERO
         for option in range(none + 1):
-            for zone in range(zones):
-                home[zone], cost[zone] = unordered[zone], spent[zone]
-            for period in range(option, periods):
-                pull, notice = people.pull[option, period], people.notice[group, period]
-                unprompted, ordered = weather.unprompted[storm, period], weather.ordered[storm, period]
-                for zone in range(zones):
-                    odds = wariness * unprompted[zone] + keenness * ordered[zone] * max(pull, notice[zone])
-                    staying = home[zone] * _staying(odds, people.spans)
-                    cost[zone] += (home[zone] - staying) * price[period, zone]
-                    home[zone] = staying
-            for zone in range(zones):
-                if lead[zone] >= 0:
-                    table[option, lead[zone]] += cost[zone]
-            for zone in range(zones if option < none else 0):
-                odds = wariness * weather.unprompted[storm, option, zone]
-                odds += keenness * weather.ordered[storm, option, zone] * people.notice[group, option, zone]
-                staying = unordered[zone] * _staying(odds, people.spans)
-                spent[zone] += (unordered[zone] - staying) * price[option, zone]
-                unordered[zone] = staying
+            for zone in range(len(lead)):
+                home[zone] = unordered[zone]
+            cost[:] = ZERO
+            for period in range(option, len(scratch.leaving)):
+                _leave(
+                    people, weather, storm, group, period, people.pull[option, period], home, scratch, cost
+                )
+            for table in range(len(tables)):
+                for zone, unit in enumerate(lead):
+                    if unit >= 0:
+                        tables[table, option, unit] += cost_so_far[table, zone] + cost[table, zone]
+            if option < none:
+                _leave(people, weather, storm, group, option, ZERO, unordered, scratch, cost_so_far)
+
+
+@inner
+def _leave(
+    people: People,
+    weather: Weather,
+    storm: int,
+    group: int,
+    period: int,
+    pull: np.float32,
+    home: Floats,
+    scratch: Scratch,
+    cost: Floats,
+) -> None:
+    """Take one period's leavers from `home[zone]`, and add what they cost to `cost[table, zone]`."""
+    wariness, keenness, leaving = people.keenness[group, 0], people.keenness[group, 1], scratch.by_zone[2]
+    unprompted, ordered = weather.unprompted[storm, period], weather.ordered[storm, period]
+    notice = people.notice[group, period]
+    for zone in range(len(home)):
+        odds = wariness * unprompted[zone] + keenness * ordered[zone] * max(pull, notice[zone])
+        staying = home[zone] * _staying(odds, people.spans)
+        leaving[zone], home[zone] = home[zone] - staying, staying
+    for table in range(len(cost)):
+        total, price = cost[table], scratch.price[table, period]
+        for zone in range(len(home)):
+            total[zone] += leaving[zone] * price[zone]

@@ -26,19 +26,18 @@ def add_riders(
     running: Bools,
     schedule: Ints,
     weights: Floats,
+    on_others: Floats,
     totals: Floats,
-    table: Floats,
+    tables: Floats,
 ) -> None:
-    """To one storm's `totals` and `table`, which are as the kernel's."""
+    """To one storm's `totals` and `tables`. The arguments are as the kernel's."""
     fleets, order_period = problem.fleets, problem.orders(schedule)
     assert fleets
     riding, served = fleets.dispatch(order_period, running)
     totals += [*np.tensordot(costs, riding), riding.sum()]
-    if len(table):
-        own, on_others = np.tensordot(weights, costs, axes=1)
-        price = own + fleets.seat_values(order_period, running, on_others)[fleets.fleet]
-        by_option = [
-            np.einsum("zt,zt->z", fleets.if_served(each, running, served), price)
-            for each in problem.each_option
-        ]
-        table += (problem.members @ np.array(by_option).T).T
+    if len(tables):
+        seat_values = fleets.seat_values(order_period, running, np.tensordot(on_others, costs, axes=1))
+        prices = np.tensordot(weights, [*costs, seat_values[fleets.fleet]], axes=1)
+        for option, orders in enumerate(problem.each_option):
+            by_zone = np.einsum("zt,kzt->zk", fleets.if_served(orders, running, served), prices)
+            tables[:, option] += (problem.members @ by_zone).T

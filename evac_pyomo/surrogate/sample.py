@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -28,7 +29,16 @@ from evac_pyomo.response.logit import (
     willing_at_home,
 )
 from evac_pyomo.response.odds import odds_in_scenario
-from evac_pyomo.surrogate.kernels import People, Queues, Scratch, Weather, highest_on_routes, score_storms
+from evac_pyomo.response.toll import wind_mortality
+from evac_pyomo.surrogate.kernels import (
+    EXTERNALITY,
+    People,
+    Queues,
+    Scratch,
+    Weather,
+    highest_on_routes,
+    score_storms,
+)
 from evac_pyomo.surrogate.riders import add_riders, costs_of_a_rider
 from evac_pyomo.surrogate.storms import WIND_STEPS, Storms
 from evac_pyomo.workers import Workers
@@ -41,7 +51,9 @@ BATCH = 20  # storms to a thread at a time
 class Scores:
     objectives: Floats  # [storm, objective]
     leaving: Floats  # [storm] people
-    table: Floats  # [storm, option, unit] each option's cost, were all other units to keep their orders
+    tables: (
+        Floats  # [storm, table, option, unit] each option's cost, were all other units to keep their orders
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,50 +117,73 @@ class Sample:
         """[storm, unit]"""
         return np.full((len(self), len(self.problem.unit_ids)), self.problem.order_periods, dtype=np.int16)
 
+    @cached_property
+    def zone_by_zone(self) -> "Sample":
+        problem = self.problem.zone_by_zone
+        return replace(self, problem=problem, people=_people(problem))
+
     def score_orders(self, queues: Queues, order_period: Ints) -> Scores:
         """Of any [storm, zone] orders, even to part of a unit or to a zone in no danger."""
-        problem = self.problem.zone_by_zone
-        return replace(self, problem=problem, people=_people(problem)).score(
-            queues, problem.options(order_period)
-        )
+        return self.zone_by_zone.score(queues, self.problem.zone_by_zone.options(order_period))
+
+    def counting(self, share: Floats | float) -> "Sample":
+        """Its home risk counts those who never leave, times a [storm, zone] share."""
+        worst = np.zeros_like(self.weather.worst_so_far)
+        worst[:, -1] = share
+        return replace(self, weather=self.weather._replace(worst_so_far=worst))
 
     def staying(self, queues: Queues, order_period: Ints, share: Floats) -> Floats:
         """[storm] the sum over zones of those who never leave, times a [storm, zone] share."""
-        worst = np.zeros_like(self.weather.worst_so_far)
-        worst[:, -1] = share
-        weather = self.weather._replace(worst_so_far=worst)
-        return replace(self, weather=weather).score_orders(queues, order_period).objectives[:, -1]
+        return self.counting(share).score_orders(queues, order_period).objectives[:, -1]
+
+    @cached_property
+    def mortality(self) -> Floats:
+        """[storm, zone] of those who stay."""
+        by_wind = wind_mortality(self.problem.instance, self.storms.wind.max(axis=2) / WIND_STEPS)
+        return by_wind if self.storms.toll is None else by_wind + self.storms.toll[:, 1]
+
+    def table(self, queues: Queues, choice: Ints, weights: Floats) -> Floats:
+        """[storm, option, unit] marginal costs: the private cost plus the externality."""
+        return self.score(queues, choice, np.append(weights, 1)[None], weights).tables[:, 0]
 
     def score(
-        self, queues: Queues, choice: Ints, own: Floats | None = None, on_others: Floats | None = None
+        self,
+        queues: Queues,
+        choice: Ints,
+        weights: Floats | None = None,
+        on_others: Floats | None = None,
+        storms: Ints | None = None,
     ) -> Scores:
-        """Of the first storms, as many as `choice` has. There is a table only with weights, each [objective].
+        """Each row of `choice` is for one of the `storms`, which by default are the first so many.
 
-        By default the costs that an option puts `on_others` count as its `own` do.
+        There is a table for each row of `weights[table, objective + 1]`. The last weight is on the
+        externality, within which the objectives have the weights `on_others`.
         """
-        count, (_, periods, zones) = len(choice), self.weather.ordered.shape
-        options = 0 if own is None else self.problem.order_periods + 1
-        own = np.zeros(len(OBJECTIVES)) if own is None else own
-        weights = np.array([own, own if on_others is None else on_others], dtype=np.float32)
-        totals, table = (
-            np.zeros((count, len(OBJECTIVES) + 1)),
-            np.empty((count, options, choice.shape[1]), np.float32),
+        count, (_, periods, zones), problem = len(choice), self.weather.ordered.shape, self.problem
+        rows = np.arange(count) if storms is None else np.ascontiguousarray(storms, dtype=np.int64)
+        weighting = (
+            np.array(np.zeros((0, EXTERNALITY + 1)) if weights is None else weights, np.float32, order="C"),
+            np.array(np.zeros(len(OBJECTIVES)) if on_others is None else on_others, np.float32),
         )
-        given = self.people, self.weather, queues
-        choice = np.ascontiguousarray(choice, dtype=np.int16)
+        totals = np.zeros((count, len(OBJECTIVES) + 1))
+        tables = np.empty((count, len(weighting[0]), problem.order_periods + 1, choice.shape[1]), np.float32)
+        choice, given = np.array(choice, np.int16, order="C"), (self.people, self.weather, queues)
 
         def score_batch(batch: Ints) -> None:
-            scratch, problem = Scratch.of(periods, zones, queues), self.problem
-            for storms in batch[:, None] if problem.fleets else [batch]:
-                score_storms(*given, storms, choice, weights, scratch, totals, table)
+            scratch = Scratch.of(periods, zones, queues, tables.shape[1])
+            for run in batch[:, None] if problem.fleets else [batch]:
+                first, at = run[0], slice(run[0], run[-1] + 1)
+                score_storms(*given, rows[at], choice[at], *weighting, scratch, totals[at], tables[at])
                 if problem.fleets:
-                    storm = storms[0]
+                    storm = rows[first]
                     costs = costs_of_a_rider(problem, self.weather, queues, storm, scratch)
                     running = in_service(self.storms.wind[storm] / WIND_STEPS, ~self.weather.is_open[storm].T)
-                    add_riders(problem, costs, running, choice[storm], weights, totals[storm], table[storm])
+                    add_riders(
+                        problem, costs, running, choice[first], *weighting, totals[first], tables[first]
+                    )
 
         self.workers.threaded(score_batch, _batches(count, max(BATCH, 20_000 // zones)))
-        return Scores(totals[:, :-1], totals[:, -1], table)
+        return Scores(totals[:, :-1], totals[:, -1], tables)
 
 
 def _batches(count: int, size: int = BATCH) -> list[Ints]:

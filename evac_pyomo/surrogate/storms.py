@@ -5,7 +5,8 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC
-from functools import partial
+from functools import cached_property, partial, reduce
+from itertools import islice
 
 import numpy as np
 import shapely
@@ -25,16 +26,26 @@ from evac_pyomo.instance.tree import Tree
 from evac_pyomo.limits import size_faults
 from evac_pyomo.model.rules import EARLIEST, hour_of_gales
 from evac_pyomo.response.toll import flood_toll
+from evac_pyomo.storm.advisories import Landmark, from_hour, simulate_advisories
 from evac_pyomo.storm.ensemble import Ensemble
 from evac_pyomo.storm.fixes import GALE_MS
-from evac_pyomo.storm.landfall import OverLand, resampled
-from evac_pyomo.storm.simulate import Sobol, simulate
+from evac_pyomo.storm.forecast_errors import STEP_HOURS
+from evac_pyomo.storm.landfall import Official, OverLand, resampled
+from evac_pyomo.storm.sighting import period_starts
+from evac_pyomo.storm.simulate import FIX_HOURS, Simulation, Sobol, central_forecast, hourly_centre, simulate
+from evac_pyomo.storm.size import with_official_size
 from evac_pyomo.storm.what_if import WhatIf
 from evac_pyomo.workers import Workers
 
 WIND_STEPS, FLOOD_STEPS = 10, 100  # to a m/s and a metre, as an instance has them
 OVERHEAD_KM = 25.0  # a storm this near has arrived, and may weaken as it comes nearer still
-PILOTS, PILOT_SEED = 128, 2016
+MOST_PILOTS, PILOT_SEED = 128, 2016
+PATHS = 2000  # runs of advisories to grow a tree on, so that no branch rests on one run's noise
+HAZARDS_UNUSED = (
+    "The instance's hazards.csv and demand.csv are not used: simulated storms have the built-in hazards and "
+    "behaviour. To use them, run `solve`."
+)
+WHAT_IF = "What if it comes"
 COVERED = 0.98  # of the storms that bring gales, the share whose gales end within the horizon
 
 
@@ -56,6 +67,8 @@ class Storms:
     flood: Ints
     readiness: Floats | None = None  # [storm] as `Scenarios` has it
     toll: Floats | None = None  # [storm, 2, zone] as `flood_toll` gives it
+    passages: Floats | None = None  # [storm, repeat, period, 3] by each period's newest advisory
+    advisories: Floats | None = None  # [storm, cycle after the first, 3, fix] those of the first repeat
 
     def __len__(self) -> int:
         return len(self.tracks)
@@ -63,7 +76,9 @@ class Storms:
     def until(self, periods: int) -> "Storms":
         padding = (0, 0), (0, 0), (0, max(periods - self.wind.shape[2], 0))
         wind, flood = (np.pad(own[..., :periods], padding) for own in (self.wind, self.flood))
-        return replace(self, wind=wind, flood=flood)
+        later = np.minimum(np.arange(periods), self.wind.shape[2] - 1)
+        passages = None if self.passages is None else self.passages[:, :, later]
+        return replace(self, wind=wind, flood=flood, passages=passages)
 
     def only(self, chosen: Ints) -> "Storms":
         arrays = (None if own is None else own[chosen] for own in [*vars(self).values()][1:])
@@ -86,10 +101,14 @@ class Storms:
         )
         return coast.with_scenarios(scenarios, given_tree=Tree.bundled(len(chosen), self.wind.shape[2]))
 
-    def gale_hour(self, coast: Instance, share: float = EARLIEST) -> Floats:
+    def gale_hour(
+        self, coast: Instance, share: float = EARLIEST, probability: Floats | None = None
+    ) -> Floats:
         """[zone] by when gales have come in this share of the storms that bring them."""
-        gales, equal = self.wind >= GALE_MS * WIND_STEPS, np.full(len(self), 1 / len(self))
-        return hour_of_gales(gales, equal, coast.settings.horizon.period_hours, share)
+        probability = np.full(len(self), 1 / len(self)) if probability is None else probability
+        return hour_of_gales(
+            self.wind >= GALE_MS * WIND_STEPS, probability, coast.settings.horizon.period_hours, share
+        )
 
     def as_instance(self, coast: Instance) -> Instance:
         """With all of them as its scenarios, on a tree that is clustered from their tracks."""
@@ -112,7 +131,7 @@ def simulated_periods(
     over_land: OverLand | None = None,
 ) -> int:
     """The periods of every simulated track. Raises if so many storms would be too large."""
-    (trial,) = simulate(ensemble, 1, np.random.default_rng(0), over_land)
+    (trial,) = simulate(ensemble, 1, np.random.default_rng(0), over_land).tracks
     periods = fixed or max(math.ceil(trial.since(ensemble.issued_hour).hour[-1] / horizon.period_hours), 1)
     cells = storms * zones * periods
     Findings(size_faults("the plan", "simulated storms × zones × periods", cells)).raise_faults()
@@ -153,9 +172,8 @@ class Threat:
         shapely.prepare(land)
         start = (settings.start or START).astimezone(UTC)
         ensemble = Ensemble(start, settings.name, scenarios.ids, scenarios.tracks, None, (), issued_hour=0.0)
-        note = "Simulated storms have the built-in hazards and behaviour, not those of the instance's tables."
         return cls(
-            replace(instance, given_demand=None, notes=(*instance.notes, note)),
+            replace(instance, given_demand=None, notes=(*instance.notes, HAZARDS_UNUSED)),
             ensemble,
             Terrain.survey(land, zones.lon, zones.lat, zones.elevation_m, HAZARDS),
             partial(shapely.contains_xy, land),
@@ -173,26 +191,54 @@ class Threat:
         members = replace(
             equally_likely(ensemble.ids, tracks, hazards), probability=instance.scenarios.probability
         )
-        name = f"What if it comes {what_if.words}: {instance.settings.name}"
+        name = f"{WHAT_IF} {what_if.words}: {instance.settings.name}"
         note = f"Warning: this is a what-if, and not the forecast. The storm comes {what_if.words}."
         settings = instance.settings.model_copy(update={"name": name})
         instance = replace(instance, settings=settings, scenarios=members, notes=(note, *instance.notes))
         return replace(self, instance=instance, ensemble=ensemble)
 
-    def draw_for_fitting(self, storms: int, random: np.random.Generator, workers: Workers) -> Storms:
-        """A large sample begins with the pilot storms, which are the same whatever the seed."""
-        self._periods_for(storms)
-        if not (pilots := pilot_storms(storms)):
-            return self.draw(storms, Sobol(random, storms), workers)
-        first = self.draw(pilots, Sobol(np.random.default_rng(PILOT_SEED), pilots), workers)
-        rest = self.draw(storms - pilots, Sobol(random, storms - pilots), workers)
-        return first.joined(rest)
+    @cached_property
+    def official(self) -> Official:
+        return central_forecast(self.ensemble, self.over_land)
 
-    def draw(self, storms: int, random: "np.random.Generator | Sobol", workers: Workers) -> Storms:
-        """Over the whole of their tracks."""
+    @cached_property
+    def landmark(self) -> Landmark:
+        return Landmark.of(self.instance.zones, self.official.track)
+
+    @property
+    def advisory(self) -> Track:
+        """The forecast itself, in hours from the plan's start."""
+        return self.official.track.since(self.ensemble.issued_hour)
+
+    def known_at(self, storms: Storms, storm: int, hour: float) -> tuple[Track, Track]:
+        """The fixes so far and the forecast, as the newest advisory along a simulated storm gives them."""
+        assert storms.advisories is not None
+        centre, issued = self._centre, self.ensemble.issued_hour
+        hours = centre.hour[::FIX_HOURS]
+        cycle = min(_cycle_at(hour), storms.advisories.shape[1])
+        track = Track(hours, *storms.advisories[storm, cycle - 1]) if cycle else resampled(centre, hours)
+        track = with_official_size(track, self.official).since(issued)
+        return track.until(hour), from_hour(track, hour)
+
+    @cached_property
+    def _centre(self) -> Track:
+        return hourly_centre(self.official.track)
+
+    def draw_for_fitting(self, storms: int, random: np.random.Generator, workers: Workers) -> Storms:
+        """They begin with the pilot storms, which are the same whatever the seed."""
+        self._periods_for(storms)
+        pilots, repeats = pilot_storms(storms), math.ceil(PATHS / storms)
+        parts = (pilots, np.random.default_rng(PILOT_SEED)), (storms - pilots, random)
+        drawn = (self.draw(count, Sobol(source, count), workers, repeats) for count, source in parts if count)
+        return reduce(Storms.joined, drawn)
+
+    def draw(
+        self, storms: int, random: "np.random.Generator | Sobol", workers: Workers, repeats: int = 1
+    ) -> Storms:
+        """Over the whole of their tracks, each with so many runs of advisories."""
         horizon = self.instance.settings.horizon.model_copy(update={"periods": self._periods_for(storms)})
-        simulated = simulate(self.ensemble, storms, random, self.over_land)
-        tracks = [track.since(self.ensemble.issued_hour) for track in simulated]
+        simulation = simulate(self.ensemble, storms, random, self.over_land)
+        tracks = [track.since(self.ensemble.issued_hour) for track in simulation.tracks]
 
         def pass_over(track: Track) -> tuple[Ints, Ints, Floats]:
             hazards = track_hazards(self.terrain, track, horizon)
@@ -200,9 +246,27 @@ class Threat:
             return _packed(hazards.wind_ms, WIND_STEPS), _packed(hazards.flood_m, FLOOD_STEPS), toll
 
         wind, flood, toll = map(np.array, zip(*workers.map(pass_over, tracks), strict=True))
-        return Storms(
-            tracks, wind, flood, _readiness(tracks, self.instance.settings.behaviour.uncertainty), toll
-        )
+        readiness = _readiness(tracks, self.instance.settings.behaviour.uncertainty)
+        advised = self._advise(simulation, random.spawn(1)[0], repeats, horizon)
+        return Storms(tracks, wind, flood, readiness, toll, *advised)
+
+    def _advise(
+        self, simulation: Simulation, random: np.random.Generator, repeats: int, horizon: Horizon
+    ) -> tuple[Floats, Floats]:
+        """The passages and the advisories, as `Storms` has them."""
+        storms, starts = len(simulation.tracks), period_starts(horizon)
+        hours = simulation.centre.hour[::FIX_HOURS] - self.ensemble.issued_hour
+        passages = np.empty((storms * repeats, horizon.periods, 3), np.float32)
+        passages[:] = self.landmark.passage(self.advisory, 0)
+        cycles = np.minimum([*map(_cycle_at, starts)], simulation.wind_scores.shape[1] - 1)
+        advisories = np.empty((storms, cycles[-1], 3, len(hours)), np.float32)
+        issued = islice(simulate_advisories(simulation, random, repeats), cycles[-1])
+        for cycle, advisory in enumerate(issued, 1):
+            advisories[:, cycle - 1] = advisory[:, ::repeats].swapaxes(0, 1)
+            for period in np.flatnonzero(cycles == cycle):
+                ahead = slice(min(int(np.searchsorted(hours, starts[period])), len(hours) - 2), None)
+                passages[:, period] = self.landmark.passages(hours[ahead], *advisory[..., ahead])
+        return passages.reshape(storms, repeats, -1, 3), advisories
 
     def _periods_for(self, storms: int) -> int:
         horizon = self.instance.settings.horizon
@@ -241,8 +305,13 @@ class Threat:
         return replace(instance, settings=longer, scenarios=members)
 
 
+def _cycle_at(hour: float) -> int:
+    """The advisories issued since the plan's start."""
+    return int(hour / STEP_HOURS + 1e-9)
+
+
 def pilot_storms(storms: int) -> int:
-    return PILOTS if storms >= 2 * PILOTS else 0
+    return min(MOST_PILOTS, storms // 2)
 
 
 def _readiness(tracks: Sequence[Track], deviation: float) -> Floats | None:

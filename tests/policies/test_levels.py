@@ -8,6 +8,9 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
+from evac_pyomo.planning.watch import watch_for
+from evac_pyomo.policies.recourse import given_first_stage
+from evac_pyomo.policies.training import Parts, Training
 from scipy.stats import kstest
 
 import evac_pyomo as ev
@@ -20,10 +23,7 @@ from evac_pyomo.model.objectives import departures
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.solvers import Solver
 from evac_pyomo.planning.sequel import carried_forward
-from evac_pyomo.planning.watch import watch_for
 from evac_pyomo.policies.features import km_per_degree, middle_of
-from evac_pyomo.policies.recourse import given_first_stage
-from evac_pyomo.policies.training import Parts, Training
 from evac_pyomo.report.level_words import LevelWords
 from evac_pyomo.storm.fixes import KNOT_MS
 from evac_pyomo.storm.simulate import Sobol

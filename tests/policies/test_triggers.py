@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from evac_pyomo.policies.triggers import Triggers, fit_backwards
 from scipy.stats import norm
 
 import evac_pyomo as ev
 from evac_pyomo.model.rules import Rules
 from evac_pyomo.planning.out_of_sample import ControlVariate
 from evac_pyomo.policies.features import RadialBasis, state_features
-from evac_pyomo.policies.triggers import Triggers, fit_backwards
 from evac_pyomo.surrogate.descent import taken
 from tests.storm.made_up import another_future
 

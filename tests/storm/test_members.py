@@ -18,7 +18,7 @@ CENTRE = line(lon=-50, lat=12, east=-0.05, north=0.08, wind_ms=45)
 def around(centre, members, year=2018, seed=0, over_land=None):
     official = Official.judged(centre, np.zeros(len(centre.hour), dtype=bool), over_land)
     ensemble = Ensemble(datetime(year, 9, 1, tzinfo=UTC), "Made-up", (), (), centre, (), official, True)
-    return simulate(ensemble, members, Antithetic(np.random.default_rng(seed)), over_land)
+    return simulate(ensemble, members, Antithetic(np.random.default_rng(seed)), over_land).tracks
 
 
 def at(tracks, hour):

@@ -21,7 +21,7 @@ def simulated(year=2020, storms=1500, members=(), seed=0):
     ensemble = Ensemble(
         datetime(year, 9, 1, tzinfo=UTC), "", (), tuple(members), None, (), official, not members
     )
-    return simulate(ensemble, storms, np.random.default_rng(seed))
+    return simulate(ensemble, storms, np.random.default_rng(seed)).tracks
 
 
 def errors_at(tracks, hour):

@@ -39,7 +39,7 @@ START = datetime(2030, 9, 9, 12, tzinfo=ZoneInfo(TIMEZONE))
 MOST_ZONES, MOST_SCENARIOS, MOST_PAIRS = 20_000, 2_000, 2_500_000
 MAP_MARGIN_DEGREES = 0.8
 HAZARDS = HazardSettings(sea=Sea(cell_km=1.5))  # these sounds are wide, so a coarse grid will do
-DEADLINE: dict[str, Any] = {"deadline_chance": 0.15}  # as `us-coast` has it
+LATENESS: dict[str, Any] = {"lateness": 0.2}  # as `us-coast` has it
 ISLANDS = ("Tern", "Pelican", "Sandpiper", "Osprey", "Plover", "Skimmer", "Curlew")
 CITIES = ("Highfield", "Oakridge", "Millbrook", "Fairmount", "Stonegate", "Redhill")
 PLANTS = (
@@ -90,7 +90,7 @@ def generate(
             units="us" if kind.by_level else "metric",
             horizon=horizon,
             orders=Orders(
-                by_level=kind.by_level, daylight=kind.by_level, **DEADLINE if kind.by_level else {}
+                by_level=kind.by_level, daylight=kind.by_level, **LATENESS if kind.by_level else {}
             ),
             behaviour=Behaviour(preset="surveys" if kind.by_level else "rates"),
             weights=Weights(preset="practice" if kind.by_level else "dissertation"),

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.instance.tree import Tree
 from evac_pyomo.model.changes.reading import Changes, Formula, Key, PathCost
 from evac_pyomo.model.costs import OrderCosts
-from evac_pyomo.model.problem import OBJECTIVES
+from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.scenario import REFRESHED, refreshed_values
 
 TOLERANCE = 1e-6  # as solvers allow
@@ -44,12 +45,18 @@ class Solution(NamedTuple):
 class Columns:
     """The columns' numbers, for a problem of some shape."""
 
-    def __init__(self, scenarios: int, units: int, options: int) -> None:
+    def __init__(self, scenarios: int, units: int, options: int, terms: int) -> None:
         self.shape = scenarios, units, options
-        numbers = np.arange(scenarios * (units * options + len(OBJECTIVES))).reshape(scenarios, -1)
+        numbers = np.arange(scenarios * (units * options + terms)).reshape(scenarios, -1)
         self.count = numbers.size
         self.order = numbers[:, : units * options].reshape(self.shape)
         self.objective = numbers[:, units * options :]
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Columns":
+        return cls(
+            len(problem.probability), len(problem.unit_ids), problem.order_periods + 1, len(problem.terms)
+        )
 
     def of_table(self, table: Floats) -> Floats:
         """[column] from a [scenario, unit, option] table."""
@@ -62,8 +69,13 @@ class Columns:
         base = self.of_table(np.arange(self.shape[2]) == choice[..., None])
         for own, columns, orders in zip(costs, self.objective, base[self.order], strict=True):
             base[columns] = own.undecided + [np.vdot(cost, orders) for cost in own.by_objective]
+        return self.at(base)
+
+    def at(self, values: Floats) -> Decisions:
+        """With every column at these values."""
+        no_rows = np.zeros(0)
         return Decisions(
-            base, sparse.csc_array((self.count, 0)), sparse.csr_array((0, 0)), base[:0], base[:0], 0
+            values, sparse.csc_array((self.count, 0)), sparse.csr_array((0, 0)), no_rows, no_rows, 0
         )
 
     def by_node(self, tree: Tree, costs: Sequence[OrderCosts], start: Ints, free: Bools) -> Decisions:
@@ -76,7 +88,7 @@ class Columns:
         entries = [(order[..., :-1], 1.0), (order[..., -1:], -1.0)]
         entries += [
             (self.objective[:, which, None, None], cost[:, which, :, :-1] - cost[:, which, :, -1:])
-            for which in range(len(OBJECTIVES))
+            for which in range(cost.shape[1])
         ]
         size, paths = int(counts.sum()) * len(units), scenarios * len(units)
         path = np.arange(paths).reshape(scenarios, -1, 1)
@@ -206,6 +218,13 @@ class Program:
         own_values = dict(zip(self._own, values[self.columns.count :].tolist(), strict=True))
         choice = values[self.columns.order].argmax(axis=2)
         return Solution(constant + pyo.value(objective), constant + bound, choice, own_values)
+
+    def broken(self, decided: Decisions, own_values: dict[tuple, float]) -> list[str]:
+        """The names of the linear constraints that these values break."""
+        values = self._rows @ np.append(decided.base, [own_values[key] for key in self._own])
+        is_broken = (values < self._limits[0] - TOLERANCE) | (values > self._limits[1] + TOLERANCE)
+        rows = compress(self.changes.rows, is_broken)
+        return [*dict.fromkeys(row.formula.name for row in rows if not row.formula.rest)]
 
     def _may_win(self, cost: Floats, rows: sparse.csc_array, least: Floats, most: Floats) -> Bools:
         """[variable] False where raising it neither saves anything nor helps any row, so that 0 is best."""

@@ -1,6 +1,6 @@
 """A user's changes as plain formulas, free of the Pyomo models and of any one run's path costs.
 
-Formulas are over numbered *columns*: for each scenario, `order[unit, option]` and then the four objectives.
+Formulas are over numbered *columns*: for each scenario, `order[unit, option]` and then the objective's terms.
 A user's own variable has a tuple for its key instead, which nonanticipative copies share.
 """
 
@@ -20,7 +20,6 @@ from pyomo.repn import generate_standard_repn
 from evac_pyomo.arrays import Floats
 from evac_pyomo.errors import InputError
 from evac_pyomo.model.changes import detection
-from evac_pyomo.model.problem import OBJECTIVES
 from evac_pyomo.model.scenario import REFRESHED, refreshed_values, values_of
 
 Key = int | tuple
@@ -43,6 +42,10 @@ class Formula:
     terms: dict[Key, float] = field(default_factory=dict)
     rest: list[tuple[Any, list[tuple[pyo.Var, Key]]]] = field(default_factory=list)  # over stand-ins
     name: str = ""  # of the user's constraint
+
+    @property
+    def keys(self) -> set[Key]:
+        return {*self.terms, *(key for _, keys in self.rest for _, key in keys)}
 
     def add(self, other: "Formula") -> None:
         self.constant += other.constant
@@ -75,6 +78,7 @@ class Changes:
     )  # SOS: level, members
     rule_rows: list[Row] = field(default_factory=list)  # of the rules of the trade, as far as they stand
     lifted: set[tuple[str, str, int]] = field(default_factory=set)  # in any scenario, of those rules
+    mean_rows: dict[str, Formula] = field(default_factory=dict)  # by name, means that must not be above 0
 
     @classmethod
     def merged(cls, parts: Sequence["Changes"]) -> "Changes":
@@ -84,6 +88,8 @@ class Changes:
             whole.rows += part.rows
             whole.rule_rows += part.rule_rows
             whole.lifted |= part.lifted
+            for name, formula in part.mean_rows.items():
+                whole.mean_rows.setdefault(name, Formula(name=formula.name)).add(formula)
             whole.ordered_sets += part.ordered_sets
             for key, domain in part.own.items():
                 whole.restrict(key, domain)
@@ -139,6 +145,7 @@ class Reader:
                 self.changes.objective.add(self._formula(float(probability[scenario]) * model.cost.expr))
                 self._read_additions(model)
             self._read_aversion()
+            self._read_mean_rows()
         return self.changes
 
     def of_extensive_form(self, whole: pyo.Block) -> Changes:
@@ -157,6 +164,7 @@ class Reader:
             self.changes.objective = self._formula(objective.expr)
             self._read_additions(whole, (objective, links, whole.component("_C_EF_suppl")))
             self._read_aversion()
+            self._read_mean_rows()
         return self.changes
 
     @contextmanager
@@ -170,7 +178,7 @@ class Reader:
         try:
             for scenario, model in self.models.items():
                 first = scenario * _width(model) + len(model.order)
-                for column, name in enumerate(OBJECTIVES, start=first):
+                for column, name in enumerate(model.undecided, start=first):
                     component, variable = model.component(f"_{name}"), stand_in()
                     swapped.append((component, component.expr, variable))
                     component.set_value(variable)
@@ -241,6 +249,18 @@ class Reader:
                 row = model.aversion.above
                 self.changes.rows.append(Row(self._formula(row.body), *_limits(row.lb, row.ub)))
 
+    def _read_mean_rows(self) -> None:
+        for scenario, model in self.models.items():
+            self._scenario = scenario
+            for row in getattr(model, "_mean_rows", ()):
+                for side, limit in ((-1, row.lb), (1, row.ub)):
+                    if limit is not None:
+                        whole = self.changes.mean_rows.setdefault(
+                            f"{side} {row.getname(relative_to=model, fully_qualified=True)}",
+                            Formula(name=row.parent_component().local_name),
+                        )
+                        whole.add(self._formula(side * model._mpisppy_probability * (row.body - limit)))
+
     def _formula(self, expression: Any) -> Formula:
         parameters = list(identify_mutable_parameters(expression))
         if not any(id(own.parent_component()) in self._path_costs for own in parameters):
@@ -293,6 +313,27 @@ class Reader:
         return key
 
 
+def bind_in_the_mean(model: pyo.Block) -> None:
+    """Take the constraints on costs out of a scenario's model, for `Reader` to average over the scenarios.
+
+    One that holds a variable of the user's stays, for it may well define that variable.
+    """
+    terms = {id(model.component(f"_{name}")) for name in model.undecided}
+    orders, model._mean_rows = (model.order, model.ordered), []
+    for component in detection.added_components(model):
+        for row in component.values() if component.ctype is pyo.Constraint else ():
+            if row.active and _holds(row.body, terms):
+                parents = {id(variable.parent_component()) for variable in identify_variables(row.body)}
+                if parents <= set(map(id, orders)):
+                    model._mean_rows.append(row)
+                    row.deactivate()
+
+
+def _holds(expression: Any, named: set[int]) -> bool:
+    parts = expression.args if hasattr(expression, "args") else ()
+    return id(expression) in named or any(_holds(part, named) for part in parts)
+
+
 def stand_in() -> pyo.Var:
     variable = pyo.Var()
     variable.construct()
@@ -300,7 +341,7 @@ def stand_in() -> pyo.Var:
 
 
 def _width(model: pyo.Block) -> int:
-    return len(model.order) + len(OBJECTIVES)
+    return len(model.order) + len(model.undecided)
 
 
 def _limits(least: float | None, most: float | None) -> tuple[float, float]:

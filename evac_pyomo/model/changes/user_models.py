@@ -11,7 +11,7 @@ from pyomo.core.plugins.transform.logical_to_linear import update_boolean_vars_f
 from evac_pyomo.errors import InputError
 from evac_pyomo.model.changes.detection import added_components, has_aversion, is_as_built, is_rule
 from evac_pyomo.model.changes.program import Columns
-from evac_pyomo.model.changes.reading import Changes, Key, Reader
+from evac_pyomo.model.changes.reading import Changes, Key, Reader, Row
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.scenario import load_costs, write_schedule
 from evac_pyomo.model.scoring import Score
@@ -32,6 +32,8 @@ class UserModels:
         if self.problem.aversion and all(workers.on_each_rank(self._are_as_built)):
             return None  # induction has its own way with CVaR, and a far quicker one
         changes = self.read() if self.whole is not None else Changes.merged(workers.on_each_rank(self.read))
+        means = [Row(formula, -math.inf, 0) for formula in changes.mean_rows.values()]
+        changes = replace(changes, rows=changes.rows + means, mean_rows={})
         is_unchanged = not changes.constrains and has_our_objective(self.problem, changes)
         return None if is_unchanged else changes
 
@@ -79,7 +81,7 @@ class UserModels:
 def has_our_objective(problem: Problem, changes: Changes) -> bool:
     """Whether it is F, however it was written."""
     objective, probability = changes.objective, problem.instance.scenarios.probability
-    columns = Columns(len(probability), len(problem.unit_ids), problem.order_periods + 1).objective
+    columns = Columns.of(problem).objective
     ours: dict[Key, float] = dict(
         zip(columns.ravel().tolist(), (probability[:, None] * problem.weights).ravel(), strict=True)
     )

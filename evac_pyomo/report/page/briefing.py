@@ -93,7 +93,7 @@ class Briefing:
 
     @property
     def next(self) -> list[str]:
-        later = self.said.upcoming + self.said.watch if self.said.rows else self.opening.other_orders
+        later = self.said.watch if self.said.rows else self.opening.other_orders
         again = f"Plan again on the next forecast, at about {words.spoken(self.settings, FORECAST_HOURS)}"
         return [
             *(later[:MOST_NEXT] or ["No further order is likely on this forecast."]),
@@ -108,7 +108,7 @@ class Briefing:
     @property
     def cautions(self) -> list[str]:
         instance = self.plan.instance
-        said = self.said.against_nhc + self.said.timing + self.said.close_calls
+        said = self.said.against_nhc + self.said.constrained + self.said.timing + self.said.close_calls
         for text in input_warnings(instance):
             said += [found.expand(plain) for key, plain in PLAINLY.items() if (found := re.search(key, text))]
         if island_warnings(instance):

@@ -13,7 +13,6 @@ from evac_pyomo.planning.plan import Plan
 from evac_pyomo.report import hazard_classes, words
 from evac_pyomo.report.page.reasons import effects_of_orders, verdicts
 from evac_pyomo.report.page.shapes import map_shapes
-from evac_pyomo.report.page.trigger_map import trigger_map
 from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.storm.fixes import KNOT_MS
 
@@ -38,9 +37,8 @@ def payload(view: PolicyView) -> dict[str, Any]:
             scenarios.flood_m,
         ),
     }
-    plan, plan_arrays = _plan(view.plan) if view.plan else (None, {})
     return {
-        "plan": plan,
+        "plan": view.plan and _plan(view.plan),
         "noOrder": NO_ORDER,
         "time": _time(view),
         "scenarios": {
@@ -70,7 +68,6 @@ def payload(view: PolicyView) -> dict[str, Any]:
         "isCustomised": bool(record and record.customised),
         "risk": instance.settings.risk.model_dump(),
         "packed": {
-            **plan_arrays,
             "orders": _packed(result.outcome.order_period.astype("<i4")),
             "load": _packed((load >= BUSY).astype(np.uint8) + (load > OVER_CAPACITY)),
             **{name: _packed(classes.of(values)) for name, (classes, values) in hazards.items()},
@@ -102,18 +99,15 @@ def _places(view: PolicyView) -> dict[str, Any]:
     }
 
 
-def _plan(plan: Plan) -> tuple[dict[str, Any], dict[str, str]]:
-    frames, classes = trigger_map(plan)
-    about = {
+def _plan(plan: Plan) -> dict[str, Any]:
+    return {
         "storms": plan.record.fitted_storms,
-        "triggers": frames,
         "dangers": plan.danger_chances.round(4).tolist(),
         "times": [
             [(period + 1, round(own[period], 5)) for period in np.flatnonzero(own).tolist()]
             for own in plan.order_chances
         ],
     }
-    return about, {"triggers": _packed(classes)}
 
 
 def _time(view: PolicyView) -> dict[str, Any]:

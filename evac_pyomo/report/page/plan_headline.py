@@ -6,7 +6,8 @@ import numpy as np
 
 from evac_pyomo.arrays import Bools
 from evac_pyomo.instance.settings import PRACTICE_FACTOR, Weights
-from evac_pyomo.planning.plan import RISK_FACTORS, Approach
+from evac_pyomo.planning.plan import Approach
+from evac_pyomo.policies.protocol import RISK_FACTORS
 from evac_pyomo.report import words
 from evac_pyomo.report.level_words import LevelWords
 from evac_pyomo.report.page.headline import Headline
@@ -61,7 +62,7 @@ class PlanHeadline(Headline):
                 *standing,
             ]
         levels = LevelWords(self.plan.decision)
-        return ((levels.upcoming + levels.watch)[:MOST_NEWS] or self._later_orders()) + standing
+        return (levels.watch[:MOST_NEWS] or self._later_orders()) + standing
 
     def _later_orders(self) -> list[str]:
         """The first time by which some zone's order has a fair chance."""

@@ -7,6 +7,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from evac_pyomo.report import words
+from evac_pyomo.report.branch_words import branch_rows
 from evac_pyomo.report.level_words import LevelWords
 from evac_pyomo.report.page import tables
 from evac_pyomo.report.page.briefing import Briefing
@@ -17,7 +18,7 @@ from evac_pyomo.report.page.timeline import Timeline
 from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.report.public_notice import public_notices
 from evac_pyomo.report.support import support_summary
-from evac_pyomo.report.warnings import island_warnings, plan_warnings, warnings_of
+from evac_pyomo.report.warnings import how_it_was_solved, island_warnings, plan_warnings, warnings_of
 
 
 def _templates() -> Environment:
@@ -88,5 +89,7 @@ def render_page(view: PolicyView) -> str:
             support=support_summary(result),
             payload=payload(view),
             tables=tables,
+            branches=view.plan and branch_rows(view.plan),
+            solved=view.plan and how_it_was_solved(view.plan.record),
         )
     )

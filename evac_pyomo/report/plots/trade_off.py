@@ -22,7 +22,7 @@ def danger_against_orders(curve: pd.DataFrame) -> Figure:
     columns = ["people_ordered", "people_in_danger"]
     rule, triggers = points["clearance_rule"], points["triggers"]
     axes.plot(*rule[columns].to_numpy().T, ".", color="0.65", label="Practitioners' rule, at each setting")
-    axes.plot(*triggers[columns].to_numpy().T, "o-", color="#c8500a", label="Triggers, by the weight on risk")
+    axes.plot(*triggers[columns].to_numpy().T, "o-", color="#c8500a", label="The plan, by the weight on risk")
     for factor, *point in triggers[["setting", *columns]].to_numpy().tolist():
         axes.annotate(
             f"× {factor:.2g}", (point[0], point[1]), (-6, -14), textcoords="offset points", ha="center"

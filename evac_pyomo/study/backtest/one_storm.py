@@ -3,38 +3,43 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.builder.build import build_instance
 from evac_pyomo.builder.region import Region
 from evac_pyomo.errors import InputError
 from evac_pyomo.hazard.peaks import track_hazards
-from evac_pyomo.instance.data import NO_ORDER, Instance, Issued
+from evac_pyomo.instance.data import NO_ORDER, Instance, Issued, Track
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.instance.response_settings import Behaviour
 from evac_pyomo.model.costs import ScenarioCosts
 from evac_pyomo.model.objectives import departures
 from evac_pyomo.model.problem import OBJECTIVES, Problem
-from evac_pyomo.policies.baselines import RULE_SETTINGS
+from evac_pyomo.model.solvers import Solver
+from evac_pyomo.planning.notices import with_notices
+from evac_pyomo.planning.program import Parts, Program
+from evac_pyomo.planning.run import decision_of
+from evac_pyomo.planning.solution import search_only, solve_program
+from evac_pyomo.policies.baselines import RULE_SETTINGS, ClearanceRule
+from evac_pyomo.policies.branches import BranchPolicy
 from evac_pyomo.policies.deadlines import flood_chances
-from evac_pyomo.policies.features import state_features
-from evac_pyomo.policies.protocol import Observations, Policy
-from evac_pyomo.policies.training import Parts, Training
 from evac_pyomo.solve.arguments import make_evaluator
 from evac_pyomo.solve.optimisers import Induction
+from evac_pyomo.solve.options import Options
 from evac_pyomo.solve.search import Search
 from evac_pyomo.solve.workspace import Workspace
+from evac_pyomo.storm.advisories import carried_on, from_hour
 from evac_pyomo.storm.ensemble import Ensemble, cycle_ensemble
-from evac_pyomo.storm.fixes import CYCLE_FORMAT
+from evac_pyomo.storm.forecast_errors import STEP_HOURS
 from evac_pyomo.storm.forecasts import open_forecasts
 from evac_pyomo.storm.observed import Observed
 from evac_pyomo.study.backtest.threats import Threatening
-from evac_pyomo.study.backtest.timeliness import level_records
+from evac_pyomo.study.backtest.timeliness import level_records, outlook_records
 from evac_pyomo.study.history import open_to_orders, outcome_from, shifted
 from evac_pyomo.study.real_orders import read_real_orders, seasons_covered, with_low_ground
 from evac_pyomo.surrogate.congestion import Run
@@ -48,6 +53,7 @@ UNTIMED = "no_orders", "clearance_rule"  # whose setting is chosen only when all
 
 Strategy = tuple[str, float, float]
 """Its name; then for triggers the factor on risk, and for the rule its threshold and clearance hours."""
+PLAN: Strategy = "triggers", 1.0, 0.0
 
 
 @dataclass(frozen=True)
@@ -66,8 +72,7 @@ def replay_threat(region: Region, threat: Threatening, observed: Observed, metho
     notes: list[str] = []
     ensembles = _by_period(region, threat, notes)
     first = ensembles[0]
-    chances: dict[int, Floats] = {}
-    orders, periods = rolling_horizon(region, ensembles, observed, method, notes, chances)
+    orders, periods, notices, chances, outlooks = rolling_horizon(region, ensembles, observed, method)
 
     outcome = outcome_from(region, observed, first.issued, periods)
     orders["no_orders", 1.0, 0.0] = np.full(len(outcome.zones.ids), NO_ORDER)
@@ -87,17 +92,34 @@ def replay_threat(region: Region, threat: Threatening, observed: Observed, metho
 
     best = min((own for own in orders.values() if _is_by_level(happened, own)), key=value)
     orders["perfect_information", 1.0, 0.0] = min(_in_hindsight(happened, evaluator, best), best, key=value)
-    rows = [_row(happened, strategy, own, score(own)) for strategy, own in orders.items()]
+    objectives = _score_each(happened, score, evaluator, orders, notices)
+    rows = [_row(happened, strategy, orders[strategy], objectives[strategy]) for strategy in orders]
     for name, other in _other_worlds(region, outcome, method) if method.stress_test else ():
-        there = _scorer(other, make_evaluator(other.instance, method.parts.evaluator))
-        for row, own in zip(rows, orders.values(), strict=True):
-            row.setdefault("stressed", {})[name] = float(there(own) @ other.weights)
+        roads = make_evaluator(other.instance, method.parts.evaluator)
+        there = _score_each(other, _scorer(other, roads), roads, orders, notices)
+        for row in rows:
+            row.setdefault("stressed", {})[name] = float(there[row["strategy"]] @ other.weights)
+    if method.has_tree:
+        rows.append(rows[0] | {"strategy": ("tree", 1.0, 0.0)})
     return {
         "cycles": len(ensembles),
         "notes": notes,
         "rows": rows,
         "levels": level_records(outcome, chances, timed),
+        "outlooks": outlooks,
     }
+
+
+def _score_each(
+    world: Problem,
+    score: Callable[[Ints], Floats],
+    evaluator: Evaluator,
+    orders: dict[Strategy, Ints],
+    notices: dict[str, Floats],
+) -> dict[Strategy, Floats]:
+    """The plan alone gives notices."""
+    noticed = _scorer(_with_notices(world, notices), evaluator) if notices else score
+    return {strategy: (noticed if strategy == PLAN else score)(given) for strategy, given in orders.items()}
 
 
 def _other_worlds(region: Region, outcome: Instance, method: Method) -> Iterator[tuple[str, Problem]]:
@@ -118,64 +140,102 @@ def _other_worlds(region: Region, outcome: Instance, method: Method) -> Iterator
     return ((name, Problem.of(own, behaviour=method.parts.behaviour)) for name, own in worlds.items())
 
 
-def rolling_horizon(
-    region: Region,
-    ensembles: dict[int, Ensemble],
-    observed: Observed,
-    method: Method,
-    notes: list[str],
-    chances: dict[int, Floats] | None = None,
-) -> tuple[dict[Strategy, Ints], int]:
-    """Each strategy's [zone] orders, fitted anew at each forecast; and the periods that its plans spanned.
+class Record(NamedTuple):
+    """What was done through one storm. Periods and hours count from its first forecast."""
 
-    The best track is seen only as far as it has run. Each forecast's [level] `chances` of a flood are kept.
-    """
-    names = ["tree"] * method.has_tree + ["two_stage", *method.parts.policies]
+    orders: dict[Strategy, Ints]  # [zone]
+    periods: int  # that the plans spanned
+    notices: dict[str, Floats]  # those that the plan gave
+    chances: dict[int, Floats]  # by the periods gone at each forecast, [level] of a flood
+    outlooks: list[dict[str, Any]]  # what each plan said of the levels that waited
+
+
+def rolling_horizon(
+    region: Region, ensembles: dict[int, Ensemble], observed: Observed, method: Method
+) -> Record:
+    """Each strategy plans anew on each forecast. The best track is seen only as far as it has run."""
     strategies = [("triggers", factor, 0.0) for factor in (1.0, *method.factors)]
-    strategies += [(name, 1.0, 0.0) for name in names]
+    strategies += [(name, 1.0, 0.0) for name in ("two_stage", *method.parts.policies)]
     rules = [("clearance_rule", *setting) for setting in RULE_SETTINGS]
     orders = dict.fromkeys(strategies + rules, np.full(len(region.zones.ids), NO_ORDER))
-    runs, spanned = list[Run](), 0  # what the roads have shown serves later cycles too
-    expected = np.zeros(len(region.zones.ids), dtype=bool)  # to be ordered by this cycle, as the last foresaw
+    runs, spanned, parts = list[Run](), 0, method.parts  # what the roads have shown serves later cycles too
+    record = Record(orders, 0, {}, {}, [])
+    last_plan: tuple[Problem, BranchPolicy, int] | None = None
+    period_hours = region.recipe.instance.horizon.period_hours
     for elapsed, following in zip(ensembles, [*list(ensembles)[1:], None], strict=True):
-        ensemble, random = ensembles[elapsed], np.random.default_rng(method.seed)
-        threat, parts = Threat.of_region(region, ensemble), method.parts
-        training = Training.of(threat, method.storms, random, parts, Workers(1), runs=runs)
-        periods = training.coast.settings.horizon.periods
-        if chances is not None and levels_of(training.coast):
-            chances[elapsed] = flood_chances(training.coast, training.sample.storms)
+        threat, hours = Threat.of_region(region, ensembles[elapsed]), elapsed * period_hours
+        program = Program.of(threat, method.storms, method.seed, parts, Workers(1), runs=runs)
+        periods = program.coast.settings.horizon.periods
+        if levels_of(program.coast):
+            record.chances[elapsed] = flood_chances(program.coast, program.sample.storms)
         spanned = max(spanned, elapsed + periods)
         periods = min(periods, (following or threat.periods or spanned) - elapsed)
-        track = observed.track(ensemble.issued)
-        seen = Observations([track], state_features([track], training.coast)[:, :periods], elapsed)
+        track, decisions = observed.track(ensembles[elapsed].issued), np.arange(periods) * period_hours
+        newest = partial(_newest, threat.advisory, track)
 
         past, due = _so_far(region, observed, ensembles[0], elapsed, parts), {}
         for strategy in strategies:
-            gone = (
-                departures(past, 0, orders[strategy]).sum(axis=(1, 2)) if past else 0.0 * region.zones.people
-            )
-            fitted = training.under(Issued(shifted(orders[strategy], -elapsed), gone))
-            if strategy[:2] != ("triggers", 1):
-                due[strategy] = _policy(fitted, *strategy[:2])(seen)[0]
+            name, factor, _ = strategy
+            notices = record.notices if strategy == PLAN else {}
+            gone = _gone(past, orders[strategy], notices) if past else 0.0 * region.zones.people
+            since = {kind: given - hours for kind, given in notices.items()}
+            issued = Issued(shifted(orders[strategy], -elapsed), gone, notices=since)
+            if strategy == PLAN:
+                expected = (
+                    _foreseen(*last_plan, threat.advisory, elapsed, period_hours) if last_plan else None
+                )
+                standing = program.under(issued, expected)
+                solution = solve_program(standing, Options(solver=parts.solver), parts.customise)
+                levels, policy = decision_of(standing, solution).levels, solution.policy
+                advised = with_notices(since, standing.coast, levels["notice"])
+                record.notices.update({kind: given + hours for kind, given in advised.items()})
+                record.outlooks.extend(outlook_records(levels, hours))
+                last_plan = standing.sample.problem, policy, elapsed
+            elif name in parts.policies:
+                standing = program.under(issued)
+                users = standing.users_policy(name, parts.policies[name])
+                given = users.orders(partial(_known, threat.advisory, track), periods, elapsed)
+                due[strategy] = standing.sample.problem.obeyed(given)
                 continue
-            fit = fitted.model.decide(
-                fitted.settled_triggers(), fitted.problem.mostly(expected) if elapsed else None
-            )
-            due[strategy] = fit(seen)[0]
-            expected = (fitted.problem.orders(fit.choice) <= periods + 1).mean(axis=0) >= 0.5
-            notes += _on_breaches(fitted, due[strategy], periods, ensemble)
-        by_rule = training.problem.orders(training.clearance_rule(periods).follow(seen.features)[:, 0])
+            elif name == "two_stage":
+                standing = replace(program.under(issued), most_leaves=1)
+                policy = search_only(standing, Solver())
+            else:
+                standing = replace(program.under(issued), risk_factor=factor)
+                policy = search_only(standing, parts.solver, parts.customise)
+            due[strategy] = standing.sample.problem.orders(policy.on_advisories(newest, decisions))
+        passages = np.array([[threat.landmark.passage(newest(hour), hour) for hour in decisions]])
+        by_rule = program.sample.problem.orders(ClearanceRule(program.sample).follow(passages)[:, 0])
         for strategy, new in (due | dict(zip(rules, by_rule, strict=True))).items():
             new = np.where((new >= 1) & (new <= periods), new + elapsed, NO_ORDER)
             orders[strategy] = np.minimum(orders[strategy], new)
-    return orders, spanned
+    return record._replace(periods=spanned)
 
 
-def _policy(training: Training, name: str, risk_factor: float) -> Policy:
-    if name == "triggers":
-        return training.reweighted_triggers(risk_factor)
-    fit = {"tree": training.tree, "two_stage": training.two_stage}.get(name)
-    return fit() if fit else training.users_policy(name)
+def _newest(advisory: Track, track: Track, hour: float) -> Track:
+    """Where no forecast followed in time, the fixes so far stand in for one."""
+    return advisory if hour < STEP_HOURS else carried_on(advisory, track, hour)
+
+
+def _known(advisory: Track, track: Track, hour: float) -> tuple[Track, Track]:
+    return track.until(hour), from_hour(_newest(advisory, track, hour), hour)
+
+
+def _foreseen(
+    problem: Problem, policy: BranchPolicy, made: int, advisory: Track, elapsed: int, period_hours: float
+) -> Bools:
+    """[zone] what the plan that was `made` at an earlier period says to order by now, on this advisory."""
+    hours = np.arange(elapsed - made + 1) * period_hours
+    return problem.orders(policy.on_advisories(lambda _: advisory.since(-hours[-1]), hours)) != NO_ORDER
+
+
+def _with_notices(problem: Problem, notices: dict[str, Floats]) -> Problem:
+    issued = replace(problem.issued, gone=problem.gone * np.nan, notices=notices)
+    return Problem.of(problem.instance, issued, problem.behaviour) if notices else problem
+
+
+def _gone(past: Problem, order_period: Ints, notices: dict[str, Floats]) -> Floats:
+    return departures(_with_notices(past, notices), 0, order_period).sum(axis=(1, 2))
 
 
 def _so_far(
@@ -190,17 +250,6 @@ def _so_far(
     return Problem.of(
         open_to_orders(build_instance(region, past, periods=periods)), behaviour=parts.behaviour
     )
-
-
-def _on_breaches(training: Training, due: Ints, periods: int, ensemble: Ensemble) -> list[str]:
-    """By the triggers that fire between two forecasts, which no constraint that ties zones binds."""
-    until = np.array([np.where(due <= last, due, NO_ORDER) for last in (1, periods)])
-    return [
-        f"Warning: after cycle {ensemble.start:{CYCLE_FORMAT}} the triggers break `{name}`, "
-        f"by {excess[1]:,.6g}."
-        for name, excess in training.model.breaches(training.problem.options(until)).items()
-        if excess is not None and excess[1] > excess[0]
-    ]
 
 
 def _by_period(region: Region, threat: Threatening, notes: list[str]) -> dict[int, Ensemble]:

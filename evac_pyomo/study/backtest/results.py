@@ -13,7 +13,7 @@ import pandas as pd
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.model.problem import OBJECTIVES
 from evac_pyomo.policies.protocol import REAL_ORDERS, STRATEGIES
-from evac_pyomo.study.backtest.timeliness import level_orders, timeliness
+from evac_pyomo.study.backtest.timeliness import foresight, level_orders, timeliness
 from evac_pyomo.tables.output import atomic_folder
 from evac_pyomo.tables.table import write_table
 
@@ -107,6 +107,7 @@ class Backtest:
             "rule": dict(zip(("threshold", "clearance_hours"), self.rule_setting, strict=True)),
             "strategies": json.loads(self.shares.to_json(orient="index", double_precision=8)),
             "timeliness": json.loads(self.timeliness.to_json(orient="index")),
+            "foresight": foresight(self.storms),
             "stressed": json.loads(self.stressed.to_json()),
             "worst": json.loads(self.worst.to_json(orient="records")),
             "notes": [

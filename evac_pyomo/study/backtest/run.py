@@ -23,9 +23,9 @@ from evac_pyomo.download.sources import Downloads
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.launcher import world
 from evac_pyomo.model.solvers import ENUMERATION, Solver
+from evac_pyomo.planning.program import Parts
 from evac_pyomo.planning.run import check_counts
 from evac_pyomo.policies.protocol import RISK_FACTORS
-from evac_pyomo.policies.training import Parts
 from evac_pyomo.solve.arguments import named
 from evac_pyomo.storm.nhc import local_forecast, local_track
 from evac_pyomo.storm.observed import Observed, best_tracks
@@ -72,14 +72,14 @@ def backtest(
         storms: Simulated at each cycle.
         seasons: Those to take storms from.
         real_orders: A table of the orders that counties gave.
-        risk_factors: On the weights of risk, at which the triggers are also replayed.
+        risk_factors: On the weights of risk, at which the plan is also replayed.
         evaluator: Your own traffic model, as for `solve_policy`.
         behaviour: Your own `BehaviourModel`, likewise. It also scores the orders.
         policies: By name, your own functions of `Seen`, as for `plan`.
-        customise: Called at each cycle with the Pyomo model of the orders due then, as for `plan`.
-        solver: Any Pyomo solver's name, for that model.
+        customise: Called at each cycle with the Pyomo model of each leaf, as for `plan`.
+        solver: Any Pyomo solver's name, for those models.
         solver_options: Passed to it.
-        tree: False leaves out the tree, which takes a solve with real traffic at each cycle.
+        tree: False leaves out the strategy "tree", which is another name for "triggers", the plan.
         stress_test: True also scores every strategy with other households and other surge.
         seed: Of the simulated storms.
         threads: Storms replayed at once; by default one for each core.

@@ -8,11 +8,12 @@ import pandas as pd
 
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.instance.data import NO_ORDER, Instance
-from evac_pyomo.instance.levels import levels_of
+from evac_pyomo.instance.levels import level_name, levels_of
 from evac_pyomo.model.rules import gale_hour_of
 from evac_pyomo.policies.deadlines import county_gale_hours, floods, last_safe_hours
 
 FORESEEN = 0.2  # the chance of a flood that some forecast gave, by the last safe time
+UNLIKELY = 0.1  # a chance of an order
 COLUMNS = ["foreseen", "in_time", "flooded", "missed", "ordered", "false_alarms", "median_lead_hours"]
 
 
@@ -50,6 +51,39 @@ def level_records(
         }
         for at, (level, gale) in enumerate(zip(levels, county_gale_hours(levels, gales), strict=True))
     ]
+
+
+def outlook_records(levels: pd.DataFrame, hour: float) -> list[dict[str, Any]]:
+    """What a plan made at that hour says of each waiting level: its chance of an order, and any promise."""
+    return [
+        {
+            "level": level_name(row.county, row.level),
+            "hour": hour,
+            "order_chance": row.order_chance,
+            "promised_hour": hour + row.watch_hour if row.watch_hour > 0 and not row.watch_branches else None,
+        }
+        for row in levels.itertuples()
+        if row.status not in ("issued", "now")
+    ]
+
+
+def foresight(storms: Sequence[dict[str, Any]]) -> dict[str, int]:
+    """How well the plans foresaw their successors' orders, counted over every plan and level.
+
+    A promise is an order for later "whatever the storm does". It is kept if the order has come by then.
+    """
+    counts = dict.fromkeys(("unlikely", "unlikely_but_ordered", "promised", "promises_kept"), 0)
+    for storm in storms:
+        ordered = {level["level"]: level["order_hours"]["triggers"] for level in storm.get("levels", ())}
+        for said in storm.get("outlooks", ()):
+            hour = ordered[said["level"]]
+            if said["order_chance"] < UNLIKELY:
+                counts["unlikely"] += 1
+                counts["unlikely_but_ordered"] += hour is not None
+            if said["promised_hour"] is not None:
+                counts["promised"] += 1
+                counts["promises_kept"] += hour is not None and hour <= said["promised_hour"]
+    return counts
 
 
 def level_orders(storms: Sequence[dict[str, Any]]) -> pd.DataFrame:

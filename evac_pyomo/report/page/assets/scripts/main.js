@@ -28,7 +28,6 @@ unpackArrays().then(() => {
   startZoneList();
   startZoneCard();
   startOverview();
-  if (data.plan) startTriggerMap();
   startExplorer();
   startTree();
   startDepartures();

@@ -1,6 +1,6 @@
 // A map of the region. Areas and lines are drawn in km; marks and labels in pixels, so that they keep their size.
 
-function makeMap(container, { label, shelters, forecast, degrees }) {
+function makeMap(container, { label, shelters, forecast }) {
   const shapes = data.map;
   const titled = (zone, tag, attributes) =>
     svg(
@@ -22,7 +22,7 @@ function makeMap(container, { label, shelters, forecast, degrees }) {
         : { d: "M0-6l5.5 10h-11Z", class: "exit" };
       return [point, svg("path", attributes, svg("title", {}, `${isShelter ? "Shelter" : "Exit"}: ${name}`))];
     });
-  const [shading, plainDots, markedDots, labels, overlay] = range(5).map(() => svg("g"));
+  const [plainDots, markedDots, labels, overlay] = range(4).map(() => svg("g"));
   const [continents, land, roads, mainRoads] = ["continents", "land", "roads", "mainRoads"].map((name) =>
     svg("path", { d: shapes[name], class: name }),
   );
@@ -32,7 +32,7 @@ function makeMap(container, { label, shelters, forecast, degrees }) {
   const canvas = svg(
     "svg",
     { "aria-hidden": true },
-    svg("g", {}, continents, land, areas, levels, roads, mainRoads, shading, tracks, official, busy, jammed),
+    svg("g", {}, continents, land, areas, levels, roads, mainRoads, tracks, official, busy, jammed),
     plainDots,
     svg(
       "g",
@@ -68,7 +68,7 @@ function makeMap(container, { label, shelters, forecast, degrees }) {
     const marks = [...overlay.querySelectorAll("g")].map((own) => own.transform.baseVal[0].matrix);
     const taken = marks.map(({ e, f }) => [e, f - 8, 50, 14]);
     const names = makeLabels(toScreen, view, taken);
-    if (!isClose || degrees) names.graticule();
+    if (!isClose) names.graticule();
     if (forecast) names.forecast();
     if (isClose) names.places();
     fill(labels, names.drawn);
@@ -146,7 +146,7 @@ function makeMap(container, { label, shelters, forecast, degrees }) {
     viewport.update();
   }
 
-  return { areas, tracks, shading, busy, jammed, mark, ...viewport };
+  return { areas, tracks, busy, jammed, mark, ...viewport };
 }
 
 function commonLegend(shelters) {
