@@ -1,4 +1,4 @@
-"""Traffic alone: an hourly trip table held for some hours."""
+"""Stand-alone traffic assignment of an hourly trip table that is held for some hours."""
 
 import math
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from evac_pyomo.traffic.skims import trip_steps
 from evac_pyomo.traffic.state import Demand
 
 GAPS = {"bpr": 0.0002, "queue": 0.01}  # calibrated: the first holds the Beckmann objective to 0.1%
-TRACE = 1e-6  # vehicles an hour that count as no flow
+MIN_FLOW = 1e-6  # vehicles an hour that count as no flow
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ def assign(
     equilibrium = steady_equilibrium(network, trips, hours, link_model, step_minutes, gap, max_iterations)
     graph, (inflow, delay, _) = equilibrium.graph, equilibrium.load
     step_hours = step_minutes / 60
-    link, step = np.nonzero(inflow > TRACE * step_hours)
+    link, step = np.nonzero(inflow > MIN_FLOW * step_hours)
     vehicles = inflow[link, step].astype(float)
     minutes = (graph.free[link] + delay[link, step]) * step_minutes
     node_ids = np.array(network.node_ids, dtype=object)
@@ -106,14 +106,14 @@ def steady_equilibrium(
 
 
 def _clearance_steps(equilibrium: Equilibrium, span: float) -> float:
-    """The latest arrival, by mean trip times. The flows themselves trail on, through numerical diffusion."""
+    """The latest arrival, from mean trip times, since numerical diffusion gives the flows a long tail."""
     latest, memory = 0.0, Memory()
     steps = np.arange(equilibrium.demand.rate.shape[1] * equilibrium.demand.steps_per_period)
     for target, pair in enumerate(equilibrium.demand.pair):
         trips = trip_steps(equilibrium, target, np.flatnonzero(pair >= 0), memory)
         # While trips grow longer, a step's last vehicle takes longer than its mean.
-        lasts = trips[:, steps] + np.maximum(trips[:, steps] - trips[:, np.maximum(steps - 1, 0)], 0) / 2
-        latest = max(latest, float((np.minimum(steps + 1, span) + lasts).max()))
+        longest = trips[:, steps] + np.maximum(trips[:, steps] - trips[:, np.maximum(steps - 1, 0)], 0) / 2
+        latest = max(latest, float((np.minimum(steps + 1, span) + longest).max()))
     return latest
 
 

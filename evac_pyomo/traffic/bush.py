@@ -1,4 +1,4 @@
-"""The links in use to one target, and the pass that carries times and risks back along them."""
+"""A target's bush (the links in use towards it), and the backward pass that averages costs over it."""
 
 from typing import NamedTuple
 
@@ -15,22 +15,22 @@ from evac_pyomo.traffic.risk_ahead import RiskySteps, raise_to, risk_while_held
 from evac_pyomo.traffic.series import ZERO, fill, greatest, overwrite
 from evac_pyomo.traffic.state import Load
 
-SETTLED = 1e-4
+TOLERANCE = 1e-4
 
 
 class Bush(NamedTuple):
-    """Its nodes are numbered by their *place*, downstream first."""
+    """Nodes are in reverse topological order, as far as cycles allow. A node's position is its *place*."""
 
     node: Ints  # [place]
     start: Ints  # [place + 1] into the arrays below
     link: Ints
-    row: Ints  # of the routes
+    row: Ints  # the link's row in `Routes`
     ahead: Ints  # the place of the link's head
     detour: Floats  # steps that the link adds to the free-flow time
 
 
 def bush_of(equilibrium: Equilibrium, target: int, origins: Ints) -> tuple[Bush, Ints]:
-    """With the origins' places in it."""
+    """The target's bush, and the place of each origin in it."""
     graph, row, choices = (
         equilibrium.graph,
         equilibrium.routes.row[target],
@@ -63,9 +63,9 @@ def carry_back(
     changed_at: Ints,
     visited_at: Ints,
 ) -> None:
-    """Fill `value[place, series, step]`, but for places whose series are all zero: `changed_at` stays 0.
+    """Fill `value[place, series, step]`. A place that is all zero is skipped, and its `changed_at` stays 0.
 
-    Its last three places are scratch. Routes of different steps can form loops, hence the sweeps.
+    The last three places are scratch. Routes of different steps can form cycles, so the sweep repeats.
     """
     timing, (places, count, steps) = len(risky.risk) == 0, value.shape
     seen, level, raised = value[places - 2], value[places - 1, 0], value[places - 1, 1]
@@ -88,32 +88,33 @@ def carry_back(
             if stop - start != 1:
                 fill(fresh.reshape(-1), ZERO)
             for arc in range(start, stop):
-                link, ahead, own = bush.link[arc], bush.ahead[arc], fresh if stop - start == 1 else seen
+                link, ahead = bush.link[arc], bush.ahead[arc]
+                via_link = fresh if stop - start == 1 else seen
                 delay, longest = load.delay[link][risky.first :], load.longest_delay[link]
                 for series in range(count):
                     if changed_at[ahead] > 0:
-                        look_ahead(links[link].free, delay, longest, value[ahead, series], own[series])
+                        look_ahead(links[link].free, delay, longest, value[ahead, series], via_link[series])
                     else:
-                        fill(own[series], ZERO)
+                        fill(via_link[series], ZERO)
                 if timing:
-                    extra, detour = own[0], bush.detour[arc]
+                    extra, detour = via_link[0], bush.detour[arc]
                     for step in range(steps):
                         extra[step] += detour + delay[step]
                     if longest > 0:
                         timetable = roads.timetables[links[link].timetable]
-                        delay_to_others(links[link], timetable, load.inflow[link], delay, own[1])
+                        delay_to_others(links[link], timetable, load.inflow[link], delay, via_link[1])
                 elif at_risk and longest >= 1:
                     risk_while_held(risk, delay, risky.width, level)
-                    raise_to(level, risky.edges, own, raised)
+                    raise_to(level, risky.edges, via_link, raised)
                 if stop - start > 1:
                     for series in range(count):
-                        _add_share(fresh[series], own[series], shares[bush.row[arc]][risky.first :])
+                        _add_share(fresh[series], via_link[series], shares[bush.row[arc]][risky.first :])
             if at_risk:
                 raise_to(risk, risky.edges, fresh, raised)
             change = 1.0 if changed_at[place] == 0 else 0.0
             for series in range(count if changed_at[place] > 0 else 0):
                 change = max(change, overwrite(value[place, series], fresh[series]))
-            if change > SETTLED:
+            if change > TOLERANCE:
                 changed_at[place] = clock = clock + 1
         if clock == before:
             return

@@ -1,7 +1,7 @@
 """Capacities that change with time. Those who reach a closed link wait at its tail until it opens.
 
 A link's *timetable* is [2, step]: the factor on its capacity, and the first open step from then on. Its last
-step stands for all later time, and is open. Row 0 of the timetables is that of the links that never change.
+step stands for all later time, and is open. Row 0 of the timetables is for links that never change.
 """
 
 import numpy as np
@@ -15,7 +15,10 @@ ROUNDING = 1e-9  # steps
 
 
 def timetables(factors: Floats, steps_per_period: int) -> tuple[Floats, Ints]:
-    """[row, 2, step] from [link, period], and each link's row. Only a closure ends with the horizon."""
+    """The timetables, [row, 2, step], of `factors[link, period]`, and each link's row.
+
+    After the horizon a closed link reopens, and any other keeps its last factor.
+    """
     changed = np.flatnonzero((factors != 1).any(axis=1))
     distinct, row_of_changed = np.unique(factors[changed], axis=0, return_inverse=True)
     by_period = np.vstack([np.ones(factors.shape[1]), distinct])
@@ -28,12 +31,12 @@ def timetables(factors: Floats, steps_per_period: int) -> tuple[Floats, Ints]:
 
 
 def factors_by_step(tables: Floats, steps: int) -> Floats:
-    """[row, step]"""
+    """[row, step] the factor on capacity."""
     return tables[:, FACTOR, np.minimum(np.arange(steps), tables.shape[2] - 1)]
 
 
 def waits_by_step(tables: Floats, steps: int) -> Floats:
-    """[row, step] as `held` gives them."""
+    """[row, step] the mean wait at a closure, as in `held`."""
     step = np.arange(steps)
     return np.maximum(tables[:, OPENS, np.minimum(step, tables.shape[2] - 1)] - step - 0.5, 0)
 
@@ -57,7 +60,7 @@ def held(timetable: Floats, step: int) -> float:
 
 @inner
 def served_by(timetable: Floats, moment: float, work: float) -> float:
-    """When a queue is through that starts to move at `moment`, and would take `work` steps on a usual day."""
+    """When a queue clears that starts to move at `moment`, and needs `work` steps at normal capacity."""
     while moment < timetable.shape[1] - 1:
         end = int(moment + ROUNDING) + 1
         room = (end - moment) * factor_at(timetable, moment)

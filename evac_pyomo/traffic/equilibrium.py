@@ -14,18 +14,19 @@ from evac_pyomo.traffic.memory import Memory
 from evac_pyomo.traffic.rerouting import propose_routes, round_closures
 from evac_pyomo.traffic.state import Demand, Load, Routes, empty_load, free_flow_routes, lengthened
 
-STRAGGLERS = 0.01  # vehicles that may still be on the road when the steps run out
+CLEARED_VEHICLES = 0.01  # vehicles that may still be on the road when the steps run out
 OVERRUN_HOURS = 7 * 24  # vehicles are followed for at most this long after the last have set off
 MOST_CELLS = 200_000_000  # links × targets × steps, beyond which no more steps are added
-SWEEPS_EACH = 6  # over all links in use, that an iteration may take on average
-SETTLING = 10  # iterations; until then an overrun is mostly the first routes' fault
-# Iterations on a small network cost next to nothing, so there the gap is taken well below the one asked.
+SWEEPS_PER_ITERATION = 6  # the mean number of loading sweeps that an iteration may take
+WARM_UP_ITERATIONS = 10  # until then, a failure to clear is put down to poor routes, not too few steps
+# Iterations are cheap on a small network, so there the target is `SPARE_GAP` times the gap asked.
 SPARE_CELLS, SPARE_ITERATIONS, SPARE_GAP = 2_000_000, 40, 0.02
-QUIET = 0.02  # of the gap, what the delays may add up to before routes are searched, and again after
-# Calibrated. Queues are short if the gap is on course to be reached in so many iterations, at this rate.
+IGNORED_DELAY = 0.02  # share of the allowed excess cost that may fall before the search window, or after it
+# Calibrated. Queues count as short while gap ≤ target × SHORT_RATE^(iteration − SHORT_ITERATIONS).
 SHORT_ITERATIONS, SHORT_RATE = 24, 0.82
-# A pass through a jam is as much work as many iterations. On a large network, passes end once they stall.
-PASS_ITERATIONS, FEW_CELLS, PATIENCE, PROGRESS = 10, 100_000, 4, 0.9
+# On a network of over `FEW_CELLS`, a marching pass counts as `PASS_ITERATIONS` iterations. It has stalled if
+# `STALL_PASSES` passes have not cut the gap to `STALL_RATIO` of its earlier best.
+PASS_ITERATIONS, FEW_CELLS, STALL_PASSES, STALL_RATIO = 10, 100_000, 4, 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,7 @@ class Equilibrium:
     demand: Demand
     routes: Routes
     load: Load
-    gap: float  # what travellers lose against their best routes, as a share of those routes' cost
+    gap: float  # relative gap: (cost on the routes taken − least cost) / least cost
     iterations: int
     cleared: bool  # every vehicle arrived within the steps, and flows agree with delays
 
@@ -43,7 +44,7 @@ class Equilibrium:
 class Extent:
     """How many steps a run has."""
 
-    lead: int  # the longest trip on empty roads, with the spread of numerical diffusion
+    lead: int  # steps of the longest free-flow trip, plus a margin for numerical diffusion
     steps: int  # to begin with
     most_steps: int
     cells_per_step: int
@@ -70,7 +71,7 @@ class Extent:
 def find_equilibrium(
     graph: Graph, demand: Demand, gap: float, max_iterations: int, memory: Memory
 ) -> Equilibrium:
-    """Starts from empty roads every time, so the answer, which lies in `memory`, depends on nothing else."""
+    """Always a cold start, so the result depends on the arguments alone. Its arrays lie in `memory`."""
     extent = Extent.of(graph, demand)
     try:
         found = _all_steps_at_once(graph, demand, extent, gap, max_iterations, memory)
@@ -85,51 +86,55 @@ def find_equilibrium(
 def _all_steps_at_once(
     graph: Graph, demand: Demand, extent: Extent, gap: float, max_iterations: int, memory: Memory
 ) -> Equilibrium | int:
-    """Quick under BPR and for short queues. Gives up on long ones, and returns the iterations spent."""
+    """Swap routes in all steps together, which is quick under BPR and for short queues.
+
+    With long queues it gives up, and returns the number of iterations spent.
+    """
     steps, free_total, closed = extent.steps, _free_total(graph, demand), graph.closed_steps
     routes, load = free_flow_routes(graph, demand, steps, memory), empty_load(graph, steps, memory)
     routes = round_closures(graph, demand, routes, load, extent.lead, memory)
-    window, settled, least, sweeps = range(0), False, math.inf, 0.0
+    window, converged, least_gap, sweeps = range(0), False, math.inf, 0.0
     for iteration in range(1, max_iterations + 1):
-        aim = extent.aim(gap, iteration)
-        # In the last tenth of the work, any gap near the least so far is as good as will come.
-        spent = max(iteration, sweeps / SWEEPS_EACH) / max_iterations
+        target_gap = extent.aim(gap, iteration)
+        # In the last tenth of the budget, accept a gap within 10% of the best so far.
+        spent = max(iteration, sweeps / SWEEPS_PER_ITERATION) / max_iterations
         while True:
-            settled, swept = load_network(graph, demand, routes, load, afresh=not settled)
+            converged, swept = load_network(graph, demand, routes, load, afresh=not converged)
             sweeps += swept
             cleared = _is_cleared(routes, load)
             may_lengthen = not cleared and steps < extent.most_steps
-            if not (may_lengthen and iteration >= SETTLING):
+            if not (may_lengthen and iteration >= WARM_UP_ITERATIONS):
                 delays = _delays_by_step(load)
-                if window or delays.sum() > aim * free_total:
-                    window = _widened(window, delays, QUIET * aim * free_total, extent.lead)
-                    if (
-                        window and window.stop + extent.lead > closed.start
-                    ):  # its last step must not be closed
+                if window or delays.sum() > target_gap * free_total:
+                    window = _widened(window, delays, IGNORED_DELAY * target_gap * free_total, extent.lead)
+                    # The window's last step stands for all later time, so it must follow every closure.
+                    if window and window.stop + extent.lead > closed.start:
                         window = range(window.start, min(max(window.stop, closed.stop + 2), steps))
-                routes, lost, unavoidable = propose_routes(graph, demand, routes, load, window, memory)
-                # Outside the window all keep to their free-flow routes, and so lose at most their delays.
-                lost += float(delays[: window.start].sum() + delays[window.stop :].sum())
-                found = lost / (free_total + unavoidable) if lost else 0.0
-                near_enough = found <= aim or (spent >= 0.9 and found <= 1.1 * least)
-                done = (settled and near_enough) or spent >= 1
+                routes, excess_cost, least_extra_cost = propose_routes(
+                    graph, demand, routes, load, window, memory
+                )
+                # Outside the window routes are free-flow, so the delays bound the excess cost.
+                excess_cost += float(delays[: window.start].sum() + delays[window.stop :].sum())
+                relative_gap = excess_cost / (free_total + least_extra_cost) if excess_cost else 0.0
+                near_enough = relative_gap <= target_gap or (spent >= 0.9 and relative_gap <= 1.1 * least_gap)
+                done = (converged and near_enough) or spent >= 1
                 if not (may_lengthen and done):
                     break
             longer = min(steps * 3 // 2, extent.most_steps)
             window = range(window.start, longer) if window.stop == steps else window
-            steps, least, settled = longer, math.inf, False
+            steps, least_gap, converged = longer, math.inf, False
             routes, load = lengthened(routes, steps), empty_load(graph, steps, memory)
         if done:
             break
         if (
             graph.queueing
             and graph.informed.any()
-            and found > gap * SHORT_RATE ** (min(iteration, SHORT_ITERATIONS) - SHORT_ITERATIONS)
+            and relative_gap > gap * SHORT_RATE ** (min(iteration, SHORT_ITERATIONS) - SHORT_ITERATIONS)
         ):
             return iteration
-        least = min(least, found)
+        least_gap = min(least_gap, relative_gap)
         routes = routes._replace(share=routes.proposed, proposed=routes.share)
-    return Equilibrium(graph, demand, routes, load, found, iteration, bool(cleared and settled))
+    return Equilibrium(graph, demand, routes, load, relative_gap, iteration, bool(cleared and converged))
 
 
 def _step_by_step(
@@ -137,24 +142,29 @@ def _step_by_step(
 ) -> Equilibrium:
     jam = Jam(graph, demand, extent.most_steps, extent.lead, memory)
     is_large, gaps = extent.cells_per_step * extent.steps > FEW_CELLS, list[float]()
-    for found in jam.gaps(gap):
-        gaps.append(found)
+    for relative_gap in jam.gaps(gap):
+        gaps.append(relative_gap)
         spent += PASS_ITERATIONS if is_large else 1
-        aim = gap if is_large or spent > max_iterations / 2 else min(extent.aim(gap, spent), gap / 2)
-        stalled = is_large and len(gaps) > PATIENCE and found > PROGRESS * min(gaps[:-PATIENCE])
-        is_near = found <= aim and (len(gaps) > 1 or not graph.closed_steps)  # a first pass foresees none
-        if is_near or spent >= max_iterations or (stalled and found <= 1.1 * min(gaps)):
+        target_gap = gap if is_large or spent > max_iterations / 2 else min(extent.aim(gap, spent), gap / 2)
+        stalled = (
+            is_large and len(gaps) > STALL_PASSES and relative_gap > STALL_RATIO * min(gaps[:-STALL_PASSES])
+        )
+        # The first pass has no forecast, so it cannot anticipate closures.
+        is_near = relative_gap <= target_gap and (len(gaps) > 1 or not graph.closed_steps)
+        if is_near or spent >= max_iterations or (stalled and relative_gap <= 1.1 * min(gaps)):
             break
-    return Equilibrium(graph, demand, *jam.routes_and_load(), found, min(spent, max_iterations), jam.cleared)
+    return Equilibrium(
+        graph, demand, *jam.routes_and_load(), relative_gap, min(spent, max_iterations), jam.cleared
+    )
 
 
 def _on_free_flow_routes(graph: Graph, demand: Demand, extent: Extent, memory: Memory) -> Equilibrium:
-    """Travellers then lose at most their delays."""
+    """All-or-nothing loading on free-flow routes. The total delay bounds the excess cost, and so the gap."""
     steps = extent.steps
     routes, load = free_flow_routes(graph, demand, steps, memory), empty_load(graph, steps, memory)
-    settled, _ = load_network(graph, demand, routes, load, afresh=True)
+    converged, _ = load_network(graph, demand, routes, load, afresh=True)
     gap = float(_delays_by_step(load).sum()) / (_free_total(graph, demand) or 1.0)
-    return Equilibrium(graph, demand, routes, load, gap, 0, settled and _is_cleared(routes, load))
+    return Equilibrium(graph, demand, routes, load, gap, 0, converged and _is_cleared(routes, load))
 
 
 def _free_total(graph: Graph, demand: Demand) -> float:
@@ -164,15 +174,15 @@ def _free_total(graph: Graph, demand: Demand) -> float:
 
 
 def _delays_by_step(load: Load) -> Floats:
-    """[step] the delay of all who enter a link in it."""
+    """[step] the total delay of the vehicles that enter any link in the step."""
     return np.einsum("lk,lk->k", load.inflow, load.delay).astype(float)
 
 
-def _widened(window: range, delays: Floats, quiet: float, lead: int) -> range:
-    """The steps in which routes are worth searching: the window so far, and all that lead into a delay."""
-    first = max(int(np.searchsorted(np.cumsum(delays), quiet, side="right")) - lead, 0)
-    calm = int(np.searchsorted(np.cumsum(delays[::-1]), quiet, side="right"))
-    stop = min(len(delays) - calm + 1, len(delays))
+def _widened(window: range, delays: Floats, ignored: float, lead: int) -> range:
+    """The window, widened to all but `ignored` of the delay at each end, and to `lead` steps before."""
+    first = max(int(np.searchsorted(np.cumsum(delays), ignored, side="right")) - lead, 0)
+    trailing = int(np.searchsorted(np.cumsum(delays[::-1]), ignored, side="right"))
+    stop = min(len(delays) - trailing + 1, len(delays))
     if first >= stop:
         return window
     return range(min(first, window.start), max(stop, window.stop)) if window else range(first, stop)
@@ -180,4 +190,4 @@ def _widened(window: range, delays: Floats, quiet: float, lead: int) -> range:
 
 def _is_cleared(routes: Routes, load: Load) -> bool:
     last_arrivals = routes.outflow[: routes.rows_used[0], -1].sum()
-    return bool(max(load.inflow[:, -1].sum(), last_arrivals) <= STRAGGLERS)
+    return bool(max(load.inflow[:, -1].sum(), last_arrivals) <= CLEARED_VEHICLES)

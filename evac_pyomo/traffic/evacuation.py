@@ -51,19 +51,19 @@ class DynamicEquilibrium:
         self._origin_of_zone, self._origin_of_site = np.split(origin, [len(instance.zones.ids)])
         is_reached = self._roads.free_cost[: len(exits), self._origins] >= 0
         self._has_exits: Bools = np.asarray(is_reached.all(axis=0) & bool(len(exits)))
-        # [origin, period, kind, target]. Where one kind of destination is missing, its trips go to the other.
+        # [origin, period, kind, target]. If the region lacks shelters or exits, those trips use the other.
         self._split = np.zeros((len(self._origins), 1, 2, len(self._targets)))
         self._split[..., : len(exits)] = exit_shares(instance, self._origins)[:, None, None]
         if places.is_shelter.any():
             self._split[:, :, SHELTER, :-1] = 0
             self._split[..., -1] = 1.0, float(not len(exits))
-        self._is_cut_off = np.zeros((len(self._origins), 1), dtype=bool)  # from the exits, by closures
+        self._is_cut_off = np.zeros((len(self._origins), 1), dtype=bool)  # True if closures block every exit
 
         self.weights = weights = settings.weights
         step_cost = weights.travel_time * self._step_hours
         self._risk_per_step = step_cost / max(weights.travel_risk, step_cost) if step_cost else 0.0
         self._least_disutility: dict[bytes, Floats] = {}  # by the digest of a scenario's risks
-        self._spare_memory: list[Memory] = []  # one for each thread that has run at once
+        self._spare_memory: list[Memory] = []  # one for each concurrent thread
 
     def with_capacity(self, factors: Floats) -> "DynamicEquilibrium":
         """`factors` is [link, period]. Trips to a destination that is cut off go to the others."""
@@ -76,10 +76,8 @@ class DynamicEquilibrium:
             axis=2,
         )
         split = self._split * reached[:, :, None]
-        for instead in (
-            split[:, :, ::-1],
-            self._split,
-        ):  # the other kind; or else a wait for the road to open
+        # Fall back on the other kind of destination, or else wait for the road to reopen.
+        for instead in (split[:, :, ::-1], self._split):
             split = np.where(split.any(axis=3, keepdims=True), split, instead)
         changed._split, changed._least_disutility = split / split.sum(axis=3, keepdims=True), {}
         changed._is_cut_off = self._has_exits[:, None] & ~reached[..., : (places.share > 0).sum()].any(axis=2)
@@ -93,7 +91,7 @@ class DynamicEquilibrium:
     def inspect(
         self, vehicles: Floats, node_risk: Floats, always: bool = True
     ) -> tuple[PathCosts, RoadUse | None]:
-        """`run`, and what happened on the roads: `always`, or only if it would be slow to run again."""
+        """As `run`, with the use of the roads. Unless `always`, that is None where a second run is cheap."""
         overflow = self._overflow(vehicles)
         with self._assigned(vehicles, overflow, node_risk) as (equilibrium, skims):
             use, is_slow = None, equilibrium.iterations > 1 and equilibrium.load.inflow.size > QUICK_CELLS
@@ -111,9 +109,9 @@ class DynamicEquilibrium:
         return PathCosts(hours[self._origin_of_zone], risk[self._origin_of_zone])
 
     def least_weighted_costs(self, node_risk: Floats) -> PathCosts:
-        """Costs whose sum, by the instance's weights, no traffic can beat. It is well above `least_costs`'.
+        """A lower bound on the weighted sum of hours and risk, well above that of `least_costs`.
 
-        A detour or a delay can beat the risk alone, but only at a price in hours that undoes the gain.
+        A detour or a delay can give less risk than this, but the hours that it adds cost at least as much.
         """
         least = self.least_costs(node_risk)
         return PathCosts(
@@ -154,7 +152,7 @@ class DynamicEquilibrium:
     def _assigned(
         self, vehicles: Floats, overflow: Overflow | None, node_risk: Floats
     ) -> Iterator[tuple[Equilibrium, Skims]]:
-        """Both lie in memory that the next run will write over."""
+        """The equilibrium and its skims, whose arrays the next run overwrites."""
         try:
             memory = self._spare_memory.pop()
         except IndexError:
@@ -184,9 +182,9 @@ class DynamicEquilibrium:
         return Demand(pair, np.ascontiguousarray(np.maximum(rate, 0), dtype=np.float32), width)
 
     def _to_exits(self, overflow: Overflow) -> tuple[Floats, Floats]:
-        """The shares that drive on from each site, [first, period, site]; and from home, [zone, period].
+        """The shares diverted to exits: from each site, [first, period, site], and from home, [zone, period].
 
-        They go from home if no road leads on from the site.
+        Vehicles go straight from home if no road leads from the site to the exits.
         """
         assert self._sites
         has_road = self._has_exits[self._origin_of_site]
@@ -209,7 +207,7 @@ class DynamicEquilibrium:
 
         extra, imposed, risk = map(by_origin, skims)
         least_hours, least_risk = self._least(node_risk)
-        # Both floors hold already but for rounding, which a proven bound cannot be left to.
+        # Both lower bounds hold up to rounding. They are enforced so that the proven bound is exact.
         extra = np.maximum(extra, 0)
         floor = np.maximum(least_risk, self._disutility(node_risk) - self._risk_per_step * extra)
         costs = (
@@ -217,16 +215,18 @@ class DynamicEquilibrium:
             np.clip(risk, floor, 1.0),
             np.maximum(imposed, 0) * self._step_hours,
         )
-        hours, risk, imposed = (own[self._origin_of_zone] for own in costs)
+        hours, risk, imposed = (cost[self._origin_of_zone] for cost in costs)
         paths = PathCosts(hours, risk, imposed, equilibrium.gap)
         if overflow:
-            self._add_driving_on(paths, overflow, *(own[self._origin_of_site, :, EXIT] for own in costs[:2]))
+            self._add_overflow_costs(
+                paths, overflow, *(cost[self._origin_of_site, :, EXIT] for cost in costs[:2])
+            )
         return paths
 
-    def _add_driving_on(
+    def _add_overflow_costs(
         self, paths: PathCosts, overflow: Overflow, hours_out: Floats, risk_out: Floats
     ) -> None:
-        """`hours_out` and `risk_out` are [site, period], of a trip from it to the exits."""
+        """Add the costs of overflow. `hours_out` and `risk_out` are [site, period], from site to exits."""
         assert self._sites and paths.hours_to_others is not None
         (onward, from_home), first = self._to_exits(overflow), self._sites.first
         further = overflow.hours + np.einsum("fps,sp->fp", onward, hours_out)
@@ -238,7 +238,7 @@ class DynamicEquilibrium:
         share, risk = onward.sum(axis=2)[first], np.einsum("fps,sp->fp", onward, risk_out)[first]
         risk = np.maximum(risk - share * paths.risk[..., SHELTER], 0)
         risk += from_home * np.maximum(paths.risk[..., EXIT] - paths.risk[..., SHELTER], 0)
-        # One who takes a place sends the last to come on instead.
+        # The externality of taking a place is the onward drive of the last arrival, who is displaced.
         last = (further * (overflow.wanting > 0)).max(axis=1, keepdims=True)[first] * (
             1 - overflow.turned_away[first]
         )

@@ -58,7 +58,7 @@ class Graph(NamedTuple):
 
     @property
     def closed_steps(self) -> range:
-        """From the first in which any link is closed, to the last."""
+        """From the first step in which any link is closed to the last such step."""
         steps = np.flatnonzero((self.roads.timetables[:, FACTOR] == 0).any(axis=0))
         return range(steps[0], steps[-1] + 1) if len(steps) else range(0)
 
@@ -70,7 +70,7 @@ class Graph(NamedTuple):
         return self._replace(roads=self.roads._replace(links=links, timetables=tables))
 
     def with_drivers(self, kinds: Sequence[bool]) -> "Graph":
-        """With all its targets once for each kind of driver: informed or not."""
+        """The graph with its targets repeated for each class of driver: informed or not."""
         by_target = "is_end", "free_cost", "free_time", "free_link", "nearest_first"
         repeated: dict[str, Any] = {name: np.tile(getattr(self, name), (len(kinds), 1)) for name in by_target}
         return self._replace(informed=np.repeat(kinds, len(self.is_end)), **repeated)
@@ -132,7 +132,7 @@ def _cheapest_routes(network: Network, cost: Floats, is_end: Bools) -> tuple[Flo
     pair = network.head.astype(np.int64) * nodes + network.tail
     by_pair = np.lexsort((cost, pair))
     pairs, first = np.unique(pair[by_pair], return_index=True)
-    cheapest = by_pair[first]  # of parallel links
+    cheapest = by_pair[first]  # of each set of parallel links
 
     least = np.empty(is_end.shape)
     link = np.full(is_end.shape, -1, dtype=np.int64)

@@ -1,4 +1,4 @@
-"""The equilibrium of long queues: march forwards, look back for a better forecast, and repeat."""
+"""Equilibrium with long queues: alternate a forward loading pass and a backward pass for the cost to go."""
 
 import math
 from collections.abc import Iterator
@@ -18,17 +18,17 @@ from evac_pyomo.traffic.memory import Memory
 from evac_pyomo.traffic.series import ZERO
 from evac_pyomo.traffic.state import Demand, Load, Routes
 
-CELLS_BETWEEN_CHECKS = 2_000_000  # links × targets × steps, for which a kernel is left to run
+CELLS_BETWEEN_CHECKS = 2_000_000  # links × targets × steps that a kernel runs between checks of the clock
 # Calibrated, for the fewest passes on random grids and on Houston, New Orleans and south-west Florida.
 FIRST_PASS = Pace(rounds=4, enough=0.0, caution=0.5, largest_move=1.0, doubt=0.0, recall=0)
 LATER_PASSES = Pace(rounds=3, enough=0.0, caution=2.0, largest_move=1.0, doubt=0.5, recall=0)
-ENOUGH = 0.2  # of the gap asked, the gap within a step that ends its rounds
-BOLD_PASSES = 8  # undamped where roads close, since damped ones would go on sending drivers into the closures
-NEWS = np.float32(0.5)  # the weight of the last pass in the forecast
+STEP_GAP_SHARE = 0.2  # a step's rounds end at this share of the target gap
+UNDAMPED_PASSES = 8  # where roads close, since damping would keep sending drivers into the closures
+FORECAST_WEIGHT = np.float32(0.5)  # exponential smoothing: the weight of the latest pass
 
 
 class Jam:
-    """At most `steps` steps, in arrays that lie in `memory`."""
+    """The state of the passes, over at most `steps` steps. Its arrays lie in `memory`."""
 
     def __init__(self, graph: Graph, demand: Demand, steps: int, lead: int, memory: Memory) -> None:
         """`lead` is the most steps that a trip takes on empty roads."""
@@ -50,23 +50,23 @@ class Jam:
     def cleared(self) -> bool:
         return self.stop < len(self.course.chosen) - 1
 
-    def gaps(self, aim: float) -> Iterator[float]:
-        """Make one more pass for each gap that is asked for."""
-        pace, passes, bold = FIRST_PASS, 1, BOLD_PASSES if self.graph.closed_steps else 1
+    def gaps(self, target_gap: float) -> Iterator[float]:
+        """Yield the relative gap after each pass, for as long as the caller iterates."""
+        pace, passes, undamped = FIRST_PASS, 1, UNDAMPED_PASSES if self.graph.closed_steps else 1
         while True:
-            self._march(pace._replace(enough=ENOUGH * aim, recall=self.stop))
-            seen = self._look_back()
-            yield max(float(seen.totals[1] / seen.totals[0]) - 1, 0.0) if seen.totals[0] else 0.0
-            self._foresee(seen, NEWS if passes > 1 else np.float32(1))
+            self._march(pace._replace(enough=STEP_GAP_SHARE * target_gap, recall=self.stop))
+            to_go = self._look_back()
+            yield max(float(to_go.totals[1] / to_go.totals[0]) - 1, 0.0) if to_go.totals[0] else 0.0
+            self._update_forecast(to_go, FORECAST_WEIGHT if passes > 1 else np.float32(1))
             passes += 1
-            pace = LATER_PASSES._replace(largest_move=min(bold / passes, 1.0))
+            pace = LATER_PASSES._replace(largest_move=min(undamped / passes, 1.0))
 
     def routes_and_load(self) -> tuple[Routes, Load]:
-        """The last pass, as series over its steps and one more for all later time."""
+        """The last pass as `Routes` and `Load`, with one extra step that stands for all later time."""
         graph, streets, course, steps = self.graph, self.streets, self.course, self.stop + 1
         present, is_chosen = course.present[:steps], np.append(course.chosen[: self.stop], False)
         present[-1] = course.present[self.stop :].sum(axis=0)
-        _drive_on(streets, present[-1])
+        _load_remaining(streets, present[-1])
         in_use = streets.free_share > 0
         for step in np.flatnonzero(is_chosen):
             in_use |= course.share[step] > 0
@@ -83,7 +83,7 @@ class Jam:
         outflow, share = (self.memory.empty(name, (len(link), steps)) for name in ("outflow", "share"))
         entering = np.empty(steps, dtype=np.float32)
         chosen = course._replace(chosen=is_chosen)
-        _by_row(streets, chosen, target, link, graph.roads, inflow, share, outflow, entering)
+        _fill_route_rows(streets, chosen, target, link, graph.roads, inflow, share, outflow, entering)
         routes = Routes(row, np.array([len(link)]), choices, outflow, share, share, share)
         return routes, Load(inflow, delay, delay.max(axis=1).astype(float))
 
@@ -120,7 +120,7 @@ class Jam:
         nodes, links = streets.free_cost.shape[1], len(streets.head)
         delayed = course.delay[:stop].any(axis=1)
         ahead = maximum_filter1d(delayed, self.lead + 1, mode="constant", origin=-((self.lead + 1) // 2))
-        seen = CostToGo(
+        to_go = CostToGo(
             self._least,
             self._driven,
             ahead | course.chosen[:stop],
@@ -132,17 +132,17 @@ class Jam:
         )
         for end in range(stop, 0, -self._chunk):
             check_time()
-            look_back(streets, self.demand, course, seen, max(end - self._chunk, 0), end)
-        return seen
+            look_back(streets, self.demand, course, to_go, max(end - self._chunk, 0), end)
+        return to_go
 
-    def _foresee(self, seen: CostToGo, news: np.float32) -> None:
-        """Move the forecast towards what the last pass met."""
+    def _update_forecast(self, to_go: CostToGo, weight: np.float32) -> None:
+        """Move the forecast of the cost to go towards the last pass's, by exponential smoothing."""
         course = self.course
-        searched = np.pad(seen.searched, (0, len(course.foreseen) - self.stop))
+        searched = np.pad(to_go.searched, (0, len(course.foreseen) - self.stop))
         for step in np.flatnonzero(searched | course.foreseen):
-            met = seen.least[step] - self.streets.free_cost if searched[step] else ZERO
+            experienced = to_go.least[step] - self.streets.free_cost if searched[step] else ZERO
             before = course.forecast[step] if course.foreseen[step] else ZERO
-            course.forecast[step] = before + news * (met - before)
+            course.forecast[step] = before + weight * (experienced - before)
             course.foreseen[step] = course.forecast[step].max() > 1e-3
 
 
@@ -150,7 +150,7 @@ def _streets(graph: Graph) -> Streets:
     by_tail = graph.roads.out_links
     links, tail, head = graph.roads.links[by_tail], graph.tail[by_tail], graph.head[by_tail]
     routed = graph.free_link >= 0
-    # Where links take no time, costs alone would not put a node after the next one on its route.
+    # Links of zero time tie the costs, so depth in the shortest-path tree breaks ties (by pointer jumping).
     onward, depth = (
         np.where(routed, graph.head[graph.free_link], np.arange(routed.shape[1])),
         routed.astype(int),
@@ -179,8 +179,8 @@ def _streets(graph: Graph) -> Streets:
 
 
 @kernel
-def _drive_on(streets: Streets, present: Floats) -> None:
-    """Take the vehicles at each [target, node] to their ends, on empty roads."""
+def _load_remaining(streets: Streets, present: Floats) -> None:
+    """Load the vehicles left at each [target, node] onto their free-flow routes."""
     for target in range(len(present)):
         for place in range(streets.routed[target] - 1, -1, -1):
             node = streets.free_order[target, place]
@@ -191,12 +191,12 @@ def _drive_on(streets: Streets, present: Floats) -> None:
 
 
 @kernel
-def _by_row(
+def _fill_route_rows(
     streets: Streets,
     course: Course,
     targets: Ints,  # [row]
     links: Ints,  # [row]
-    roads: Adjacency,  # whose links `inflow` follows
+    roads: Adjacency,  # `inflow` is in the order of these links
     inflow: Floats,
     shares: Floats,
     outflow: Floats,

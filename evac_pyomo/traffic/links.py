@@ -1,4 +1,4 @@
-"""The two link models: how inflow delays a link, and when those who entered come out."""
+"""The link models, BPR and point queue: the delay that inflow causes, and the outflow that follows."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ def update_delay(link: Link, timetable: Floats, inflow: Floats, delay: Floats) -
     """Set the delay of every step but the last, and return the longest."""
     inflow, delay = inflow[:-1], delay[:-1]
     if link.timetable:
-        _changing_delay(link, timetable, inflow, delay)
+        _time_varying_delay(link, timetable, inflow, delay)
     elif link.queueing:
         _queue_delay(inflow, link.capacity, delay)
     else:
@@ -56,11 +56,11 @@ def _queue_delay(inflow: Floats, capacity: float, delay: Floats) -> None:
 
 
 @inner
-def _changing_delay(link: Link, timetable: Floats, inflow: Floats, delay: Floats) -> None:
-    """A step's vehicles meet the capacity that holds when the first of them gets through."""
+def _time_varying_delay(link: Link, timetable: Floats, inflow: Floats, delay: Floats) -> None:
+    """Each step's vehicles get the capacity in force when the first of them is served."""
     front = 0.0
     for step in range(len(inflow)):
-        if link.queueing and _is_usual(link, timetable, step, front, inflow[step]):
+        if link.queueing and _is_uncongested(link, timetable, step, front, inflow[step]):
             delay[step] = ZERO
             continue
         front = reopened(timetable, max(front, step))
@@ -74,22 +74,22 @@ def _changing_delay(link: Link, timetable: Floats, inflow: Floats, delay: Floats
 
 
 @inner
-def _is_usual(link: Link, timetable: Floats, step: int, front: float, inflow: float) -> bool:
-    """No queue, and no change of capacity: most steps, which need not search the timetable."""
+def _is_uncongested(link: Link, timetable: Floats, step: int, front: float, inflow: float) -> bool:
+    """No queue and normal capacity. This holds in most steps, which can then skip the timetable."""
     return front <= step and inflow <= link.capacity and factor_at(timetable, step) == 1
 
 
 @inner
 def mean_wait(wait: float, growth: float) -> float:
-    """Over a step that starts with a queue of `wait` steps, which would change by `growth`."""
+    """The mean wait over a step whose queue starts at `wait` steps and changes by `growth` steps."""
     if wait + growth > NO_QUEUE:
         return wait + growth / 2
-    return wait * wait / (2 * max(-growth, wait)) if wait > 0 else 0.0  # it ends within the step
+    return wait * wait / (2 * max(-growth, wait)) if wait > 0 else 0.0  # the queue clears in the step
 
 
 @inner
 def delay_to_others(link: Link, timetable: Floats, inflow: Floats, delay: Floats, imposed: Floats) -> None:
-    """Add the total delay that one more vehicle in each step puts on all others on the link."""
+    """Add the externality: the total delay that one more vehicle in each step causes others on the link."""
     if link.queueing:
         behind = 0.0  # vehicles that join the same queue later; each waits one headway longer
         for step in range(len(delay) - 1, -1, -1):
@@ -107,11 +107,11 @@ def delay_to_others(link: Link, timetable: Floats, inflow: Floats, delay: Floats
 
 @inner
 def platoon_delay(inflow: Floats, delay: Floats, beta: float, lag: Floats) -> None:
-    """The mean BPR delay of the vehicles that entered lately, which times their flow onto the next link.
+    """A flow-weighted moving average of the BPR delay, which sets when vehicles reach the next link.
 
-    Moved on by its own delay, a thin step would overtake a thick one and thicken another, and along a busy
-    road such ripples grow without limit. Averaging over `beta * delay` steps is enough to damp them. It
-    changes nothing for steady flow, for a lone platoon or where delays are short.
+    With each step's own delay, a light step would overtake a heavy one, and along a busy road the
+    oscillations would grow without limit. Averaging over `beta * delay` steps damps them. It changes nothing
+    for steady flow, a lone platoon or short delays.
     """
     vehicles, mean = ZERO, ZERO
     for step in range(len(lag)):
@@ -123,11 +123,11 @@ def platoon_delay(inflow: Floats, delay: Floats, beta: float, lag: Floats) -> No
 
 @inner
 def traverse(free: float, lag: Floats, longest_lag: float, entering: Floats, leaving: Floats) -> None:
-    """When some of a link's inflow comes out. A step's vehicles are shared by the steps they overlap."""
+    """Flow propagation: shift `entering` by the travel time, split between the two nearest steps."""
     fill(leaving, ZERO)
     whole, last = int(free), len(leaving) - 1
     rest, sooner, later = np.float32(free - whole), leaving[whole:], leaving[whole + 1 :]
-    # Short lags all end in the same two steps, so they can be done many at a time.
+    # Short lags all end in the same two steps, so these loops vectorise.
     for step in range(len(later)):
         later[step] = entering[step] * (rest + lag[step]) if rest + lag[step] <= ONE else ZERO
     for step in range(len(later)):
@@ -142,13 +142,13 @@ def traverse(free: float, lag: Floats, longest_lag: float, entering: Floats, lea
 
 @inner
 def discharge(link: Link, timetable: Floats, entering: Floats, inflow: Floats, leaving: Floats) -> None:
-    """Each step's vehicles leave behind the previous step's, and never faster than the capacity."""
+    """A point queue's outflow: first in, first out, and never faster than the capacity."""
     fill(leaving, ZERO)
     last = len(leaving) - 1
     free, capacity, front = link.free, link.capacity, 0.0
     begin = free
     for step in range(last + 1):
-        if link.timetable and _is_usual(link, timetable, step, front, inflow[step]):
+        if link.timetable and _is_uncongested(link, timetable, step, front, inflow[step]):
             begin, capacity = step + free, link.capacity
         elif link.timetable:
             front = reopened(timetable, max(front, step))
@@ -169,7 +169,7 @@ def discharge(link: Link, timetable: Floats, entering: Floats, inflow: Floats, l
 
 @inner
 def look_ahead(free: float, delay: Floats, longest_delay: float, at_head: Floats, seen: Floats) -> None:
-    """A series at a link's head, as met by those who enter in each step. The reverse of `traverse`."""
+    """Interpolate a series at a link's head at each step's time of arrival. The adjoint of `traverse`."""
     whole, last = int(free), len(seen) - 1
     rest, sooner, later = np.float32(free - whole), at_head[whole:], at_head[whole + 1 :]
     for step in range(len(later)):

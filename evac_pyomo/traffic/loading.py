@@ -1,4 +1,4 @@
-"""Network loading: the flows that given routes cause, consistent with the delays that those flows cause."""
+"""Dynamic network loading: the fixed point of flows and delays, for given routes."""
 
 import numpy as np
 
@@ -11,19 +11,18 @@ from evac_pyomo.traffic.ordering import downstream_first
 from evac_pyomo.traffic.series import ZERO, add, fill, overwrite
 from evac_pyomo.traffic.state import Demand, Load, Routes
 
-SETTLED = 1e-5  # a change in a link's outflow, as a share of it, that is not worth passing on
-MISLAID = 1e-3  # the share of the vehicles that such changes may add up to
+TOLERANCE = 1e-5  # a smaller relative change in a link's outflow is not propagated
+FLOW_ERROR = 1e-3  # the share of all vehicles that loading may lose or gain
 MOST_SWEEPS = 300
-TRACE = np.float32(1e-12)  # vehicles; smaller numbers would decay into slow subnormals
+MIN_FLOW = np.float32(1e-12)  # vehicles; smaller numbers would decay into slow subnormals
 
 
 def load_network(
     graph: Graph, demand: Demand, routes: Routes, load: Load, afresh: bool
 ) -> tuple[bool, float]:
-    """Pass flow down the links until none changes. Returns whether flows and delays came to agree, and
-    the work, in sweeps over all the links in use.
+    """Propagate flow until no link's changes. Returns whether that converged, and the work in sweeps.
 
-    Unless `afresh`, the load was settled before, and only shares have changed since.
+    Unless `afresh`, it is a warm start: the load had converged, and only shares have changed since.
     """
     in_use = routes.row >= 0
     used = np.flatnonzero(in_use.any(axis=0))
@@ -32,7 +31,7 @@ def load_network(
     order = downstream_first(start, onward.copy(), used)[::-1].copy()
     stale = (routes.choices.max(axis=0, initial=0) > 1)[graph.tail] | afresh
     scratch = np.empty((len(routes.row) + 2, load.inflow.shape[1]), dtype=np.float32)
-    # Should delays keep chasing flows round a loop, they are held still so that no vehicle is lost.
+    # If flows and delays do not converge round a cycle, freeze the delays so that flow is still conserved.
     visits = 0
     for hold_delays in (False, True):
         for _ in range(MOST_SWEEPS):
@@ -44,12 +43,12 @@ def load_network(
 
 
 def _all_arrive(graph: Graph, demand: Demand, routes: Routes) -> bool:
-    """False if routes that lead in a circle have swallowed vehicles."""
+    """Flow conservation, which fails if cyclic routes have trapped vehicles."""
     last_rows = routes.row[graph.is_end[:, graph.head] & (routes.row >= 0)]
     leaving = (
         demand.rate.sum(axis=1, dtype=float)[demand.pair[demand.pair >= 0]].sum() * demand.steps_per_period
     )
-    return bool(abs(routes.outflow[last_rows].sum(dtype=float) - leaving) <= MISLAID * leaving + 1e-6)
+    return bool(abs(routes.outflow[last_rows].sum(dtype=float) - leaving) <= FLOW_ERROR * leaving + 1e-6)
 
 
 @inner
@@ -63,7 +62,7 @@ def departures(demand: Demand, target: int, node: int, first: int, series: Float
 
 @inner
 def add_arrivals(links: Ints, row: Ints, outflow: Floats, first: int, series: Floats) -> None:
-    """Add the vehicles that leave some links in each step from `first`. `row` is one target's."""
+    """Add the outflow of `links` in each step from `first`. `row` is `Routes.row` for one target."""
     for link in links:
         if row[link] >= 0:
             add(series, outflow[row[link]][first:])
@@ -100,7 +99,7 @@ def _sweep(
                     share = routes.share[row]
                     for step in range(len(entering)):
                         taking = entering[step] * share[step]
-                        entering[step] = taking if taking > TRACE else ZERO
+                        entering[step] = taking if taking > MIN_FLOW else ZERO
                 add(inflow, entering)
         if not hold_delays:
             load.longest_delay[number] = update_delay(link, timetable, inflow, lag)
@@ -115,7 +114,7 @@ def _sweep(
                     discharge(link, timetable, scratch[target], inflow, leaving)
                 else:
                     traverse(link.free, lag, longest, scratch[target], leaving)
-                if overwrite(routes.outflow[row], leaving) > SETTLED:
+                if overwrite(routes.outflow[row], leaving) > TOLERANCE:
                     for onward in roads.out_links[
                         roads.out_start[link.head] : roads.out_start[link.head + 1]
                     ]:

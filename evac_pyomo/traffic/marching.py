@@ -1,10 +1,10 @@
-"""One pass forwards through a jam: each step's drivers choose, and then the queues move on.
+"""The forward pass: equilibrate route choice one step at a time, and then advance the queues.
 
-A queue remembers every step before, so routes that are shifted in all steps at once overshoot. Here a step
-is settled knowing the queues that it really meets. Only the queues still to come are a forecast.
+A queue depends on every earlier step, so shifting routes in all steps at once overshoots. Here each step is
+solved against its actual queues, and only later queues are forecast.
 
-Within a step, a target's nodes are kept in an order in which every link in use leads to an earlier node. So
-no route has a loop, and one pass loads them all.
+Within a step, each target's links in use form an acyclic bush. Its nodes are kept in topological order,
+downstream first, so one sweep loads all routes.
 """
 
 from typing import NamedTuple
@@ -15,14 +15,14 @@ from evac_pyomo.traffic.capacity import factor_at, held, reopened, served_by
 from evac_pyomo.traffic.links import NO_QUEUE, mean_wait
 from evac_pyomo.traffic.state import Demand
 
-FAR = 1e30
-NOBODY, NO_SHARE = 1e-3, 1e-5  # vehicles; a share
-MOST_LOADINGS, OVERRUN = 30, 2e-3  # of one step, until no link lets out this much more than it should
-LONGEST_DETOUR = 30  # links, on either side of a choice, whose queues a shift allows for
+INFINITE = 1e30
+MIN_VEHICLES, MIN_SHARE = 1e-3, 1e-5  # smaller amounts count as zero
+MOST_LOADINGS, OUTFLOW_TOLERANCE = 30, 2e-3  # a step is reloaded until outflows err by this share of capacity
+LONGEST_DETOUR = 30  # the most links in each of the two alternative segments of a flow shift
 
 
 class Streets(NamedTuple):
-    """A graph whose links are sorted by their tails, so that a node's lie side by side."""
+    """The graph in forward-star form: links are sorted by tail, so those out of a node are contiguous."""
 
     start: Ints  # [node + 1]
     tail: Ints  # [link]
@@ -37,18 +37,18 @@ class Streets(NamedTuple):
     in_start: Ints  # [node + 1] into in_links
     in_links: Ints
     usable: Bools  # [target, link]
-    routed: Ints  # [target] how many nodes have a route to it, and are not its own
+    routed: Ints  # [target] how many nodes have a route to it, not counting its end nodes
     free_cost: Floats  # [target, node]
-    free_share: Floats  # [target, link] 1 on the routes of empty roads
-    free_order: Ints  # [target, place] the routed nodes, in an order that suits those routes
+    free_share: Floats  # [target, link] 1 on the free-flow routes
+    free_order: Ints  # [target, place] the routed nodes, in those routes' topological order
 
 
 class Course(NamedTuple):
-    """All steps of one pass. Before a step is reached, it holds the last pass's."""
+    """The results of one pass, by step. Steps not yet reached still hold the previous pass's."""
 
     share: Floats  # [step, target, link], where `chosen`
     order: Ints  # [step, target, place], where `chosen`
-    chosen: Bools  # [step] False if all kept to the routes of empty roads
+    chosen: Bools  # [step] False if all drivers kept to the free-flow routes
     present: Floats  # [step, target, node] vehicles that start from it or pass it
     inflow: Floats  # [step, link]
     delay: Floats  # [step, link]
@@ -57,16 +57,16 @@ class Course(NamedTuple):
 
 
 class Now(NamedTuple):
-    """The step in hand."""
+    """The state of the current step."""
 
     queue: Floats  # [link] the wait at the step's start
     capacity: Floats  # [link] when that wait is over
     inflow: Floats  # [link]
     entering: Floats  # [target, link]
-    passing: Floats  # [target, link] those of them who come out within the step
+    passing: Floats  # [target, link] the part of `entering` that leaves within the step
     share: Floats  # [target, link]
     order: Ints  # [target, place]
-    place: Ints  # [target, node] in `order`; -1 for the target's own nodes
+    place: Ints  # [target, node] its position in `order`; -1 for the target's end nodes
     present: Floats  # [target, node]
     latest: Ints  # [1] the last step in which anyone is known to be on the road
 
@@ -74,24 +74,24 @@ class Now(NamedTuple):
 class Choices(NamedTuple):
     """Scratch for one target's route choice."""
 
-    via: Floats  # [link] the cost of taking it
+    via: Floats  # [link] the cost to go by way of this link
     wait: Floats  # [link] the wait in that cost
-    surprise: Floats  # [node] its cost to go, less the forecast
-    key: Floats  # [node] what the next order is sorted by
+    surprise: Floats  # [node] the forecast's error: cost to go less forecast
+    key: Floats  # [node] the sort key of the next topological order
     best: Ints  # [node] its cheapest link
     main: Ints  # [node] its busiest link
-    sides: Ints  # [2, LONGEST_DETOUR] the links that a shift empties and fills
+    sides: Ints  # [2, LONGEST_DETOUR] the segments that lose and gain flow in a shift
 
 
 class Pace(NamedTuple):
-    """How boldly a pass moves drivers."""
+    """The step sizes and stopping rule of a pass."""
 
-    rounds: int  # of shifting, in each step
-    enough: float  # the gap within a step at which they end sooner
-    caution: float  # steps that a shift is taken to last, in sizing it
-    largest_move: float  # of a share, in one round
-    doubt: float  # a surprise beyond a wait of 1 / doubt steps counts half
-    recall: int  # steps of the last pass, whose routes are each step's first guess; else the step before's
+    rounds: int  # the most rounds of flow shifts in each step
+    enough: float  # the relative gap within a step that ends its rounds early
+    caution: float  # damping: a shift is sized as if it lasted this many steps
+    largest_move: float  # the most that a share may change in one round
+    doubt: float  # a downstream forecast error is weighted by 1 / (1 + doubt × wait)
+    recall: int  # steps before this start from the last pass's routes, and later ones from the step before
 
 
 @kernel
@@ -105,7 +105,7 @@ def march(
     first: int,
     stop: int,
 ) -> int:
-    """Settle the steps from `first`, until `stop` or the roads are empty. Returns the next step."""
+    """Solve the steps from `first`, until `stop` or until the roads are empty. Returns the next step."""
     targets, span = len(streets.routed), demand.rate.shape[1] * demand.steps_per_period
     for step in range(first, stop):
         if step >= span and step > now.latest[0]:
@@ -120,12 +120,12 @@ def march(
             recalled = step < pace.recall and course.chosen[step]
             _load_routes_of(streets, course, now, step, step if recalled else step - 1)
         for _ in range(pace.rounds if chosen else 0):
-            lost = 0.0
+            excess_cost = 0.0
             for target in range(targets):
                 if streets.chooses[target]:
-                    lost += _choose(streets, course, now, choices, pace, step, target)
+                    excess_cost += _equilibrate_bush(streets, course, now, choices, pace, step, target)
                 _load(streets, now, target, course.present[step, target])
-            if lost <= pace.enough * _time_spent(streets, now):
+            if excess_cost <= pace.enough * _time_spent(streets, now):
                 break
         for _ in range(MOST_LOADINGS if chosen else 0):
             if _keeps_to_capacity(streets, now):
@@ -133,13 +133,13 @@ def march(
             for target in range(targets):
                 _load(streets, now, target, course.present[step, target])
         course.chosen[step] = chosen
-        _move_on(streets, course, now, step)
+        _advance(streets, course, now, step)
     return stop
 
 
 @inner
 def _load_routes_of(streets: Streets, course: Course, now: Now, step: int, source: int) -> None:
-    """Load a step on the routes of the step `source`, or if that is -1 on those of empty roads."""
+    """Load a step on the routes of step `source`, or on the free-flow routes if that is -1."""
     chosen = source >= 0 and course.chosen[source]
     for target in range(len(streets.routed)):
         share = course.share[source, target] if chosen else streets.free_share[target]
@@ -179,7 +179,7 @@ def _load(streets: Streets, now: Now, target: int, arriving: Floats) -> None:
 
 @inner
 def _share_passing(streets: Streets, now: Now, link: int) -> float:
-    """Of those who enter in the step. They come out evenly, behind the queue and no faster than capacity."""
+    """The share of the step's inflow that leaves within it: evenly, after the queue, and within capacity."""
     open_for = 1 - now.queue[link]
     spread = max(open_for, now.inflow[link] / now.capacity[link], NO_QUEUE)
     return max(open_for - streets.free[link], 0.0) / spread
@@ -224,25 +224,25 @@ def _keeps_to_capacity(streets: Streets, now: Now) -> bool:
         error = now.inflow[link] * _share_passing(streets, now, link)
         for target in range(len(now.passing)):
             error -= now.passing[target, link]
-        if abs(error) > OVERRUN * now.capacity[link]:
+        if abs(error) > OUTFLOW_TOLERANCE * now.capacity[link]:
             return False
     return True
 
 
 @inner
-def _choose(
+def _equilibrate_bush(
     streets: Streets, course: Course, now: Now, choices: Choices, pace: Pace, step: int, target: int
 ) -> float:
-    """Shift each node's drivers towards its best link, and put the nodes in order. Returns what they lost."""
+    """Shift flow to each node's cheapest link, and re-sort the nodes. Returns the excess cost before."""
     share, order, places = now.share[target], now.order[target], now.place[target]
-    free_cost, usable, lost = streets.free_cost[target], streets.usable[target], 0.0
+    free_cost, usable, excess_cost = streets.free_cost[target], streets.usable[target], 0.0
     informed = streets.informed[target]
     for node in range(len(places)):
         choices.key[node] = choices.surprise[node] = 0.0
     for place in range(streets.routed[target]):
         node = order[place]
         first, stop = streets.start[node], streets.start[node + 1]
-        cost, best = FAR, -1
+        cost, best = INFINITE, -1
         for link in range(first, stop):
             head = streets.head[link]
             if usable[link] and places[head] < place:
@@ -250,8 +250,8 @@ def _choose(
                 choices.wait[link] = wait
                 time = streets.free[link] + wait
                 ahead = free_cost[head] + _forecast(course, step, time, target, head)
-                surprise = choices.surprise[head] / (1 + pace.doubt * wait)
-                choices.via[link] = via = time + streets.toll[link] + ahead + surprise
+                forecast_error = choices.surprise[head] / (1 + pace.doubt * wait)
+                choices.via[link] = via = time + streets.toll[link] + ahead + forecast_error
                 if via < cost:
                     cost, best = via, link
         choices.best[node] = choices.main[node] = best
@@ -260,11 +260,11 @@ def _choose(
         for link in range(first, stop if share[best] < 1 else first):
             if share[link] > 0 and link != best:
                 vehicles, moved = now.present[target, node], share[link]
-                if informed and vehicles > NOBODY:
-                    lost += vehicles * moved * (choices.via[link] - cost)
+                if informed and vehicles > MIN_VEHICLES:
+                    excess_cost += vehicles * moved * (choices.via[link] - cost)
                     most = vehicles * min(moved, pace.largest_move)
-                    moved = _shift(streets, now, choices, pace, target, link, best, most) / vehicles
-                    moved = share[link] if share[link] - moved < NO_SHARE else moved
+                    moved = _shift_flow(streets, now, choices, pace, target, link, best, most) / vehicles
+                    moved = share[link] if share[link] - moved < MIN_SHARE else moved
                 share[link] -= moved
                 share[best] += moved
                 if share[link] > 0:
@@ -273,7 +273,7 @@ def _choose(
                     choices.main[node] = link
         choices.key[node] = key
     _sort(order[: streets.routed[target]], choices.key, places)
-    return lost
+    return excess_cost
 
 
 @inner
@@ -288,7 +288,7 @@ def _forecast(course: Course, step: int, later: float, target: int, node: int) -
 
 
 @inner
-def _shift(
+def _shift_flow(
     streets: Streets,
     now: Now,
     choices: Choices,
@@ -298,16 +298,16 @@ def _shift(
     better: int,
     most: float,
 ) -> float:
-    """Move as many vehicles from one link to another as would make them equal, and return how many.
+    """A Newton step that moves flow from `worse` to `better` to equalise their costs. Returns the flow.
 
-    Each side is followed to its first queue, past which it lets out the same flow whatever comes in.
+    Each segment ends at its first queue, since the outflow of a queue does not depend on its inflow.
     """
     places, head, capacity = now.place[target], streets.head, now.capacity
     emptied, filled = choices.sides[0], choices.sides[1]
     excess = choices.via[worse] - choices.via[better]
     emptied[0], filled[0], emptied_links, filled_links = worse, better, 1, 1
     while head[worse] != head[better] and max(emptied_links, filled_links) < LONGEST_DETOUR:
-        # The side that is further from the target goes on, so that they stop where they meet.
+        # Extend the segment that is further from the target, so that both stop where they merge.
         worse_at = -1 if _is_jammed(now, worse) else places[head[worse]]
         better_at = -1 if _is_jammed(now, better) else places[head[better]]
         if worse_at > better_at:
@@ -324,14 +324,16 @@ def _shift(
     if excess <= 0:
         return 0.0
 
-    relief = pace.caution / capacity[worse] if worse != better and _is_jammed(now, worse) else 0.0
-    spare, strain = FAR, 0.0  # the vehicles that cause no wait, and the wait that each further one causes
+    worse_slope = pace.caution / capacity[worse] if worse != better and _is_jammed(now, worse) else 0.0
+    spare, better_slope = INFINITE, 0.0  # spare capacity, and the wait that each vehicle beyond it adds
     for link in filled[: filled_links - (worse == better)]:
         room = 0.0 if _is_jammed(now, link) else capacity[link] - now.inflow[link]
         if room < spare:
-            spare, strain = room, pace.caution / capacity[link]
+            spare, better_slope = room, pace.caution / capacity[link]
     moved = (
-        excess / relief if relief * spare > excess else spare + (excess - relief * spare) / (relief + strain)
+        excess / worse_slope
+        if worse_slope * spare > excess
+        else spare + (excess - worse_slope * spare) / (worse_slope + better_slope)
     )
     moved = min(moved, most)
     for side, links, change in ((emptied, emptied_links, -moved), (filled, filled_links, moved)):
@@ -343,7 +345,7 @@ def _shift(
 
 @inner
 def _sort(order: Ints, key: Floats, places: Ints) -> None:
-    """By insertion, since few nodes change places."""
+    """Insertion sort, since the order changes little between rounds."""
     for place in range(1, len(order)):
         node = order[place]
         while place > 0 and key[order[place - 1]] > key[node]:
@@ -355,8 +357,8 @@ def _sort(order: Ints, key: Floats, places: Ints) -> None:
 
 
 @inner
-def _move_on(streets: Streets, course: Course, now: Now, step: int) -> None:
-    """Keep the step, send those still on a link to the steps in which they come out, and grow the queues."""
+def _advance(streets: Streets, course: Course, now: Now, step: int) -> None:
+    """Record the step, schedule the arrivals of vehicles still on a link, and update the queues."""
     last = len(course.present) - 1
     for target in range(len(streets.routed)):
         for node in range(now.present.shape[1]):
@@ -375,7 +377,7 @@ def _move_on(streets: Streets, course: Course, now: Now, step: int) -> None:
         begin = min(step + max(streets.free[link] + queue, 1.0), last)
         end = step + 1 + streets.free[link] + now.queue[link]
         final, head = int(min(end, last)), streets.head[link]
-        if now.inflow[link] > NOBODY:
+        if now.inflow[link] > MIN_VEHICLES:
             now.latest[0] = max(now.latest[0], final)
         for target in range(len(streets.routed)):
             left = now.entering[target, link] - now.passing[target, link]

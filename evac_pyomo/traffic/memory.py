@@ -1,4 +1,4 @@
-"""Working arrays that outlive a run, because fresh memory costs a fifth of one."""
+"""Working arrays that are reused between runs, because allocating them takes a fifth of a run's time."""
 
 import math
 
@@ -8,7 +8,7 @@ from evac_pyomo.arrays import Floats
 
 
 class Memory:
-    """Named single-precision arrays for one run at a time. Asking for a name again takes its array back."""
+    """Named single-precision arrays for one run at a time. Asking for a name again reuses its storage."""
 
     def __init__(self) -> None:
         self._blocks: dict[str, Floats] = {}

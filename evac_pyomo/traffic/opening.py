@@ -1,4 +1,4 @@
-"""Adding links to the routes, once they have become the best."""
+"""Column generation: a link joins the routes once it lies on a shortest path."""
 
 import numpy as np
 
@@ -9,13 +9,13 @@ from evac_pyomo.traffic.series import ONE, ZERO, fill
 from evac_pyomo.traffic.shortest import Labels
 from evac_pyomo.traffic.state import Routes, with_room
 
-FIRST_PACE = np.float32(0.6)  # calibrated, with the paces of rerouting.py
+FIRST_STEP_SIZE = np.float32(0.6)  # calibrated, together with the step sizes of rerouting.py
 
 
 def with_best_links(graph: Graph, routes: Routes, target: int, labels: Labels) -> Routes:
-    """Open every link that is ever the best from a node in use, and so on from the nodes that they reach.
+    """Add each link that is the best from a node in use in any step, and likewise from the nodes it reaches.
 
-    They start with no traffic. A node's first link is always its free-flow one, which starts with all of it.
+    New links start with a share of 0. A node's first link is always its free-flow one, with a share of 1.
     """
     routes = with_room(routes, len(graph.tail))
     unused = routes.choices[target] == 0
@@ -28,7 +28,7 @@ def with_best_links(graph: Graph, routes: Routes, target: int, labels: Labels) -
 def _open(
     roads: Adjacency, routes: Routes, target: int, labels: Labels, free_link: Ints, waiting: Ints, count: int
 ) -> None:
-    """The first `count` nodes of `waiting` are still to be looked at."""
+    """`waiting` is a stack of the `count` nodes still to scan."""
     row, choices = routes.row[target], routes.choices[target]
     while count > 0:
         count -= 1
@@ -43,7 +43,7 @@ def _open(
             if not ever_best:
                 continue
             onward = link
-            while onward >= 0:  # and the free-flow route from its head, as far as a node in use
+            while onward >= 0:  # also add the free-flow route from its head, up to a node in use
                 tail, head = roads.links[onward].tail, roads.links[onward].head
                 row[onward] = routes.rows_used[0]
                 routes.rows_used[0] += 1
@@ -62,4 +62,4 @@ def _open(
 def _start(share: Floats, proposed: Floats, pace: Floats, row: int, value: np.float32) -> None:
     fill(share[row], value)
     fill(proposed[row], value)
-    fill(pace[row], FIRST_PACE)
+    fill(pace[row], FIRST_STEP_SIZE)

@@ -1,4 +1,4 @@
-"""An order in which to visit a graph that is nearly free of cycles."""
+"""Reverse topological order, for a graph that may have a few cycles."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from evac_pyomo.compiled import kernel
 
 
 def downstream_first(start: Ints, followers: Ints, roots: Ints) -> Ints:
-    """All that the roots lead to, each after its followers unless they share a cycle."""
+    """Depth-first postorder from `roots`: each vertex follows its successors, unless they share a cycle."""
     size = len(start) - 1
     order, stack = np.empty(size, dtype=np.int64), np.empty(size, dtype=np.int64)
     return order[: _depth_first(start, followers, roots, np.full(size, -1, dtype=np.int64), stack, order)]

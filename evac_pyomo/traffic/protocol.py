@@ -8,12 +8,12 @@ from evac_pyomo.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class PathCosts:
-    """What one traveller meets. Arrays are [zone, period of departure, kind], used or not."""
+    """The costs of one trip. Arrays are [zone, period of departure, kind], whether or not anyone makes it."""
 
     hours: Floats
     risk: Floats  # the highest on the way, from 0 to 1
     hours_to_others: Floats | None = None  # the delay that one more traveller puts on all the rest
-    gap: float = 0.0  # how far the routes are from equilibrium
+    gap: float = 0.0  # the relative gap of the equilibrium
 
 
 class Evaluator(Protocol):

@@ -8,7 +8,7 @@ from evac_pyomo.network.graph import Network
 
 
 def can_reach(network: Network, is_open: Bools, ends: Ints, starts: Ints) -> Bools:
-    """[start, period] any of the `ends`, over the links that are open then; [link, period]."""
+    """[start, period] whether any of `ends` can be reached, given `is_open[link, period]`."""
     nodes, into = len(network.node_ids), np.argsort(network.head, kind="stable")
     first = np.searchsorted(network.head[into], np.arange(nodes + 1))
     is_new = np.append(True, (is_open[:, 1:] != is_open[:, :-1]).any(axis=0))
@@ -16,13 +16,13 @@ def can_reach(network: Network, is_open: Bools, ends: Ints, starts: Ints) -> Boo
     reached = np.zeros((len(states), nodes), dtype=bool)
     reached[:, ends] = True
     passable = network.through | reached[0]
-    _spread(first, network.tail[into].astype(np.int64), states, passable, reached, np.empty(nodes, np.int64))
+    _search(first, network.tail[into].astype(np.int64), states, passable, reached, np.empty(nodes, np.int64))
     return reached[:, starts][np.cumsum(is_new) - 1].T
 
 
 @kernel
-def _spread(first: Ints, tail: Ints, is_open: Bools, passable: Bools, reached: Bools, waiting: Ints) -> None:
-    """Backwards from the nodes that are reached already. Links are in order of their heads."""
+def _search(first: Ints, tail: Ints, is_open: Bools, passable: Bools, reached: Bools, waiting: Ints) -> None:
+    """Depth-first search against the links, from the nodes already reached. Links are sorted by head."""
     for state in range(len(reached)):
         count = 0
         for node in range(len(passable)):

@@ -1,4 +1,4 @@
-"""Route choice: move vehicles from dearer links to the best one, at every node and step."""
+"""Route swapping: at every node and step, move flow from dearer links to the cheapest."""
 
 import numpy as np
 
@@ -13,16 +13,16 @@ from evac_pyomo.traffic.series import ZERO, fill
 from evac_pyomo.traffic.shortest import Labels, cost_via, shortest_paths
 from evac_pyomo.traffic.state import Demand, Load, Routes
 
-# Each share has its own pace, which grows while it moves one way and shrinks when it overshoots. The
+# Each share has an adaptive step size, which grows while it moves one way and shrinks when it overshoots. The
 # figures are calibrated, for the fewest iterations on the TNTP networks and on congested evacuations.
-LEAST_PACE, MOST_PACE = np.float32(1e-4), np.float32(40)
-FASTER, SLOWER = np.float32(1.2), np.float32(0.7)
+LEAST_STEP_SIZE, MOST_STEP_SIZE = np.float32(1e-4), np.float32(40)
+GROWTH, SHRINKAGE = np.float32(1.2), np.float32(0.7)
 LARGEST_MOVE = np.float32(0.3)
-CALM = np.float32(0.02)  # of the free-flow cost: keeps moves finite where there is almost no delay
-# Links that take almost no time have almost no excess, so a loop of them would trap vehicles. No more are
-# sent to a node that would return them, and the link that returns them is given a relative excess.
-TIGHT_LOOP, UPHILL = 0.02, np.float32(0.05)  # steps; a share
-NOBODY = np.float32(1e-4)  # vehicles
+DELAY_FLOOR = np.float32(0.02)  # a share of the free-flow cost; bounds moves where delay is near 0
+# A cycle of links with almost no time has almost no excess cost, so it would trap vehicles. So no flow is
+# moved to a node that would return it, and the returning link gets at least this relative excess cost.
+TIGHT_LOOP, UPHILL_EXCESS = 0.02, np.float32(0.05)  # steps; a share
+MIN_VEHICLES = np.float32(1e-4)  # vehicles
 
 
 def propose_routes(
@@ -30,8 +30,8 @@ def propose_routes(
 ) -> tuple[Routes, float, float]:
     """The routes with `proposed` filled for the steps of `window`, and two totals over those steps.
 
-    The first is what travellers lose against their best routes. The second is what those routes cost beyond
-    their cost on empty roads.
+    The first is the excess cost over the shortest paths. The second is the cost of the shortest paths beyond
+    their free-flow cost.
     """
     totals, scratch = np.zeros(2), np.empty((4, len(window)), dtype=np.float32)
     for target in np.flatnonzero(graph.informed).tolist() if window else ():
@@ -45,7 +45,7 @@ def propose_routes(
 def round_closures(
     graph: Graph, demand: Demand, routes: Routes, load: Load, lead: int, memory: Memory
 ) -> Routes:
-    """The routes that are best on empty roads, given their closures. Nothing may have been loaded yet."""
+    """The shortest routes on empty roads, allowing for closures. Call it before any flow is loaded."""
     if not (closed := graph.closed_steps):
         return routes
     window = range(max(closed.start - lead, 0), min(closed.stop + lead, load.delay.shape[1]))
@@ -67,34 +67,40 @@ def _propose(
     scratch: Floats,
     totals: Floats,
 ) -> None:
-    present, moved, via, held = scratch[0], scratch[1], scratch[2], scratch[3]
+    present, moved, via, returned = scratch[0], scratch[1], scratch[2], scratch[3]
     row, first = routes.row[target], labels.first
     for node in range(len(free_costs)):
         if demand.pair[target, node] < 0 and routes.choices[target, node] < 2:
             continue
         cost, best, free_cost = labels.cost[node], labels.link[node], np.float32(free_costs[node])
         departures(demand, target, node, first, present)
-        unavoidable = ZERO
+        least_extra_cost = ZERO
         for step in range(len(present)):
-            unavoidable += present[step] * (cost[step] - free_cost)
-        totals[1] += unavoidable
+            least_extra_cost += present[step] * (cost[step] - free_cost)
+        totals[1] += least_extra_cost
         if routes.choices[target, node] < 2:
             continue
         feeding = roads.in_links[roads.in_start[node] : roads.in_start[node + 1]]
         add_arrivals(feeding, row, routes.outflow, first, present)
         fill(moved, ZERO)
         links = roads.out_links[roads.out_start[node] : roads.out_start[node + 1]]
-        _sent_back(roads.links, links, feeding, row, routes.choices[target], routes.share, first, best, held)
+        _returned_share(
+            roads.links, links, feeding, row, routes.choices[target], routes.share, first, best, returned
+        )
         for number in links:
-            link, own = roads.links[number], row[number]
-            if own >= 0:
+            link, link_row = roads.links[number], row[number]
+            if link_row >= 0:
                 delay = load.delay[number][first:]
                 cost_via(link, delay, load.longest_delay[number], labels.cost[link.head], via)
-                share, proposed, pace = routes.share[own], routes.proposed[own], routes.pace[own]
+                share, proposed, pace = (
+                    routes.share[link_row],
+                    routes.proposed[link_row],
+                    routes.pace[link_row],
+                )
                 rank = labels.rank[node]
                 next_rank = labels.rank[link.head] if link.free < TIGHT_LOOP else rank
-                totals[0] += _give_up(
-                    np.int32(number), via, cost, best, rank, next_rank, free_cost, present, held,
+                totals[0] += _swap_from_link(
+                    np.int32(number), via, cost, best, rank, next_rank, free_cost, present, returned,
                     share[first:], proposed[first:], pace[first:], moved,
                 )  # fmt: skip
         for number in links:
@@ -105,7 +111,7 @@ def _propose(
 
 
 @inner
-def _sent_back(
+def _returned_share(
     links: np.ndarray,
     leaving: Ints,
     feeding: Ints,
@@ -114,10 +120,10 @@ def _sent_back(
     shares: Floats,
     first: int,
     best: Ints,
-    held: Floats,
+    returned: Floats,
 ) -> None:
-    """The share that the head of a node's best link would return to it, round a tight loop."""
-    fill(held, ZERO)
+    """The share that the head of a node's best link would send straight back, round a very short cycle."""
+    fill(returned, ZERO)
     for out in leaving:
         head = links[out].head
         if links[out].free >= TIGHT_LOOP or choices[head] < 2:
@@ -125,12 +131,12 @@ def _sent_back(
         for back in feeding:
             if links[back].tail == head and row[back] >= 0 and links[back].free < TIGHT_LOOP:
                 returning, sought = shares[row[back]][first:], np.int32(out)
-                for step in range(len(held)):
-                    held[step] += returning[step] if best[step] == sought else ZERO
+                for step in range(len(returned)):
+                    returned[step] += returning[step] if best[step] == sought else ZERO
 
 
 @inner
-def _give_up(
+def _swap_from_link(
     link: np.int32,
     via: Floats,
     cost: Floats,
@@ -139,26 +145,33 @@ def _give_up(
     next_rank: Floats,
     free_cost: np.float32,
     present: Floats,
-    held: Floats,
+    returned: Floats,
     share: Floats,
     proposed: Floats,
     pace: Floats,
     moved: Floats,
 ) -> float:
-    """Take from a link's share where it is not the best, and return what its users lose by it."""
-    lost = ZERO
+    """Reduce a link's share in the steps where it is not the best, and return its users' excess cost."""
+    excess_cost = ZERO
     for step in range(len(via)):
         is_best, was_best, used = best[step] == link, pace[step] < 0, share[step] > 0
         excess = ZERO if is_best else abs(via[step] - cost[step])
-        lost += present[step] * share[step] * excess
-        speed = abs(pace[step])
-        steady = speed * FASTER if (not is_best) & used else speed
-        speed = min(max(speed * SLOWER if (is_best != was_best) & used else steady, LEAST_PACE), MOST_PACE)
-        pace[step] = -speed if is_best else speed
-        delay = excess + cost[step] - free_cost + CALM * free_cost + np.float32(1e-3)
-        urge = max(excess / delay, UPHILL if (next_rank[step] > rank[step]) & (not is_best) else ZERO)
-        move = ZERO if held[step] > 0 else min(min(speed * urge, LARGEST_MOVE), share[step])
-        move = share[step] if present[step] < NOBODY else move
+        excess_cost += present[step] * share[step] * excess
+        step_size = abs(pace[step])
+        grown = step_size * GROWTH if (not is_best) & used else step_size
+        step_size = min(
+            max(step_size * SHRINKAGE if (is_best != was_best) & used else grown, LEAST_STEP_SIZE),
+            MOST_STEP_SIZE,
+        )
+        pace[step] = -step_size if is_best else step_size
+        delay = excess + cost[step] - free_cost + DELAY_FLOOR * free_cost + np.float32(1e-3)
+        relative_excess = max(
+            excess / delay, UPHILL_EXCESS if (next_rank[step] > rank[step]) & (not is_best) else ZERO
+        )
+        move = (
+            ZERO if returned[step] > 0 else min(min(step_size * relative_excess, LARGEST_MOVE), share[step])
+        )
+        move = share[step] if present[step] < MIN_VEHICLES else move
         proposed[step] = share[step] - move
         moved[step] += move
-    return float(lost)
+    return float(excess_cost)

@@ -1,7 +1,7 @@
 """The highest risk that lies ahead of a node's travellers.
 
-The mean of a maximum needs more than a mean. So they are sorted into three bands by that risk, and each
-band keeps two series: its share of the travellers, and the sum of their risks.
+The mean of a maximum depends on the whole distribution. That is approximated by three bands of risk, each
+with two series: its share of the travellers, and the sum of their risks.
 """
 
 from typing import NamedTuple
@@ -26,7 +26,7 @@ class RiskySteps(NamedTuple):
 
 
 def risky_steps(node_risk: Floats, width: int, lead: int, steps: int) -> RiskySteps:
-    """From `lead` steps before the first risk, until the last. The last period's lasts for all `steps`."""
+    """From `lead` steps before the first risk to the last. A risk in the final period lasts to `steps`."""
     risky, periods = np.flatnonzero(node_risk.any(axis=0)), node_risk.shape[1]
     first = max(int(risky[0]) * width - lead, 0)
     stop = steps if risky[-1] == periods - 1 else (risky[-1] + 1) * width + 1
@@ -49,7 +49,7 @@ def risk_while_held(risk: Floats, delay: Floats, width: int, borne: Floats) -> N
 
 @inner
 def raise_to(level: Floats, edges: Floats, bands: Floats, raised: Floats) -> None:
-    """Everyone with less risk ahead than `level` now bears that."""
+    """Apply risk = max(risk, `level`) to every band, moving the travellers who are raised to its band."""
     fill(raised, ONE)
     for band in range(BANDS):
         share, total = bands[band], bands[BANDS + band]

@@ -27,16 +27,16 @@ class RoadUse:
     turned_away: Floats | None  # [destination, period] vehicles for which it was the first choice
 
     def arrivals_of(self, leaving: Floats) -> Floats:
-        """[zone, step] when any who leave in [zone, period, kind] reach their destination."""
+        """[zone, step] the arrivals of those who leave as in `leaving[zone, period, kind]`."""
         (_, zones, steps), width = self.trip_steps.shape, self.steps_per_period
         zone, period = np.nonzero(leaving.any(axis=2))
         start = period[:, None] * width + np.arange(width)
         arrivals = np.zeros(zones * steps)
         by_target = np.einsum("nk,nkt->tn", leaving[zone, period], self.split[zone, period]) / width
-        for trips, each in zip(self.trip_steps, by_target, strict=True):
+        for trips, per_step in zip(self.trip_steps, by_target, strict=True):
             step = np.minimum(start + 0.5 + trips[zone[:, None], start], steps - 1).astype(np.int64)
             arrivals += np.bincount(
-                (step + steps * zone[:, None]).ravel(), np.repeat(each, width), len(arrivals)
+                (step + steps * zone[:, None]).ravel(), np.repeat(per_step, width), len(arrivals)
             )
         return arrivals.reshape(zones, steps)
 
@@ -89,7 +89,7 @@ def backlog_steps(equilibrium: Equilibrium) -> Floats:
 
 
 def _arrivals(instance: Instance, equilibrium: Equilibrium, vehicles: Floats, split: Floats) -> Floats:
-    """[site] at each node that has shelters, in their order."""
+    """[site] the vehicles that arrive at each node with shelters, in order of node."""
     graph, routes, places = equilibrium.graph, equilibrium.routes, instance.destinations
     nodes, exits = len(graph.through), int((places.share > 0).sum())
     at_node = np.zeros(nodes)

@@ -30,11 +30,11 @@ from evac_pyomo.compiled import inner, kernel
 from evac_pyomo.traffic.graph import Graph
 
 NO_ROUTE = np.float32(1e20)
-BETTER, TRACE = np.float32(1 - 1e-4), np.float32(1e-6)  # a smaller gain is not passed on
+IMPROVEMENT, MIN_GAIN = np.float32(1 - 1e-4), np.float32(1e-6)  # a smaller gain is not propagated
 
 
 def least_disutility(graph: Graph, origins: Ints, node_risk: Floats, width: int, per_step: float) -> Floats:
-    """[origin, period, target] no more than the highest risk met plus `per_step` for each step lost."""
+    """[origin, period, target] a lower bound on highest risk + `per_step` × steps beyond free flow."""
     periods, targets = node_risk.shape[1], len(graph.is_end)
     least = np.repeat(node_risk[origins, :, None].astype(float), targets, axis=2)
     risky = np.flatnonzero(node_risk.any(axis=0))
@@ -43,17 +43,19 @@ def least_disutility(graph: Graph, origins: Ints, node_risk: Floats, width: int,
     # Trips that end before the first risk meet none. The last step kept stands for all later time.
     first, stop = max(risky[0] - math.ceil(graph.free_time.max() / width), 0), risky[-1] + 1
     period = np.minimum(first + np.arange((stop - first) * width + 1) // width, periods - 1)
-    own = np.ascontiguousarray(node_risk[:, period], dtype=np.float32)
-    label = np.empty_like(own)
+    step_risk = np.ascontiguousarray(node_risk[:, period], dtype=np.float32)
+    label = np.empty_like(step_risk)
     for target, (is_end, to_go) in enumerate(zip(graph.is_end, graph.free_time, strict=True)):
         usable = (graph.through | is_end)[graph.head] & ~is_end[graph.tail]
         detour = np.maximum(graph.free + to_go[graph.head] - to_go[graph.tail], 0)
         links = np.flatnonzero(usable & (to_go[graph.head] >= 0))
         links = links[np.lexsort((detour[links], graph.tail[links], to_go[graph.tail[links]]))]
-        label[:], label[is_end] = NO_ROUTE, own[is_end]
+        label[:], label[is_end] = NO_ROUTE, step_risk[is_end]
         changed_at, tried_at = is_end.astype(np.int64), np.zeros(len(links), dtype=np.int64)
         tail, head, free, price = graph.tail[links], graph.head[links], graph.free[links], detour[links]
-        _lower(tail, head, free, price * per_step, np.float32(per_step), own, label, changed_at, tried_at)
+        _correct_labels(
+            tail, head, free, price * per_step, np.float32(per_step), step_risk, label, changed_at, tried_at
+        )
         reached = to_go[origins] >= 0
         by_step = label[origins[reached], :-1].reshape(-1, stop - first, width)
         least[reached, first:stop, target] = by_step.mean(axis=2, dtype=float)
@@ -61,13 +63,13 @@ def least_disutility(graph: Graph, origins: Ints, node_risk: Floats, width: int,
 
 
 @kernel
-def _lower(
+def _correct_labels(
     tail: Ints,
     head: Ints,
     free: Floats,
     price: Floats,
     per_step: np.float32,
-    own: Floats,
+    step_risk: Floats,
     label: Floats,
     changed_at: Ints,
     tried_at: Ints,
@@ -78,10 +80,10 @@ def _lower(
         before = clock
         for link in range(len(tail)):
             node = tail[link]
-            here, risk = label[node], own[node]
+            here, risk = label[node], step_risk[node]
             if changed_at[head[link]] > tried_at[link]:
                 tried_at[link] = clock
-                fell |= _drive(free[link], np.float32(price[link]), per_step, risk, label[head[link]], here)
+                fell |= _relax(free[link], np.float32(price[link]), per_step, risk, label[head[link]], here)
             if fell and (link == len(tail) - 1 or tail[link + 1] != node):
                 later = here[len(here) - 1]
                 for step in range(len(here) - 2, -1, -1):  # or wait a step at the node
@@ -91,7 +93,7 @@ def _lower(
 
 
 @inner
-def _drive(
+def _relax(
     free: float, price: np.float32, per_step: np.float32, risk: Floats, at_head: Floats, here: Floats
 ) -> bool:
     """Lower `here` by way of one link, and return whether it fell enough to matter."""
@@ -100,21 +102,21 @@ def _drive(
     bulk = max(last - whole - 1, 0)
     first, second, third = at_head[whole:], at_head[whole + 1 :], at_head[whole + 2 :]
     for step in range(bulk):
-        via = price + max(risk[step], _held_up(first[step], second[step], third[step], rest, per_step))
-        falls |= via + TRACE < here[step] * BETTER
+        via = price + max(risk[step], _best_delay(first[step], second[step], third[step], rest, per_step))
+        falls |= via + MIN_GAIN < here[step] * IMPROVEMENT
         here[step] = min(here[step], via)
     for step in range(bulk, last + 1):
-        ahead = _held_up(at_head[min(step + whole, last)], at_head[last], at_head[last], rest, per_step)
+        ahead = _best_delay(at_head[min(step + whole, last)], at_head[last], at_head[last], rest, per_step)
         via = price + max(risk[step], ahead)
-        falls |= via + TRACE < here[step] * BETTER
+        falls |= via + MIN_GAIN < here[step] * IMPROVEMENT
         here[step] = min(here[step], via)
     return falls != 0
 
 
 @inner
-def _held_up(
+def _best_delay(
     first: np.float32, second: np.float32, third: np.float32, rest: np.float32, per_step: np.float32
 ) -> np.float32:
-    """The best delay of up to a step: none, just enough to reach the next step, or all of it."""
+    """min over 0 ≤ d ≤ 1 of λd + J(m, k + f + d). It is piecewise linear, so three values of d suffice."""
     undelayed, delayed = first + rest * (second - first), second + rest * (third - second) + per_step
     return min(undelayed, second + per_step - rest * per_step, delayed)

@@ -39,7 +39,7 @@ def overwrite(series: Floats, other: Floats) -> float:
 
 @inner
 def greatest(series: Floats) -> float:
-    """The maximum of values that are not negative. They sort as their bits do, which is quicker."""
+    """The maximum of non-negative values. Their bits sort in the same order, and compare faster."""
     bits, most = series.view(np.int32), np.int32(0)
     for step in range(len(bits)):
         most = max(most, bits[step])

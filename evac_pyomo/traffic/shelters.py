@@ -8,23 +8,23 @@ from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.instance.data import Instance
 from evac_pyomo.network.routing import routes_to
 
-FULL = 1e-9  # vehicles of room
+FULL = 1e-9  # a site with less room than this, in vehicles, is full
 
 
 @dataclass(frozen=True, eq=False)
 class Overflow:
-    """What befalls those whose `first` choice is each site, by their period. Amounts are vehicles."""
+    """What happens to those whose `first` choice is each site, by period. Amounts are vehicles."""
 
     hours: Floats  # [first, period] driven from site to site, on average
-    turned_away: Floats  # [first, period] the share that it has no room for
-    to_exits: Floats  # [first, period, site] the share that gives up there
-    wanting: Floats  # [first, period]
+    turned_away: Floats  # [first, period] the share that the first choice has no room for
+    to_exits: Floats  # [first, period, site] the share that leaves that site for the exits
+    wanting: Floats  # [first, period] the demand
     taken_in: Floats  # [site]
 
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """The nodes that have shelters. Those at one node share their places."""
+    """The nodes that have shelters. Shelters at one node pool their capacity."""
 
     node: Ints  # [site]
     room: Floats  # [site] vehicles; infinite where a capacity is not known
@@ -38,20 +38,20 @@ class Sites:
         people = np.bincount(
             site, np.where(np.isnan(places.capacity), np.inf, places.capacity)[places.is_shelter]
         )
-        to_site = np.array([routes_to(network, node[[own]]).cost for own in range(len(node))]).T
+        to_site = np.array([routes_to(network, node[[end]]).cost for end in range(len(node))]).T
         first, hours = to_site[homes].argmin(axis=1), to_site[node]
         # Where no road leads on from a shelter, people go straight from home to the next one.
-        for own in np.unique(first[np.isfinite(to_site[homes].min(axis=1))]):
-            from_homes = to_site[homes[first == own]]
-            from_homes = from_homes[np.isfinite(from_homes[:, own])]
-            further = (from_homes - from_homes[:, [own]]).mean(axis=0)
-            hours[own] = np.where(np.isinf(hours[own]), further, hours[own])
+        for start in np.unique(first[np.isfinite(to_site[homes].min(axis=1))]):
+            from_homes = to_site[homes[first == start]]
+            from_homes = from_homes[np.isfinite(from_homes[:, start])]
+            further = (from_homes - from_homes[:, [start]]).mean(axis=0)
+            hours[start] = np.where(np.isinf(hours[start]), further, hours[start])
         return cls(node, people / instance.settings.traffic.persons_per_vehicle, first, hours)
 
     def fill(self, vehicles: Floats, must_keep: Bools, has_exits: bool) -> Overflow:
-        """Period by period, from [zone, period]. Those who come together share the last places.
+        """Fill the sites period by period with `vehicles[zone, period]`. The last places are shared pro rata.
 
-        A site `must_keep` all who come in the periods when it is cut off; [site, period].
+        Where `must_keep[site, period]`, the site is cut off and admits all who come.
         """
         count, periods = len(self.node), vehicles.shape[1]
         wanting = np.zeros((count, periods))

@@ -13,21 +13,21 @@ from evac_pyomo.traffic.series import fill, greatest
 from evac_pyomo.traffic.state import Load
 
 UNREACHED = np.float32(1e30)
-BETTER = np.float32(1 - 2e-5)  # a smaller gain is rounding
+IMPROVEMENT = np.float32(1 - 2e-5)  # a smaller gain is rounding
 ABOVE = np.float32(1 + 1e-6)
 
 
 class Labels(NamedTuple):
-    """Over some of the steps, the last of which stands for all later time."""
+    """Shortest-path labels over a window of steps, the last of which stands for all later time."""
 
     first: int  # step
     cost: Floats  # [node, step] of the best route
     link: Ints  # [node, step] its first link
-    # Under BPR a delay can fall faster than the clock runs, and then it would pay to drive in circles.
-    # So a link may be taken only to a node of lower rank in the same step. The rank is the cost, raised
-    # to just above the rank of the next node; where first in is first out, it rules nothing out.
+    # BPR can violate first in, first out (FIFO), and then driving in a cycle would pay. So a link may be
+    # taken only to a node of lower rank in the same step. The rank is the cost, raised to just above the next
+    # node's rank. Under FIFO this rules nothing out.
     rank: Floats  # [node, step]
-    has_won: Bools  # [link] False if it is the best in no step
+    has_won: Bools  # [link] False if it is never the best link
 
 
 def shortest_paths(graph: Graph, load: Load, target: int, window: range, memory: Memory) -> Labels:
@@ -74,14 +74,14 @@ def _correct_labels(
     tried_at: Ints,  # [link]
     via: Floats,  # scratch
 ) -> None:
-    """Nearest nodes first, until no link improves any step."""
+    """Label correcting, nearest nodes first, until no link improves any step."""
     clock, before = 1, 0
     while clock > before:
         before = clock
         for node in order:
             start, stop = roads.out_start[node], roads.out_start[node + 1]
             for position in range(start - 1, stop):
-                # The free-flow link goes first: it wins ties, and lets most others be ruled out unseen.
+                # The free-flow link goes first: it wins ties, and its cost prunes most of the others.
                 number = free_link[node] if position < start else roads.out_links[position]
                 link = roads.links[number]
                 if changed_at[link.head] <= tried_at[number]:
@@ -104,11 +104,11 @@ def _correct_labels(
 def _improve(via: Floats, next_rank: Floats, link: np.int32, cost: Floats, best: Ints, rank: Floats) -> bool:
     gains = np.int32(0)
     for step in range(len(via)):
-        gains |= (via[step] < cost[step] * BETTER) & (next_rank[step] <= rank[step])
+        gains |= (via[step] < cost[step] * IMPROVEMENT) & (next_rank[step] <= rank[step])
     if not gains:
         return False
     for step in range(len(via)):
-        better = (via[step] < cost[step] * BETTER) & (next_rank[step] <= rank[step])
+        better = (via[step] < cost[step] * IMPROVEMENT) & (next_rank[step] <= rank[step])
         cost[step] = via[step] if better else cost[step]
         best[step] = link if better else best[step]
         rank[step] = max(via[step], next_rank[step] * ABOVE) if better else rank[step]

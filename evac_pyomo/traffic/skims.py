@@ -11,7 +11,7 @@ from evac_pyomo.traffic.equilibrium import Equilibrium
 from evac_pyomo.traffic.memory import Memory
 from evac_pyomo.traffic.risk_ahead import BANDS, RiskySteps, risky_steps
 
-TIMES = RiskySteps(0, 1, np.zeros((0, 0), np.float32), np.zeros(0, np.float32))  # asks for times instead
+TIMES = RiskySteps(0, 1, np.zeros((0, 0), np.float32), np.zeros(0, np.float32))  # asks for times, not risks
 
 
 class Skims(NamedTuple):

@@ -21,16 +21,16 @@ class Demand(NamedTuple):
 
 
 class Routes(NamedTuple):
-    """Who goes which way. Few links serve any one target, so those that do are given a row as needed."""
+    """Splitting shares by target. Few links serve any one target, so only those that do are given a row."""
 
     row: Ints  # [target, link], or -1
     rows_used: Ints  # [1]
-    choices: Ints  # [target, node] how many of its links out have a row
+    choices: Ints  # [target, node] how many of the links out of it have a row
     outflow: Floats  # [row, step] vehicles leaving the link
     # The next three are kept only where a node has more than one choice.
     share: Floats  # [row, step] of the vehicles at the link's tail, those that take it
     proposed: Floats  # the next iteration's `share`
-    pace: Floats  # how boldly `share` moves; negative if the link was last the best
+    pace: Floats  # the step size of `share`; negative if the link was the best in the last iteration
 
 
 class Load(NamedTuple):
@@ -61,7 +61,7 @@ def free_flow_routes(graph: Graph, demand: Demand, steps: int, memory: Memory) -
 
 
 def empty_load(graph: Graph, steps: int, memory: Memory) -> Load:
-    """With the waits at closed links."""
+    """A load with no flow, whose only delays are the waits at closed links."""
     links = graph.roads.links
     inflow, delay = memory.zeros("load", (2, len(links), steps))
     waits, closing = waits_by_step(graph.roads.timetables, steps), np.flatnonzero(links["closes"])
