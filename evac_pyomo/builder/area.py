@@ -60,7 +60,7 @@ def as_in_2020(counties: Sequence[str], present: Collection[str], notes: list[st
 
 
 def counties_of(ids: Sequence[str]) -> list[str]:
-    """A census tract's id begins with its county's."""
+    """The county code that begins each census tract's id."""
     return [zone_id[:COUNTY_DIGITS] for zone_id in ids]
 
 
@@ -74,7 +74,7 @@ def refuse_several_coasts(ids: Sequence[str], lon: Floats, lat: Floats) -> None:
         fcluster(single(cells * CELL_KM), APART_KM, "distance")[cell.ravel()],
         np.array(counties_of(ids)),
     )
-    parts = sorted({tuple(np.unique(codes[coast == own]).tolist()) for own in np.unique(coast)})
+    parts = sorted({tuple(np.unique(codes[coast == label]).tolist()) for label in np.unique(coast)})
     if len(parts) > 1 and sum(map(len, parts)) == len(set(codes)):  # one county's outliers stay with it
         told = "; ".join(listing(part, 10) for part in parts)
         problem = (

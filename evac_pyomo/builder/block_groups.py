@@ -18,7 +18,7 @@ from evac_pyomo.errors import Findings
 from evac_pyomo.geography import distance_km, nearest
 from evac_pyomo.tables.ids import UNKNOWN, find_ids
 
-AROUND_KM = 50.0  # the neighbours' block groups are kept this far, to tell where the region ends
+AROUND_KM = 50.0  # neighbouring block groups are kept this far out, to tell where the region ends
 SPREAD = 8  # points along a side of a zone that is split by area
 DIVIDING_KM = 5.0  # assumed: people who live across this much water do not leave by the same road
 
@@ -75,11 +75,14 @@ def read_block_groups(
         codes, closest = table["zone"], nearest(x, y, lon, lat)
         kept = (distance_km(x, y, lon[closest], lat[closest]) <= AROUND_KM) | pd.Index(codes).isin(zones.ids)
         kept &= people > 0
-        given = [find_ids(codes[kept].tolist(), zones.ids)[0], *(own[kept] for own in (people, x, y, height))]
+        given = [
+            find_ids(codes[kept].tolist(), zones.ids)[0],
+            *(column[kept] for column in (people, x, y, height)),
+        ]
         if (given[0] == UNKNOWN).all():  # they are parts of some other zones
-            given = [own[:0] for own in given]
+            given = [column[:0] for column in given]
     bare = np.setdiff1d(np.arange(len(lon)), given[0])
-    whole = (own[bare] for own in vars(BlockGroups.one_each(zones)).values())
+    whole = (column[bare] for column in vars(BlockGroups.one_each(zones)).values())
     return BlockGroups(*(np.append(*pair) for pair in zip(given, whole, strict=True)))
 
 
@@ -88,12 +91,12 @@ def split_by_water(census: Census, land: LandMasses) -> Census:
     groups = census.groups
     mass = land.at(groups.lon, groups.lat)
     by_zone = (_parts(groups.of(zone), mass, groups, land) for zone in range(len(census.rows.ids)))
-    parts = {zone: own for zone, own in enumerate(by_zone) if len(own) > 1}
+    parts = {zone: zone_parts for zone, zone_parts in enumerate(by_zone) if len(zone_parts) > 1}
 
     def cut(zone: int, outline: shapely.Geometry) -> list[shapely.Geometry]:
         polygons = shapely.get_parts(outline)
         homes = [
-            shapely.multipoints(np.column_stack([groups.lon[own], groups.lat[own]])) for own in parts[zone]
+            shapely.multipoints(np.column_stack([groups.lon[part], groups.lat[part]])) for part in parts[zone]
         ]
         whose = shapely.distance(polygons[:, None], homes).argmin(axis=1)
         return [shapely.union_all(polygons[whose == part]) for part in range(len(homes))]
@@ -104,25 +107,25 @@ def split_by_water(census: Census, land: LandMasses) -> Census:
 def split(
     census: Census, parts: dict[int, list[Ints]], cut: Cut, what: str
 ) -> tuple[Census, dict[int, list[int]]]:
-    """Each zone's `parts` of block groups become zones; and their numbers. All but the first add a letter."""
+    """Make each of a zone's `parts` a zone, and return their numbers. Later parts' ids gain a letter."""
     rows, groups, outlines = census.rows, census.groups, dict(census.outlines)
     zone, parents, ids, numbers = groups.zone.copy(), [*range(len(rows.ids))], [*rows.ids], {}
-    for parent, own in parts.items():
-        numbers[parent] = [parent, *range(len(ids), len(ids) + len(own) - 1)]
-        parents += [parent] * (len(own) - 1)
+    for parent, zone_parts in parts.items():
+        numbers[parent] = [parent, *range(len(ids), len(ids) + len(zone_parts) - 1)]
+        parents += [parent] * (len(zone_parts) - 1)
         unused = (name for letter in ascii_lowercase[1:] if (name := ids[parent] + letter) not in ids)
-        ids += [*islice(unused, len(own) - 1)]
+        ids += [*islice(unused, len(zone_parts) - 1)]
         if ids[parent] in outlines:
             pieces = zip(numbers[parent], cut(parent, outlines.pop(ids[parent])), strict=True)
             outlines |= {ids[number]: _polygons(piece) for number, piece in pieces if piece.area}
 
     divided = rows.repeated(np.array(parents), ids)
     values = divided.table.values
-    for parent, own in parts.items():
-        shares = np.cumsum([0, *(groups.people[part].sum() for part in own)])
+    for parent, zone_parts in parts.items():
+        shares = np.cumsum([0, *(groups.people[part].sum() for part in zone_parts)])
         for key in values.keys() & {"population", "visitors"}:
             values[key][numbers[parent]] = np.diff(np.round(values[key][parent] * shares / shares[-1]))
-        for number, part in zip(numbers[parent], own, strict=True):
+        for number, part in zip(numbers[parent], zone_parts, strict=True):
             zone[part] = number
             if "number" in values and values["number"][number]:
                 values["number"][number] += ids[number].removeprefix(ids[parent])
@@ -143,12 +146,14 @@ def by_area(census: Census, wanted: Bools, land: LandMasses) -> BlockGroups:
             continue
         west, south, east, north = outline.bounds
         grid = np.meshgrid(west + along * (east - west), south + along * (north - south))
-        lon, lat = (own[shapely.contains_xy(outline, *grid) & land.covers(*grid)] for own in grid)
+        lon, lat = (axis[shapely.contains_xy(outline, *grid) & land.covers(*grid)] for axis in grid)
         if len(lon):
-            kept[own := groups.of(zone)] = False
-            people = np.full(len(lon), groups.people[own].sum() / len(lon))
+            kept[members := groups.of(zone)] = False
+            people = np.full(len(lon), groups.people[members].sum() / len(lon))
             added.append((np.full(len(lon), zone), people, lon, lat, lon * np.nan))
-    given = (own[kept] for own in (groups.zone, groups.people, groups.lon, groups.lat, groups.elevation_m))
+    given = (
+        column[kept] for column in (groups.zone, groups.people, groups.lon, groups.lat, groups.elevation_m)
+    )
     return BlockGroups(*map(np.concatenate, zip(given, *added, strict=True)))
 
 
@@ -158,10 +163,10 @@ def _polygons(shape: shapely.Geometry) -> shapely.Geometry:
     return shapely.union_all(parts[shapely.area(parts) > 0])
 
 
-def _parts(own: Ints, mass: Ints, groups: BlockGroups, land: LandMasses) -> list[Ints]:
+def _parts(members: Ints, mass: Ints, groups: BlockGroups, land: LandMasses) -> list[Ints]:
     """The block groups by land mass, largest first. Masses with little water between them stay together."""
     parts: list[Ints] = []
-    by_mass = [own[mass[own] == each] for each in np.unique(mass[own])]
+    by_mass = [members[mass[members] == land_mass] for land_mass in np.unique(mass[members])]
     for part in sorted(by_mass, key=lambda part: -groups.people[part].sum()):
         for at, other in enumerate(parts):
             here, there = (pair.ravel() for pair in np.meshgrid(part, other))

@@ -32,8 +32,8 @@ from evac_pyomo.storm.nhc import NoAnswer, is_remote, local_forecast
 from evac_pyomo.tables.text import in_any_case, listing
 from evac_pyomo.tables.toml_file import validate
 
-# Assumed. A shelter this near a zone shares its fate, and is shut at this chance of a flood. One in zone A is
-# shut unless its ground is this high.
+# Assumed. A shelter within `AMONG_KM` of a zone is shut if that zone floods with `WET_CHANCE` or more, or is
+# in level A and lower than `HIGH_GROUND_M`.
 AMONG_KM, WET_CHANCE, HIGH_GROUND_M = 5.0, 0.05, 5.0
 SCREENING = "Wind, surge and rain come from built-in models, fit for screening. They leave out river floods."
 
@@ -102,7 +102,7 @@ def _with_source(region: Region, forecast: Path) -> Region:
 def _with_forecast(
     recipe: Recipe, data: str | Path | None, given: str | Path | None, downloads: Downloads
 ) -> tuple[Recipe, Path, bool]:
-    """The recipe as it suits the forecast, the forecast's file, and whether that is not the recipe's own."""
+    """The recipe adapted to the forecast, the forecast's file, and whether it replaces the recipe's."""
     storm, folder = recipe.storm, recipe.paths_start(data)
     try:
         path = forecast_path(storm, folder, given)
@@ -112,7 +112,7 @@ def _with_forecast(
         except InputError as more:
             raise InputError(f"{error}\n\n{more}") from None
         raise
-    if is_remote(given):  # which names its storm
+    if is_remote(given):  # a remote name already picks the storm
         recipe = recipe.model_copy(update={"storm": storm.model_copy(update={"storm": None})})
     if (
         not storm.forecast
@@ -120,9 +120,8 @@ def _with_forecast(
         or path.resolve() == (folder / storm.forecast).resolve()
     ):
         return recipe, path, False
-    untitled = recipe.instance.model_copy(
-        update={"name": "", "description": ""}
-    )  # for it may be another storm
+    # The forecast may be of another storm, which the recipe's title would misname.
+    untitled = recipe.instance.model_copy(update={"name": "", "description": ""})
     return recipe.model_copy(update={"instance": untitled}), path, True
 
 
@@ -204,7 +203,8 @@ def dry_destinations(region: Region, scenarios: Scenarios, notes: list[str]) -> 
         f"Shelters in zone A, or on ground that this storm may flood, stay shut ({shut.sum():,}): {names}."
     )
     parts = (
-        tuple(compress(own, ~shut)) if isinstance(own, tuple) else own[~shut] for own in vars(places).values()
+        tuple(compress(column, ~shut)) if isinstance(column, tuple) else column[~shut]
+        for column in vars(places).values()
     )
     return Destinations(*parts)  # type: ignore[arg-type]
 
@@ -229,7 +229,7 @@ def forecast_path(storm: Storm, data: Path, forecast: str | Path | None) -> Path
 
 
 def _adcirc_files(storm: Storm, ensemble: Ensemble, data: Path) -> list[Path]:
-    """One for each member, or none where the recipe asks for the built-in surge."""
+    """One ADCIRC file for each member, or none where the recipe asks for the built-in surge."""
     if not storm.adcirc:
         return []
     cycle = f"{ensemble.start:{CYCLE_FORMAT}}"

@@ -9,7 +9,7 @@ from evac_pyomo.hazard.coast import Plane
 from evac_pyomo.network.graph import Network
 from evac_pyomo.network.routing import routes_from, routes_to
 
-DETOUR = 1.1  # assumed: beyond the surroundings, roads are kept that reach an exit in this much of the time
+DETOUR = 1.1  # assumed: outside the surroundings, keep routes to an exit within this factor of the quickest
 GATHER_KM = 3.0  # assumed: about as far as a tract's people live from its centre
 LONGEST_LINK_KM = 10.0  # risk is judged, and maps are drawn, by a link's ends
 

@@ -23,8 +23,8 @@ COLUMNS = ["id", "name", "node", "capacity"]
 def read_destinations(
     recipe: Recipe, zones: Zones, roads: RoadMap, exits: Exits, data: Path, findings: Findings
 ) -> Destinations:
-    lists = [own for own in (recipe.shelters, recipe.shelters and recipe.shelters.also) if own]
-    found = [_shelters(own, recipe.region, zones, roads, data, findings) for own in lists]
+    lists = [source for source in (recipe.shelters, recipe.shelters and recipe.shelters.also) if source]
+    found = [_shelters(source, recipe.region, zones, roads, data, findings) for source in lists]
     shelters = _merged(*found) if len(found) > 1 else found[0] if found else pd.DataFrame(columns=COLUMNS)
     ids, names, node, capacity = (shelters[name].tolist() for name in COLUMNS)
     if not ids:
@@ -71,7 +71,7 @@ def _shelters(
 
 
 def _merged(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
-    """The second's rows are buildings, which add up to sites. A site in both has the larger capacity."""
+    """The second list's buildings are summed by site. A site in both lists takes the larger capacity."""
     if not len(second):
         return first
     by_site = second.groupby([second["name"].str.casefold(), "node"], sort=False)
@@ -79,7 +79,7 @@ def _merged(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
     sites = sites.assign(capacity=by_site["capacity"].sum(min_count=1).to_numpy(), id="also-" + sites["id"])
     if not len(first):
         return sites
-    (lon, lat), (their_lon, their_lat) = (own[["lon", "lat"]].to_numpy().T for own in (sites, first))
+    (lon, lat), (their_lon, their_lat) = (table[["lon", "lat"]].to_numpy().T for table in (sites, first))
     twin = nearest(lon, lat, their_lon, their_lat)
     is_listed = distance_km(lon, lat, their_lon[twin], their_lat[twin]) <= SAME_SITE_KM
     theirs = np.bincount(twin[is_listed], sites["capacity"][is_listed].fillna(0), len(first))

@@ -23,16 +23,15 @@ from evac_pyomo.tables.ids import UNKNOWN, find_ids
 EXIT_WITHIN_KM = 10.0
 # All assumed.
 CHOICE_HOURS = 1.0  # a drive this much longer draws 1/e as many trips
-INTERIOR_KM_AN_HOUR = (
-    200.0  # once inland, this much further to the interior weighs as an hour. Many stop short
-)
-BYWAY_KMH = 20.0  # away from the sea, in a straight line
-SHORE_KM, FREEWAY = 5.0, 4000.0  # a road this near the sea is a main one only with this capacity
+# Once inland, this much further from the interior costs one hour. It is fast, as many trips stop short.
+INTERIOR_KM_AN_HOUR = 200.0
+BYWAY_KMH = 20.0  # straight-line speed inland, where the roads end too soon
+SHORE_KM, FREEWAY = 5.0, 4000.0  # within SHORE_KM of the sea, a main road needs a freeway's capacity
 HAMLET_PEOPLE = 100  # a zone with fewer does not widen the surroundings
 FURTHEST_KM = 200.0  # a road that is not inland this far beyond the surroundings is no exit
 MEETING_KM = 20.0  # an exit that leads into another this soon is part of it
-KEPT_UP_KM = 10.0  # a main road stays one this far beyond the edge
-# The traffic's work grows with their number. So many of the best are kept, and one more for so many people.
+KEPT_UP_KM = 10.0  # a main road must keep its capacity this far beyond the edge
+# Each exit adds to the traffic's work, so keep the best `USUAL_EXITS`, plus one per `PEOPLE_PER_EXIT`.
 USUAL_EXITS, PEOPLE_PER_EXIT, LEAST_SHARE = 5, 1_000_000, 0.04
 DIRECTIONS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
 
@@ -62,7 +61,7 @@ def find_exits(area: Area, network: Network, zones: Zones, land: Outline, towns:
     km, sea_km = road_km(network, settled), np.zeros(len(network.lon))
     reached = km <= area.roads_km + FURTHEST_KM
     sea_km[reached] = land.shore_km(network.lon[reached], network.lat[reached])
-    # Roads may end before they are well inland. From half way, the rest is taken to be by slow ones.
+    # Roads may end before they are well inland. If they get half way, byways are assumed for the rest.
     short_km = np.maximum(min(area.inland_km, np.quantile(sea_km[reached], 0.9)) - sea_km, 0)
     inland = reached & (short_km <= sea_km)
     # Where the roads end sooner than `roads_km`, the exits are as far out as they go.
@@ -94,8 +93,8 @@ def find_exits(area: Area, network: Network, zones: Zones, land: Outline, towns:
 
     # A road that keeps to the shore leads only into the next town's evacuation, unless it is a freeway.
     on_shore = [
-        sea_km[network.head[_under_one_name(network, own, onward)]].max() < SHORE_KM
-        for own in leaving.tolist()
+        sea_km[network.head[_under_one_name(network, link, onward)]].max() < SHORE_KM
+        for link in leaving.tolist()
     ]
     is_main = np.where(on_shore, keeps(max(FREEWAY, area.main_road_capacity)), keeps(area.main_road_capacity))
     by_all = shares(np.arange(len(leaving)))
@@ -110,7 +109,7 @@ def find_exits(area: Area, network: Network, zones: Zones, land: Outline, towns:
 
 
 def _distinct(network: Network, links: Ints, onward: Routes) -> Ints:
-    """The positions of those that are not an earlier one again: winding over the edge, or running into it."""
+    """The positions of the links that neither join an earlier exit nor are its road crossing again."""
     past, names = network.head[links], [_road_name(network, link) for link in links]
     plane = Plane.around(network.lon[past], network.lat[past])
     start, end = (plane.km(network.lon[nodes], network.lat[nodes]) for nodes in (network.tail[links], past))
@@ -132,7 +131,8 @@ def _distinct(network: Network, links: Ints, onward: Routes) -> Ints:
 
     kept: list[int] = []
     for one in range(len(links)):
-        kept += [one] * (not any(is_again(one, other) for other in kept))
+        if not any(is_again(one, other) for other in kept):
+            kept.append(one)
     return np.array(kept)
 
 
@@ -141,7 +141,10 @@ def _under_one_name(network: Network, link: int, onward: Routes) -> list[int]:
     name = _road_name(network, link)
     return [
         link,
-        *takewhile(lambda own: name and _road_name(network, own) == name, onward.links(network.head[link])),
+        *takewhile(
+            lambda next_link: name and _road_name(network, next_link) == name,
+            onward.links(network.head[link]),
+        ),
     ]
 
 

@@ -19,7 +19,7 @@ from evac_pyomo.instance.data import Zones
 def with_facilities(
     zones: Zones, sources: Mapping[Any, FacilitySource], roads: RoadMap, data: Path, findings: Findings
 ) -> tuple[Zones, Ints]:
-    """And [zone] the zone of homes that each lies nearest to, whose county and ground it takes."""
+    """The zones with the facilities, and [zone] the nearest zone of homes, for its county and ground."""
     homes, hosts = zones, list[Ints]([np.arange(len(zones.ids))])
 
     def km_from_homes(lon: Floats, lat: Floats) -> Floats:
@@ -42,7 +42,8 @@ def with_facilities(
             host,
             ids=[f"{kind}-{id_}" for id_ in rows.ids],
             names=[
-                own or id_ for own, id_ in zip(rows.table.values.get("name", rows.ids), rows.ids, strict=True)
+                name or id_
+                for name, id_ in zip(rows.table.values.get("name", rows.ids), rows.ids, strict=True)
             ],
             order_groups=[""] * count,
             levels=[""] * count,
@@ -58,11 +59,11 @@ def with_facilities(
     return zones, np.concatenate(hosts)
 
 
-def _extended(zones: Zones, like: Ints, **own: Any) -> Zones:
+def _extended(zones: Zones, like: Ints, **given: Any) -> Zones:
     longer: dict[str, Any] = {}
     for name in (field.name for field in fields(zones)):
         if isinstance(values := getattr(zones, name), tuple) and values:
-            longer[name] = (*values, *own.get(name, (values[zone] for zone in like)))
+            longer[name] = (*values, *given.get(name, (values[zone] for zone in like)))
         elif isinstance(values, np.ndarray):
-            longer[name] = np.append(values, own.get(name, values[like]))
+            longer[name] = np.append(values, given.get(name, values[like]))
     return replace(zones, **longer)

@@ -27,7 +27,9 @@ def read_polygons(
 
 def property_of(features: list[Feature], name: str, key: str, file: str) -> list[str]:
     """[feature] as text. Its name may be in any case, for a shapefile's are often in capitals."""
-    rows = [{str(own).casefold(): value for own, value in properties.items()} for properties, _ in features]
+    rows = [
+        {str(field).casefold(): value for field, value in properties.items()} for properties, _ in features
+    ]
     values = [row.get(name.casefold()) for row in rows]
     texts = [
         "" if value is None or value != value else str(value).strip().removesuffix(".0") for value in values
@@ -46,5 +48,7 @@ def as_table(path: Path) -> str | None:
     points = shapely.centroid(np.array([shape for _, shape in features], dtype=object))
     table = pd.DataFrame([properties for properties, _ in features], dtype=object)
     for name, values in (("longitude", shapely.get_x(points)), ("latitude", shapely.get_y(points))):
-        table = table.drop(columns=[own for own in table if own.lower() == name]).assign(**{name: values})
+        table = table.drop(columns=[field for field in table if field.lower() == name]).assign(
+            **{name: values}
+        )
     return table.to_csv(index=False, lineterminator="\n")

@@ -64,7 +64,7 @@ def read_gmns_roads(folder: Path, classes: Mapping[str, RoadClass], findings: Fi
 
 
 def _rows(network: Network, links: Table) -> Ints:
-    """[link] its row. The way back along a two-way road has a new id, and follows the way out."""
+    """[link] its row in the file. A two-way road's reverse link has a new id, and follows the forward one."""
     row_of = {link_id: row for row, link_id in enumerate(links["link_id"])}
     return np.maximum.accumulate(
         np.array([row_of.get(link_id, 0) for link_id in network.link_ids], dtype=int)

@@ -18,18 +18,16 @@ from evac_pyomo.network.graph import Network
 # All assumed.
 BESIDE_KM = 1.5  # a road this near serves a zone whatever lies between, for shores are drawn roughly
 DRY_KM = 0.3  # this little water is a creek, or an error in the shore
-JOIN_KM, JOIN_KMH = (
-    10.0,
-    40.0,
-)  # a scrap of road this near the rest is joined to it by streets that are missing
+# A detached piece of road this near the rest is joined to it by an assumed street of this speed.
+JOIN_KM, JOIN_KMH = 10.0, 40.0
 BRIDGE_CAPACITY = 1000.0  # one lane each way
-# The widest water that a bridge which the file lacks may span: if it has county roads, and if it has none.
+# The widest water that an assumed bridge may span, by whether the file has county roads.
 BRIDGE_KM = {True: 1.0, False: 5.0}
 FERRY_KMH, BOARDING_MINUTES = 20.0, 15.0
-FEWEST_PEOPLE = 50  # fewer, on an island that no road reaches, start from the nearest that is connected
-LONG_WAY_ROUND = 3.0  # times the distance to a road across the water
+FEWEST_PEOPLE = 50  # a smaller zone on an island with no road starts from the nearest connected road
+LONG_WAY_ROUND = 3.0  # a detour is too long at this multiple of the distance to a road across the water
 QUAY_KM = 10.0  # a ferry's end is this near a road
-CANDIDATES = 30  # of the nodes nearest a zone, the first that it can reach dry is taken
+CANDIDATES = 30  # how many of the nodes nearest a zone are tried for one that it can reach over land
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +36,7 @@ class Crossing:
 
     kind: Literal["street", "bridge", "ferry"]
     zones: Bools
-    nodes: Ints  # of their own scrap of road
+    nodes: Ints  # the detached piece of road that was joined
     ferries: Sequence[Ferry] = ()
     is_assumed: bool = True
     water_km: float = 0.0
@@ -46,7 +44,7 @@ class Crossing:
 
 @dataclass(eq=False)
 class Joining:
-    """The roads, as they grow until every zone's `node` is one of their core."""
+    """The roads, which gain links until every zone's `node` is in their connected core."""
 
     roads: RoadMap
     land: LandMasses
@@ -60,17 +58,17 @@ class Joining:
         node_mass, (x, y, mass, people) = land.at(network.lon, network.lat), _starts(land, lon, lat, groups)
         (node, km), connected = roads.closest(x, y, among=usable), roads.closest(x, y)[0]
         mainland, added = land.largest, dict[int, tuple[int, float, float]]()
-        own, own_km = np.zeros(len(x), dtype=int), np.full(len(x), np.inf)
-        for each in np.intersect1d(mass, node_mass[usable]):
-            here, ashore = mass == each, np.flatnonzero(usable & (node_mass == each))
-            own[here], own_km[here] = _nearest_dry(network, land, x[here], y[here], ashore)
+        dry_node, dry_km = np.zeros(len(x), dtype=int), np.full(len(x), np.inf)
+        for land_mass in np.intersect1d(mass, node_mass[usable]):
+            here, ashore = mass == land_mass, np.flatnonzero(usable & (node_mass == land_mass))
+            dry_node[here], dry_km[here] = _nearest_dry(network, land, x[here], y[here], ashore)
         for zone in np.argsort(-people, kind="stable").tolist():
             if people[zone] < FEWEST_PEOPLE and mass[zone] != mainland:
                 node[zone] = connected[zone]
-            elif np.isfinite(own_km[zone]) and (
-                mass[zone] == mainland or not _is_long_way_round(own_km[zone], km[zone])
+            elif np.isfinite(dry_km[zone]) and (
+                mass[zone] == mainland or not _is_long_way_round(dry_km[zone], km[zone])
             ):
-                node[zone] = own[zone]
+                node[zone] = dry_node[zone]
             elif km[zone] > BESIDE_KM:
                 node[zone] = added.setdefault(mass[zone], (len(usable) + len(added), x[zone], y[zone]))[0]
         if added:
@@ -80,18 +78,20 @@ class Joining:
         return cls(roads, land, node)
 
     def join_all(self, *ferries: Sequence[Ferry]) -> None:
-        """One at a time, as an island may be reached through another. Earlier lists of ferries come first."""
+        """Join one piece at a time, as an island may be reached through another. Earlier `ferries` win."""
         mass = self.land.at(self.roads.network.lon, self.roads.network.lat)
         mainland = np.unique(mass[self.roads.core])
         while not (is_joined := self.roads.core[self.node]).all():
             piece = self.roads.pieces()
             stranded: list[Ints] = [
-                np.flatnonzero(piece == own) for own in np.unique(piece[self.node[~is_joined]])
+                np.flatnonzero(piece == label) for label in np.unique(piece[self.node[~is_joined]])
             ]
             # Streets come first, or a town that merely lacks one would be left to its ferry.
             if any(self._by_street(nodes, mass) for nodes in stranded):
                 continue
-            if not any(self._by_ferry(nodes, mass, own) for own in ferries for nodes in stranded):
+            if not any(
+                self._by_ferry(nodes, mass, ferry_list) for ferry_list in ferries for nodes in stranded
+            ):
                 self._by_assumption(stranded, mass, mainland)
 
     def _gap(self, nodes: Ints, among: Bools) -> tuple[int, int, float]:
@@ -100,7 +100,7 @@ class Joining:
         return int(nodes[km.argmin()]), int(other[km.argmin()]), float(km.min())
 
     def _by_street(self, nodes: Ints, mass: Ints) -> bool:
-        """If connected roads are on the same land. Where those are far, its zones start from them instead."""
+        """Join `nodes` to any connected roads on the same land. If those are far, move the zones there."""
         roads, zones = self.roads, np.isin(self.node, nodes)
         if not (alongside := roads.core & np.isin(mass, mass[nodes])).any():
             return False
@@ -114,9 +114,14 @@ class Joining:
             )[0]
             self.crossings.append(Crossing("street", zones, nodes[:0]))
         else:
-            own = roads.network.capacity[np.isin(roads.network.tail, nodes)]
+            capacity = roads.network.capacity[np.isin(roads.network.tail, nodes)]
             self._add(
-                start, end, "assumed connector", km, km / JOIN_KMH, own.min() if len(own) else BRIDGE_CAPACITY
+                start,
+                end,
+                "assumed connector",
+                km,
+                km / JOIN_KMH,
+                capacity.min() if len(capacity) else BRIDGE_CAPACITY,
             )
             self.crossings.append(Crossing("street", zones, nodes))
         return True
@@ -133,7 +138,7 @@ class Joining:
                 (start,), _ = roads.closest(lon[:1], lat[:1], on_island & (mass == here))
                 (end,), (km,) = roads.closest(lon[1:], lat[1:], ashore if ashore.any() else roads.core)
                 if km <= (QUAY_KM if ashore.any() else BESIDE_KM) and not any(
-                    _alike(ferry, own) for own in served.values()
+                    _alike(ferry, other) for other in served.values()
                 ):
                     served.setdefault((int(start), int(end)), ferry)
         for ends, ferry in served.items():
@@ -145,7 +150,7 @@ class Joining:
         return bool(served)
 
     def _by_assumption(self, stranded: list[Ints], mass: Ints, mainland: Ints) -> None:
-        """Across the narrowest water. An island that was itself joined on counts as twice as far."""
+        """Assume a bridge or ferry over the narrowest water. Another island counts as twice as far."""
         roads, network, straits = self.roads, self.roads.network, []
         for number, nodes in enumerate(stranded):
             for shore in np.setdiff1d(mass[roads.core], mass[nodes]).tolist():
@@ -164,7 +169,7 @@ class Joining:
             self._add(start, end, "assumed bridge", km, km / JOIN_KMH, BRIDGE_CAPACITY, is_crossing=True)
             self.crossings.append(Crossing("bridge", zones, nodes, water_km=water_km))
         else:
-            ends = tuple((float(network.lon[own]), float(network.lat[own])) for own in (start, end))
+            ends = tuple((float(network.lon[quay]), float(network.lat[quay])) for quay in (start, end))
             self._add_ferry(
                 start, end, ferry := Ferry.model_validate({"name": "assumed ferry", "between": ends})
             )
@@ -179,7 +184,7 @@ class Joining:
         )
         minutes = ferry.minutes or 60 * afloat / FERRY_KMH + BOARDING_MINUTES
         hours = minutes / 60 + (km - afloat) / JOIN_KMH
-        name = ferry.name + " ferry" * ("ferry" not in ferry.name.lower())
+        name = ferry.name if "ferry" in ferry.name.lower() else f"{ferry.name} ferry"
         self._add(start, end, name, km, hours, ferry.capacity, ferry.closing_wind_ms, is_crossing=True)
 
     def _add(
@@ -194,7 +199,9 @@ class Joining:
         is_crossing: bool = False,
     ) -> None:
         network, kind = self.roads.network, "connector" if np.isnan(closing_wind_ms) else "ferry"
-        id_ = f"{kind}-{network.node_ids[start]}" + f"-{network.node_ids[end]}" * (kind == "ferry")
+        id_ = f"{kind}-{network.node_ids[start]}"
+        if kind == "ferry":
+            id_ += f"-{network.node_ids[end]}"
         grown = with_road(network, id_, name, start, end, round(km, 4), hours, capacity, closing_wind_ms)
         self.roads = replace(roads := self.roads.grown(grown), is_crossing=roads.is_crossing.copy())
         self.roads.is_crossing[len(network.tail) :] = is_crossing
@@ -214,11 +221,14 @@ def _starts(
     lon, lat, mass, people = lon.copy(), lat.copy(), land.at(lon, lat), np.zeros(len(lon))
     group_mass, is_ashore = land.at(groups.lon, groups.lat), land.covers(lon, lat)
     for zone in range(len(lon)):
-        own = groups.of(zone)
-        masses, which = np.unique(group_mass[own], return_inverse=True)
-        most, people[zone] = masses[np.bincount(which, groups.people[own]).argmax()], groups.people[own].sum()
+        members = groups.of(zone)
+        masses, which = np.unique(group_mass[members], return_inverse=True)
+        most, people[zone] = (
+            masses[np.bincount(which, groups.people[members]).argmax()],
+            groups.people[members].sum(),
+        )
         if most != mass[zone] or not is_ashore[zone]:
-            largest = own[(groups.people[own] * (group_mass[own] == most)).argmax()]
+            largest = members[(groups.people[members] * (group_mass[members] == most)).argmax()]
             lon[zone], lat[zone], mass[zone] = groups.lon[largest], groups.lat[largest], most
     return lon, lat, mass, people
 
@@ -231,7 +241,7 @@ def _is_long_way_round(by_land_km: float, by_water_km: float) -> bool:
 def _nearest_dry(
     network: Network, land: LandMasses, lon: Floats, lat: Floats, among: Ints
 ) -> tuple[Ints, Floats]:
-    """[point] its node, and the km to the very nearest. A road across a river does not count as ashore."""
+    """[point] the nearest node with no river in between, and the km to the nearest node of all."""
     ranks = np.arange(1, min(CANDIDATES, len(among)) + 1)
     candidates = among[nearest(lon, lat, network.lon[among], network.lat[among], ranks)]
     node, wet = candidates[:, 0].copy(), np.arange(len(lon))

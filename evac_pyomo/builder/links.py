@@ -52,7 +52,7 @@ def two_way_network(
 
 
 def only_links(network: Network, links: Ints) -> Network:
-    """The nodes all stay."""
+    """The network with only these links, and all its nodes."""
     changes: dict[str, Any] = {name: getattr(network, name)[links] for name in LINK_NUMBERS}
     changes |= {name: tuple(getattr(network, name)[link] for link in links.tolist()) for name in LINK_TEXTS}
     return replace(network, **changes)

@@ -32,13 +32,19 @@ class Located:
     notes: tuple[str, ...]
 
     def fingerprints(self) -> list[object]:
-        """Of all that the region is read from, with the other files of a shapefile or of a GMNS folder."""
-        files = [in_any_case(table_file(self.folder / own.file)) for own in _filed(self.recipe) if own.file]
-        for shapefile in [own for own in files if own.suffix.lower() == ".shp"]:
-            files += [own for own in shapefile.parent.iterdir() if own.stem.lower() == shapefile.stem.lower()]
+        """Hashes of the region's input files, including the other files of a shapefile or a GMNS folder."""
+        files = [
+            in_any_case(table_file(self.folder / table.file)) for table in _filed(self.recipe) if table.file
+        ]
+        for shapefile in [path for path in files if path.suffix.lower() == ".shp"]:
+            files += [
+                path for path in shapefile.parent.iterdir() if path.stem.lower() == shapefile.stem.lower()
+            ]
         if self.recipe.roads.gmns:
             files += (self.folder / self.recipe.roads.gmns).glob("*")
-        return [(own.name, os.access(own, os.R_OK) and sha256(own)) for own in sorted(files) if own.is_file()]
+        return [
+            (path.name, os.access(path, os.R_OK) and sha256(path)) for path in sorted(files) if path.is_file()
+        ]
 
 
 def locate(
@@ -55,9 +61,9 @@ def locate(
         )
     recipe = _without_unused(recipe, is_downloading=data is None)
     tables = [name for name, _ in recipe if name in only or not only]
-    wanted = {own.published for name in tables for own in _filed(getattr(recipe, name)) if data is None} - {
-        ""
-    }
+    wanted = {
+        table.published for name in tables for table in _filed(getattr(recipe, name)) if data is None
+    } - {""}
     area = recipe.region
     if area:
         area = with_codes(area, downloads) if wanted else _with_local_codes(area, recipe, folder)
@@ -68,7 +74,7 @@ def locate(
     recipe = recipe.model_copy(update={name: _mapped(getattr(recipe, name), finder.found) for name in tables})
     finder.raise_missing(may_download=data is not None)
     if "ground" in wanted and "least_mean_m" not in (ground := recipe.hazards.ground).model_fields_set:
-        # These heights are of dry ground, so a low one is not put down to water.
+        # These heights are of dry ground, so a low one is real and not an effect of water in the mean.
         ground = ground.model_copy(update={"least_mean_m": ground.lowest_m})
         recipe = recipe.model_copy(update={"hazards": recipe.hazards.model_copy(update={"ground": ground})})
     return Located(
@@ -116,10 +122,12 @@ def _filed(value: Any) -> Iterator[Filed]:
 def _mapped(value: Any, change: Callable[[Filed], Filed | None]) -> Any:
     """With each table that names a file changed, the innermost first."""
     if isinstance(value, dict):
-        return {key: new for key, own in value.items() if (new := _mapped(own, change)) is not None}
+        return {key: new for key, nested in value.items() if (new := _mapped(nested, change)) is not None}
     if not (isinstance(value, Section) and any(_filed(value))):
         return value
-    value = value.model_copy(update={key: _mapped(own, change) for key, own in value if any(_filed(own))})
+    value = value.model_copy(
+        update={key: _mapped(nested, change) for key, nested in value if any(_filed(nested))}
+    )
     return change(value) if isinstance(value, Filed) else value
 
 
@@ -154,22 +162,23 @@ class _Finder:
             self.sources.append(record)
             return str(path)
         name = next(
-            (own for own in (table.file, table.fallback) if own and exists(self.folder / own)), table.file
+            (file for file in (table.file, table.fallback) if file and exists(self.folder / file)), table.file
         )
         if not (path := in_any_case(table_file(self.folder / name))).is_file():
-            read_bytes(path)  # which says what is wrong
+            read_bytes(path)  # raises an error that says what is wrong
         try:
             self.sources.append(Provenance("A file that the recipe names", Path(name).name, "", sha256(path)))
         except OSError:
             read_bytes(path)
-        self.notes += [table.credit] * bool(table.credit)
+        if table.credit:
+            self.notes.append(table.credit)
         return name
 
     def raise_missing(self, may_download: bool) -> None:
         if not self.missing:
             return
-        error = InputError([fault for _, own in self.missing for fault in own.faults])
-        lines = [str(own) for _, own in self.missing]
+        error = InputError([fault for _, failure in self.missing for fault in failure.faults])
+        lines = [str(failure) for _, failure in self.missing]
         if may_download and any(table.published for table, _ in self.missing):
             lines.append("Leave out --data to have the public files downloaded.")
         error.args = ("\n".join(dict.fromkeys(lines)),)
@@ -184,11 +193,13 @@ def _absent(table: Filed, file: str) -> Filed | None:
 
 
 def _credit(sources: list[Provenance]) -> list[str]:
-    credits = dict.fromkeys(f"{own.publisher} ({own.licence})" for own in sources if own.publisher)
-    notes = [f"Data from: {'; '.join(credits)}. sources.csv lists each file."] * bool(credits)
-    if any(own.publisher and urlsplit(own.address).hostname in LOOPBACK for own in sources):
+    credits = dict.fromkeys(
+        f"{source.publisher} ({source.licence})" for source in sources if source.publisher
+    )
+    notes = [f"Data from: {'; '.join(credits)}. sources.csv lists each file."] if credits else []
+    if any(source.publisher and urlsplit(source.address).hostname in LOOPBACK for source in sources):
         notes.append("Some of those files came from a server on this computer, not from their publishers.")
-    if any(own.licence == "ODbL" for own in sources):
+    if any(source.licence == "ODbL" for source in sources):
         notes.append(
             "Roads are © OpenStreetMap contributors. Their capacities, and a ferry's, are assumed by class."
         )

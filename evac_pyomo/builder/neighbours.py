@@ -26,11 +26,11 @@ TRIP_KM = 300.0  # calibrated: the mean trip in Ivan, whose lengths were about e
 # The rest are assumed.
 ONWARD_KMH = 90.0
 WITHIN_KM, ROAD_KM = 400.0, 30.0  # a neighbour is this near the region, and this near a road
-ROADS_KM = 650.0  # they are followed this far from it
+ROADS_KM = 650.0  # their trips are followed this far from the region
 COASTAL_KM, IN_ZONES = 25.0, 0.4  # a county centred this near the sea has this share in evacuation zones
-FEELS_KM = 50.0  # for choosing routes, 37% as many leave from this far inland as from the beach
-LEAVING, CAR_PEOPLE, SPAN_HOURS, ROUNDS = 0.5, 2.0, 24.0, 8  # the trial evacuation that spreads them
-CORRIDOR_KM = 200.0  # an exit's bottleneck lies within this of it
+FEELS_KM = 50.0  # in the trial evacuation, the share who leave falls as exp(−km inland / this)
+LEAVING, CAR_PEOPLE, SPAN_HOURS, ROUNDS = 0.5, 2.0, 24.0, 8  # the trial evacuation, which finds their routes
+CORRIDOR_KM = 200.0  # an exit's bottleneck lies within this distance of it
 FEWEST_PEOPLE = 1000.0
 
 
@@ -74,10 +74,10 @@ def find_surroundings(
     cars = LEAVING * people[near] * np.exp(-coast_km / FEELS_KM) / CAR_PEOPLE
     passing, routes = _assigned(network, node[near], cars, zones, land)
 
-    is_other = ~np.isin(np.array(rows.ids)[near], [*zones.county_fips, *(own[:5] for own in zones.ids)])
+    is_other = ~np.isin(np.array(rows.ids)[near], [*zones.county_fips, *(id_[:5] for id_ in zones.ids)])
     pressure = (cars * is_other) @ passing / network.capacity
     bottlenecks = sorted(
-        {_bottleneck(network, pressure, own, to_exits, routes) for own in exits.node.tolist()} - {-1}
+        {_bottleneck(network, pressure, end, to_exits, routes) for end in exits.node.tolist()} - {-1}
     )
     sharing = people[near] * is_other * np.minimum(passing[:, bottlenecks].sum(axis=1), 1)
     kept = np.argsort(-sharing, kind="stable")[: (sharing >= FEWEST_PEOPLE).sum()]
@@ -89,15 +89,15 @@ def find_surroundings(
         "Their numbers and their orders are estimated, and are not part of the plan."
     )
     coastal = kept[coast_km[kept] <= COASTAL_KM]
-    each, in_zones = np.append(kept, coastal), np.arange(len(kept) + len(coastal)) >= len(kept)
-    share = np.where(in_zones, IN_ZONES, 1 - IN_ZONES * np.isin(each, coastal))
+    counties, in_zones = np.append(kept, coastal), np.arange(len(kept) + len(coastal)) >= len(kept)
+    share = np.where(in_zones, IN_ZONES, 1 - IN_ZONES * np.isin(counties, coastal))
     neighbours = Zones.at_places(
-        names[each].tolist(),
-        lon[near][each],
-        lat[near][each],
-        (sharing[each] * share).round(),
-        coast_km=np.where(in_zones, 0, coast_km[each].round(1)),
-        counties=tuple(names[each]),
+        names[counties].tolist(),
+        lon[near][counties],
+        lat[near][counties],
+        (sharing[counties] * share).round(),
+        coast_km=np.where(in_zones, 0, coast_km[counties].round(1)),
+        counties=tuple(names[counties]),
         levels=tuple(np.where(in_zones, "A", "").tolist()),
     )
     ways_out = [link for node in exits.node.tolist() for link in to_exits.links(node)[:1]]

@@ -52,7 +52,7 @@ class OfficialZones:
             )
         kept.sort(key=lambda at: from_the_shore(letters[at]))
         columns = [shape for _, shape in features], letters, counties
-        return cls(source, *(np.array(own, dtype=object)[kept] for own in columns))
+        return cls(source, *(np.array(column, dtype=object)[kept] for column in columns))
 
     def at(self, lon: Floats, lat: Floats, afloat: Bools) -> tuple[Ints, Ints]:
         """[point] the polygon that holds it, and the nearest within reach. Where they overlap, the first."""
@@ -100,21 +100,21 @@ def with_letters(
         cure = "Give this region's evacuation zones, and check their `crs`"
         raise InputError(Fault(file, "no zone's centre lies in any of its polygons", cure))
     county = values.get("county", blank)
-    place = np.array(counties_of(rows.ids)) if "state" in values else county  # namesakes are not yet apart
+    place = np.array(counties_of(rows.ids)) if "state" in values else county  # county names may repeat
     people = np.bincount(zone, points.people[asked] * (inside != UNKNOWN), len(blank))
     # A neighbour's polygons may reach a little way over the county line.
     covered = [
-        own for own in set(place) if _is_covered(people[place == own], values["population"][place == own])
+        code for code in set(place) if _is_covered(people[place == code], values["population"][place == code])
     ]
     is_covered = np.isin(place, covered) & wanted
 
     letter, parts = np.full(len(points.zone), "", dtype=object), {}
     letter[asked] = np.append(official.letters, "")[near]
-    for own in np.flatnonzero(is_covered).tolist():
-        parts[own] = _by_letter(points, points.of(own), letter)
-        values["letter"][own] = next(iter(parts[own]))
-        values["letter_county"][own] = np.append(official.counties, "")[near[zone == own].max()]
-    held = {own for by_letter in parts.values() for own in by_letter}
+    for row in np.flatnonzero(is_covered).tolist():
+        parts[row] = _by_letter(points, points.of(row), letter)
+        values["letter"][row] = next(iter(parts[row]))
+        values["letter_county"][row] = np.append(official.counties, "")[near[zone == row].max()]
+    held = {held_letter for by_letter in parts.values() for held_letter in by_letter}
     _note_unheld(official, held, shapely.multipoints(np.column_stack([lon, lat])[is_covered[zone]]), notes)
     if not is_known and (bare := sorted(set(county[~is_covered].tolist()))):
         notes.append(f"{file} has no evacuation zones in {listing(bare, 20)}.")
@@ -148,22 +148,22 @@ def _is_covered(inside: Floats, people: Floats) -> bool:
     return bool(inside.sum() > SPILLED * people.sum())
 
 
-def _by_letter(points: BlockGroups, own: Ints, letter: np.ndarray) -> dict[str, Ints]:
+def _by_letter(points: BlockGroups, members: Ints, letter: np.ndarray) -> dict[str, Ints]:
     """A zone's points, the most populous letter first. A sliver joins the nearest letter."""
-    people = {each: points.people[own[letter[own] == each]].sum() for each in set(letter[own])}
+    people = {name: points.people[members[letter[members] == name]].sum() for name in set(letter[members])}
     ranked = sorted(people, key=from_the_shore)
     kept = [
-        each
-        for each in ranked
-        if people[each] >= min(LEAST_PART * sum(people.values()), max(people.values()))
+        name
+        for name in ranked
+        if people[name] >= min(LEAST_PART * sum(people.values()), max(people.values()))
     ]
-    joins = {each: min(kept, key=lambda to: abs(ranked.index(to) - ranked.index(each))) for each in ranked}
-    joined = np.array([joins[each] for each in letter[own]], dtype=object)
-    return {each: own[joined == each] for each in sorted(kept, key=lambda each: -people[each])}
+    joins = {name: min(kept, key=lambda to: abs(ranked.index(to) - ranked.index(name))) for name in ranked}
+    joined = np.array([joins[name] for name in letter[members]], dtype=object)
+    return {name: members[joined == name] for name in sorted(kept, key=lambda name: -people[name])}
 
 
 def _split(census: Census, parts: dict[int, dict[str, Ints]], official: OfficialZones) -> Census:
-    several = {zone: own for zone, own in parts.items() if len(own) > 1}
+    several = {zone: by_letter for zone, by_letter in parts.items() if len(by_letter) > 1}
     tree = shapely.STRtree(official.areas)
 
     def cut(zone: int, outline: shapely.Geometry) -> list[shapely.Geometry]:
@@ -182,12 +182,12 @@ def _split(census: Census, parts: dict[int, dict[str, Ints]], official: Official
 
     census, numbers = split(
         census,
-        {zone: [*own.values()] for zone, own in several.items()},
+        {zone: [*by_letter.values()] for zone, by_letter in several.items()},
         cut,
         "parts of zones that an evacuation zone's edge divides",
     )
-    for zone, own in several.items():
-        census.rows.table["letter"][numbers[zone]] = [*own]
+    for zone, by_letter in several.items():
+        census.rows.table["letter"][numbers[zone]] = [*by_letter]
     return census
 
 

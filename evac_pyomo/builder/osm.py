@@ -23,7 +23,7 @@ from evac_pyomo.network.graph import Network
 REACH_KM = {"tertiary": 15, "secondary": 45, "primary": 90, "trunk": 150, "motorway": 150}
 FERRY_KM = PLACE_KM = 90
 PLACES = ("city", "town", "village", "hamlet")
-RAMP_SPEED, RAMP_CAPACITY = 0.6, 1500.0  # assumed: of its road's speed; and the most vehicles a lane an hour
+RAMP_SPEED, RAMP_CAPACITY = 0.6, 1500.0  # assumed: a share of its road's speed; vehicles a lane an hour
 LONG_BRIDGE_KM = 0.3  # assumed: a shorter one crosses a ditch or a road, unless the land says otherwise
 PIECE_KM = 3.0  # a way with no junctions is cut this often, so that zones and exits have nodes to be at
 KMH_PER_MPH = 1.609344
@@ -214,9 +214,10 @@ def _speed_and_capacities(tags: Mapping[str, str], usual: RoadClass) -> tuple[fl
 
 
 def _least(text: str, lowest: float, highest: float) -> float:
-    """Of the plausible numbers in a tag such as "2;3" or "45 mph"; 0 if there is none."""
+    """The least plausible number in a tag such as "2;3" or "45 mph"; 0 if there is none."""
     return min(
-        (own for own in map(float, re.findall(r"\d+\.?\d*", text)) if lowest <= own <= highest), default=0
+        (number for number in map(float, re.findall(r"\d+\.?\d*", text)) if lowest <= number <= highest),
+        default=0,
     )
 
 

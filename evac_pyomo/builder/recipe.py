@@ -9,7 +9,7 @@ from evac_pyomo.errors import Fault, Findings, InputError
 from evac_pyomo.tables.toml_file import read_toml, validate
 
 FILE = "recipe.toml"
-BASES = Path(__file__).parent / "recipes"  # which any recipe may extend by name
+BASES = Path(__file__).parent / "recipes"  # the recipes that any other may extend by name
 ROAD_FORMS = ({"osm"}, {"gmns"}, {"nodes", "links"})  # which exclude each other
 OF_ONE_FILE = ("fallback", "published", "optional", "credit", "also")  # not inherited by a table's new file
 
@@ -31,7 +31,7 @@ def load_recipe(path: Recipe | str | Path | None, counties: Sequence[str] | str 
         )
     findings = Findings()
     recipe = validate(
-        Recipe, raw, " extending ".join(own.name for own in files) if path else "--county", findings
+        Recipe, raw, " extending ".join(file.name for file in files) if path else "--county", findings
     )
     if recipe is None:
         findings.raise_faults()
@@ -71,9 +71,11 @@ def _extended(inherited: dict[str, Any], raw: dict[str, Any]) -> dict[str, Any]:
 
 def _parent_path(name: str, file: Path) -> Path:
     """A recipe of the user's own comes before a base of the same name, but a data folder does not."""
-    own, bases = file.parent / name, {base.stem: base for base in BASES.glob("*.toml")}
-    if own.is_file() or ((own / FILE).is_file() and not (name in bases and (own / FILE).samefile(file))):
-        return own
+    beside, bases = file.parent / name, {base.stem: base for base in BASES.glob("*.toml")}
+    if beside.is_file() or (
+        (beside / FILE).is_file() and not (name in bases and (beside / FILE).samefile(file))
+    ):
+        return beside
     if name not in bases:
         cure = f"Give a path from this recipe's folder, or a base recipe: {', '.join(sorted(bases))}"
         raise InputError(Fault(file.name, f"it extends {name!r}, which does not exist", cure))
@@ -88,5 +90,7 @@ def _merged(base: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
             # These stay optional under another name, as their absence is always reported.
             stays = ("optional",) if key == "relief" or "key" in inner else ()
             dropped = set(OF_ONE_FILE).difference(stays) if "file" in value else ()
-            merged[key] = _merged({name: own for name, own in inner.items() if name not in dropped}, value)
+            merged[key] = _merged(
+                {name: setting for name, setting in inner.items() if name not in dropped}, value
+            )
     return merged

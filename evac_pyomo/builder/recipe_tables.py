@@ -127,7 +127,7 @@ class Polygons(Filed):
 
 class OrderGroups(Polygons):
     zone: str  # the property that holds an evacuation zone's letter
-    county: str = ""  # and its county, which the zones' own overrules
+    county: str = ""  # the property that holds its county; the zones' county overrules it
     within_km: float = setting(0.2, "A centre this near a polygon is in it, as on a street", "assumed", ge=0)
 
 
@@ -263,12 +263,19 @@ class Area(Section):
     @classmethod
     def _codes(cls, counties: tuple[str, ...]) -> tuple[str, ...]:
         given = [county.strip() for county in counties]
-        is_code = [own.isdecimal() and len(own) in (COUNTY_DIGITS - 1, COUNTY_DIGITS) for own in given]
-        if not all(code or any(map(str.isalpha, own)) for own, code in zip(given, is_code, strict=True)):
+        is_code = [
+            county.isdecimal() and len(county) in (COUNTY_DIGITS - 1, COUNTY_DIGITS) for county in given
+        ]
+        if not all(
+            code or any(map(str.isalpha, county)) for county, code in zip(given, is_code, strict=True)
+        ):
             raise ValueError(
                 'each must be a name, such as "Lee, FL", or a five-digit FIPS code, such as "12071"'
             )
-        return tuple(own.zfill(COUNTY_DIGITS * code) for own, code in zip(given, is_code, strict=True))
+        return tuple(
+            county.zfill(COUNTY_DIGITS) if code else county
+            for county, code in zip(given, is_code, strict=True)
+        )
 
     @model_validator(mode="after")
     def _one_choice(self) -> Self:
@@ -330,7 +337,7 @@ class Recipe(Section):
 
     @property
     def has_levels(self) -> bool:
-        """They are worked out if the recipe says whether to decide by them, either way."""
+        """Levels are worked out whenever the recipe says whether to order by level, be it yes or no."""
         return "by_level" in self.instance.orders.model_fields_set
 
     def deciding(self, by_level: bool) -> Self:

@@ -111,7 +111,7 @@ def _recalled(file: Path) -> Region | None:
 
 
 def _keep(region: Region, file: Path) -> None:
-    with suppress(CacheError):  # it is only a saving of time
+    with suppress(CacheError):  # the cache only saves time
         with staged(file) as fresh:
             fresh.write_bytes(pickle.dumps(region))
         forget_oldest(file.parent)
@@ -219,7 +219,7 @@ def _cut(
 
 
 def _with_settings(recipe: Recipe, region: Region, findings: Findings) -> Recipe:
-    """Those that follow from the region, unless the recipe gives them."""
+    """The settings that follow from the region, unless the recipe gives them."""
     given: dict[str, Any] = recipe.instance.model_dump(exclude_unset=True)
     if region.timezone:
         given.setdefault("timezone", region.timezone)

@@ -33,7 +33,8 @@ def note_joins(
         return f"({len(names):,}): {listing(names, 20)}"
 
     by_kind = {
-        kind: [own for own in joining.crossings if own.kind == kind] for kind in ("street", "bridge", "ferry")
+        kind: [joined for joined in joining.crossings if joined.kind == kind]
+        for kind in ("street", "bridge", "ferry")
     }
     for crossing in by_kind["ferry"]:
         notes.append(
@@ -43,14 +44,15 @@ def note_joins(
         )
     if by_kind["bridge"]:
         islands = "; ".join(
-            f"{named(own.zones)}, over {max(own.water_km, 0.1):.1f} km of water" for own in by_kind["bridge"]
+            f"{named(bridge.zones)}, over {max(bridge.water_km, 0.1):.1f} km of water"
+            for bridge in by_kind["bridge"]
         )
         notes.append(
             "Warning: the roads show no bridge or ferry to these islands, so each is given a bridge with one "
             f"lane each way: {islands}. If one has only a ferry, it needs far longer to leave: add that "
             "under [[ferries]]."
         )
-    if scraps := [named(own.zones) for own in by_kind["street"] if len(own.nodes)]:
+    if scraps := [named(street.zones) for street in by_kind["street"] if len(street.nodes)]:
         notes.append(
             f"Scraps of road are joined to the rest by an assumed link ({len(scraps):,}): {listing(scraps)}."
         )
@@ -76,7 +78,7 @@ def _by_ferry(crossing: Crossing, island: str, vehicles: float) -> str:
     how = (
         f"the roads show no bridge or ferry to {island}, so it is given a ferry"
         if crossing.is_assumed
-        else f"{island} can be left only by ferry ({listing([own.name for own in crossing.ferries])})"
+        else f"{island} can be left only by ferry ({listing([ferry.name for ferry in crossing.ferries])})"
     )
     return (
         f"Warning: {how}. At {capacity:,.0f} vehicles an hour, all its cars would take "

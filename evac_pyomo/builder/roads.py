@@ -31,7 +31,7 @@ class RoadMap:
     """A network, and which of its nodes are of use."""
 
     network: Network
-    core: Bools  # [node] the largest set that all reach one another: where zones and shelters attach
+    core: Bools  # [node] the largest strongly connected component, where zones and shelters attach
     is_crossing: Bools  # [link] a bridge, tunnel or ferry, which no zone is moved across
     is_detailed: bool = False  # it is a street map, which has the county roads and must be simplified
     ferries: tuple[Ferry, ...] = ()  # that its file knows of; they are not among its links
@@ -67,7 +67,7 @@ class RoadMap:
         return replace(self, core=component == np.bincount(component[homes]).argmax())
 
     def pieces(self) -> Ints:
-        """[node] a label that is shared by those which all reach one another."""
+        """[node] the label of its strongly connected component."""
         return _components(self.network, self.network.through, "strong")
 
     def detached_pieces(self) -> list[Ints]:

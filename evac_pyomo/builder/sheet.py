@@ -45,7 +45,9 @@ class Sheet:
     def read(cls, file: File, data: Path, values: list[Columns | Filter], findings: Findings) -> "Sheet":
         uses = dict.fromkeys(use for value in (*values, *file.where) for use in _uses(value))
         headings = {plain_heading(heading): heading for heading, _ in uses}  # the reader ignores case
-        needed = [own for own in (*values, *file.where) if not (isinstance(own, Number) and own.optional)]
+        needed = [
+            value for value in (*values, *file.where) if not (isinstance(value, Number) and value.optional)
+        ]
         required = {plain_heading(heading) for value in needed for heading, _ in _uses(value)}
         as_text = [
             Column(name, "text", required=plain in required, blank=True) for plain, name in headings.items()
@@ -108,7 +110,7 @@ class Sheet:
         return passed
 
     def values(self, value: Columns | None, rows: Ints | None = None) -> NDArray[Any]:
-        """Those of some rows, by default the kept ones."""
+        """The values of some rows, by default the kept ones."""
         rows = self.kept if rows is None else rows
         if isinstance(value, Number):
             per = self.cells[value.per, True][rows] if value.per else 1.0

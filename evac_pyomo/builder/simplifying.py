@@ -18,11 +18,9 @@ from evac_pyomo.network.routing import routes_from, routes_to
 # All assumed. Junctions are merged over the first of these widths that leaves few enough links.
 WIDTHS_KM = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0)
 LEAST_LINKS, LINKS_PER_ZONE = 400, 1.5
-PARALLEL = (
-    1.5  # a link that takes at most this many times as long as another between the same nodes adds to it
-)
+PARALLEL = 1.5  # a parallel link adds its capacity if its time is within this factor of the quickest
 ROUNDS, RUSH_HOURS, PERSONS_PER_VEHICLE, SHELTERING = 8, 6.0, 2.0, 0.1  # of the trial evacuation
-OVERLOAD = 1.5  # its rate is at most this many times what the exits can take
+OVERLOAD = 1.5  # the trial's rate is at most this multiple of the exits' capacity
 IN_USE = 0.15  # of a link's capacity
 UNBOUNDED = 1e7  # vehicles an hour
 CROSSING_KM = 15.0  # a bridge this near a zone by road is kept, used or not
@@ -83,7 +81,7 @@ def consolidated(
     weight = (
         np.bincount(np.append(network.tail, network.head), np.tile(network.capacity, 2), len(points)) + 1e-9
     )
-    middle = np.column_stack([np.bincount(cluster, weight * own)[cluster] for own in points.T])
+    middle = np.column_stack([np.bincount(cluster, weight * axis)[cluster] for axis in points.T])
     offset = np.hypot(*(middle / np.bincount(cluster, weight)[cluster, None] - points).T)
     ranked = np.lexsort((offset, cluster))
     labels, first = np.unique(cluster[ranked], return_index=True)
@@ -101,10 +99,10 @@ def consolidated(
     capacity = _narrowest(network, cluster)
 
     # Each crossing stays a link of its own.
-    own = np.where(is_crossing, np.arange(len(tail)), -1)
-    ranked = np.lexsort((hours, own, head, tail))
+    crossing_id = np.where(is_crossing, np.arange(len(tail)), -1)
+    ranked = np.lexsort((hours, crossing_id, head, tail))
     ranked = ranked[tail[ranked] != head[ranked]]
-    is_first = np.append(True, (np.diff([tail[ranked], head[ranked], own[ranked]]) != 0).any(axis=0))
+    is_first = np.append(True, (np.diff([tail[ranked], head[ranked], crossing_id[ranked]]) != 0).any(axis=0))
     quickest, bundle = ranked[is_first], np.cumsum(is_first) - 1
     adds = hours[ranked] <= PARALLEL * hours[quickest][bundle]
     moved = replace(network, tail=tail, head=head, length_km=km, free_hours=hours)
@@ -169,7 +167,8 @@ def _in_use(network: Network, is_crossing: Bools, homes: Ints, people: Floats, p
     starts = np.append(homes, shelters)  # those who are turned away drive on
     trips = np.append(rate * people / max(people.sum(), 1), np.zeros(len(shelters))) + 1e-6
     targets = [(exits[[at]], share) for at, share in enumerate(places.share[is_exit])]
-    targets += [(shelters, SHELTERING)] * bool(len(shelters))
+    if len(shelters):
+        targets.append((shelters, SHELTERING))
 
     flow, used = np.zeros(count), np.zeros(count, dtype=bool)
     for done in range(ROUNDS):

@@ -19,7 +19,7 @@ from evac_pyomo.tables.text import closest, listing
 
 Texts = NDArray[np.object_]
 MOST_NAMED = 20
-OTHERWISE = " otherwise"  # after the key of a value, for the one that stands in for it
+OTHERWISE = " otherwise"  # the suffix on the key of a value's fallback
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +63,9 @@ def read_source(source: Source, data: Path, findings: Findings) -> Rows:
     flags = {key: value for key, value in source if isinstance(value, Filter)}
     keys = {name: join.on or source.id for name, join in source.join.items()}
     _check_joins(source, wanted, keys)
-    own_values = [value for value in (*wanted.values(), *keys.values()) if value and not value.table]
-    own = Sheet.read(source, data, [*own_values, *flags.values()], findings)
-    sheets: dict[str, tuple[Sheet, Ints]] = {"": (own, np.arange(len(own.kept)))}
+    unjoined = [value for value in (*wanted.values(), *keys.values()) if value and not value.table]
+    primary = Sheet.read(source, data, [*unjoined, *flags.values()], findings)
+    sheets: dict[str, tuple[Sheet, Ints]] = {"": (primary, np.arange(len(primary.kept)))}
     for name, join in source.join.items():
         if join.optional and not (join.file and exists(data / join.file)):
             lacking = [key for key, value in wanted.items() if value.table == name]
@@ -76,9 +76,9 @@ def read_source(source: Source, data: Path, findings: Findings) -> Rows:
             wanted = {key: value for key, value in wanted.items() if key not in lacking}
             continue
         sheet = Sheet.read(join, data, [join.key, *(v for v in wanted.values() if v.table == name)], findings)
-        sheets[name] = sheet, _matches(own.values(keys[name]), sheet, join)
+        sheets[name] = sheet, _matches(primary.values(keys[name]), sheet, join)
 
-    table = Table(own.table.file, findings, rows=own.table.rows[own.kept], present=set(wanted))
+    table = Table(primary.table.file, findings, rows=primary.table.rows[primary.kept], present=set(wanted))
     for key, value in wanted.items():
         sheet, row = sheets[value.table]
         blank = np.nan if isinstance(value, Number) else ""
@@ -97,13 +97,15 @@ def read_source(source: Source, data: Path, findings: Findings) -> Rows:
                 f"{key} is taken as {value.default:g} in {np.isnan(values).sum():,} rows that have none"
             )
             table.values[key] = np.where(np.isnan(values), value.default, values)
-    table.values |= {key: own.passes(flag)[own.kept] for key, flag in flags.items()}
+    table.values |= {key: primary.passes(flag)[primary.kept] for key, flag in flags.items()}
     if "id" in wanted:
         table.refuse(table["id"] == "", "id", "the id is missing", "Fill it in, or filter the row out")
     ids = define_ids(table, "id") or tuple(map(str, table.rows))
     findings.raise_faults()
-    others = np.setdiff1d(np.arange(len(own.table)), own.kept)
-    return Rows(table, ids, tuple(own.values(source.id, others)) if source.id and not source.id.table else ())
+    others = np.setdiff1d(np.arange(len(primary.table)), primary.kept)
+    return Rows(
+        table, ids, tuple(primary.values(source.id, others)) if source.id and not source.id.table else ()
+    )
 
 
 def require(table: Table, key: str, least: float, most: float = np.inf, *, blank: bool = False) -> Floats:

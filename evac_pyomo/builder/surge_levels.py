@@ -20,13 +20,13 @@ from evac_pyomo.storm.landfall import ceiling_ms
 from evac_pyomo.tables.text import listing
 
 # All assumed.
-CATEGORIES, WINDS_KT = np.array([1, 3, 5]), (82, 112, 150)  # the top of each; the others lie between
+CATEGORIES, WINDS_KT = np.array([1, 3, 5]), (82, 112, 150)  # top winds; 2 and 4 are interpolated
 HEADINGS = (270, 315, 0, 45, 90)  # degrees from north
 SPACING_KM, SPEED_KMH, CORE_KM = 40.0, 22.0, 55.0
 HOURS, PASSING_HOUR = 30.0, 22.0
 APPROACH_KM, AT_SEA = np.arange(-300.0, -90, 10), 0.8  # a track is kept if this share of them is at sea
 ISLAND_KM2, ISLAND_PEOPLE = 300.0, 150_000  # a larger island, such as Manhattan, may be divided
-ISLAND_CATEGORIES = 2.0  # an island goes this much sooner, for waves reach it and its road floods first
+ISLAND_CATEGORIES = 2.0  # islands flood this much sooner: waves reach them, and their roads flood first
 WET_SHARE = 0.3  # of a zone's homes. With CORE_KM, calibrated to eight Florida counties' own zones
 LEAST_SHARE = 0.02  # of the people in a county's levels. One with fewer joins its neighbour
 FEWEST_LEVELS, COASTAL_KM = 3, 5.0
@@ -36,21 +36,21 @@ def with_surge_levels(zones: Zones, terrain: Terrain, land: LandMasses, notes: l
     """For the homes of each county in which no zone has a level or an order group yet."""
     county, levels = np.array(zones.counties), np.array(zones.levels or [""] * len(zones.ids), dtype=object)
     is_home = np.array(zones.facilities or [""] * len(county)) == ""
-    has_own = (levels != "") | (np.array(zones.order_groups) != "")
-    wanted = is_home & ~np.isin(county, county[has_own])
+    is_assigned = (levels != "") | (np.array(zones.order_groups) != "")
+    wanted = is_home & ~np.isin(county, county[is_assigned])
     if not wanted.any():
         return zones
     piece = _pieces(zones, land)
     exposure = flooding_category(terrain, land) - ISLAND_CATEGORIES * (piece < 0)
     for name in np.unique(county[wanted]):
-        own = np.flatnonzero(wanted & (county == name))
-        _, part = np.unique(piece[own], return_inverse=True)
+        members = np.flatnonzero(wanted & (county == name))
+        _, part = np.unique(piece[members], return_inverse=True)
         worst = np.full(part.max() + 1, np.inf)
-        np.minimum.at(worst, part, exposure[own])
+        np.minimum.at(worst, part, exposure[members])
         rank = _ranks(
-            worst, 1.0 * np.bincount(part, zones.people[own]), zones.coast_km[own].min() <= COASTAL_KM
+            worst, 1.0 * np.bincount(part, zones.people[members]), zones.coast_km[members].min() <= COASTAL_KM
         )
-        levels[own] = np.array([*ascii_uppercase, ""], dtype=object)[rank[part]]
+        levels[members] = np.array([*ascii_uppercase, ""], dtype=object)[rank[part]]
 
     if not any(levels):
         levels[wanted] = "A"
@@ -78,7 +78,7 @@ def flooding_category(terrain: Terrain, land: LandMasses) -> Floats:
             replace(path, wind_ms=np.minimum(knots * KNOT_MS, ceiling_ms(terrain.lat.mean())) + path.wind_ms)
             for path in paths
         ]
-        levels = (own.level_m[:, 0] for own in ensemble_hazards(terrain, tracks, horizon))
+        levels = (hazards.level_m[:, 0] for hazards in ensemble_hazards(terrain, tracks, horizon))
         water.append(np.max([0 * ground, *levels], axis=0))
     low, middle, high = np.maximum.accumulate(water) + 1e-3 * CATEGORIES[:, None]
     rise = np.where(ground <= middle, middle - low, high - middle) / 2
@@ -109,34 +109,34 @@ def _paths(terrain: Terrain, land: LandMasses) -> list[Track]:
 
 
 def _pieces(zones: Zones, land: LandMasses) -> Ints:
-    """[zone] a number, which the zones of one small island share, and which is then below 0."""
+    """[zone] a label. The zones of a small island share a negative one; every other zone has its own."""
     piece, mass = np.arange(len(zones.ids)), land.at(zones.lon, zones.lat)
     for island in np.unique(mass) if len(land.polygons) else ():
-        own, km2 = mass == island, land.polygons[island].area * KM_PER_DEGREE**2
+        on_island, km2 = mass == island, land.polygons[island].area * KM_PER_DEGREE**2
         if (
-            km2 * np.cos(np.radians(zones.lat[own].mean())) <= ISLAND_KM2
-            and zones.population[own].sum() <= ISLAND_PEOPLE
+            km2 * np.cos(np.radians(zones.lat[on_island].mean())) <= ISLAND_KM2
+            and zones.population[on_island].sum() <= ISLAND_PEOPLE
         ):
-            piece[own] = -1 - own.argmax()
+            piece[on_island] = -1 - on_island.argmax()
     return piece
 
 
 def _ranks(category: Floats, people: Floats, is_coastal: bool) -> Ints:
     """[piece] its level from 0, or -1 for none. Too few levels are divided, the most populous first."""
     order = np.argsort(category, kind="stable")
-    count = max(int((category <= CATEGORIES[-1]).sum()), FEWEST_LEVELS * is_coastal)
+    count = max(int((category <= CATEGORIES[-1]).sum()), FEWEST_LEVELS if is_coastal else 0)
     reached = order[:count]
     whole = np.clip(np.ceil(category[reached]), CATEGORIES[0], CATEGORIES[-1])
     levels = np.split(reached, np.flatnonzero(np.diff(whole)) + 1)
     least = LEAST_SHARE * people[reached].sum()
     for at in range(len(levels) - 1, 0, -1):
-        if min(people[own].sum() for own in (levels[at], np.concatenate(levels[:at]))) < least:
+        if min(people[level].sum() for level in (levels[at], np.concatenate(levels[:at]))) < least:
             levels[at - 1 : at + 1] = [np.concatenate(levels[at - 1 : at + 1])]
     while len(levels) < min(FEWEST_LEVELS, len(reached)):
-        at = max(range(len(levels)), key=lambda own: (len(levels[own]) > 1, people[levels[own]].sum()))
+        at = max(range(len(levels)), key=lambda index: (len(levels[index]) > 1, people[levels[index]].sum()))
         total = np.cumsum(people[levels[at]])
         levels[at : at + 1] = np.split(levels[at], [np.abs(total[:-1] - total[-1] / 2).argmin() + 1])
     rank = np.full(len(category), -1)
-    for number, own in enumerate(levels):
-        rank[own] = number
+    for number, pieces in enumerate(levels):
+        rank[pieces] = number
     return rank

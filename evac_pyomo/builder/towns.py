@@ -19,14 +19,14 @@ from evac_pyomo.hazard.coast import Plane
 from evac_pyomo.instance.data import Zones
 from evac_pyomo.tables.ids import UNKNOWN
 
-# All assumed. A town that is only a point reaches so many km, times this power of its people.
+# All assumed. A town that is only a point reaches REACH_KM × people^REACH_POWER.
 REACH_KM, REACH_POWER, UNCOUNTED_PEOPLE = 0.03, 0.45, 500.0
 ACROSS_WATER, WATER_KM = 3.0, 0.5  # a town on other land, or over this much water, is this many times as far
 CANDIDATES, FURTHEST_KM = 5, 40.0  # not even a city names a zone further off, unless no town is nearer
 OUTSKIRTS_KM = 12.0  # people further than this from a town's edge are only "Near" it
 NEAR = "Near "
 HELD_KM, HELD_BY_OUTLINE_KM = 15.0, 0.5  # from a zone's people, where it has no outline; and from an outline
-LEAST_OVERLAP = 0.02  # of the smaller of a town and a zone. Less is two drawings of one border
+LEAST_OVERLAP = 0.02  # of the smaller of a town and a zone; less is a mismatch of their borders
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class Towns:
         return [self.names[town] for town in nearest(lon, lat, self.lon, self.lat)]
 
     def timezone_of(self, zones: Zones) -> str:
-        """That of most of the people, by their nearest towns; "" if none is known."""
+        """The time zone of most of the people, by their nearest towns; "" if none is known."""
         people: Counter[str] = Counter()
         for town, count in zip(nearest(zones.lon, zones.lat, self.lon, self.lat), zones.people, strict=True):
             if self.timezones and self.timezones[town]:
@@ -73,10 +73,11 @@ def towns_of_zones(
     homes, people = np.flatnonzero(groups.zone != UNKNOWN), [Counter[str]() for _ in outlines]
     for home, town in zip(homes, _home_towns(towns, groups.lon[homes], groups.lat[homes], land), strict=True):
         people[groups.zone[home]][town] += groups.people[home]
-    lists = [[name for name, _ in own.most_common() if not name.startswith(NEAR)] for own in people]
+    lists = [[name for name, _ in by_town.most_common() if not name.startswith(NEAR)] for by_town in people]
     for zone, name in (*_overlapped(towns, outlines), *_held(towns, groups, outlines)):
         lists[zone].append(name)
-    return [own.most_common(1)[0][0] for own in people], ["; ".join(dict.fromkeys(own)) for own in lists]
+    main_towns = [by_town.most_common(1)[0][0] for by_town in people]
+    return main_towns, ["; ".join(dict.fromkeys(names)) for names in lists]
 
 
 def _home_towns(towns: Towns, lon: Floats, lat: Floats, land: LandMasses) -> list[str]:
@@ -114,7 +115,7 @@ def _home_towns(towns: Towns, lon: Floats, lat: Floats, land: LandMasses) -> lis
         town = best[(score[best] * np.where(is_over_water, ACROSS_WATER, 1)).argmin()]
         outskirts_km = OUTSKIRTS_KM if masses[near[town]] == mass else OUTSKIRTS_KM / ACROSS_WATER
         is_beyond = gap[town] > outskirts_km and not np.isnan(people[near[town]])
-        found.append(NEAR * bool(is_beyond) + names[near[town]])
+        found.append(NEAR + names[near[town]] if is_beyond else names[near[town]])
     return found
 
 

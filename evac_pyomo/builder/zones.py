@@ -95,7 +95,9 @@ def make_zones(rows: Rows, node: Ints, towns: Sequence[str], outlines: dict[str,
         mobile_home_share=shares["mobile_home_share"],
         county_fips=tuple(counties_of(rows.ids)) if all(map(TRACT.fullmatch, rows.ids)) else (),
         towns=tuple(towns) or ("",) * len(table),
-        outlines={id_: as_geojson(own.simplify(OUTLINE_TOLERANCE_DEGREES)) for id_, own in outlines.items()},
+        outlines={
+            id_: as_geojson(outline.simplify(OUTLINE_TOLERANCE_DEGREES)) for id_, outline in outlines.items()
+        },
     )
 
 
@@ -111,7 +113,7 @@ def _tell_counties_apart(rows: Rows) -> None:
     """Namesakes get their state's name, or their code if they share that too, as a city and a county may."""
     codes, names = counties_of(rows.ids), rows.table["county"].tolist()
     counties = set(zip(codes, names, rows.table["state"], strict=True))
-    by_name, by_state = Counter(name for _, name, _ in counties), Counter(own[1:] for own in counties)
+    by_name, by_state = Counter(name for _, name, _ in counties), Counter(county[1:] for county in counties)
     for row, (code, name, state) in enumerate(zip(codes, names, rows.table["state"], strict=True)):
         if name and by_name[name] > 1:
             suffix = f" ({code})" if by_state[name, state] > 1 else f", {state}"
@@ -134,7 +136,7 @@ def name_zones(rows: Rows, towns: Sequence[str]) -> None:
     """A zone's own name, else its town and its number; with its id where that is not enough."""
     values, blank = rows.table.values, [""] * len(rows.ids)
     parts = zip(values.get("name", blank), towns or blank, values.get("number", blank), rows.ids, strict=True)
-    names = [own or f"{town} {number}".strip() or id_ for own, town, number, id_ in parts]
+    names = [name or f"{town} {number}".strip() or id_ for name, town, number, id_ in parts]
     uses = Counter(names)
     distinct = [
         f"{name} {id_}" if uses[name] > 1 else name for name, id_ in zip(names, rows.ids, strict=True)
@@ -170,7 +172,7 @@ def read_outlines(source: Outlines | None, rows: Rows, data: Path) -> dict[str, 
     if source is None:
         return {}
     features = read_polygons(source, data)
-    key = next((own for own in source.id if own in features[0][0]), source.id[0])
+    key = next((name for name in source.id if name in features[0][0]), source.id[0])
     zones, _ = find_ids([str(properties.get(key, "")) for properties, _ in features], rows.ids)
     if (zones == UNKNOWN).all():
         if source.optional:

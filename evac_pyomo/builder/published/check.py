@@ -44,7 +44,7 @@ def try_sources(counties: tuple[str, ...]) -> list[Trial]:
     """Files that come by state or county are the first county's. Each host gets one request at a time."""
     sources = load_sources()
     site, county = Site(Area(), sources, Downloads(refresh=True)), COUNTY
-    with suppress(Unavailable):  # which its own trial reports
+    with suppress(Unavailable):  # the source's own check reports the failure
         if (first := county_codes(counties or (COUNTY,), site.county_list())[0]) in site.county_table.index:
             county = first
     query = overpass_query(dict.fromkeys(boxes_around(np.zeros(1), np.zeros(1)), EXAMPLE))

@@ -16,15 +16,15 @@ from evac_pyomo.geography import distance_km
 FACILITIES_KM = 10.0
 LARGEST_SHELTER = 20_000  # a larger figure is a floor area, or a slip
 SAME_BUILDING_KM = 0.05
-SUNKEN_M, LEVEE_M = 0.5, 2.0  # a levee round people this low must be one that holds back the sea; its height
+SUNKEN_M, LEVEE_M = 0.5, 2.0  # only levees round homes below SUNKEN_M count as sea defences
 COVERED = 0.01  # of a county's area. Zones that take in less of it are a neighbour's, drawn over the border
 
 
 def _points(site: Site, name: str, km: float) -> pd.DataFrame:
     """The layer's columns as text, with `longitude` and `latitude`. It may have no rows."""
-    renamed = site.renamed(name) | {own: own for own in ("longitude", "latitude")}
+    renamed = site.renamed(name) | {axis: axis for axis in ("longitude", "latitude")}
     table = pd.read_csv(io.StringIO(as_table(site.file(name, box=site.box(km))) or ""), dtype=str)
-    table = table.rename(columns=lambda own: renamed.get(own.casefold(), own)).reindex(
+    table = table.rename(columns=lambda heading: renamed.get(heading.casefold(), heading)).reindex(
         columns=[*renamed.values()]
     )
     return table.astype({"longitude": float, "latitude": float}).dropna(subset=["longitude", "latitude"])
@@ -78,8 +78,8 @@ def levees(site: Site, path: Path) -> None:
     areas = [shape for _, shape in polygons_in(site.file("levees", box=site.box(1)))]
     if areas and "ground" in site.wanted:
         low = site.block_groups[ground_m(site) < SUNKEN_M]
-        areas = [own for own in areas if shapely.contains_xy(own, low["LONGITUDE"], low["LATITUDE"]).any()]
-        write_features(path, [({"height_m": LEVEE_M}, own) for own in areas])
+        areas = [area for area in areas if shapely.contains_xy(area, low["LONGITUDE"], low["LATITUDE"]).any()]
+        write_features(path, [({"height_m": LEVEE_M}, area) for area in areas])
     if path.exists():
         site.notes.append(
             "Warning: the National Levee Database gives no heights, so its levees are taken to be "
@@ -100,6 +100,6 @@ def evacuation_zones(site: Site, path: Path) -> None:
                 within = shapely.intersection(shapes, county)
                 if shapely.area(within).sum() >= COVERED * county.area:
                     by_county[code] = [
-                        ({"zone": own}, part) for own, part in zip(letters, within, strict=True)
+                        ({"zone": letter}, part) for letter, part in zip(letters, within, strict=True)
                     ]
     write_features(path, [feature for features in by_county.values() for feature in features])

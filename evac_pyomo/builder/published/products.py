@@ -22,7 +22,7 @@ MANIFEST = "manifest.json"
 class Product(NamedTuple):
     suffix: str
     make: Callable[[Site, Path], None]  # it writes no file if there is nothing of the kind in the region
-    assumed: str = ""  # where it cannot be made; "" if it is required
+    assumed: str = ""  # what follows if it cannot be made; "" if it is required
 
 
 PRODUCTS = {
@@ -129,7 +129,7 @@ def _held_up(site: Site, failures: list[Unavailable]) -> Iterator[Source]:
     """The sources whose addresses could not be worked out, for want of the people's positions."""
     failed = [error.source for error in failures]
     for name, needs in (("roads", ("tracts",)), ("ground", ("tracts", "block_groups"))):
-        if name in site.wanted and any(site.sources[own] in failed for own in needs):
+        if name in site.wanted and any(site.sources[needed] in failed for needed in needs):
             yield site.sources[name]
 
 
@@ -137,7 +137,8 @@ def _all_missing(failures: list[Unavailable], held_up: list[Source]) -> InputErr
     told = [*dict.fromkeys(map(str, failures))]
     later = [f"{source.holds}:\n  {source.addresses[0]}" for source in held_up]
     parts = [f"The region needs files that could not be downloaded ({len(told)}).", *told]
-    parts += ["These are needed too. Their full addresses follow from the files above.", *later] * bool(later)
+    if later:
+        parts += ["These are needed too. Their full addresses follow from the files above.", *later]
     return InputError("\n\n".join([*parts, "Try again later, or save the files by hand and run this again."]))
 
 

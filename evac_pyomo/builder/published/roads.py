@@ -25,7 +25,7 @@ USUAL_PEOPLE, DENSITY = {"city": 50_000, "town": 5_000, "village": 1_000, "hamle
 
 
 def overpass_query(boxes: dict[str, Box]) -> str:
-    """Ready to stand in an address."""
+    """The Overpass query, encoded for a URL."""
 
     def within(kind: str) -> str:
         west, south, east, north = boxes[kind]
@@ -53,16 +53,16 @@ def extract(site: Site) -> Extract:
         except Unavailable as second:
             failures = error.failures | second.failures
             raise Unavailable(error.source, failures, error.copy) from None
-        site.missed = [own for own in site.missed if own[0] != "roads"]  # nothing is lacking
+        site.missed = [miss for miss in site.missed if miss[0] != "roads"]  # the state extracts replace them
     return read_extract(files, boxes)
 
 
 def state_extracts(site: Site, states: set[str]) -> list[Source]:
     """Geofabrik moves its files, so their addresses are read from its index."""
     index, source = site.file("road_extracts"), site.sources["road_extracts"]
-    listed = [own.get("properties") or {} for own in json.loads(index.read_bytes())["features"]]
+    listed = [feature.get("properties") or {} for feature in json.loads(index.read_bytes())["features"]]
     addresses = {
-        str(own.get("id")).replace("-", ""): (own.get("urls") or {}).get("pbf", "") for own in listed
+        str(entry.get("id")).replace("-", ""): (entry.get("urls") or {}).get("pbf", "") for entry in listed
     }
     found = []
     for name in (STATES[state][1] for state in sorted(states & STATES.keys())):
@@ -108,15 +108,19 @@ def towns(site: Site, path: Path) -> None:
                 (tags["name"], lon, lat, int(people) if people.isdecimal() else USUAL_PEOPLE[tags["place"]])
             )
     named = {row[0] for row in rows}
-    with suppress(Unavailable):  # which the towns' limits report
+    with suppress(Unavailable):  # reading the towns' limits reports this failure
         for name, shape in places_near(site):
             if name and name not in named:
                 point = shape.representative_point()
                 rows.append((name, point.x, point.y, round(shape.area * KM_PER_DEGREE**2 * DENSITY)))
     if not rows:
         counties = site.county_table.loc[site.counties].itertuples()
-        rows = [(own.COUNAME, float(own.LONGITUDE), float(own.LATITUDE), np.nan) for own in counties]
+        rows = [
+            (county.COUNAME, float(county.LONGITUDE), float(county.LATITUDE), np.nan) for county in counties
+        ]
     table = pd.DataFrame(rows, columns=["name", "longitude", "latitude", "population"]).round(5)
     zones = [tzfpy.get_tz(*point) for point in zip(table["longitude"], table["latitude"], strict=True)]
     # Offshore there are only zones of whole hours, which keep no summer time.
-    table.assign(timezone=["" if own.startswith("Etc") else own for own in zones]).to_csv(path, index=False)
+    table.assign(timezone=["" if zone.startswith("Etc") else zone for zone in zones]).to_csv(
+        path, index=False
+    )

@@ -70,11 +70,11 @@ class Site:
             text.seek(0)
             try:
                 table = pd.read_csv(
-                    text, sep=separator, dtype=str, usecols=lambda own: own.strip().casefold() in wanted
+                    text, sep=separator, dtype=str, usecols=lambda column: column.strip().casefold() in wanted
                 )
             except ValueError as error:
                 raise InputError(Fault(str(path), f"it is not a table ({error})", "Delete it")) from None
-        return table.rename(columns=lambda own: wanted[own.strip().casefold()])
+        return table.rename(columns=lambda column: wanted[column.strip().casefold()])
 
     def renamed(self, name: str) -> dict[str, str]:
         """Our name for each of a source's columns, which a user's table of sources may call otherwise."""

@@ -20,16 +20,13 @@ from evac_pyomo.hazard.mesh import MARGIN_KM
 from evac_pyomo.storm.landfall import continents
 
 # All assumed.
-LAND_KM, FINE_KM, WATER_KM = (
-    1000.0,
-    120.0,
-    15.0,
-)  # land is drawn this far; finely this far; with its bays this far
+# How far from the region land is drawn: at all, in fine detail, and with its bays.
+LAND_KM, FINE_KM, WATER_KM = 1000.0, 120.0, 15.0
 FINE_DEGREES, ROUGH_DEGREES = 0.0003, 0.01
 OVERSHOOT_DEGREES = 0.4  # how far the rough outline of the continents may stand out to sea
 CREEK_DEGREES, LAGOON_KM2 = 0.0005, 20.0  # half the width of the least water; a lake this large is drawn too
 TIDAL = ("H2051", "H2053")  # the Census Bureau's bays, and its ocean
-HOME_KM = (0.3, 1.5)  # ground is sampled this far round a block group's centre; or this far, if that is water
+HOME_KM = (0.3, 1.5)  # the radius sampled round a block group's centre; the second if the first is all water
 MOST_STATIONS = 40
 METRES_PER = {"meters": 1.0, "feet": 0.3048}
 
@@ -56,9 +53,9 @@ def waters(site: Site) -> tuple[np.ndarray, np.ndarray]:
         with site.or_else(
             "some bays and rivers are drawn as land, and may lower the ground of zones beside them"
         ):
-            own_kinds, own_shapes = site.shapes("water", county=county)
-            kinds += own_kinds
-            shapes += [*own_shapes]
+            county_kinds, county_shapes = site.shapes("water", county=county)
+            kinds += county_kinds
+            shapes += [*county_shapes]
     return np.array(shapes, dtype=object), np.isin(kinds, TIDAL)
 
 
@@ -81,7 +78,7 @@ def land(site: Site, path: Path) -> None:
     ashore = ashore.difference(shapely.union_all(bodies[is_open])).simplify(FINE_DEGREES)
     whole = shapely.union_all([ashore, far.difference(near.buffer(-FINE_DEGREES, join_style="mitre"))])
     whole = whole.intersection(shapely.box(*site.box(LAND_KM)))
-    polygons = [own for own in shapely.get_parts(whole) if own.area > FINE_DEGREES**2 * 10]
+    polygons = [polygon for polygon in shapely.get_parts(whole) if polygon.area > FINE_DEGREES**2 * 10]
     write_features(path, [({}, shapely.MultiPolygon(polygons))])
 
 
@@ -108,7 +105,7 @@ def ground_m(site: Site) -> Floats:
         with rasterio.open(file, driver="GTiff") as raster:
             for group in np.flatnonzero(tiles == tile):
                 sampled = (_dry_heights(raster, lon[group], lat[group], km, water) for km in HOME_KM)
-                heights[group] = next((np.median(own) for own in sampled if len(own)), np.nan)
+                heights[group] = next((np.median(sample) for sample in sampled if len(sample)), np.nan)
     return heights.round(2)
 
 
@@ -157,7 +154,7 @@ def depths(site: Site, path: Path) -> None:
 
 
 def tidal_datums(site: Site, path: Path) -> None:
-    """Those of the stations nearest the zones. Many lack NAVD88, and the next nearest are then asked."""
+    """The datums of the stations nearest the zones. Many lack NAVD88, so the next nearest are asked too."""
     listed = pd.DataFrame(
         json.loads(site.file("tide_stations").read_bytes())["stations"], columns=["id", "lng", "lat"]
     )
@@ -166,12 +163,12 @@ def tidal_datums(site: Site, path: Path) -> None:
     rows: dict[str, dict[str, float]] = {}
     while len(stations) and len(rows) < MOST_STATIONS:
         closest = stations.iloc[nearest(*site.homes, stations["lng"].to_numpy(), stations["lat"].to_numpy())]
-        if not (new := [own for own in closest["id"].value_counts().index if own not in rows]):
+        if not (new := [id_ for id_ in closest["id"].value_counts().index if id_ not in rows]):
             break
         for station in stations[stations["id"].isin(new[: MOST_STATIONS - len(rows)])].itertuples():
             rows[station.id] = {"lon": station.lng, "lat": station.lat, **_datums(site, str(station.id))}
         stations = stations[
-            ~stations["id"].isin([id_ for id_, own in rows.items() if "navd88_above_msl_m" not in own])
+            ~stations["id"].isin([id_ for id_, datums in rows.items() if "navd88_above_msl_m" not in datums])
         ]
     if rows:
         columns = ["lon", "lat", "mhhw_above_msl_m", "navd88_above_msl_m"]
@@ -191,7 +188,7 @@ def _datums(site: Site, station: str) -> dict[str, float]:
         ("navd88_above_msl_m", "NAVD88", -3, 3),
     ):
         with suppress(LookupError, TypeError):
-            heights = {own["name"]: own["value"] for own in document["datums"]}
+            heights = {datum["name"]: datum["value"] for datum in document["datums"]}
             if least <= (metres := (heights[name] - heights["MSL"]) * METRES_PER[document["units"]]) <= most:
                 found[key] = round(metres, 3)
     return found
