@@ -115,13 +115,13 @@ def _with_creeks(
     at = np.column_stack([cells.real, cells.imag])
     positions, rises = [cells], [rise]
     for water in shapely.get_parts(frame.difference(ground)):
-        own = np.flatnonzero(shapely.contains_xy(water, *at.T))
+        inside = np.flatnonzero(shapely.contains_xy(water, *at.T))
         banks = _edge_points(water, cell_km)
-        km, cell = KDTree(at[own]).query(banks, distance_upper_bound=CREEK_KM)
+        km, cell = KDTree(at[inside]).query(banks, distance_upper_bound=CREEK_KM)
         narrow = np.isfinite(km) & (km > 2 * cell_km)
         narrow[narrow] = shapely.dwithin(ground, shapely.points(banks[narrow]), cell_km / 100)
         positions.append(banks[narrow] @ np.array([1, 1j]))
-        rises.append(rise[own[cell[narrow]]])
+        rises.append(rise[inside[cell[narrow]]])
     return np.concatenate(positions), np.concatenate(rises)
 
 

@@ -29,7 +29,7 @@ MUD = -96.0, 27.5, -88.5, 31.0  # assumed: west, south, east and north of the Mi
 # Assumed. The ocean is this deep, and this many pixels from shallower water. Surf fades over these km.
 OCEAN_M, OCEAN_PIXELS, SURF_KM = 8.0, 12, 12.0
 SEA_SOURCES, REACH_KM = 3, 40.0  # a place may flood from so many cells of sea, this near
-MARSH_SOURCE, MOUTH_SOURCE, CREEK_SOURCE = SEA_SOURCES + np.arange(3)  # and from these
+MARSH_SOURCE, MOUTH_SOURCE, CREEK_SOURCE = SEA_SOURCES + np.arange(3)  # the positions of its other sources
 # Calibrated. Water amid this share of high land is a river, whose channel the grid is too coarse to show. It
 # takes the level at its mouth, which falls over each km by this share of what it would over land.
 RIVER_SHARE, RIVER_LOSS = 0.6, 0.05
@@ -135,7 +135,7 @@ def _mesh(relief: Relief, cell: Ints, size: Ints, height: Floats, exposure: Floa
         np.bincount(cell[wet], values, len(pixels)) / np.maximum(pixels, 1)
         for values in (relief.lon[column], relief.lat[row], height[wet], exposure[wet], size[wet])
     )
-    # A sliver would limit the step, so it is given room for a third of its block.
+    # A sliver would limit the time step, so a cell's area is at least a third of its block's.
     area = np.maximum(pixels, side**2 / 3) * pixel_m**2 * np.cos(np.radians(lat))
 
     here, there = neighbours(cell.shape)
@@ -174,13 +174,13 @@ def _mesh(relief: Relief, cell: Ints, size: Ints, height: Floats, exposure: Floa
     )
     numbers = np.unique(cell[rim]), first, second
     arrays = (*by_cell, *numbers, *by_face)
-    return Mesh._make(own.astype(np.uint32 if own.dtype.kind == "i" else np.float32) for own in arrays)
+    return Mesh._make(array.astype(np.uint32 if array.dtype.kind == "i" else np.float32) for array in arrays)
 
 
 def _sources(
     relief: Relief, cell: Ints, sea: Bools, river: Bools, creeks: Bools, lon: Floats, lat: Floats
 ) -> tuple[Ints, Floats, Floats]:
-    """As `Shore` has them."""
+    """The arrays of `Shore`."""
     plane, shape = Plane.around(lon, lat), (len(lon), CREEK_SOURCE + 1)
     source, source_km = np.zeros(shape, dtype=np.uint32), np.full(shape, np.inf)
     coast_km = np.full(len(lon), np.inf)

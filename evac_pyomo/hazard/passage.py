@@ -15,9 +15,9 @@ from evac_pyomo.instance.settings import Horizon
 
 STEPS_PER_SAMPLE = 8
 SAMPLE_HOURS = STEPS_PER_SAMPLE * STEP_SECONDS / 3600
-# Near the zones the centre moves no further between samples of wind, or an eyewall could skip one.
+# Within `NEAR_KM` the centre moves at most `STEP_KM` between samples, or an eyewall could skip a zone.
 STEP_KM, NEAR_KM = 6.0, 100.0
-# The sea is solved while such a wind is this near, and for these hours more.
+# The sea is solved while `STIRRING_MS` of wind is within `STIRRING_KM`, and for `SETTLING_HOURS` after.
 STIRRING_MS, STIRRING_KM, SETTLING_HOURS = 12.0, 100.0, 6.0
 SPIN_UP_HOURS = 48.0  # of a track from before the horizon
 CALM_MS = 5.0
@@ -138,7 +138,7 @@ def _run(
 
 @inner
 def _periods_at(hour: float, period_hours: float, periods: int) -> range:
-    """Those that the sample's own stretch of time touches. One on a boundary counts for both."""
+    """The periods that a sample's interval touches. A sample on a boundary counts for both."""
     first = math.ceil((hour - SAMPLE_HOURS / 2 * (period_hours < SAMPLE_HOURS)) / period_hours - 1e-9) - 1
     last = math.floor((hour + SAMPLE_HOURS / 2 * (period_hours < SAMPLE_HOURS)) / period_hours + 1e-9)
     return range(max(first, 0), min(last + 1, periods))

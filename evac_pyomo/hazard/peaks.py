@@ -59,8 +59,8 @@ class Terrain:
     elevation_m: Floats
     levee_m: Floats  # NaN where none is given
     settings: HazardSettings
-    depths: Depths | None = None  # from a relief; or else
-    shores: Shores | None = None  # from the outline of the land
+    depths: Depths | None = None  # set if there is a relief
+    shores: Shores | None = None  # set otherwise, from the outline of the land
 
     @classmethod
     def sound(
@@ -94,7 +94,7 @@ class Terrain:
         )
 
     def with_stress_times(self, factor: float) -> "Terrain":
-        """The wind's, on the sea."""
+        """The terrain with the wind's stress on the sea multiplied by `factor`."""
         surge = self.settings.surge.model_copy(update={"gain": factor * self.settings.surge.gain})
         depths = self.depths and replace(self.depths, stress=factor * self.depths.stress)
         return replace(self, settings=self.settings.model_copy(update={"surge": surge}), depths=depths)
@@ -107,12 +107,12 @@ class Terrain:
 
     @property
     def water_km(self) -> Floats:
-        """To the sea, or to marsh that it may flood."""
+        """The distance to the sea, or to marsh that it may flood."""
         return self.depths.water_km if self.depths else self.coast_km
 
     @cached_property
     def floor_m(self) -> Floats:
-        """A lower level does not reach the zone."""
+        """[zone] the water level below which nothing reaches the zone."""
         return np.minimum(self.depths.floor_m, self.elevation_m - 1) if self.depths else self.lon * 0 - np.inf
 
     @property
@@ -128,7 +128,7 @@ class Terrain:
 
 
 def ensemble_hazards(terrain: Terrain, tracks: Sequence[Track], horizon: Horizon) -> list[Hazards]:
-    """Each track's, on all cores."""
+    """The hazards of each track, computed on all cores."""
     return Workers().threaded(lambda track: track_hazards(terrain, track, horizon), tracks)
 
 

@@ -25,9 +25,9 @@ CURE = "Give heights in metres over longitude and latitude, as NOAA publishes ET
 
 # All assumed. They mend what a grid of whole metres gets wrong on any low coast.
 SEA_M = 5.0  # water this deep that reaches the grid's edge is the sea
-SHELF_M = 30.0  # and this deep, the ocean
-INLET_PIXELS, INLET_M = 4, 3.0  # other water this near it has an inlet too narrow for the grid, this deep
-SHOAL_M, SOUND_M, SOUND_PIXELS = 1.0, 3.0, 3  # the least depth; and that of shallows which are this wide
+SHELF_M = 30.0  # water this deep is the open ocean
+INLET_PIXELS, INLET_M = 4, 3.0  # water within INLET_PIXELS of the sea gets an inlet INLET_M deep
+SHOAL_M, SOUND_M, SOUND_PIXELS = 1.0, 3.0, 3  # the least depth of narrow and of wide shallows
 CREEK_PIXELS = 100  # the furthest that a tide station lies up a river that the grid lacks
 LOW_LAND_M, LOW_LAND_KM = 2.0, 50.0  # lower land this near the sea is marsh, over which surge flows
 MARSH_M, BARRIER_M = 0.2, 0.5  # above still water: the marsh, and an island that the grid has lost
@@ -49,8 +49,8 @@ class Relief:
     def pixels(self, lon: Floats, lat: Floats) -> tuple[np.ndarray, np.ndarray]:
         """The row and column of each place."""
         row, column = (
-            np.round(own * PIXELS_PER_DEGREE).astype(int)
-            for own in (lat - self.lat[0], (lon - self.lon[0]) % 360)
+            np.round(degrees * PIXELS_PER_DEGREE).astype(int)
+            for degrees in (lat - self.lat[0], (lon - self.lon[0]) % 360)
         )
         return row.clip(0, len(self.lat) - 1), column.clip(0, len(self.lon) - 1)
 
@@ -65,7 +65,7 @@ class Relief:
         while sea.any() and (inlets := _inlets(sea, bodies)).any():
             depth[inlets] = np.maximum(depth[inlets], INLET_M)
             sea |= inlets | np.isin(bodies, bodies[ndimage.binary_dilation(inlets) & water])
-        # A narrow shoal may be a barrier island that the grid has lost. A wide flat is a sound that it has.
+        # A narrow shoal may be a barrier island that the grid missed, whereas a wide one is a sound.
         width = ndimage.distance_transform_edt(sea & (depth <= SHOAL_M))
         least = SHOAL_M + (SOUND_M - SHOAL_M) * np.clip((width - 1) / (SOUND_PIXELS - 1), 0, 1)
         low = ~sea & (self.height_m <= LOW_LAND_M)
@@ -155,11 +155,18 @@ def _sample(file: Any, name: str, lons: Floats, lats: Floats) -> Floats:
             Fault(name, "it has no coordinates named lon and lat, or in degrees_east and degrees_north", CURE)
         )
     axes = {lon.dimensions[0], lat.dimensions[0]}
-    grids = {key: own for key, own in variables.items() if own.ndim == 2 and set(own.dimensions) == axes}
+    grids = {
+        key: variable
+        for key, variable in variables.items()
+        if variable.ndim == 2 and set(variable.dimensions) == axes
+    }
     named = [grids[key] for key in HEIGHT_NAMES if key in grids] or list(grids.values())
     if not named or (len(named) > 1 and not grids.keys() & HEIGHT_NAMES):
         raise InputError(Fault(name, "it has no single grid of heights, such as z or elevation", CURE))
-    grid, given_lon, given_lat = named[0], *(np.ma.filled(own[:].astype(float), np.nan) for own in (lon, lat))
+    grid, given_lon, given_lat = (
+        named[0],
+        *(np.ma.filled(axis[:].astype(float), np.nan) for axis in (lon, lat)),
+    )
     if not (
         min(map(len, (given_lon, given_lat))) > 1
         and np.abs(given_lon).max() <= 361
@@ -185,10 +192,12 @@ def _sample(file: Any, name: str, lons: Floats, lats: Floats) -> Floats:
 
 def _axis(variables: dict[str, Any], names: tuple[str, ...], way: str) -> Any:
     """Known by its name, or else by units such as degrees_east."""
-    lines = {key: own for key, own in variables.items() if own.ndim == 1}
+    lines = {key: variable for key, variable in variables.items() if variable.ndim == 1}
     units = re.compile(rf"degrees?[_ ]?(?:{way}|{way[0]})")
     by_units = [
-        own for own in lines.values() if units.fullmatch(str(getattr(own, "units", "")).lower().strip())
+        variable
+        for variable in lines.values()
+        if units.fullmatch(str(getattr(variable, "units", "")).lower().strip())
     ]
     return next(iter([lines[key] for key in names if key in lines] or by_units), None)
 

@@ -26,8 +26,8 @@ STEP, G = np.float32(STEP_SECONDS), np.float32(GRAVITY)
 # drag falls as that power of the wind. Calibrated: the best of a few values.
 ROUGHEST_MS, SMOOTHING = 33.0, 1.25
 FASTEST_WIND_MS = 120
-# Assumed. The open boundary reflects waves that would leave, and renewing forces seldom feeds them. So flow
-# is damped, with the square of the depth up to this, where it loses this share a step.
+# Assumed. The open boundary reflects waves, and the infrequent update of forces feeds them. So each step,
+# flow loses the share DAMPING × min(depth / DEEP_M, 1)².
 DEEP_M, DAMPING = np.float32(100), np.float32(0.015)
 FILM_M = np.float32(0.05)  # keeps a dry face from dividing by zero
 FASTEST_MS = np.float32(3)  # no water leaves a cell faster, so that a dry one gives none

@@ -30,14 +30,14 @@ RING = (np.arange(RINGS) / RINGS_TO_PEAK) ** 2  # in radii of maximum wind
 BEARING = np.exp(2j * np.pi * np.arange(BEARINGS) / BEARINGS)  # anticlockwise from east
 QUADRANT = np.array([0, 3, 2, 1])  # of `radii_km`, for the four diagonal bearings
 THRESHOLD_MS = np.array(RADII_KT) * KNOT_MS
-# Calibrated on HURDAT2's 2021 to 2024 by `python -m benchmarks radii`. For each threshold, the log of the
-# radius of maximum wind is this times (1, the log of its mean radius, the log of peak over threshold).
+# Calibrated on HURDAT2's 2021 to 2024 by `python -m benchmarks radii`. For each threshold,
+# log(radius of maximum wind) = CORE_FIT · (1, log(mean radius), log(peak wind / threshold)).
 CORE_FIT = np.array([[0.43, 0.86, -1.54], [0.04, 0.96, -1.51], [0.31, 0.93, -1.37]])
 SURFACE_OVER_GRADIENT = 0.86  # calibrated: so that winds give the central pressures of hurricanes at landfall
 # The rest are assumed.
 LOPSIDED = 0.55  # of the forward speed: how much the wind on each side differs from the mean
-EDGE = 1.1  # a radius is its quadrant's greatest, so at the edge it is at most this times the smaller
-FADING_KM, FADING_SHARE = 120.0, 0.6  # beyond the gales it falls by e in this plus a share of their radius
+EDGE = 1.1  # a radius is its quadrant's greatest, so between two quadrants take at most this × the smaller
+FADING_KM, FADING_SHARE = 120.0, 0.6  # e-folding distance beyond the gales: km, plus a share of their radius
 
 
 class Vortex(NamedTuple):
@@ -96,7 +96,9 @@ def vortex_of(track: Track, settings: Wind) -> Vortex:
     drop, rain = _pressure_drop_pa(track, wind, km), rain_mm_per_hour(peak[:, None], km)
     tables = (np.concatenate([wind, wind[:, :1]], axis=1), drop, rain)
     wind, drop, rain = (np.ascontiguousarray(table, dtype=np.float32) for table in tables)
-    hour, lon, lat = (np.ascontiguousarray(own, dtype=float) for own in (track.hour, track.lon, track.lat))
+    hour, lon, lat = (
+        np.ascontiguousarray(series, dtype=float) for series in (track.hour, track.lon, track.lat)
+    )
     return Vortex(hour, lon, lat, core, wind, drop, rain, math.radians(settings.inflow_degrees))
 
 
@@ -159,9 +161,9 @@ def _profiles(strongest: Floats, core: Floats, radii: Floats) -> Floats:
     reach = radii / core[:, None, None]  # NaN is unknown, and 0 is a wind that is not reached
     peak = strongest.max(axis=1, keepdims=True)
     for threshold, speed in enumerate(THRESHOLD_MS):
-        own = reach[:, threshold]
+        unreached = reach[:, threshold] == 0
         strongest = np.where(
-            own == 0, np.minimum(strongest, np.maximum(0.97 * speed, 0.75 * peak)), strongest
+            unreached, np.minimum(strongest, np.maximum(0.97 * speed, 0.75 * peak)), strongest
         )
     for threshold, speed in enumerate(THRESHOLD_MS):
         strongest = np.where(
@@ -172,11 +174,11 @@ def _profiles(strongest: Floats, core: Floats, radii: Floats) -> Floats:
     at, speed_there = np.zeros_like(strongest), np.log(strongest)
     wind = speed_there.astype(np.float32)[..., None] + np.minimum(distance, 0)
     for threshold in reversed(range(len(THRESHOLD_MS))):
-        own, speed = reach[:, threshold], math.log(THRESHOLD_MS[threshold])
-        passes = (own > 0) & (speed_there > speed)
-        length = np.where(passes, np.maximum(np.log(np.where(passes, own, 1)) - at, 0.03), 0)
+        radius, speed = reach[:, threshold], math.log(THRESHOLD_MS[threshold])
+        passes = (radius > 0) & (speed_there > speed)
+        length = np.where(passes, np.maximum(np.log(np.where(passes, radius, 1)) - at, 0.03), 0)
         slope = np.where(passes, (speed - speed_there) / np.maximum(length, 1e-9), 0)
-        at32, length32, slope32 = (own.astype(np.float32)[..., None] for own in (at, length, slope))
+        at32, length32, slope32 = (array.astype(np.float32)[..., None] for array in (at, length, slope))
         wind += slope32 * np.minimum(np.maximum(distance - at32, 0), length32)
         at, speed_there = at + length, speed_there + slope * length
     edge = np.exp(at)
@@ -185,7 +187,7 @@ def _profiles(strongest: Floats, core: Floats, radii: Floats) -> Floats:
 
 
 def _pressure_drop_pa(track: Track, wind: Floats, km: Floats) -> Floats:
-    """[fix, ring] what holds the mean wind in its circle, in proportion to any pressures that are given."""
+    """[fix, ring] the pressure drop that balances the mean wind, scaled to any pressures that are given."""
     swirl, metres = wind.mean(axis=1), 1000 * km
     coriolis = 2 * EARTH_SPIN * np.abs(np.sin(np.radians(track.lat)))[:, None]
     swirl = swirl / SURFACE_OVER_GRADIENT
