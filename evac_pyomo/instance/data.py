@@ -61,7 +61,7 @@ class Zones:
 
     @property
     def notices(self) -> dict[str, Floats]:
-        """Those that any zone has had, by their fields' names."""
+        """The notices that any zone has had, by field name."""
         given = ((name, getattr(self, name)) for name in NOTICES)
         return {name: hours for name, hours in given if hours is not None and not np.isnan(hours).all()}
 
@@ -96,7 +96,7 @@ class Track:
     radii_km: Floats | None = None  # [fix, threshold, quadrant] of 34, 50 and 64 kt, to the NE, SE, SW and NW
 
     def since(self, hour: float) -> "Track":
-        """With its hours counted from that one."""
+        """The track with its hours counted from the given hour."""
         return replace(self, hour=self.hour - hour)
 
     def until(self, hour: float) -> "Track":
@@ -171,13 +171,13 @@ class Instance:
 
     @property
     def is_synthetic(self) -> bool:
-        return any(own.startswith("Synthetic") for own in (self.settings.name, *self.notes))
+        return any(text.startswith("Synthetic") for text in (self.settings.name, *self.notes))
 
-    def with_scenarios(self, scenarios: Scenarios, own: Sequence[int] = (), **changes: Any) -> "Instance":
-        """The first of the `scenarios` are these of its `own`, and keep their road changes."""
+    def with_scenarios(self, scenarios: Scenarios, former: Sequence[int] = (), **changes: Any) -> "Instance":
+        """`former` are the present numbers of the first new `scenarios`, which keep their road changes."""
         if roads := self.road_changes:
             number = np.full(len(self.scenarios.ids) + 1, -2)
-            number[[*own, EVERY_SCENARIO]] = *range(len(own)), EVERY_SCENARIO
+            number[[*former, EVERY_SCENARIO]] = *range(len(former)), EVERY_SCENARIO
             kept = number[roads.scenario] >= EVERY_SCENARIO
             parts = roads.link, number[roads.scenario], roads.first, roads.last, roads.factor
             changes["road_changes"] = RoadChanges(*(part[kept] for part in parts))  # type: ignore[arg-type]

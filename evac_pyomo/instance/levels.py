@@ -50,10 +50,10 @@ def levels_of(instance: Instance) -> list[Level]:
     counted = (letter != "") | (is_outside(zones) & instance.settings.orders.outside_levels)
     levels = []
     for name in sorted(set(county[counted].tolist())):
-        own = counted & (county == name)
-        fips = zones.county_fips[own.argmax()] if zones.county_fips else ""
-        for rank, each in enumerate(sorted(set(letter[own].tolist()), key=from_the_shore)):
-            levels.append(Level(name, fips, each, rank, np.flatnonzero(own & (letter == each))))
+        in_county = counted & (county == name)
+        fips = zones.county_fips[in_county.argmax()] if zones.county_fips else ""
+        for rank, level in enumerate(sorted(set(letter[in_county].tolist()), key=from_the_shore)):
+            levels.append(Level(name, fips, level, rank, np.flatnonzero(in_county & (letter == level))))
     return levels
 
 
@@ -93,8 +93,8 @@ def order_faults(orders: Orders, zones: Zones, file: str) -> list[Fault]:
         faults.append(Fault(file, "orders.by_level is set, but no zone has a level", cure))
     known = {*zones.counties, *zones.county_fips} - {""}
     for key, rules in orders.county.items():
-        own = [key in pair for pair in zip_longest(zones.counties, zones.county_fips)]
-        letters = sorted({*compress(zones.levels, own)} - {""}, key=from_the_shore)
+        in_county = [key in pair for pair in zip_longest(zones.counties, zones.county_fips)]
+        letters = sorted({*compress(zones.levels, in_county)} - {""}, key=from_the_shore)
         if key not in known:
             cure = f"Give one of {listing(sorted(known), 20)}"
             faults.append(

@@ -54,13 +54,12 @@ def read_issued(path: str | Path, instance: Instance) -> Issued:
         {level.name: level.zones for level in levels_of(instance)},
     )
     by_name |= {group: np.flatnonzero(group_of == group) for group in sorted(set(zones.order_groups) - {""})}
-    by_name |= {
-        zone_id: np.array([zone]) for zone, zone_id in enumerate(zones.ids)
-    }  # which wins over a group
+    # A zone's id wins over a group of the same name.
+    by_name |= {zone_id: np.array([zone]) for zone, zone_id in enumerate(zones.ids)}
     _name_levels(table, instance)
     named, zones_of = match_ids(table, "zone_id", [*by_name], "zones.csv"), [*by_name.values()]
     kind = np.array(
-        [schema.ORDER_KINDS.index(own) if own in schema.ORDER_KINDS else 0 for own in table["kind"]]
+        [schema.ORDER_KINDS.index(name) if name in schema.ORDER_KINDS else 0 for name in table["kind"]]
     )
     rows = np.flatnonzero(
         refuse_repeats(table, {"zone_id": named, "kind": kind} if kind.any() else {"zone_id": named})
@@ -151,8 +150,8 @@ def _count_periods(table: Table, settings: Settings) -> Floats:
     times = read_times(table, "order_time", texts, ZoneInfo(settings.timezone), settings.start, NOON)
     hours = np.array(
         [
-            (times[own] - settings.start) / timedelta(hours=1) if own in times else np.nan
-            for own in table["order_time"]
+            (times[text] - settings.start) / timedelta(hours=1) if text in times else np.nan
+            for text in table["order_time"]
         ]
     )
     periods, given = np.floor(hours / settings.horizon.period_hours + 1e-9) + 1, table["order_period"]
@@ -191,9 +190,9 @@ def _spread_orders(table: Table, periods: Floats, members: dict[int, Ints], zone
     order_period, whole = np.full(len(zones.ids), np.inf), np.floor(periods.round(6)) + 1
     first_row: dict[str, int] = {}
     contradicted = np.full(len(table), UNKNOWN)
-    for row, own in members.items():
-        order_period[own] = np.minimum(order_period[own], periods[row])
-        if np.isfinite(periods[row]) and (group := zones.order_groups[own[0]]):
+    for row, row_zones in members.items():
+        order_period[row_zones] = np.minimum(order_period[row_zones], periods[row])
+        if np.isfinite(periods[row]) and (group := zones.order_groups[row_zones[0]]):
             first = first_row.setdefault(group, row)
             contradicted[row] = first if whole[first] != whole[row] else UNKNOWN
 
@@ -212,17 +211,17 @@ def _spread_orders(table: Table, periods: Floats, members: dict[int, Ints], zone
 
 
 def _gone(table: Table, members: dict[int, Ints], zones: Zones) -> Floats:
-    """[zone]. A group's count, less what its zones' own rows give, is shared by the people in the others."""
+    """[zone] people gone. A group's count, less its zones' own rows, is shared pro rata by the rest."""
     gone = np.full(len(zones.ids), np.nan)
     least, most = np.zeros(len(table)), np.full(len(table), np.inf)
     given = table["gone"]
     for row in sorted(
         (row for row in members if not np.isnan(given[row])), key=lambda row: len(members[row])
     ):
-        own = members[row]
-        others = own[np.isnan(gone[own])]
+        row_zones = members[row]
+        others = row_zones[np.isnan(gone[row_zones])]
         people = zones.people[others]
-        least[row] = np.nansum(gone[own])
+        least[row] = np.nansum(gone[row_zones])
         most[row] = least[row] + people.sum()
         gone[others] = np.minimum((given[row] - least[row]) * (people / (people.sum() or 1)), people)
     table.refuse(

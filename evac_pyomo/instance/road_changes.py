@@ -57,11 +57,13 @@ def read_road_changes(
 def _both_ways(rows: Ints, link: Ints, link_ids: Sequence[str]) -> tuple[Ints, Ints]:
     named = set(link.tolist())
     back = {
-        way[1]: own
-        for own, id_ in enumerate(link_ids)
-        if (way := WAY_BACK.fullmatch(id_)) and own not in named
+        way[1]: index
+        for index, id_ in enumerate(link_ids)
+        if (way := WAY_BACK.fullmatch(id_)) and index not in named
     }
-    added = [(row, back[link_ids[own]]) for row, own in zip(rows, link, strict=True) if link_ids[own] in back]
+    added = [
+        (row, back[link_ids[index]]) for row, index in zip(rows, link, strict=True) if link_ids[index] in back
+    ]
     more_rows, more_links = np.array(added, dtype=int).reshape(-1, 2).T
     return np.append(rows, more_rows), np.append(link, more_links)
 
@@ -69,10 +71,12 @@ def _both_ways(rows: Ints, link: Ints, link_ids: Sequence[str]) -> tuple[Ints, I
 def _contradicted(changes: RoadChanges, rows: Ints, count: int) -> Ints:
     """[row of the table] an earlier row of the same scenarios that overlaps it, or UNKNOWN."""
     earlier, seen = np.full(count, UNKNOWN), dict[tuple[int, int], list[int]]()
-    for own, key in enumerate(zip(changes.link.tolist(), changes.scenario.tolist(), strict=True)):
+    for change, key in enumerate(zip(changes.link.tolist(), changes.scenario.tolist(), strict=True)):
         for other in seen.setdefault(key, []):
-            overlaps = changes.first[own] <= changes.last[other] and changes.first[other] <= changes.last[own]
-            if overlaps and changes.factor[own] != changes.factor[other]:
-                earlier[rows[own]] = rows[other]
-        seen[key].append(own)
+            overlaps = (
+                changes.first[change] <= changes.last[other] and changes.first[other] <= changes.last[change]
+            )
+            if overlaps and changes.factor[change] != changes.factor[other]:
+                earlier[rows[change]] = rows[other]
+        seen[key].append(change)
     return earlier

@@ -89,13 +89,13 @@ def read_tracks(
     sizes = read_sizes(table)
     return tuple(
         Track(
-            table["hour"][own],
-            np.unwrap(table["lon"][own], period=360),
-            table["lat"][own],
-            table["wind_ms"][own],
-            *(None if np.isnan(values[own]).all() else values[own] for values in sizes),
+            table["hour"][fixes],
+            np.unwrap(table["lon"][fixes], period=360),
+            table["lat"][fixes],
+            table["wind_ms"][fixes],
+            *(None if np.isnan(values[fixes]).all() else values[fixes] for values in sizes),
         )
-        for own in np.split(rows, np.flatnonzero(np.diff(scenario[rows])) + 1)
+        for fixes in np.split(rows, np.flatnonzero(np.diff(scenario[rows])) + 1)
     )
 
 

@@ -141,14 +141,14 @@ def _lanes(capacity: Floats) -> Floats:
     return np.where((lanes <= MOST_LANES) & (capacity / lanes * lanes == capacity), lanes, 1)
 
 
-def _own_names(ids: tuple[str, ...], names: tuple[str, ...]) -> Any:
-    return np.array(["" if name == own else name for own, name in zip(ids, names, strict=True)], dtype=object)
+def _names_unlike_ids(ids: tuple[str, ...], names: tuple[str, ...]) -> Any:
+    return np.array(["" if name == id_ else name for id_, name in zip(ids, names, strict=True)], dtype=object)
 
 
 def _zones(zones: Zones, network: Network) -> Columns:
     optional = {
         **{name: getattr(zones, name) for name in ZONE_NUMBERS[:3]},
-        "name": _own_names(zones.ids, zones.names),
+        "name": _names_unlike_ids(zones.ids, zones.names),
         "county": np.array(zones.counties, dtype=object),
         "county_fips": np.array(zones.county_fips, dtype=object),
         "level": np.array(zones.levels, dtype=object),
@@ -169,7 +169,7 @@ def _neighbours(zones: Zones | None) -> Columns:
 
 def _destinations(destinations: Destinations, network: Network) -> Columns:
     optional = {
-        "name": _own_names(destinations.ids, destinations.names),
+        "name": _names_unlike_ids(destinations.ids, destinations.names),
         "share": np.where(destinations.is_shelter, np.nan, destinations.share),
         "capacity": destinations.capacity,
     }
@@ -202,11 +202,11 @@ def _tracks(scenarios: Scenarios) -> Columns:
     }
     for name, headings in (("pressure_hpa", None), ("max_wind_radius_km", None), ("radii_km", RADII)):
         given = [getattr(track, name) for track in scenarios.tracks]
-        if any(own is not None for own in given):
+        if any(values is not None for values in given):
             width = len(headings or [name])
             parts = [
-                np.full((n, width), np.nan) if own is None else own.reshape(n, width)
-                for own, n in zip(given, fixes, strict=True)
+                np.full((n, width), np.nan) if values is None else values.reshape(n, width)
+                for values, n in zip(given, fixes, strict=True)
             ]
             columns |= dict(zip(headings or [name], np.concatenate(parts).T, strict=True))
     return {"scenario_id": _named(scenarios.ids, np.repeat(np.arange(len(fixes)), fixes)), **columns}
@@ -225,18 +225,19 @@ def _tree(instance: Instance) -> Columns:
 
 
 def _road_changes(instance: Instance) -> Columns:
-    """A way back with no row gets one that changes nothing, or the way there would stand for it."""
+    """An unchanged reverse link gets a row with a factor of 1, or the forward row would be read as both."""
     changes, ids = instance.road_changes, instance.network.link_ids
     if changes is None or not len(changes.link):
         return {}
     named = [ids[link] for link in changes.link]
-    back = sorted({f"{own} reversed" for own in named}.intersection(ids).difference(named))
+    back = sorted({f"{id_} reversed" for id_ in named}.intersection(ids).difference(named))
     return {
         "link_id": named + back,
         "first_period": np.append(changes.first, [1] * len(back)),
         "last_period": np.append(changes.last, [1] * len(back)),
         "capacity_factor": np.append(changes.factor, [1] * len(back)),
-        "scenario_id": [(*instance.scenarios.ids, "")[own] for own in changes.scenario] + [""] * len(back),
+        "scenario_id": [(*instance.scenarios.ids, "")[scenario] for scenario in changes.scenario]
+        + [""] * len(back),
     }
 
 
