@@ -15,12 +15,12 @@ class Routes:
     """Every array is [node]."""
 
     cost: Floats  # infinite where there is no route
-    end: Ints  # the member of the set that its route has
+    end: Ints  # the member of the set at the far end of its route
     link: Ints  # the link that joins it to `nearer`; -1 in the set, and where there is no route
     nearer: Ints  # the next node on the set's side
 
     def links(self, node: int) -> list[int]:
-        """Those of a node's route, from the node's own end."""
+        """The links of a node's route, starting from the node."""
         links = []
         while self.link[node] >= 0:
             links.append(int(self.link[node]))
@@ -66,7 +66,7 @@ def _spread(through: Bools, inner: Ints, outer: Ints, roots: Ints, cost: Floats)
     pair = inner.astype(np.int64) * nodes + outer
     by_pair = usable[np.lexsort((cost[usable], pair[usable]))]
     pairs, first = np.unique(pair[by_pair], return_index=True)
-    cheapest = by_pair[first]  # of parallel links
+    cheapest = by_pair[first]  # the cheapest of each set of parallel links
     ends = inner[cheapest].astype(np.int32), outer[cheapest].astype(np.int32)
     least, nearer, root = dijkstra(
         csr_array((cost[cheapest], ends), shape=(nodes, nodes)),

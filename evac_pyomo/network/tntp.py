@@ -70,10 +70,10 @@ def read_tntp_network(
     if records and max(map(len, records)) < FEWEST_FIELDS - 2:
         problem = "its rows are too short for links, like those of a file of nodes or flows"
         raise InputError(Fault(path.name, problem, NETWORK_CURE))
-    lengths = np.array([len(own) for own in records], dtype=int)
+    lengths = np.array([len(record) for record in records], dtype=int)
     if order := _order_in_header(text):
-        records = [[own[at] if at < len(own) else "" for at in order] for own in records]
-    is_closed = np.array([_mend_infinities(own) for own in records], dtype=bool)
+        records = [[record[at] if at < len(record) else "" for at in order] for record in records]
+    is_closed = np.array([_mend_infinities(record) for record in records], dtype=bool)
     links = table_of_rows(path.name, [row for row, _ in lines], records, LINK_FIELDS, findings)
     stated = _metadata(text, links)
     _check_links(links, stated)
@@ -138,8 +138,8 @@ def _order_in_header(text: str) -> list[int]:
         for cells in (line.split("\t"), line.split(","), line.split()):
             names = [name for cell in cells if (name := plain_heading(cell))]
             found = [
-                next((at for at, name in enumerate(names) if re.fullmatch(own, name)), None)
-                for own in HEADINGS
+                next((at for at, name in enumerate(names) if re.fullmatch(pattern, name)), None)
+                for pattern in HEADINGS
             ]
             if None not in found[:FEWEST_FIELDS]:
                 return [len(names) if at is None else at for at in found]
@@ -172,7 +172,7 @@ def _fields(line: str) -> list[str]:
 
 def _with_empty_fields(records: list[list[str]], lines: list[str], order: list[int]) -> list[list[str]]:
     """Two tabs may only align the columns. They hold an empty field if that makes a short row whole."""
-    usual = int(np.bincount([len(own) for own in records], minlength=1).argmax())
+    usual = int(np.bincount([len(record) for record in records], minlength=1).argmax())
     whole = {usual, STANDARD_FIELDS, max(order, default=0) + 1}
     by_tabs = ([cell.strip() for cell in line.rstrip("; \t").split("\t")] for line in lines)
     return [

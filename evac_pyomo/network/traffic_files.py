@@ -162,14 +162,14 @@ def _refuse_stranded(table: Table, network: Network, origin: Ints, destination: 
     rows = np.flatnonzero(origin != UNKNOWN)
     rows = rows[np.argsort(destination[rows], kind="stable")]
     missed: dict[int, list[int]] = {}
-    for own in np.split(rows, np.flatnonzero(np.diff(destination[rows])) + 1):
-        for row in own[~reaches(network, destination[own[:1]])[origin[own]]]:
+    for to_one_end in np.split(rows, np.flatnonzero(np.diff(destination[rows])) + 1):
+        for row in to_one_end[~reaches(network, destination[to_one_end[:1]])[origin[to_one_end]]]:
             missed.setdefault(origin[row], []).append(row)
 
     def problem(row: int) -> str:
         names = list(dict.fromkeys(table["destination"][missed[origin[row]]]))
         return f"origin {table['origin'][row]} cannot reach destination {listing(names)}"
 
-    first = np.isin(np.arange(len(table)), [min(own) for own in missed.values()])
+    first = np.isin(np.arange(len(table)), [min(origin_rows) for origin_rows in missed.values()])
     cure = "Add the missing link, check directions and centroids, or remove those trips"
     table.refuse(first, "origin", problem, cure)
