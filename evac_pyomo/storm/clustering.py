@@ -17,7 +17,7 @@ from evac_pyomo.instance.settings import Horizon
 from evac_pyomo.instance.tree import Tree
 from evac_pyomo.storm.sighting import period_starts, sight
 
-CHAIN_SEPARATION = 2.0  # a crowd with no gap in it is cut only at this multiple of the usual separation
+CHAIN_SEPARATION = 2.0  # a cluster with no gap in it is cut only at this multiple of the usual separation
 FAR_BRANCH = 15  # the fewest members in a branch while none of a node's storms is near
 OUTLIER_SPREADS = 1.5  # in a wide ensemble every member is far from the rest, so an outlier must be further
 
@@ -111,8 +111,8 @@ def _branch(before: Ints, points: Floats, near: Bools, caution: _Caution, allowe
     labels = before.copy()
     nodes = int(before.max()) + 1
     unexamined: list[Ints] = [np.flatnonzero(before == node) for node in range(nodes)]
-    # A split is for good, so a small ensemble that spent its branches on the first days' noise could not
-    # tell a strike from a miss when it matters.
+    # A split is permanent, so a small ensemble that spent its branches on early noise could not tell a strike
+    # from a miss when it matters.
     afar = replace(caution, smallest_branch=max(caution.smallest_branch, FAR_BRANCH))
     splits: list[_Split] = []
     while nodes < allowed:

@@ -72,8 +72,8 @@ def nearest_members(
 ) -> Ints:
     """[storm, period] as `Followed.scenario`, for many storms whose tracks have no gaps."""
     members, seen = (
-        np.stack([appearance(track, period_starts(horizon), settings) for track in own])
-        for own in (tracks, storms)
+        np.stack([appearance(track, period_starts(horizon), settings) for track in group])
+        for group in (tracks, storms)
     )
     return _descend(tree, np.array([np.linalg.norm(members - storm, axis=2) for storm in seen]))
 

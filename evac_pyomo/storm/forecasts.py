@@ -43,12 +43,16 @@ def open_forecasts(path: Path, storm: str | None, cycle: str | None = None) -> C
     entries, unread = _entries(path)
     storms = _by_storm(entries)
     if not storm:  # trackers also list every low that a member spins up
-        storms = [own for own in storms if not all(entry.is_low for entry in own)] or storms
-        storms = [own for own in storms if any(str(cycle).strip() in entry.cycles for entry in own)] or storms
+        storms = [candidate for candidate in storms if not all(entry.is_low for entry in candidate)] or storms
+        storms = [
+            candidate
+            for candidate in storms
+            if any(str(cycle).strip() in entry.cycles for entry in candidate)
+        ] or storms
     chosen = choose_storm(
         path.name,
         storm,
-        {own: [entry.identity for entry in own] for own in storms},
+        {candidate: [entry.identity for entry in candidate] for candidate in storms},
         "`storm` under the recipe's [storm]",
     )
     notes = [
@@ -61,11 +65,13 @@ def open_forecasts(path: Path, storm: str | None, cycle: str | None = None) -> C
 
 
 def _entries(path: Path) -> tuple[list[Entry], list[str]]:
-    """With the names of what is passed over. A track file that cannot be read is a fault."""
+    """The entries, and the names of the files passed over. A track file that cannot be read is a fault."""
     entries: list[Entry] = []
     advisories, unread = {}, []
     files = (
-        [own for own in sorted(path.iterdir()) if not own.name.startswith(".")] if path.is_dir() else [path]
+        [child for child in sorted(path.iterdir()) if not child.name.startswith(".")]
+        if path.is_dir()
+        else [path]
     )
     for file in files:
         try:
@@ -115,9 +121,10 @@ def _by_storm(entries: Sequence[Entry]) -> list[Entries]:
 
 
 def _may_be_one(one: Entries, other: Entries) -> bool:
-    """Not with two numbers, nor if one file lists both in one cycle."""
+    """False if they have different storm numbers, or if one file lists both in one cycle."""
     numbers = [
-        {own.identity.number for own in storm if own.identity.has_lasting_number} for storm in (one, other)
+        {entry.identity.number for entry in storm if entry.identity.has_lasting_number}
+        for storm in (one, other)
     ]
     return not (all(numbers) and numbers[0] != numbers[1]) and not any(
         first.file == second.file
@@ -190,7 +197,7 @@ def _all_members(
                     f"{file} has other tracks for {model.upper()} members that an earlier file gave, and the "
                     f"longer of each pair is used: {listing(twice, 8)}."
                 )
-            earlier |= {key: max(own, earlier.get(key, ()), key=len) for key, own in members.items()}
+            earlier |= {key: max(track, earlier.get(key, ()), key=len) for key, track in members.items()}
     return ensembles
 
 
@@ -245,7 +252,7 @@ def _origin(forecast: Forecast) -> Fix | None:
     if not firsts:
         return next(iter(forecast.official), None)
     earliest = sorted(
-        (fix for fix in firsts if fix.time == min(own.time for own in firsts)),
+        (fix for fix in firsts if fix.time == min(first.time for first in firsts)),
         key=lambda fix: fix.lon + fix.lat,
     )
     return earliest[len(earliest) // 2]

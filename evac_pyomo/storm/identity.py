@@ -32,8 +32,8 @@ class Identity:
         if short := SHORT_ID.fullmatch(text):
             text = BASINS.get(short[2], "") + short[1]
         if parts := ATCF_ID.fullmatch(text):
-            own_year = parts[3] if len(parts[3] or "") == len("YYYY") else str(year)
-            return cls(parts[1] + parts[2], own_year, name.strip().title(), serial)
+            storm_year = parts[3] if len(parts[3] or "") == len("YYYY") else str(year)
+            return cls(parts[1] + parts[2], storm_year, name.strip().title(), serial)
         return cls("", str(year), name.strip().title(), serial or given_id.strip())
 
     @property
@@ -52,10 +52,10 @@ def answers_to(identities: Sequence[Identity], wanted: str | None) -> bool:
     """Whether each word of `wanted` is an id, a name or the year of the storm that has these identities."""
     known = {
         word
-        for own in identities
-        for word in f"{own.number} {own.year} {own.name} {own.serial}".upper().split()
+        for identity in identities
+        for word in f"{identity.number} {identity.year} {identity.name} {identity.serial}".upper().split()
     }
-    years = {own.year[2:] for own in identities}
+    years = {identity.year[2:] for identity in identities}
 
     def is_known(word: str) -> bool:
         asked, parts = Identity.of(word), ATCF_ID.fullmatch(word)
@@ -73,7 +73,9 @@ def choose_storm(
     if len(fitting) == 1:
         return fitting[0]
     problem = f"it holds {len(fitting) or 'no'} storms" + (f" called {wanted!r}" if wanted else "")
-    named = [max(storms[storm], key=lambda own: len(str(own))) for storm in fitting or storms]
-    names = sorted(named, key=lambda own: (-int(own.year) if own.year.isdecimal() else 0, own.id))
+    named = [max(storms[storm], key=lambda identity: len(str(identity))) for storm in fitting or storms]
+    names = sorted(
+        named, key=lambda identity: (-int(identity.year) if identity.year.isdecimal() else 0, identity.id)
+    )
     cure = f"Name one of these by its id, with {option}: {listing(names, 20)}"
     raise InputError(Fault(file, problem, cure if names else "Give a file with rows"))

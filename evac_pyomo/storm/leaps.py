@@ -21,7 +21,7 @@ def can_follow(earlier: Sequence[Fix], later: Sequence[Fix], jump_km: float = JU
     gaps = [abs(second.time - first.time) for first, second in zip(earlier, later, strict=True)]
     hours = np.array([gap / timedelta(hours=1) for gap in gaps])
     first, second = (
-        np.array([(fix.lon, fix.lat) for fix in own]).reshape(-1, 2).T for own in (earlier, later)
+        np.array([(fix.lon, fix.lat) for fix in fixes]).reshape(-1, 2).T for fixes in (earlier, later)
     )
     speed = np.interp(np.abs(first[1] + second[1]) / 2, *FASTEST_KMH)
     is_near = distance_km(first[0], first[1], second[0], second[1]) <= jump_km + speed * hours

@@ -60,7 +60,7 @@ def active_storms() -> list[ActiveStorm]:
         body = _get(url)
         try:
             storms = [*map(_active_storm, json.loads(decode(body, url))["activeStorms"])]
-            if storms and not any(own.can_be_fetched for own in storms):
+            if storms and not any(storm.can_be_fetched for storm in storms):
                 raise ValueError
             return storms
         except (ValueError, LookupError, TypeError, RecursionError):
@@ -92,7 +92,7 @@ def local_forecast(name: str | Path) -> Path:
 
 
 def local_track(name: str | Path) -> Path:
-    """Likewise, with its b-deck."""
+    """The file itself, or for a name like `nhc:AL092022` that storm's b-deck, fetched now."""
     return _fetch_deck("b", str(name)) if is_remote(name) else Path(name)
 
 
@@ -110,7 +110,7 @@ def storm_id(name: str) -> str:
     found = _listed_as(called, year) if year else _active_as(called)
     if len(found) > 1:
         raise InputError(
-            f"{name} may be {listing([PREFIX + own.upper() for own in found])}. Give one of those."
+            f"{name} may be {listing([PREFIX + id_.upper() for id_ in found])}. Give one of those."
         )
     return found[0]
 
@@ -118,14 +118,16 @@ def storm_id(name: str) -> str:
 def _active_as(called: str) -> list[str]:
     """A name alone never means a past storm, whose forecast could pass for today's."""
     active = active_storms()
-    if found := [own.id.lower() for own in active if own.name.lower() == called and own.can_be_fetched]:
+    if found := [
+        storm.id.lower() for storm in active if storm.name.lower() == called and storm.can_be_fetched
+    ]:
         return found
     years = []
     with suppress(NoAnswer):
         years = sorted({id_[-4:] for name, id_ in named_storms() if name == called}, reverse=True)
     raise InputError(
         f"No active storm is called {called.title()}; NHC lists "
-        f"{listing([own.name for own in active], 20) or 'none'}. For a past storm add its year, as in "
+        f"{listing([storm.name for storm in active], 20) or 'none'}. For a past storm add its year, as in "
         f"{PREFIX}{f'{called}-{years[0]}' if years else 'ian-2022'}."
     )
 
@@ -145,7 +147,7 @@ def _listed_as(called: str, year: str) -> list[str]:
         listed, trouble = [], error
     with suppress(NoAnswer):
         if found := among(listed) or among(
-            [(own.name.lower(), own.id.lower()) for own in active_storms() if own.can_be_fetched]
+            [(storm.name.lower(), storm.id.lower()) for storm in active_storms() if storm.can_be_fetched]
         ):
             return found
     near = closest(called, [name for name, id_ in listed if id_.endswith(year)])
@@ -258,7 +260,7 @@ def _instead(urls: list[str]) -> str:
     copies = [copy for url in urls if (copy := copy_of(url)).is_file()]
     if not copies:
         return "Try again later, or give a file that you have."
-    copy = max(copies, key=lambda own: own.stat().st_mtime)
+    copy = max(copies, key=lambda path: path.stat().st_mtime)
     fetched = datetime.fromtimestamp(copy.stat().st_mtime, UTC)
     return (
         f"Try again later. A copy fetched at {fetched:%H:%M UTC on %d %b %Y} may be out of date; "

@@ -73,7 +73,7 @@ class Observed:
             hour = hour + (self.times[0] - start.replace(tzinfo=start.tzinfo or UTC)).total_seconds() / 3600
         # A missing wind repeats the last one known, for the next would not have been known yet.
         last_known = np.maximum.accumulate(np.where(np.isnan(self.wind_ms), 0, np.arange(len(hour))))
-        sizes = (None if np.isnan(own := getattr(self, name)).all() else own for name in SIZES)
+        sizes = (None if np.isnan(values := getattr(self, name)).all() else values for name in SIZES)
         return Track(hour, self.lon, self.lat, fill_gaps(hour, self.wind_ms[last_known]), *sizes)
 
 
@@ -82,7 +82,7 @@ def read_observed(path: str | Path, storm: str | None = None) -> Observed:
     path = local_track(path)
     if (storms := best_tracks(path)) is None:
         return observed_of(*_read_csv(path, storm), path.name)
-    identities = {own: [own.identity] for own in storms if storm or not own.is_spur}
+    identities = {archived: [archived.identity] for archived in storms if storm or not archived.is_spur}
     return observed_of(choose_storm(path.name, storm, identities), True, path.name)
 
 
@@ -173,7 +173,7 @@ def _rows_of_storm(table: Table, fixes: Mapping[int, Fix], wanted: str | None) -
         )
         for key, rows in storms.items()
     }
-    is_comparable = len(storms) > 1 or all(Identity.of(own).number for own in (wanted or "", *storms))
+    is_comparable = len(storms) > 1 or all(Identity.of(id_).number for id_ in (wanted or "", *storms))
     return storms[choose_storm(table.file, wanted if is_comparable else None, identities)]
 
 

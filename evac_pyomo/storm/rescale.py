@@ -10,8 +10,8 @@ from evac_pyomo.instance.data import Track
 from evac_pyomo.storm.landfall import Official, OverLand, ceiling_ms, is_over_land, resampled, weakened
 
 FACTOR_LIMITS = (0.5, 3.0)
-SETTLE_HOURS = 24.0  # beyond the forecast the factor settles, over this long, on its mean over this long
-HEADROOM_MS = 25.0  # winds above the official peak are squeezed, in their order, into this much
+SETTLE_HOURS = 24.0  # past the forecast, the factor relaxes over this long to its mean over as long
+HEADROOM_MS = 25.0  # winds above the official peak are compressed monotonically into this range
 
 
 def rescale(

@@ -12,7 +12,7 @@ PRESSURE_HOURS = 3.0  # a pressure speaks for the fixes this near it
 
 
 def with_official_size(member: Track, official: Official) -> Track:
-    """Radii are those of the same lead time, but for those forecast for a storm ashore."""
+    """Each fix takes the official radii at its lead time, leaving out those forecast for a storm ashore."""
     given = official.given
     at_sea = official.at_sea(given.hour)
 
@@ -22,7 +22,7 @@ def with_official_size(member: Track, official: Official) -> Track:
         if not known.any():
             return np.full(len(member.hour), np.nan)
         value, wind_ms = (
-            np.interp(member.hour, given.hour[known], own[known]) for own in (values, given.wind_ms)
+            np.interp(member.hour, given.hour[known], series[known]) for series in (values, given.wind_ms)
         )
         is_near = np.abs(member.hour[:, None] - given.hour[known]).min(axis=1) <= within_hours
         return np.where(is_near, value * np.clip(member.wind_ms / wind_ms, 0.3, 2) ** power, np.nan)
@@ -37,5 +37,5 @@ def with_official_size(member: Track, official: Official) -> Track:
         radii = np.column_stack([carried(series, GROWTH) for series in rows.reshape(len(rows), -1).T])
         radii = radii.reshape(-1, *rows.shape[1:]).round()
         radii[member.wind_ms[:, None] <= np.array(RADII_KT) * KNOT_MS] = np.nan
-    known = (None if own is None or np.isnan(own).all() else own for own in (pressure, core, radii))
+    known = (None if size is None or np.isnan(size).all() else size for size in (pressure, core, radii))
     return Track(member.hour, member.lon, member.lat, member.wind_ms, *known)

@@ -31,7 +31,7 @@ INLAND_KM, STEPS = 60.0, 20  # assumed: how far in a stretch reaches; and the po
 
 
 class Watch(NamedTuple):
-    """Or a warning."""
+    """A watch or a warning."""
 
     kind: str  # one of KINDS
     area: str  # in NHC's words
@@ -58,7 +58,11 @@ def covers(area: str, lon: Floats, lat: Floats) -> Bools:
     """[place]. An area whose breakpoints are not known covers nothing."""
     table, words = _breakpoints(), _plain(area)
     named = pd.Series(
-        {row: found.start() for row, own in table["pattern"].items() if (found := re.search(own, words))},
+        {
+            row: found.start()
+            for row, pattern in table["pattern"].items()
+            if (found := re.search(pattern, words))
+        },
         dtype=int,
     )
     named = table.loc[named.sort_values().index]
@@ -83,8 +87,8 @@ def _along_the_coast(lon: Floats, lat: Floats) -> tuple[np.ndarray, Floats]:
     table = _breakpoints().dropna(subset="coast")
     rows = np.concatenate(
         [
-            np.linspace(own.min(), own.max(), STEPS * len(own))
-            for own in table.groupby("coast").groups.values()
+            np.linspace(coast_rows.min(), coast_rows.max(), STEPS * len(coast_rows))
+            for coast_rows in table.groupby("coast").groups.values()
         ]
     )
     line_lon, line_lat = (np.interp(rows, table.index, table[axis]) for axis in ("lon", "lat"))

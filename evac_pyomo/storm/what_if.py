@@ -36,7 +36,7 @@ class WhatIf:
                 f"--stronger takes -{MOST_CATEGORIES} to {MOST_CATEGORIES} categories, not {stronger:g}."
             )
         unit = "category" if abs(stronger) == 1 else "categories"
-        words = [f"{abs(stronger):g} {unit} {'stronger' if stronger > 0 else 'weaker'}"] * bool(stronger)
+        words = [f"{abs(stronger):g} {unit} {'stronger' if stronger > 0 else 'weaker'}"] if stronger else []
         if shift is None:
             return cls(0j, stronger, "".join(words))
         given = re.fullmatch(r"(\d+\.?\d*) *([a-z]+) +([a-z -]+)", shift.strip().lower())

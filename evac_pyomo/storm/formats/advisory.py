@@ -72,10 +72,10 @@ def read_advisories(texts: Mapping[str, str], source: str) -> list[Entry]:
     for file, text in texts.items():
         for heading, body in _bodies(text.upper()):
             try:
-                own = _Advisory(file, body, _correction(heading, body), _advisory(body))
+                advisory = _Advisory(file, body, _correction(heading, body), _advisory(body))
             except ValueError as error:
                 raise InputError(Fault(file, str(error), CURE)) from None
-            by_cycle[own.forecast.start, own.identity.id or own.identity.name].append(own)
+            by_cycle[advisory.forecast.start, advisory.identity.id or advisory.identity.name].append(advisory)
     standing = (_standing(by_cycle[key]) for key in sorted(by_cycle))
     return [
         Entry.of_one_cycle(source, identity, forecast.start, partial(replace, forecast))
@@ -84,20 +84,22 @@ def read_advisories(texts: Mapping[str, str], source: str) -> list[Entry]:
 
 
 def _standing(advisories: list[_Advisory]) -> tuple[Identity, Forecast]:
-    """A special advisory knows more than its cycle did, so the earliest stands, as last corrected."""
-    first, *others = sorted(advisories, key=lambda own: (own.issued, -own.correction, own.text))
+    """A special advisory has later data than its cycle, so take the earliest issued, as last corrected."""
+    first, *others = sorted(
+        advisories, key=lambda advisory: (advisory.issued, -advisory.correction, advisory.text)
+    )
     notes = [
-        f"Warning: {own.file} holds a newer advisory on this cycle, of {own.issued:%H:%M} UTC, "
+        f"Warning: {other.file} holds a newer advisory on this cycle, of {other.issued:%H:%M} UTC, "
         "which is not used. To plan on it, give that advisory alone."
-        for own in others
-        if own.issued > first.issued
+        for other in others
+        if other.issued > first.issued
     ]
     notes += [
-        f"Warning: {first.file} and {own.file} give different forecasts for the advisory of "
-        f"{own.issued:%H:%M} UTC, and neither is marked as the later correction. The first is used."
-        for own in others
-        if (own.issued, own.correction) == (first.issued, first.correction)
-        and repr(own.forecast) != repr(first.forecast)
+        f"Warning: {first.file} and {other.file} give different forecasts for the advisory of "
+        f"{other.issued:%H:%M} UTC, and neither is marked as the later correction. The first is used."
+        for other in others
+        if (other.issued, other.correction) == (first.issued, first.correction)
+        and repr(other.forecast) != repr(first.forecast)
     ]
     return first.identity, replace(first.forecast, notes=tuple(dict.fromkeys(notes)))
 
@@ -115,11 +117,13 @@ def _bodies(text: str) -> list[tuple[str, str]]:
         (text[max(start - HEADING_LETTERS, 0) : start], text[start:end])
         for start, end in zip(starts, [*starts[1:], None], strict=True)
     ]
-    return [part for part in parts if any(own.search(part[1]) for own in (CENTRE, WIND, VALID))] or parts
+    return [
+        part for part in parts if any(pattern.search(part[1]) for pattern in (CENTRE, WIND, VALID))
+    ] or parts
 
 
 def _advisory(text: str) -> Forecast:
-    """From the synoptic time before its issue."""
+    """The advisory's forecast, which starts at the synoptic time before its issue."""
     title = _find(TITLE, text, "title")
     hour, minute, month, day, year = _find(ISSUED, text, "time of issue").groups()
     issued = parse_time(f"{year}{MONTHS.index(month) + 1:02d}{int(day):02d}{hour}{minute}")
@@ -135,7 +139,7 @@ def _advisory(text: str) -> Forecast:
     if earlier := EARLIER_CENTRE.search(text):
         fixes.append(_fix(earlier, wind, issued, present))
         start = fixes[-1].time
-    for line, end in zip(lines, [*(own.start() for own in lines[1:]), None], strict=True):
+    for line, end in zip(lines, [*(later.start() for later in lines[1:]), None], strict=True):
         if point := POINT.match(text, line.start()):
             fixes.append(_fix(point, point["wind"], issued, text[line.start() : end]))
         elif not ENDING.match(line[0]):
@@ -165,7 +169,9 @@ def _fix(match: re.Match[str], knots: str, issued: datetime, paragraph: str) -> 
                 lat=parse_degrees(match["lat"], "NS"),
                 wind_ms=parse_wind_ms(knots),
                 pressure_hpa=parse_pressure_hpa(pressure[1] if pressure else ""),
-                radii_km=parse_radii_km([own for knots in RADII_KT for own in radii.get(knots, [""] * 4)]),
+                radii_km=parse_radii_km(
+                    [miles for knots in RADII_KT for miles in radii.get(knots, [""] * 4)]
+                ),
                 inland="INLAND" in match.groupdict().get("remark", ""),
             )
     raise ValueError(f"day {match['day']} is not within two weeks of its issue on {issued:%Y-%m-%d}")

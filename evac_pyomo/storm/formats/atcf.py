@@ -142,7 +142,9 @@ class Deck:
         if official and official[0].time > start:  # as in old decks; CARQ is where the storm was
             present = [row for row in by_tech["CARQ"] if row[LEAD] and not row[LEAD].strip("0")]
             official = self._fixes(present + by_tech[tech], rows)
-        others = _unknown_members([tech for tech, own in by_tech.items() if any(map(_placed, own))])
+        others = _unknown_members(
+            [tech for tech, tech_rows in by_tech.items() if any(map(_placed, tech_rows))]
+        )
         notes = [
             f"These aids in {self.file} look like an ensemble's, but are not read: {listing(others, 12)}."
         ]

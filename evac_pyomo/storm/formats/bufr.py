@@ -79,7 +79,8 @@ def _entry(codes: Any, handle: Any, file: str) -> Entry | None:
         codes.codes_get(handle, f"#1#{key}") for key in ("year", "month", "day", "hour")
     )
     start = datetime(year, month, day, hour, tzinfo=UTC)
-    id_key = "stormIdentifier" + "Long" * (not codes.codes_is_defined(handle, "#1#stormIdentifier"))
+    has_short_id = codes.codes_is_defined(handle, "#1#stormIdentifier")
+    id_key = "stormIdentifier" if has_short_id else "stormIdentifierLong"
     storm_id, name = (
         codes.codes_get_array(handle, f"#1#{key}")[0].strip() for key in (id_key, "longStormName")
     )

@@ -66,9 +66,9 @@ def read_cxml(text: str, file: str) -> list[Entry]:
     identities = {name: _identity(next(iter(runs.values())), start) for name, runs in storms.items()}
     return [
         Entry.of_one_cycle(
-            file, own, start, partial(_forecast, storms[name], name, start, file), not own.name
+            file, identity, start, partial(_forecast, storms[name], name, start, file), not identity.name
         )
-        for name, own in identities.items()
+        for name, identity in identities.items()
     ]
 
 

@@ -41,13 +41,14 @@ def read_ibtracs(text: str, file: str) -> list[Storm]:
         if match := ROW.match(line):
             lines[match[1]][number] = line
     storms, spurs = [], []
-    for serial, own in lines.items():
-        rows = (split_fields(line) + [""] * ATCF_ID for line in own.values())
+    for serial, storm_lines in lines.items():
+        rows = (split_fields(line) + [""] * ATCF_ID for line in storm_lines.values())
         first = next(rows)
         fields = first if first[ATCF_ID] else next((row for row in rows if row[ATCF_ID]), first)
         storms.append(
             Storm(
-                Identity.of(fields[ATCF_ID], fields[NAME], first[SEASON], serial), partial(_fixes, own, file)
+                Identity.of(fields[ATCF_ID], fields[NAME], first[SEASON], serial),
+                partial(_fixes, storm_lines, file),
             )
         )
         spurs.append("spur" in first[TRACK_TYPE].lower())

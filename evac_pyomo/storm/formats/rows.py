@@ -23,7 +23,7 @@ def refuse_cut_row(text: str, file: str) -> None:
     *_, earlier, before, last = ["", "", *text[-4_000:].split("\n")]
     whole, fields = SEPARATOR.split(before), SEPARATOR.split(last)
     # In a row typed by hand, whose fields do not line up with those above, widths tell nothing.
-    is_aligned = all(len(own) == len(above) for own, above in zip(fields[:-1][:8], whole, strict=False))
+    is_aligned = all(len(field) == len(above) for field, above in zip(fields[:-1][:8], whole, strict=False))
     is_narrow = is_aligned and 2 < len(fields) <= len(whole) and len(fields[-1]) < len(whole[len(fields) - 1])
     if is_narrow and last[-1:].isdigit() and (len(fields) < len(whole) or len(earlier) == len(before)):
         cure = "Fetch it again; if the row is whole, end it with a line break"
