@@ -21,7 +21,7 @@ def return_hours(instance: Instance, home_risk: Floats) -> Floats:
         return np.full(home_risk.shape[:2], horizon.hours)
     passed = _last_period((scenarios.wind_ms >= GALE_MS) | (home_risk > 0)) * horizon.period_hours
     if scenarios.tracks:
-        missed = np.array([_closest_hour(own, instance.zones, horizon.hours) for own in scenarios.tracks])
+        missed = np.array([_closest_hour(track, instance.zones, horizon.hours) for track in scenarios.tracks])
     else:  # when it has passed the rest of the region, or would have in another scenario
         elsewhere = passed.max(axis=1, keepdims=True)
         missed = np.where(elsewhere > 0, elsewhere, passed.max() or horizon.hours)

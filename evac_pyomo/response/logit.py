@@ -77,7 +77,7 @@ def keenness(instance: Instance) -> Floats:
 
 
 def lead_zones(instance: Instance) -> Ints:
-    """[zone] one whose order its visitors and early leavers follow: of its county's first level, or itself.
+    """[zone] whose order its visitors and early leavers follow: its county's first level's, or its own.
 
     Levels nest, so that order comes no later than their own. Each group then answers just one order, and the
     costs of a scenario stay a sum over the units.
@@ -154,7 +154,7 @@ def _staying(instance: Instance, group: int, odds: Odds, pull: Floats) -> Floats
 
 
 def _pull(instance: Instance, group: int, orders: Ints, periods: Ints) -> Floats:
-    """[zone, period] of its order or of a notice, whichever is stronger."""
+    """[zone, period] the pull of its order or of a notice, whichever is stronger."""
     distinct, row = np.unique(orders, return_inverse=True)
     return np.maximum(order_pull(instance, distinct, periods)[row], notice_pull(instance, group, periods))
 
@@ -174,7 +174,7 @@ def order_pull(instance: Instance, order_period: Ints, periods: Ints) -> Floats:
 def notice_pull(instance: Instance, group: int, periods: Ints) -> Floats:
     """[zone, period], or just 0 where there are no notices."""
     behaviour, starts = instance.settings.behaviour, (periods - 1) * instance.settings.horizon.period_hours
-    # A notice lasts. Where an order's pull fades, it has the strength of that over its first day.
+    # A notice does not fade. Its pull is an order's mean pull over the first day.
     fresh = -math.expm1(-24 / behaviour.order_fade_hours) * behaviour.order_fade_hours / 24
     full, pull = behaviour.order_lasting + (1 - behaviour.order_lasting) * fresh, np.zeros(1)
     for name, hours in instance.zones.notices.items():

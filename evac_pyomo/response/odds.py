@@ -79,7 +79,7 @@ def _odds(instance: Instance, starts: Floats, distance: Floats, retreat: Floats,
         - retreat / behaviour.receding_km
         + behaviour.low_ground * lowness(zones, behaviour)[:, None]
     )
-    own = behaviour.constant + behaviour.inland * (1 - exposure(zones, behaviour))
+    zone_term = behaviour.constant + behaviour.inland * (1 - exposure(zones, behaviour))
     shelter = (
         behaviour.shelter_constant
         + behaviour.shelter_low_income * np.nan_to_num(zones.low_income_share - TYPICAL_LOW_INCOME)
@@ -88,7 +88,7 @@ def _odds(instance: Instance, starts: Floats, distance: Floats, retreat: Floats,
     )
     return Odds(
         unprompted=np.exp(
-            own[:, None] + common - (distance / behaviour.concern_km) ** behaviour.concern_power
+            zone_term[:, None] + common - (distance / behaviour.concern_km) ** behaviour.concern_power
         ),
         ordered=np.exp(
             behaviour.order + common - (distance / behaviour.order_concern_km) ** behaviour.concern_power

@@ -16,8 +16,8 @@ FLOOR_M = 0.3  # assumed: a home is flooded once the water on its ground is this
 # Jonkman et al. (2009), who fitted it to Katrina, and so assumed.
 LOG_DEPTH, LOG_SPREAD = 5.2, 2.0
 HEIGHTS = (np.arange(8)[:, None] + 0.5) / 8  # of the wet homes, at which it is read
-# On an open coast the water goes in hours, and kills this share of those with so much on their ground.
-# Calibrated to recalled counts of three storms, by `python -m benchmarks floods`.
+# On an open coast the water recedes within hours, and kills the share `DROWNING` of those with `DROWNING_M`
+# on their ground. Calibrated to recalled counts of three storms, by `python -m benchmarks floods`.
 DROWNING, DROWNING_M = 0.002, 2.5
 RANGE = 3.0  # assumed: deaths may well be this many times fewer or more
 

@@ -21,7 +21,7 @@ def scenario_tree(result: Result) -> Figure:
     figure, axes = _tree(view, 0.3, 7.0)
     for branch in view.trunk.walk():
         if not branch.children:
-            names = words.listed([ids[own] for own in branch.members], 6)
+            names = words.listed([ids[scenario] for scenario in branch.members], 6)
             _at_end(view, axes, branch, f"{names} ({words.chance(view.probability(branch.members))})")
     return figure
 
@@ -56,7 +56,7 @@ def policy_tree(result: Result) -> Figure:
                     bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5},
                 )
         if not branch.children:
-            names = words.listed([result.instance.scenarios.ids[own] for own in branch.members], 3)
+            names = words.listed([result.instance.scenarios.ids[scenario] for scenario in branch.members], 3)
             _at_end(view, axes, branch, f"{names}\n{totals[-1].replace(chr(10), ' / ')}")
     figure.supxlabel("Zones ordered / people ordered / people gone. Orange nodes add orders.", fontsize=9)
     return figure
