@@ -39,8 +39,10 @@ class Clock:
 
     @property
     def is_overdue(self) -> bool:
-        """Up for so long that even the traffic which a result needs must be cut short."""
-        since = [self._interrupted_at] * self.interrupted + [self._limit] * (self._limit is not None)
+        """Whether time has been up so long that even the final traffic runs must be cut short."""
+        since = [self._interrupted_at] if self.interrupted else []
+        if self._limit is not None:
+            since.append(self._limit)
         return any(self.seconds >= (moment or 0.0) + GRACE_SECONDS for moment in since)
 
     @contextmanager

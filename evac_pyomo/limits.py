@@ -42,7 +42,7 @@ def refuse_too_many_rows(file: str, what: str, text: str) -> None:
 
 
 def refuse_surplus_rows(file: str, possible: int, text: str) -> None:
-    """Likewise if they far outnumber the `possible` distinct ones. A few too many are named one by one."""
+    """Raise if the rows far outnumber the `possible` distinct ones. A few too many are named one by one."""
     if lines := _lines_beyond(2 * possible + SURPLUS_ROWS, text):
         problem = f"it has too many rows: {lines:,} lines, where only {possible:,} can differ"
         raise InputError(Fault(file, problem, "Remove the rows that are repeated, or are another instance's"))

@@ -13,7 +13,7 @@ FAILED = 77  # the tag of the messages
 
 
 def end_all_ranks(message: str, status: int) -> int:
-    """Say it once. If only some ranks failed, the others would wait for them for ever, so abort."""
+    """Print the message once. If only some ranks failed, the others would wait for ever, so abort them."""
     everyone = world()
     if everyone is None:
         print(message, file=sys.stderr)
@@ -36,7 +36,7 @@ def end_all_ranks(message: str, status: int) -> int:
         return status
     if everyone.rank == min(failed):
         print(f"Rank {everyone.rank} failed, so all are stopped.\n{message}", file=sys.stderr, flush=True)
-        time.sleep(0.2)  # for the launcher to pass it on
+        time.sleep(0.2)  # so that the launcher can relay the message
     else:
         time.sleep(PATIENCE_SECONDS)
     everyone.Abort(status)
