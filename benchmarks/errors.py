@@ -88,7 +88,15 @@ def fit(season: int, table: Table, with_members: Table, earlier: list[ForecastEr
         *_variances(_before(season, with_members), earlier),
         _carryover(table["advisory"], table["along_km"], table["across_km"]),
         _carryover(table["advisory"], wind),
+        _ageing(table["advisory"], table["wind_ms"] / np.sqrt(_seasons_mean(table["wind_ms"] ** 2, table["season"]))),
     )
+
+
+def _ageing(advisory: Floats, errors: Floats) -> float:
+    """For one day, from the errors at 12 to 72 hours of those advisories that followed one of two days before."""
+    _, first, later = np.intersect1d(advisory + 2 * A_DAY, advisory, return_indices=True)
+    aged = errors[later, FIRST_LEAD : -2 * A_DAY] + 0 * errors[first, FIRST_LEAD + 2 * A_DAY :]
+    return float(np.nanmean(aged**2) ** 0.25)
 
 
 def _carryover(advisory: Floats, *errors: Floats) -> list[float]:

@@ -38,7 +38,7 @@ def grow_tree(
     units = np.argsort(-at_stake, kind="stable")[: min(MOST_UNITS, (at_stake > 0).sum())]
     if not len(units) or most_leaves < 2:
         return AdvisoryTree(landmark)
-    search = _SplitSearch(passages, np.ascontiguousarray(excess[..., units]), allowed[units, :-1].any(axis=0))
+    search = _SplitSearch(passages, np.ascontiguousarray(excess[..., units]), allowed[units, :-1].sum(axis=0) > 0)
     splits, waiting = list[Split](), list[tuple[float, int, _Node, _Candidate]]()
 
     def consider(branch: int, node: _Node) -> None:
@@ -73,7 +73,7 @@ class _Candidate(NamedTuple):
 class _SplitSearch:
     """Units are taken one by one, and each side of a split keeps to one schedule from then on."""
 
-    def __init__(self, passages: Floats, excess: Floats, is_decision: Bools | np.bool) -> None:
+    def __init__(self, passages: Floats, excess: Floats, is_decision: Bools) -> None:
         storms, repeats = passages.shape[:2]
         self.paths, self.passages = storms * repeats, passages.reshape(-1, *passages.shape[2:])
         self._storm, self._excess = np.repeat(np.arange(storms), repeats), excess

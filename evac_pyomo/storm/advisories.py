@@ -30,6 +30,7 @@ from evac_pyomo.storm.simulate import (
 MILES, KNOTS, HOUR = range(3)  # how far to the landmark's right or left (below 0); how strong; and when
 MILE_KM = 1.609344
 PEAK_HOURS = 12  # the wind is the highest in so long before the pass, for landfall blurs a forecast's own
+AGEING_HOURS = 48  # the wait on which it is fitted; errors shrink no further after that
 LARGEST_TOWNS = 5
 CELLS_PER_DEGREE = 10  # of the land, for advisories
 
@@ -122,7 +123,8 @@ def simulate_advisories(
 
     def wind_errors(cycle_hour: float) -> Floats:
         surprise, lead = errors.wind_surprise(wind_scores) @ to_fixes, np.maximum(centre.hour - cycle_hour, 0)
-        return np.array([errors.wind_error(surprise, wind_ms, centre.lat, lead) for wind_ms in forecast_ms])
+        ageing = errors.wind_ageing ** (np.minimum(centre.hour, min(cycle_hour, AGEING_HOURS)) / 24)
+        return ageing * np.array([errors.wind_error(surprise, wind_ms, centre.lat, lead) for wind_ms in forecast_ms])
 
     def renew(scores: Floats, series: Series, carryover: list[float], cycle: int) -> None:
         kept = np.interp(steps[:-cycle], LEAD_HOURS, carryover)

@@ -67,17 +67,6 @@ def follow_tree(
     )
 
 
-def nearest_members(
-    tree: Tree, tracks: Sequence[Track], storms: Sequence[Track], horizon: Horizon, settings: Clustering
-) -> Ints:
-    """[storm, period] as `Followed.scenario`, for many storms whose tracks have no gaps."""
-    members, seen = (
-        np.stack([appearance(track, period_starts(horizon), settings) for track in group])
-        for group in (tracks, storms)
-    )
-    return _descend(tree, np.array([np.linalg.norm(members - storm, axis=2) for storm in seen]))
-
-
 def until(track: Track, now: float) -> Track:
     """Without its fixes after `now`, but never without its first."""
     return track.until(max(now, track.hour[0]))

@@ -179,3 +179,28 @@ def scenario_denouement(rank, name, model):
 """
     ran = python(*CYLINDERS, *module_with(tmp_path, setting))
     assert re.findall(r"set: (\d+)", ran.stdout) == ["3"] * 5, ran.stderr
+
+
+@pytest.fixture(scope="module")
+def planned():
+    return ev.plan("demo", storms=30, weights=0.7, threads=1)
+
+
+@pytest.mark.parametrize(
+    ("flags", "ranks"), [(("--lagrangian", "--xhatshuffle"), 3), (("--EF", "--solver-name", "highs"), None), ((), 2)]
+)
+def test_with_storms_it_runs_the_plans_own_program(flags, ranks, planned, python, tmp_path):
+    command = "-m", "mpisppy.generic_cylinders", "--module-name", "evac_pyomo.sppy", "--instance", "demo"
+    ran = python(*command, "--storms", 30, "--weights", 0.7, "--out", "out", *flags, ranks=ranks)
+    assert ran.returncode == 0, ran.stderr
+    plan = ev.read_plan(tmp_path / "out")
+    assert plan.record.lower_bound == pytest.approx(planned.record.lower_bound)
+    assert pd.read_csv(tmp_path / "out/orders_now.csv")["zone_id"].tolist() == plan.orders_now["zone_id"].tolist()
+    assert "--EF" in flags or plan.record.stages == pytest.approx(planned.record.stages)
+
+
+def test_a_plans_program_runs_on_more_ranks_than_it_has_leaves(python):
+    command = "-m", "mpisppy.generic_cylinders", "--module-name", "evac_pyomo.sppy", "--instance", "demo"
+    ran = python(*command, "--storms", 10, "--evaluator", "evac_pyomo:FreeFlow", ranks=3)
+    assert ran.returncode == 0, ran.stderr
+    assert re.search("tree of [12] lea", ran.stdout) and "Order now" in ran.stdout

@@ -15,7 +15,7 @@ SMALL = "--fitted-storms", 30, "--num-scens", STORMS
 @pytest.fixture(scope="module")
 def costs():
     """[storm, first stage]"""
-    program = sppy_storms._program("demo", None, None, None, None, None, 30, 0)
+    program = sppy_storms._view(("demo", (), None, None, None), None, 30, 0)
     assert len(program.first_stages) == 4 * 4
     return np.array([program.costs(storm) for storm in range(3 * STORMS)])
 

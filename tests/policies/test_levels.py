@@ -16,7 +16,7 @@ from scipy.stats import kstest
 import evac_pyomo as ev
 from evac_pyomo.advice.moments import hour_of
 from evac_pyomo.geography import distance_km
-from evac_pyomo.instance.data import NO_ORDER, Issued
+from evac_pyomo.instance.data import NO_ORDER, Issued, Track
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.instance.orders import read_issued
 from evac_pyomo.model.objectives import departures
@@ -44,6 +44,20 @@ def later(hours, clock=0):
     )
     scenarios = replace(DEMO.scenarios, tracks=tuple(own.since(hours) for own in hits))
     return replace(DEMO, settings=settings, scenarios=scenarios)
+
+
+def earlier():
+    """The demo's storms a day sooner, traced back along their first legs."""
+
+    def traced_back(track):
+        back = [2 * values[0] - np.interp(24, track.hour, values) for values in (track.lon, track.lat)]
+        parts = zip((-24, *back, track.wind_ms[0]), (track.hour, track.lon, track.lat, track.wind_ms), strict=True)
+        return Track(*(np.append(first, rest) for first, rest in parts)).since(-24)
+
+    horizon = DEMO.settings.horizon.model_copy(update={"periods": DEMO.settings.horizon.periods + 4})
+    wind_ms, flood_m = (np.pad(hazard, ((0, 0), (0, 0), (4, 0))) for hazard in (DEMO.scenarios.wind_ms, DEMO.scenarios.flood_m))
+    scenarios = replace(DEMO.scenarios, tracks=tuple(map(traced_back, DEMO.scenarios.tracks)), wind_ms=wind_ms, flood_m=flood_m)
+    return replace(DEMO, settings=DEMO.settings.model_copy(update={"horizon": horizon}), scenarios=scenarios)
 
 
 def quick(instance=DEMO, **options):
@@ -123,13 +137,10 @@ def test_an_order_counts_from_its_own_time(tmp_path):
 def test_the_surrogate_counts_it_from_then_too():
     periods = np.full(len(DEMO.zones.ids), np.inf)
     periods[LEVELS[0].zones], periods[LEVELS[3].zones] = -0.25, 3.5
-    issued, parts = Issued.at(periods, periods * np.nan), Parts(ev.FreeFlow)
-    training = Training.of(
-        Threat.of_instance(later(0)), 10, np.random.default_rng(0), parts, Workers(1), issued
-    )
-    sample, real = training.sample, training.sample.problem_of(range(10))
+    program = ev.plan_program(later(0), storms=10, issued=Issued.at(periods, periods * np.nan), evaluator=ev.FreeFlow)
+    sample, real = program.sample, program.sample.problem_of(range(10))
     leaving = [departures(real, storm, real.standing).sum() for storm in range(10)]
-    assert sample.score(training.surrogate.queues, sample.no_orders()).leaving == pytest.approx(
+    assert sample.score(program.queues, sample.no_orders()).leaving == pytest.approx(
         leaving, rel=0.05
     )
 
@@ -160,43 +171,11 @@ def test_a_users_policy_is_bound_by_the_rules():
     assert fresh["C by night"] == fresh["all by day"] != fresh["no_orders"]
 
 
-@pytest.mark.parametrize("solver", ["evac_enumeration", "highs"])
-def test_the_orders_now_are_the_best_first_stage_by_enumeration(solver):
-    parts = Parts(solver=Solver(solver))
-    training = Training.of(Threat.of_instance(later(0)), 60, np.random.default_rng(0), parts, Workers(1))
-    settled, rules = training.settled_triggers(), training.problem.rules
-    idle = replace(
-        settled, pays=settled.pays & (np.arange(8) > 0)[:, None, None]
-    )  # so that the program must find them
-    fit, values = training.model.decide(idle), []
-    for first, second in np.ndindex(4, 4):
-        schedule = np.where(np.tile(np.arange(3), 2) < np.repeat([first, second], 3), 0, 8)
-        values.append(fit.surrogate.value(settled.bound_by(given_first_stage(rules, schedule)).choice).mean())
-    assert (fit.choice[0] == 0).any()
-    assert fit.surrogate.value(fit.choice).mean() <= min(values) + 0.01 * (max(values) - min(values))
-
-
 def test_the_advice_comes_before_the_comparisons():
     said = []
     plan = quick(later(0), storms=10, progress=said.append, on_decision=said.append)
     (at,) = (at for at, own in enumerate(said) if not isinstance(own, str))
     assert "score on" in said[at + 1] and said[at].orders_now.equals(plan.orders_now)
-
-
-def test_a_change_within_its_error_leaves_the_last_plans_advice():
-    rules = DEMO.settings.orders.model_copy(update={"deadline_chance": None})  # it overrules the last plan
-    coast = replace(DEMO, settings=DEMO.settings.model_copy(update={"orders": rules}))
-    training = Training.of(Threat.of_instance(coast), 60, np.random.default_rng(1), Parts(), Workers(1))
-    settled = training.settled_triggers()
-    fit = training.model.decide(settled)
-    now, outcomes = fit.choice[0] == 0, set()
-    for chain in training.problem.rules.chains:
-        for unit in chain[max(now[chain].sum() - 1, 0) :][: 1 + now[chain].any()]:
-            expected = now ^ (np.arange(len(now)) == unit)
-            is_kept = (training.model.decide(settled, expected).choice[0, unit] == 0) == expected[unit]
-            assert is_kept == (abs(fit.waiting[unit].cost) <= fit.waiting[unit].error)
-            outcomes.add(bool(is_kept))
-    assert outcomes == {True, False}
 
 
 def test_when_it_is_too_late_the_places_are_named_and_told_to_take_refuge(tmp_path):
@@ -217,27 +196,6 @@ def test_a_night_order_says_why():
 
     said = LevelWords(quick(later(24, clock=11), storms=10, customise=at_once).decision)
     assert said.orders and "morning would be too late" in said.timing[0]
-
-
-def test_what_to_watch_recovers_a_known_trigger():
-    features = np.random.default_rng(0).normal([0, 0, 45, 0, 0], [90, 90, 8, 1, 1], (2000, 12, 5))
-    lon = middle_of(DEMO)[0] + features[:, 3, 0] / km_per_degree(DEMO)[0]
-    line = round(middle_of(DEMO)[0], 1)
-    watch = watch_for(
-        DEMO, features, np.where((lon < line) & (features[:, 3, 2] >= 85 * KNOT_MS), 4, NO_ORDER)
-    )
-    assert (watch.hour, watch.side, watch.wind_kt) == (18, "west", 85)
-    assert watch.degrees == pytest.approx(line, abs=0.11) and watch.agreement > 0.97
-    assert watch_for(DEMO, features, np.full(2000, 2))[:3] == (6, 1, "")
-
-
-@pytest.mark.parametrize(
-    ("early", "late", "expected"), [(90, 15, (12, 0.09)), (15, 90, (30, 0.105)), (200, 700, (12, 0.2))]
-)
-def test_a_few_stalled_storms_do_not_move_the_time_to_watch(early, late, expected):
-    features = np.random.default_rng(0).normal([0, 0, 45, 0, 0], [90, 90, 8, 1, 1], (1000, 12, 5))
-    order_period = np.repeat([3, 6, NO_ORDER], [early, late, 1000 - early - late])
-    assert watch_for(DEMO, features, order_period)[:2] == pytest.approx(expected)
 
 
 def test_a_what_if_moves_and_strengthens_the_storm_by_its_arrival_and_not_now():
@@ -281,15 +239,6 @@ def at_weight(instance, home_risk, **orders):
     return replace(instance, settings=settings.model_copy(update=changes))
 
 
-def test_a_level_that_may_flood_is_ordered_by_its_last_safe_time_whatever_the_weights():
-    careless, bound = (quick(at_weight(later(12), 1e-6, deadline_chance=own)) for own in (None, 0.15))
-    levels = bound.levels
-    is_due = (levels["flood_chance"] >= 0.15) & (levels["last_hour"] < 6)
-    assert is_due.any() and not careless.now.any()
-    assert (levels["status"][is_due] == "now").all() and not levels["is_close_call"][is_due].any()
-    assert "cannot wait" in LevelWords(bound.decision).deadlines[0]
-
-
 def test_a_county_under_a_hurricane_warning_with_no_order_gets_a_caution(made):
     watches = pd.DataFrame(
         {"county": "Oakridge", "kind": ["hurricane warning", "tropical storm watch"], "area": ""}
@@ -307,6 +256,23 @@ def test_a_voluntary_order_is_carried_into_the_next_plan(made):
     plan = replace(plan, levels=plan.levels.assign(notice=["", "voluntary", "", "", "", ""]))
     hours = carried_forward(plan, later(6), 6.0).notices["voluntary_hour"]
     assert np.flatnonzero(hours == -6).tolist() == LEVELS[1].zones.tolist()
+
+
+def test_a_notice_is_advised_ahead_of_a_likely_order_and_is_in_the_plans_score():
+    program = ev.plan_program(earlier(), storms=100, threads=1, evaluator=ev.FreeFlow)
+    plan = ev.plan(program)
+    advised = plan.levels[plan.levels["notice"] != ""]
+    assert len(advised) and (advised["order_chance"] >= 0.3).all() and "now" not in {*advised["status"]}
+    assert "voluntary order now" in LevelWords(plan.decision).notices[0]
+    examples = plan.examples
+    silent = replace(examples.instance, zones=DEMO.zones)
+    without = ev.evaluate_policy(silent, examples.outcome.order_period, evaluator=ev.FreeFlow).outcome
+    assert (examples.outcome.departures.sum(axis=1) > without.departures.sum(axis=1)).all()
+
+
+def test_a_what_if_is_refused_as_the_previous_plan():
+    with pytest.raises(ev.InputError, match="is a what-if"):
+        quick(later(6), storms=10, previous=quick(later(0), storms=10, stronger=2))
 
 
 def test_the_toll_falls_with_orders_and_the_bill_rises(made):

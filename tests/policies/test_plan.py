@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -31,7 +32,7 @@ def wary():
 
 
 def real_cost(plan, examples):
-    """Of a plan's triggers on another's examples, by real traffic."""
+    """Of a plan on another's examples, by real traffic."""
     instance, roads = examples.instance, DynamicEquilibrium(examples.instance)
     problem, orders = (
         Problem.of(instance),
@@ -41,19 +42,15 @@ def real_cost(plan, examples):
     return instance.scenarios.probability @ scores @ problem.weights
 
 
-def test_on_fresh_storms_the_triggers_beat_the_simpler_plans(demo_plan):
+def test_on_fresh_storms_the_plan_beats_the_simpler_plans(demo_plan):
     fresh = demo_plan.fresh
-    assert (
-        fresh["perfect_information"]
-        < fresh["triggers"]
-        < min(fresh["two_stage"], fresh["clearance_rule"], fresh["tree"])
-    )
+    assert fresh["perfect_information"] < fresh["triggers"] < min(fresh["two_stage"], fresh["clearance_rule"])
     assert demo_plan.strategies.loc["triggers", "share"] > 0.3
     ordered = demo_plan.strategies["people_ordered"]
     assert ordered["less_weight_on_risk"] < ordered["triggers"] < ordered["more_weight_on_risk"]
 
 
-def test_triggers_made_for_empty_roads_jam_the_bridges(demo_plan):
+def test_a_plan_made_for_empty_roads_jams_the_bridges(demo_plan):
     blind, examples = ev.plan(DEMO, storms=150, evaluator=ev.FreeFlow, threads=1), demo_plan.examples
     aware, unaware = (
         examples.baselines["no_orders"] - real_cost(own, examples) for own in (demo_plan, blind)
@@ -84,7 +81,8 @@ def test_the_command_writes_equal_files_on_any_number_of_threads_and_they_open(t
     assert [
         own for own in files if (tmp_path / "1" / own).read_bytes() != (tmp_path / "2" / own).read_bytes()
     ] == []
-    assert "40 storms are too few" in capsys.readouterr().out
+    said = capsys.readouterr().out
+    assert "40 storms are too few" in said and "hazards.csv and demand.csv are not used" in said
     plan, page = ev.read_plan(tmp_path / "1"), (tmp_path / "1" / "report.html").read_text()
     assert json.loads((tmp_path / "1" / "summary.json").read_text())["fresh"] == plan.fresh
     assert [row["zone_id"] for row in rows_of(tmp_path / "1" / "orders_now.csv")] == list(
@@ -105,7 +103,7 @@ def test_orders_already_issued_stand_and_are_not_given_again(wary, tmp_path):
 
 
 @pytest.mark.parametrize("solver", ["evac_enumeration", "scip_direct"])
-def test_a_users_constraints_bind_the_orders_now_and_one_zones_bind_its_triggers(wary, solver):
+def test_a_users_constraints_bind_the_orders_now_and_later(wary, solver):
     needs(solver)
     banned, cap = wary.orders_now["zone_id"][0], wary.orders_now["people"].sum() / 3
     forced = DEMO.zones.ids[np.where(wary.unit_of_zone >= 0, wary.order_chances.sum(axis=1), 2).argmin()]
@@ -180,6 +178,22 @@ def test_a_recipe_is_planned_on_its_newest_cycle_from_when_that_was_issued(tmp_p
     assert 12 <= plan.counties["likeliest_gale_hour"][0] <= 27
 
 
+def test_advise_reads_an_advisory_as_the_briefings_branches_do(tmp_path, capsys):
+    stormy_coast(tmp_path)
+    first = write_forecasts(tmp_path / "first.dat", {0: [-88.9, -89.1]})
+    plan = ev.plan(tmp_path / "alabama.toml", tmp_path, forecast=first, storms=100, evaluator=ev.FreeFlow)
+    ev.write_plan(plan, tmp_path / "plan")
+    assert not ev.advise(plan, forecast=first).due[~plan.now].any() and ev.advise(plan, forecast=first).due[plan.now].all()
+    given = []
+    for landfall in (-88.3, -93.0):
+        decks = write_forecasts(tmp_path / "later.dat", dict.fromkeys(range(6, 31, 6), (landfall, landfall)))
+        given.append((ev.advise(plan, forecast=decks).order_period != NO_ORDER) & ~plan.now)
+    assert given[0].any() and not given[1].any()
+    assert run("advise", tmp_path / "plan", "--forecast", decks) == 0
+    assert re.search(r"The advisory has the storm passing \d+ \w+ west of", capsys.readouterr().out)
+    assert run("advise", tmp_path / "plan") == 2 and "--forecast" in capsys.readouterr().err
+
+
 def test_advise_orders_out_of_a_hit_and_not_of_a_miss_and_warns_of_a_stray(demo_plan, tmp_path, capsys):
     def track(member, east=0.0):
         own = DEMO.scenarios.tracks[member]
@@ -211,7 +225,7 @@ def test_advise_orders_out_of_a_hit_and_not_of_a_miss_and_warns_of_a_stray(demo_
         )
         == 0
     )
-    assert "the triggers say" in capsys.readouterr().out
+    assert "By its track alone, the storm is passing" in capsys.readouterr().out
     given = {row["zone_id"]: row for row in rows_of(tmp_path / "orders.csv")}
     zone = int(hit.order_period.argmin())
     assert int(given[DEMO.zones.ids[zone]]["order_period"]) == hit.order_period[zone] - 5

@@ -12,10 +12,9 @@ from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.model.costs import ScenarioCosts
 from evac_pyomo.model.problem import Problem
-from evac_pyomo.policies.baselines import perfect_information
 from evac_pyomo.response.logit import SequentialLogit
 from evac_pyomo.surrogate.congestion import TrafficRuns
-from evac_pyomo.surrogate.descent import Surrogate, taken
+from evac_pyomo.surrogate.descent import Surrogate, perfect_information, taken
 from evac_pyomo.surrogate.sample import Sample
 from evac_pyomo.surrogate.storms import FLOOD_STEPS, WIND_STEPS, Storms
 from evac_pyomo.traffic.evacuation import DynamicEquilibrium
@@ -81,7 +80,7 @@ def test_every_option_costs_what_the_scenario_model_says(seed):
         risk={"exposure": ("until_departure", "peak")[seed == 2]},
     )
     weights, choice = np.array([1e-3, 0, 4e-5, 0.03]), some_orders(sample, seed)
-    scores = sample.score(TrafficRuns(Steady()).queues(sample), choice, weights)
+    scores = sample.score(TrafficRuns(Steady()).queues(sample), choice, np.eye(5)[:4] * weights[:, None])
     for storm in range(len(sample)):
         everyone = replace(
             sample.problem_of([storm]),
@@ -89,8 +88,8 @@ def test_every_option_costs_what_the_scenario_model_says(seed):
             unit_of_zone=sample.problem.unit_of_zone,
         )
         own = ScenarioCosts(everyone, Steady(), 0)
-        table = np.tensordot(weights, own.price(own.paths(own.departures(standing))).by_objective, axes=1)
-        assert pytest.approx(table, rel=2e-3, abs=1e-4) == scores.table[storm].T
+        table = weights[:, None, None] * own.price(own.paths(own.departures(standing))).by_objective
+        assert pytest.approx(table, rel=2e-3, abs=1e-4) == scores.tables[storm].swapaxes(1, 2)
         assert scores.objectives[storm] * weights == pytest.approx(
             own.score(everyone.orders(choice[storm])) * weights, rel=2e-3
         )
@@ -125,8 +124,9 @@ def test_the_kernel_follows_first_orders_notices_and_the_drive_beyond(seed):
 
 def test_on_empty_roads_perfect_information_takes_each_storms_cheapest_options():
     sample = sample_of()
-    surrogate = Surrogate(sample, TrafficRuns(Steady()).queues(sample), np.array([1e-3, 0, 4e-4, 0.03]))
-    none = sample.no_orders()
+    none, fees = sample.no_orders(), np.zeros((len(sample), 9, len(sample.problem.unit_ids)))
+    fees[:, :-1] = 0.01
+    surrogate = Surrogate(sample, TrafficRuns(Steady()).queues(sample), np.array([1e-3, 0, 4e-4, 0.03]), fees)
     cheapest = surrogate.table(none).argmin(axis=1)
     is_spared = (cheapest == none).all(axis=1)
     assert is_spared.any() and not is_spared.all()
@@ -176,13 +176,10 @@ def test_a_price_is_what_a_small_zone_adds_to_everybodys_cost():
     weights, choice = sample.problem.weights, some_orders(sample, 3)
     moved = choice.copy()
     moved[:, sample.problem.unit_of_zone[small]] = 2
-    before, private = (
-        sample.score(queues, choice, weights),
-        sample.score(queues, choice, weights, 0 * weights),
-    )
+    before = sample.score(queues, choice, np.array([[*weights, 1], [*weights, 0]]), weights)
     change = ((sample.score(queues, moved).objectives - before.objectives) @ weights).sum()
     promised, alone = (
-        (taken(own.table, moved) - taken(own.table, choice)).sum() for own in (before, private)
+        (taken(table, moved) - taken(table, choice)).sum() for table in before.tables.swapaxes(0, 1)
     )
     assert promised == pytest.approx(change, abs=0.1 * abs(alone - change))
 
@@ -199,6 +196,6 @@ def test_the_kernels_departures_are_those_of_the_behaviour_model():
         for model in (SequentialLogit, SameLogit)
     )
     assert theirs.weather.tabulated.size and not ours.weather.tabulated.size
-    given = TrafficRuns(Steady()).queues(ours), some_orders(ours, 0), np.array([1e-3, 0.02, 4e-5, 0.03])
+    given = TrafficRuns(Steady()).queues(ours), some_orders(ours, 0), np.array([[1e-3, 0.02, 4e-5, 0.03, 0]])
     assert theirs.score(*given).objectives == pytest.approx(ours.score(*given).objectives, rel=2e-3)
-    assert theirs.score(*given).table == pytest.approx(ours.score(*given).table, rel=2e-3, abs=1e-3)
+    assert theirs.score(*given).tables == pytest.approx(ours.score(*given).tables, rel=2e-3, abs=1e-3)

@@ -9,7 +9,6 @@ import evac_pyomo as ev
 from evac_pyomo.instance.data import NO_ORDER
 from evac_pyomo.model.costs import ScenarioCosts
 from evac_pyomo.model.problem import Problem
-from evac_pyomo.policies.tree import TreePolicy
 from tests.conftest import ROOT
 from tests.policies.test_plan import DEMO, WARY
 from tests.study.made_up import run
@@ -36,17 +35,13 @@ class Fitted:
 
 @pytest.fixture(scope="module")
 def tried():
-    calls, fitted, solved = [], Fitted(), ev.solve_policy(WARY, evaluator=ev.FreeFlow, baselines=False)
-    tree = TreePolicy(WARY, solved.tree, solved.outcome.order_period)
+    calls, fitted = [], Fitted()
 
     def second_period(seen):
         calls.append(seen)
         return seen.instance.zones.ids if seen.period >= 2 else None
 
-    def by_solve(seen):
-        return np.array(DEMO.zones.ids)[tree.orders_for(seen.track, seen.period) != NO_ORDER].tolist()
-
-    policies = {"second": second_period, "by solve": by_solve, "<b>fitted</b>": fitted}
+    policies = {"second": second_period, "<b>fitted</b>": fitted}
     return quick(policies=policies), calls, fitted
 
 
@@ -66,9 +61,36 @@ def test_a_policy_is_scored_under_its_name_on_the_same_storms(tried):
     assert plan.strategies.loc["second", "travel_time"] == pytest.approx(np.mean(real, axis=0)[0], rel=0.3)
 
 
-def test_the_tree_is_the_policy_that_solve_finds(tried):
-    fresh = tried[0].fresh
-    assert fresh["tree"] == fresh["by solve"] != fresh["no_orders"]
+def test_a_policy_sees_blurred_fixes_and_a_forecast_that_is_renewed(tried):
+    first, fifth = tried[1][::8], tried[1][4::8]
+    assert len({(seen.track.wind_ms[-1], seen.forecast.lon[-1]) for seen in first}) == 1
+    assert len({seen.forecast.lon[-1] for seen in fifth}) == len(fifth)
+    assert all(seen.forecast.hour[0] == seen.hour < seen.forecast.hour[-1] for seen in fifth)
+
+
+def test_a_policy_that_reads_the_tree_from_what_it_sees_scores_as_the_plan_does():
+    program = ev.plan_program(WARY, storms=60, threads=1, evaluator=ev.FreeFlow)
+    plan, so_far = ev.plan(program), {}
+
+    def by_the_tree(seen):
+        so_far[seen.hour] = seen.forecast
+        due = plan.orders_for(seen.track, seen.period, so_far.get) != NO_ORDER
+        return np.array(DEMO.zones.ids)[due].tolist()
+
+    fresh = ev.plan(program, policies={"mine": by_the_tree}).fresh
+    assert plan.record.leaves > 2
+    assert fresh["mine"] == pytest.approx(fresh["triggers"], rel=0.002) and fresh["tree"] == fresh["triggers"]
+
+
+def test_a_learner_that_asks_is_given_the_program():
+    class Learner:
+        def fit(self, storms, program):
+            zones = len(storms.zones.ids)
+            costs = [program.costs(np.full(zones, period))["objective"].mean() for period in range(1, 9)]
+            assert program.known(3, 12.0)[1].hour[0] == 12
+            return lambda seen: storms.zones.ids if seen.period == np.argmin(costs) + 1 else []
+
+    assert quick(policies={"mine": Learner}).strategies.loc["mine", "people_ordered"] == DEMO.zones.people.sum()
 
 
 def test_the_public_sampler_gives_the_storms_that_are_fitted_to(tried):
@@ -111,20 +133,17 @@ def test_households_that_ignore_orders_are_given_none(tried):
     assert plan.fresh["triggers"] == pytest.approx(plan.strategies.loc["triggers", "by_queues"], rel=0.05)
 
 
-def test_later_orders_that_break_a_tied_constraint_are_counted():
+def test_a_constraint_that_ties_zones_binds_the_later_orders_too():
     def cap(model):
         @model.Constraint(model.PERIODS)
         def at_once(model, period):
-            return sum(model.people[zone] * model.order[zone, period] for zone in model.ZONES) <= 0
+            return sum(model.people[zone] * model.order[zone, period] for zone in model.ZONES) <= 20_000
 
-    with pytest.warns(ev.ConstraintWarning, match=r"break `at_once` in \d+ of 10 storms") as caught:
-        plan = quick(customise=cap)
-    said, orders = str(caught[0].message), plan.examples.outcome.order_period
-    most = max(((orders == period) @ DEMO.zones.people).max() for period in range(1, 9))
-    assert not plan.now.any() and 0 < most <= float(
-        said.split("up to ")[1].split(", and")[0].replace(",", "")
-    )
-    assert f"Warning: {said}" in plan.instance.notes
+    def most_at_once(plan):
+        orders = plan.examples.outcome.order_period
+        return max(((orders == period) @ DEMO.zones.people).max() for period in range(2, 9))
+
+    assert 0 < most_at_once(quick(customise=cap)) <= 20_000 < most_at_once(quick())
 
 
 def test_the_command_takes_policies_and_gives_equal_files_on_any_number_of_ranks(python, tmp_path):
@@ -153,3 +172,13 @@ def test_a_plan_of_format_1_opens_and_advises_as_it_did(tmp_path):
     assert np.array_equal(np.array(followed) == 1, plan.examples.outcome.order_period == 1)
     ev.write_plan(plan, tmp_path / "again")
     assert ev.read_plan(tmp_path / "again").strategies.equals(plan.strategies)
+
+
+@pytest.mark.parametrize("name", ["stored-format-1-by-level", "stored-format-2"])
+def test_a_stored_plan_gives_the_orders_that_its_release_gave(name, tmp_path):
+    stored, demo = ROOT / "tests/policies" / name, ev.read_instance("demo")
+    expected = json.loads((stored / "orders-on-the-demo-tracks.json").read_text())
+    ev.write_plan(ev.read_plan(stored), tmp_path / "again")
+    for plan in map(ev.read_plan, (stored, tmp_path / "again")):
+        assert [plan.orders_for(track, 99).tolist() for track in demo.scenarios.tracks] == expected
+    assert len({*map(tuple, expected)}) > 1 and "order at" in (tmp_path / "again/briefing.html").read_text()

@@ -199,14 +199,6 @@ def ian_or_first(request):
     return request.getfixturevalue(request.param)
 
 
-def test_on_paper_the_trigger_map_leaves_its_key_alone(opened, demo_plan):
-    page = opened(demo_plan)
-    page.emulate_media(media="print")
-    page.set_viewport_size({"width": 700, "height": 1000})
-    drawn, key = (page.locator(own).bounding_box() for own in ("#trigger-map", "#trigger-legend"))
-    assert drawn["x"] + drawn["width"] <= key["x"]
-
-
 def test_a_county_that_is_never_ordered_has_no_deadline_and_the_regions_is_the_earliest(first, demo_plan):
     for table in (first.counties, demo_plan.counties):
         assert table["last_hour"][0] == table["last_hour"][1:].min()
@@ -251,8 +243,7 @@ def test_an_order_that_is_settled_for_later_is_the_news(opened, first, monkeypat
         waiting_people_in_danger=0.0,
         watch_hour=np.where(is_planned, 6.0, np.nan),
         watch_chance=np.where(is_planned, 1.0, np.nan),
-        watch_side="",
-        watch_wind_kt=np.nan,
+        watch_branches="",
     )
     outcome = first.examples.outcome
     waiting = replace(outcome, order_period=np.maximum(outcome.order_period, 2))
@@ -266,14 +257,3 @@ def test_an_order_that_is_settled_for_later_is_the_news(opened, first, monkeypat
     page.select_option("#what-county", "Oakridge County")
     advised = page.locator("#what-rows td:nth-child(3)").all_text_contents()
     assert advised[0] == words.about(levels["people"][is_planned].sum())
-
-
-@pytest.mark.parametrize("watch_hour", [24.0, np.nan])
-def test_no_order_is_advised_for_later_than_its_deadline(first, watch_hour):
-    level = first.levels[:1].assign(
-        status="later", notice="", flood_chance=0.3, last_hour=23.0, watch_hour=watch_hour, watch_chance=1.0
-    )
-    said = LevelWords(replace(first, levels=level).decision)
-    assert said.verdict(said.rows[0]) == "Order by 11 a.m. Tuesday"
-    assert "order by 11 a.m. Tuesday at the latest" in said.upcoming[0]
-    assert not said.watch and not said.next_planned(said.rows)

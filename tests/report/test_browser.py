@@ -155,7 +155,7 @@ def test_paper_shows_whole_tables_and_no_controls(opened):
     assert page.locator("select:visible, input:visible, nav:visible").count() == 0
 
 
-def test_a_plans_page_answers_for_each_county_and_maps_its_triggers(opened, demo_plan):
+def test_a_plans_page_answers_for_each_county_and_lists_its_branches(opened, demo_plan):
     page = opened(demo_plan)
     assert not re.findall(r"\b(?:NaN|nan|undefined|null|Infinity|inf)\b.{0,60}", page.inner_html("main"))
     tern = demo_plan.counties.set_index("county").loc["Tern Island"]
@@ -166,11 +166,6 @@ def test_a_plans_page_answers_for_each_county_and_maps_its_triggers(opened, demo
     assert "30 person-hours of driving" in text(page, "#weighting")
     assert page.locator("#weights tbody tr").count() == 3
 
-    page.select_option("#trigger-area", label="Tern Island")
-    page.fill("#trigger-period", "1")
-    assert re.search(r"\d°W.*\d°N", page.text_content("#trigger-map"))
-    middles = page.evaluate("""() => [...document.querySelectorAll("#trigger-map path:has(title)")]
-        .filter((own) => own.textContent.includes(" km/h"))
-        .map((own) => [own.textContent, own.getBBox().x + own.getBBox().width / 2])""")
-    (quiet, quiet_east), (_, ordered_east) = middles[:2]
-    assert quiet.startswith("No order") and ordered_east < quiet_east  # the eastern storms miss
+    rows = page.locator("#branches tbody tr").all_inner_texts()
+    assert len(rows) == 2 * demo_plan.record.leaves - 1 and rows[0].startswith("Whatever the storm does")
+    assert re.match(r"If at .* the advisory has the storm passing .*\s\d+%", rows[1])

@@ -187,7 +187,7 @@ def test_a_change_to_the_future_changes_no_earlier_order(folder, tmp_path, monke
     # Period 3 begins at hour 27, before the fix of hour 30.
     assert all(np.array_equal(given, other[key]) for other in found[1:] for key, given in found[0].items())
     early = {key[0] for key, given in found[0].items() if (given < 4).any()}
-    assert early == {"triggers", "tree", "two_stage", "clearance_rule", "mine"}
+    assert early == {"triggers", "two_stage", "clearance_rule", "mine"}
     assert [period for period, _ in seen_at[:6]] == [1, 2, 3, 4, 5, 6] and min(age for _, age in seen_at) >= 0
 
 
