@@ -5,7 +5,7 @@ import re
 import warnings
 import zipfile
 import zlib
-from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
@@ -50,16 +50,14 @@ def read_features(
     """From GeoJSON, TopoJSON, KML, a shapefile, a GeoPackage or a zip. `crs` overrules the file's own."""
     raw = read_bytes(path := in_any_case(path))
     if raw.startswith((SHAPEFILE, GEOPACKAGE, ZIP)) or TOPOJSON.match(raw):
-        features, own_crs = _read_layer(path, layer)
+        features, declared_crs = _read_layer(path, layer)
     elif is_kml(raw):
-        features, own_crs = (
-            _in_folder(read_kml(decode(raw, path.name, notes), path.name), layer, path.name),
-            "",
-        )
+        placemarks = read_kml(decode(raw, path.name, notes), path.name)
+        features, declared_crs = _in_folder(placemarks, layer, path.name), ""
     else:
-        features, own_crs = _read_geojson(decode(raw, path.name, notes), path.name)
+        features, declared_crs = _read_geojson(decode(raw, path.name, notes), path.name)
     shapes = np.array([shape for _, shape in features], dtype=object)
-    if (crs := crs or own_crs) and not crs.endswith(DEGREES):
+    if (crs := crs or declared_crs) and not crs.endswith(DEGREES):
         shapes = _in_degrees(shapes, crs, path.name)
     if not (np.abs(shapely.get_coordinates(shapes)) <= (361, 91)).all():
         cure = f'Name their system beside `file` in a recipe, as in crs = "EPSG:2237", or {CONVERT}'
@@ -68,14 +66,14 @@ def read_features(
 
 
 def only_areas(features: list[Feature], file: str, notes: list[str] | None) -> list[Feature]:
-    """The others are named in `notes`."""
+    """The features that have an area. The others are named in `notes`."""
     is_area = shapely.area(shapely.make_valid(np.array([shape for _, shape in features], dtype=object))) > 0
     if notes is not None and not is_area.all():
         others = listing((np.flatnonzero(~is_area) + 1).tolist(), 10)
         notes.append(
             f"{file}: these features are points or lines, or have no shape, and are left out: {others}."
         )
-    return [own for own, is_kept in zip(features, is_area, strict=True) if is_kept]
+    return [feature for feature, is_kept in zip(features, is_area, strict=True) if is_kept]
 
 
 def _read_geojson(text: str, file: str) -> tuple[list[Feature], str]:
@@ -84,10 +82,7 @@ def _read_geojson(text: str, file: str) -> tuple[list[Feature], str]:
         _refuse_part(document, file)
         features = document.get("features", [document if "geometry" in document else {"geometry": document}])
         crs = str(((document.get("crs") or {}).get("properties") or {}).get("name", ""))
-        return [
-            (_properties(own), shapely.geometry.shape(own["geometry"]) if own["geometry"] else None)
-            for own in features
-        ], crs
+        return [_feature(feature) for feature in features], crs
     except InputError:
         raise
     except (
@@ -102,17 +97,18 @@ def _read_geojson(text: str, file: str) -> tuple[list[Feature], str]:
         raise InputError(Fault(file, f"this is not GeoJSON ({error})", cure)) from None
 
 
-def _properties(feature: dict[str, Any]) -> dict[str, Any]:
-    given = feature["properties"] if isinstance(feature.get("properties"), dict) else {}
-    has_id = "id" not in feature or "id" in map(str.casefold, given)
-    return given if has_id else given | {"id": feature["id"]}
+def _feature(feature: dict[str, Any]) -> Feature:
+    properties = feature["properties"] if isinstance(feature.get("properties"), dict) else {}
+    if "id" in feature and "id" not in map(str.casefold, properties):
+        properties = properties | {"id": feature["id"]}
+    return properties, shapely.geometry.shape(feature["geometry"]) if feature["geometry"] else None
 
 
 def _refuse_part(document: dict[str, Any], file: str) -> None:
     """ArcGIS says that it left features out. A WFS or an OGC API says how many there were."""
     count, flags = len(document.get("features", ())), document.get("properties") or {}
     totals = [document.get(key) for key in ("numberMatched", "totalFeatures")]
-    is_cut = any(str(own.get("exceededTransferLimit")).lower() == "true" for own in (document, flags))
+    is_cut = any(str(part.get("exceededTransferLimit")).lower() == "true" for part in (document, flags))
     if is_cut or any(type(total) is int and total > count for total in totals):
         cure = "Download the whole layer, as a shapefile or from the site's own export"
         raise InputError(Fault(file, f"the server cut it short, after {count:,} features", cure))
@@ -122,9 +118,9 @@ def _in_folder(features: list[Feature], wanted: str, file: str) -> list[Feature]
     """A KML's folders serve as its layers. With none named, all are read."""
     if not wanted:
         return features
-    folders = [*dict.fromkeys(own["folder"] for own, _ in features)]
-    name = _choose_layer({own: own for own in folders}, wanted, file)
-    return [own for own in features if own[0]["folder"] == name]
+    folders = {properties["folder"]: properties["folder"] for properties, _ in features}
+    name = _choose_layer(folders, wanted, file)
+    return [(properties, shape) for properties, shape in features if properties["folder"] == name]
 
 
 def _read_layer(path: Path, wanted: str) -> tuple[list[Feature], str]:
@@ -136,23 +132,24 @@ def _read_layer(path: Path, wanted: str) -> tuple[list[Feature], str]:
             datasets = (
                 _unpacked(path, Path(folder)) if _begins(path).startswith(ZIP) else {"": path.resolve()}
             )
-            if all(own.suffix == ".kml" for own in datasets.values()):
-                parts = (
-                    read_kml(decode(own.read_bytes(), path.name), path.name) for own in datasets.values()
-                )
-                return _in_folder([own for part in parts for own in part], wanted, path.name), ""
+            if all(dataset.suffix == ".kml" for dataset in datasets.values()):
+                texts = (decode(dataset.read_bytes(), path.name) for dataset in datasets.values())
+                placemarks = [placemark for text in texts for placemark in read_kml(text, path.name)]
+                return _in_folder(placemarks, wanted, path.name), ""
             layers = {
-                f"{within}/{name}".lstrip("/"): (dataset, name)
-                for within, dataset in (
-                    (Path(key).parent.as_posix().strip("."), own) for key, own in datasets.items()
-                )
+                (Path(member).parent / name).as_posix(): (dataset, name)
+                for member, dataset in datasets.items()
                 if dataset.suffix != ".kml"
                 for name, kind in pyogrio.list_layers(_for_gdal(dataset))
                 if kind and not any(word in kind for word in ("Point", "Line"))
             }
             dataset, name = _choose_layer(layers, wanted, path.name)
-            about, _, geometries, columns = pyogrio.raw.read(_for_gdal(dataset), layer=name, force_2d=True)
-            # GDAL reads such a file in silence. Its header gives its length, in words of two bytes.
+            read = partial(pyogrio.raw.read, _for_gdal(dataset), layer=name, force_2d=True)
+            try:  # GDAL would take a .dbf that names no encoding for Latin-1, though many are UTF-8
+                about, _, geometries, columns = read(encoding="utf-8")
+            except UnicodeDecodeError:
+                about, _, geometries, columns = read()
+            # GDAL does not notice a shapefile that is cut short. Its header gives its length in 2-byte words.
             start = _begins(dataset)
             is_cut = start.startswith(SHAPEFILE) and dataset.stat().st_size < 2 * int.from_bytes(start[24:28])
         shapes = shapely.from_wkb(geometries, on_invalid="fix")
@@ -168,22 +165,10 @@ def _read_layer(path: Path, wanted: str) -> tuple[list[Feature], str]:
         raise InputError(Fault(path.name, problem, cure)) from None
     if is_cut:
         raise InputError(Fault(path.name, "it is cut short, so shapes are missing", "Copy it again"))
-    names, *values = _as_utf8([own.tolist() for own in (about["fields"], *columns)])
+    fields = {field: column.tolist() for field, column in zip(about["fields"], columns, strict=True)}
     return [
-        ({field: own[row] for field, own in zip(names, values, strict=True)}, shape)
-        for row, shape in enumerate(shapes)
+        ({field: values[row] for field, values in fields.items()}, shape) for row, shape in enumerate(shapes)
     ], about["crs"] or ""
-
-
-def _as_utf8(columns: list[list[Any]]) -> list[list[Any]]:
-    """A .dbf that names no encoding is read as Latin-1. If all of it is valid UTF-8, that is what it is."""
-    for encoding in ("latin-1", "cp1252"):
-        with suppress(UnicodeError):
-            return [
-                [own.encode(encoding).decode() if isinstance(own, str) else own for own in column]
-                for column in columns
-            ]
-    return columns
 
 
 def _begins(path: Path) -> bytes:
@@ -194,11 +179,11 @@ def _begins(path: Path) -> bytes:
 
 
 def _for_gdal(path: Path) -> str:
-    return f"{'TopoJSON:' * bool(TOPOJSON.match(_begins(path)))}{path}"
+    return f"TopoJSON:{path}" if TOPOJSON.match(_begins(path)) else str(path)
 
 
 def _unpacked(path: Path, folder: Path) -> dict[str, Path]:
-    """A zip's datasets, by their paths. Other formats stay shut, for they can point at other files."""
+    """A zip's datasets, by their paths. Other formats are skipped, since they can refer to outside files."""
     found = {}
     with zipfile.ZipFile(path) as archive:
         if faults := size_faults(
@@ -237,7 +222,9 @@ def _choose_layer(layers: dict[str, Layer], wanted: str, file: str) -> Layer:
         raise InputError(Fault(file, "it holds no polygons", "Give areas, not lines or points"))
     names = [key.rpartition("/")[2] for key in layers]
     offered = [key if names.count(name) > 1 else name for key, name in zip(layers, names, strict=True)]
-    problem = f"it holds {len(fitting) or 'no'} layers of polygons" + f" called {wanted!r}" * bool(wanted)
+    problem = f"it holds {len(fitting) or 'no'} layers of polygons"
+    if wanted:
+        problem += f" called {wanted!r}"
     raise InputError(
         Fault(file, problem, f"Name one of these as `layer`, beside `file`: {listing(offered, 20)}")
     )

@@ -1,7 +1,7 @@
 """The text of a file, whichever program saved it."""
 
-import codecs
 import gzip
+import json
 import re
 import unicodedata
 import zlib
@@ -15,13 +15,6 @@ from numpy.typing import NDArray
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.limits import LIMITS, size_faults
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 GZIP_SIGNATURE = b"\x1f\x8b"
 SAVE_AS = "Save it as plain text (in a spreadsheet, CSV UTF-8)"
 ZIP, SHAPEFILE, GEOPACKAGE = b"PK\x03\x04", b"\0\0\x27\x0a", b"SQLite format 3"
@@ -66,17 +59,17 @@ def decode(raw: bytes, file: str, notes: list[str] | None = None) -> str:
     for signature, (kind, cure) in NOT_TEXT.items():
         if raw.startswith(signature):
             raise InputError(Fault(file, f"this is {kind}, not text", cure))
-    encoding = _unicode_encoding(raw)
+    encoding = json.detect_encoding(raw)  # UTF-8, UTF-16 or UTF-32, with a byte order mark or without
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
-        if encoding != "utf-8":
+        if not encoding.startswith("utf-8"):
             raise InputError(Fault(file, f"the {encoding} text is damaged", SAVE_AS)) from None
         text = _decode_legacy(raw)
         if notes is not None:
             notes.append(f"{file} is not UTF-8 and was read as Windows-1252; check accented names.")
     text = text.rstrip("\x1a\0")  # DOS marks the end of a file
-    if not text.isascii():  # text that looks the same must be the same
+    if not text.isascii():  # names that look alike must match, whatever their spaces and accents
         text = re.sub("[\u00a0\u202f\u2009]", " ", re.sub("[\ufeff\u200b]", "", text))
         text = unicodedata.normalize("NFC", text)
     if "\0" in text:
@@ -86,6 +79,7 @@ def decode(raw: bytes, file: str, notes: list[str] | None = None) -> str:
 
 def _decode_legacy(raw: bytes) -> str:
     """Windows-1252; or, where a few such letters were pasted into UTF-8, each as what it is."""
+    # charset-normalizer takes a short table's Doña Ana for Chinese, and cannot read a mixed file.
     text = raw.decode("utf-8", errors="surrogateescape")
     strays = re.compile("[\udc80-\udcff]")
     if len(strays.findall(text)) > len(re.findall("[\u0080-\ud7ff]", text)):
@@ -108,7 +102,7 @@ def read_bytes(path: Path) -> bytes:
         siblings = [sibling.name for sibling in path.parent.glob("*")]
         near = closest(path.name, siblings, cutoff=0.8)
         cure = f"Add it, or rename {near} if that is meant" if near else "Add it, or correct the path"
-        if retyped := [own for own in siblings if own.casefold().startswith(f"{path.stem.casefold()}.")]:
+        if retyped := [name for name in siblings if name.casefold().startswith(f"{path.stem.casefold()}.")]:
             cure = f"Add it; if {retyped[0]} is meant, save that as {path.name}"
         raise InputError(Fault(path.name, f"there is no such file in {path.parent}", cure)) from None
     except (OSError, EOFError, zlib.error) as error:
@@ -117,18 +111,6 @@ def read_bytes(path: Path) -> bytes:
     if faults := size_faults(path.name, limit, len(raw)):
         raise InputError(faults)
     return raw
-
-
-def _unicode_encoding(raw: bytes) -> str:
-    for mark, encoding in BYTE_ORDER_MARKS.items():
-        if raw.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero that pads every Latin letter.
-    start = raw[:200]
-    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
-        if start[offset::2].count(0) > len(start) / 4:
-            return encoding
-    return "utf-8"
 
 
 def closest(word: str, candidates: Iterable[str], cutoff: float = 0.6) -> str | None:
