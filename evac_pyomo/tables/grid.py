@@ -33,7 +33,7 @@ class Cells:
 
     @classmethod
     def of(cls, cells: NDArray[np.object_]) -> "Cells":
-        seldom_repeated = len(set(cells[:SAMPLE_ROWS])) > 0.99 * SAMPLE_ROWS  # then coding them saves nothing
+        seldom_repeated = len(set(cells[:SAMPLE_ROWS])) > 0.99 * SAMPLE_ROWS  # factorizing would save nothing
         code, distinct = (np.arange(len(cells)), cells) if seldom_repeated else pd.factorize(cells)
         return cls(code, np.fromiter(map(str.strip, distinct.tolist()), dtype=object, count=len(distinct)))
 
@@ -80,16 +80,19 @@ def split(text: str, columns: Sequence[Column], file: str) -> Grid:
 
 def _short_records(body: str, delimiter: str, width: int) -> Ints:
     """Counted from 0 below the header. None where most are short, as when blanks at the end are left off."""
-    lines = body.split("\n")[1:] if len(body) <= MOST_CHECKED_CHARACTERS else []
-    counts = [line.count(delimiter) + 1 if line else 0 for line in lines]
-    if '"' in body and lines:
-        with suppress(csv.Error):
-            counts = [*map(len, csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True))][
-                1:
-            ]
-    cells = np.array(counts, dtype=int)
+    if len(body) > MOST_CHECKED_CHARACTERS:
+        return np.zeros(0, dtype=int)
+    cells = np.array(_record_widths(body, delimiter)[1:], dtype=int)
     short = np.flatnonzero((cells > 0) & (cells < width))
-    return short[: len(short) * (len(short) <= (cells >= width).sum())]
+    return short if len(short) <= (cells >= width).sum() else np.zeros(0, dtype=int)
+
+
+def _record_widths(body: str, delimiter: str) -> list[int]:
+    """[record] how many cells it has; 0 if its line is empty."""
+    if '"' not in body:
+        return [line.count(delimiter) + 1 if line else 0 for line in body.split("\n")]
+    csv.field_size_limit(max(csv.field_size_limit(), len(body)))  # an unclosed quotation is one long cell
+    return [*map(len, csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True))]
 
 
 def columns_shown(text: str, columns: Sequence[Column]) -> int:
@@ -134,21 +137,25 @@ def _find_header(lines: list[str], columns: Sequence[Column]) -> tuple[str, int,
 
 def _parse(body: str, delimiter: str, width: int, file: str, lines_above: int) -> pd.DataFrame:
     """Every record from the header on, blank ones too, padded to the longest."""
-    lines = body.count("\n") + 1
     width = max(width, body.partition("\n")[0].count(delimiter) + 1)
-    while lines * width <= MOST_CELLS:
-        try:
-            return pd.read_csv(
-                io.BytesIO((body or "\n").encode()), sep=delimiter, header=None, names=range(width),
-                dtype=object, na_filter=False, skip_blank_lines=False, skipinitialspace=True,
-            )  # fmt: skip
-        except pd.errors.ParserError as error:
-            if longer := re.search(r"saw (\d+)", str(error)):
-                width = max(int(longer[1]), width + width // 4 + 1)
-                continue
-            opened = re.search(r"starting at row (\d+)", str(error))
-            row = lines_above + int(opened[1]) + 1 if opened else None
-            problem = "a quotation mark is never closed" if opened else f"it is not a table ({error})"
-            raise InputError(Fault(file, problem, "Close or remove stray quotation marks", row)) from None
-    problem = f"{lines:,} rows of up to {width:,} cells are beyond the limit of {MOST_CELLS:,} cells"
-    raise InputError(Fault(file, problem, "Remove the columns that are not needed"))
+    with suppress(pd.errors.ParserError):
+        return _read_csv(body, delimiter, width, file)
+    # Either a record is longer than the header, or an unclosed quotation swallows the empty line added here.
+    widths = _record_widths(body + "\n\n", delimiter)
+    cure = "Close or remove stray quotation marks"
+    if widths[-1]:
+        raise InputError(Fault(file, "a quotation mark is never closed", cure, lines_above + len(widths)))
+    try:
+        return _read_csv(body, delimiter, max(width, max(widths)), file)
+    except pd.errors.ParserError as error:
+        raise InputError(Fault(file, f"it is not a table ({error})", cure)) from None
+
+
+def _read_csv(body: str, delimiter: str, width: int, file: str) -> pd.DataFrame:
+    if (lines := body.count("\n") + 1) * width > MOST_CELLS:
+        problem = f"{lines:,} rows of up to {width:,} cells are beyond the limit of {MOST_CELLS:,} cells"
+        raise InputError(Fault(file, problem, "Remove the columns that are not needed"))
+    return pd.read_csv(
+        io.BytesIO((body or "\n").encode()), sep=delimiter, header=None, names=range(width),
+        dtype=object, na_filter=False, skip_blank_lines=False, skipinitialspace=True,
+    )  # fmt: skip
