@@ -6,24 +6,21 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 from typing import NamedTuple
 
+import us
+
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.tables.text import listing
 
-_STATES = """
-    01 AL Alabama Ala; 02 AK Alaska; 04 AZ Arizona; 05 AR Arkansas; 06 CA California; 08 CO Colorado;
-    09 CT Connecticut Conn; 10 DE Delaware Del; 11 DC DistrictofColumbia; 12 FL Florida Fla; 13 GA Georgia;
-    15 HI Hawaii; 16 ID Idaho; 17 IL Illinois; 18 IN Indiana; 19 IA Iowa; 20 KS Kansas; 21 KY Kentucky;
-    22 LA Louisiana; 23 ME Maine; 24 MD Maryland; 25 MA Massachusetts Mass; 26 MI Michigan; 27 MN Minnesota;
-    28 MS Mississippi Miss; 29 MO Missouri; 30 MT Montana; 31 NE Nebraska; 32 NV Nevada; 33 NH NewHampshire;
-    34 NJ NewJersey; 35 NM NewMexico; 36 NY NewYork; 37 NC NorthCarolina; 38 ND NorthDakota; 39 OH Ohio;
-    40 OK Oklahoma; 41 OR Oregon; 42 PA Pennsylvania; 44 RI RhodeIsland; 45 SC SouthCarolina;
-    46 SD SouthDakota; 47 TN Tennessee; 48 TX Texas Tex; 49 UT Utah; 50 VT Vermont; 51 VA Virginia;
-    53 WA Washington; 54 WV WestVirginia; 55 WI Wisconsin; 56 WY Wyoming; 72 PR PuertoRico
-"""
-STATES = {code: names for code, *names in map(str.split, _STATES.split(";"))}  # postal code, then name
-STATE_CALLED = {name.lower(): code for code, names in STATES.items() for name in names}
+_STATES = (*us.STATES, us.states.DC, us.states.PR)
+STATES = {state.fips: (state.abbr, state.name.replace(" ", "")) for state in _STATES}
+STATE_CALLED = {"tex": us.states.TX.fips} | {
+    re.sub(r"\W", "", name.lower()): state.fips
+    for state in _STATES
+    for name in (state.abbr, state.name, state.ap_abbr)
+    if name
+}
 CONNECTICUT, LOUISIANA, WITH_CITIES = "09", "22", ("24", "29", "32", "51")
-# They replaced its counties in 2022. Each with the counties of 2020 that hold any of its towns.
+# These replaced Connecticut's counties in 2022. Each lists the counties of 2020 that hold any of its towns.
 PLANNING_REGIONS = {
     "09110": ("Capitol", "09003", "09013"),
     "09120": ("Greater Bridgeport", "09001"),
@@ -52,7 +49,8 @@ class County(NamedTuple):
 
     def __str__(self) -> str:
         state = STATES.get(self.code[:2], ["?"])[0]
-        return f'"{self.name}{" city" * (self.kind == "city")}, {state}" ({self.code})'
+        name = f"{self.name} city" if self.kind == "city" else self.name
+        return f'"{name}, {state}" ({self.code})'
 
 
 def county_codes(given: Sequence[str], counties: Sequence[County]) -> tuple[str, ...]:
@@ -75,8 +73,8 @@ def county_codes(given: Sequence[str], counties: Sequence[County]) -> tuple[str,
 
 
 def states_in(given: Sequence[str]) -> list[str]:
-    """Those that can be told with no list of counties."""
-    named = ([text[:2]] if text.isdecimal() else [own for _, _, own in _readings(text)] for text in given)
+    """The codes of the states that the names or codes give outright, with no need for a list of counties."""
+    named = ([text[:2]] if text.isdecimal() else [state for _, _, state in _readings(text)] for text in given)
     return sorted({state for states in named for state in states if state})
 
 
@@ -88,7 +86,7 @@ def _called(text: str, counties: Sequence[County]) -> list[County]:
         if county.code.startswith(state)
         and (_key(county.name) == name or OTHER_NAMES.get(name) == county.code)
     ]
-    # "Orleans County, LA" is plain enough, but "Cameron County" is not the parish.
+    # The kind settles a shared name, as in "Cameron County". "Orleans County, LA" still finds the parish.
     exact = [county for county, kind in matches if kind in ("", county.kind)]
     return sorted(set(exact or [county for county, kind in matches if kind != "parish"]))
 
@@ -122,8 +120,8 @@ def _suggestion(text: str, counties: Sequence[County]) -> str:
     name, _, state = (_readings(text) or [("", "", "")])[-1]
     in_state = [county for county in counties if county.code.startswith(state)]
     near = get_close_matches(name, {_key(county.name) for county in in_state}, n=2, cutoff=0.7)
-    meant = [own for own in in_state if _key(own.name) in near] or [
-        own for own in counties if _key(own.name) == name
+    meant = [county for county in in_state if _key(county.name) in near] or [
+        county for county in counties if _key(county.name) == name
     ]
     how = 'Write it as "Lee, FL", or give its five-digit FIPS code'
     return f"The nearest are {listing(meant)}. {how}" if meant else how

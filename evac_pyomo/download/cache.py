@@ -5,8 +5,6 @@ import json
 import os
 import re
 import shutil
-import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
@@ -18,11 +16,10 @@ from urllib.parse import urlsplit
 import platformdirs
 
 from evac_pyomo.errors import InputError
+from evac_pyomo.tables.output import staging_folder
 
 VARIABLE = "EVAC_PYOMO_CACHE"
-STAGING = ".unfinished-"
 KEPT_REGIONS = 50
-ABANDONED_SECONDS = 3600  # a staging folder this old belongs to a run that was killed
 
 
 @dataclass(frozen=True)
@@ -50,7 +47,7 @@ def copy_of(address: str, suffix: str = "") -> Path:
     parts = urlsplit(address)
     host, path = parts.netloc.rpartition("@")[2], Path(parts.path)
     name = f"{path.stem}-{digest_of(address)[:10]}{suffix or path.suffix}" if parts.query else path.name
-    names = (re.sub(r"[^\w.-]|^\.+|^$", "_", own) for own in (host, *path.parent.parts[1:], name))
+    names = (re.sub(r"[^\w.-]|^\.+|^$", "_", part) for part in (host, *path.parent.parts[1:], name))
     return cache_folder().joinpath("downloads", *names)
 
 
@@ -58,13 +55,8 @@ def copy_of(address: str, suffix: str = "") -> Path:
 def staged(path: Path) -> Iterator[Path]:
     """A file to write, which becomes `path` if the block succeeds and has written it."""
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        for old in path.parent.glob(f"{STAGING}*"):
-            with suppress(OSError):
-                if time.time() - old.stat().st_mtime > ABANDONED_SECONDS:
-                    shutil.rmtree(old)
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=STAGING) as staging:
-            yield (fresh := Path(staging) / path.name)
+        with staging_folder(path.parent) as staging:
+            yield (fresh := staging / path.name)
             if fresh.exists():
                 fresh.replace(path)
     except OSError as error:
@@ -73,14 +65,14 @@ def staged(path: Path) -> Iterator[Path]:
 
 
 def forget_oldest(folder: Path) -> None:
-    """Of the regions that it holds, all but those used last. They can be made again from the downloads."""
+    """Delete all but the most recently used regions. They can be made again from the downloads."""
     with suppress(OSError):
-        for old in sorted(folder.iterdir(), key=lambda own: own.stat().st_mtime)[:-KEPT_REGIONS]:
+        for old in sorted(folder.iterdir(), key=lambda entry: entry.stat().st_mtime)[:-KEPT_REGIONS]:
             shutil.rmtree(old) if old.is_dir() else old.unlink()
 
 
 def keep_record(file: Path, holds: str, address: str, publisher: str, licence: str) -> Provenance:
-    """Of a file that has just been downloaded."""
+    """Write down where a file that has just been downloaded came from."""
     today = f"{datetime.now(UTC):%Y-%m-%d}"
     record = Provenance(holds, without_password(address), today, sha256(file), publisher, licence)
     with staged(_record_file(file)) as fresh:
@@ -102,7 +94,7 @@ def _record_file(file: Path) -> Path:
 
 
 def without_password(address: str) -> str:
-    """A plan is passed on, and its record of addresses with it."""
+    """A plan lists its sources' addresses and is shared, so they must hold no secrets."""
     return re.sub(r"(?i)([?&](?:token|key|api_key)=)[^&]*", r"\1…", re.sub(r"(?<=//)[^/]*@", "", address))
 
 
@@ -117,6 +109,6 @@ def digest_of(*parts: object) -> str:
 
 @cache
 def code_digest() -> str:
-    """Whatever was made from the downloads by other code is made again."""
+    """Of the package's source, so that regions prepared by another version are prepared again."""
     package = Path(__file__).parent.parent
     return digest_of(*(sha256(file) for file in sorted(package.rglob("*.py"))))

@@ -4,19 +4,20 @@ import hashlib
 import json
 import os
 import shutil
-import time
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from filelock import FileLock
+
 from evac_pyomo.errors import InputError
 
 MARKER = ".evac-pyomo.json"  # the folder's kind, and a digest of each file that we wrote
 STAGING = ".evac-pyomo-unfinished-"
-KEPT = f"{STAGING}storms"  # those that a backtest has finished, from which it resumes
-LOCK_TRIES = 40
+KEPT = f"{STAGING}storms"  # a backtest's finished storms, kept so that it can resume
 CLUTTER = (".DS_Store", "Thumbs.db", "desktop.ini", STAGING)
+NOT_LOCKED = (OSError, NotImplementedError)  # another run holds the lock, or the file system has no locks
 
 
 def check_writable(path: str | Path, kind: str) -> None:
@@ -65,40 +66,31 @@ def atomic_folder(path: str | Path, kind: str) -> Iterator[Path]:
 
 @contextmanager
 def staging_folder(parent: Path) -> Iterator[Path]:
-    """It is locked while in use. So an unlocked one was left by a killed run, and is removed."""
+    """A temporary folder, locked while in use. Unlocked ones were left by killed runs, and are removed."""
+    parent.mkdir(parents=True, exist_ok=True)
+    for old in parent.glob(f"{STAGING}*"):
+        if old.is_dir() and old.name != KEPT:
+            with suppress(*NOT_LOCKED):
+                with FileLock(f"{old}.lock", timeout=0):
+                    pass  # Windows cannot remove a lock's file while it is held
+                _remove_staging(old)
+    staging = parent / f"{STAGING}{uuid.uuid4().hex[:12]}"
     with ExitStack() as held:
-        parent.mkdir(parents=True, exist_ok=True)
-        with _locked(parent, wait=True):  # or another run could take ours before we lock it
-            for old in parent.glob(f"{STAGING}*"):
-                with _locked(old) as is_abandoned:
-                    if is_abandoned and old.name != KEPT:
-                        shutil.rmtree(old, ignore_errors=True)
-            (staging := parent / f"{STAGING}{uuid.uuid4().hex[:12]}").mkdir()
-            held.enter_context(_locked(staging))
-        held.callback(shutil.rmtree, staging, ignore_errors=True)
+        held.callback(_remove_staging, staging)
+        with suppress(*NOT_LOCKED):
+            held.enter_context(FileLock(f"{staging}.lock", timeout=0))
+        staging.mkdir()
         yield staging
 
 
-@contextmanager
-def _locked(folder: Path, wait: bool = False) -> Iterator[bool]:
-    """False if another holds it, or if the system has no such locks."""
-    with ExitStack() as held:
-        is_ours = False
-        with suppress(ImportError, OSError):
-            import fcntl
-
-            held.callback(os.close, handle := os.open(folder, os.O_RDONLY))
-            for _ in range(LOCK_TRIES if wait else 1):
-                with suppress(BlockingIOError):
-                    fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    is_ours = True
-                    break
-                time.sleep(0.05 * wait)
-        yield is_ours
+def _remove_staging(staging: Path) -> None:
+    shutil.rmtree(staging, ignore_errors=True)
+    with suppress(OSError):
+        Path(f"{staging}.lock").unlink()
 
 
 def is_as_written(folder: Path, name: str) -> bool:
-    """True too where that is not known."""
+    """Whether the file is unedited since we wrote it; True if there is no digest to tell by."""
     return _read_marker(folder)[1].get(name) in (None, _digest(folder / name))
 
 
@@ -144,7 +136,7 @@ def _swap(staging: Path, folder: Path) -> None:
 def _keep_additions(old: Path, new: Path, ours: set[str], prefix: str = "") -> None:
     for entry in sorted(old.iterdir()):
         name = prefix + entry.name
-        if entry.is_dir() and not entry.is_symlink() and any(own.startswith(f"{name}/") for own in ours):
+        if entry.is_dir() and not entry.is_symlink() and any(file.startswith(f"{name}/") for file in ours):
             _keep_additions(entry, new / entry.name, ours, f"{name}/")
         elif name not in ours:
             new.mkdir(parents=True, exist_ok=True)
