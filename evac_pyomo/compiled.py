@@ -2,11 +2,10 @@
 
 import zlib
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
+from functools import cache, partial, wraps
 from pathlib import Path
 from pickle import UnpicklingError
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
@@ -19,31 +18,29 @@ OPTIONS = {"fastmath": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wr
 
 def kernel(function: Function) -> Function:
     """Compile a function for Python to call. Threads run it side by side."""
-    # numba renews its cache only when a kernel's own file changes, but the cache's name follows this one.
+    # numba renews a cache only when the kernel's file changes. A new name renews it for its inner functions.
     function.__qualname__ += f"_{_inner_digest(Path(function.__code__.co_filename).parent)}"
+    jit = partial(numba.njit, function, nogil=True, **OPTIONS)
     try:
-        compiled = numba.njit(cache=True, nogil=True, **OPTIONS)(function)
+        compiled = jit(cache=True)
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return numba.njit(nogil=True, **OPTIONS)(function)
-    # A full disk, or a cache that one has cut short, costs only time. numba has no setting for that.
-    if stored := getattr(compiled, "_cache", None):
-        stored.save_overload, stored.load_overload = map(
-            _or_nothing, (stored.save_overload, stored.load_overload)
-        )
-    return compiled
+        return jit()
 
+    @wraps(function)
+    def run(*arguments: Any, **keywords: Any) -> Any:
+        nonlocal compiled
+        try:
+            return compiled(*arguments, **keywords)
+        except (OSError, EOFError, UnpicklingError):  # the disk is full, or the cache is damaged
+            compiled = jit()
+            return compiled(*arguments, **keywords)
 
-def _or_nothing(job: Callable[..., Any]) -> Callable[..., Any]:
-    def tried(*arguments: Any) -> Any:
-        with suppress(OSError, EOFError, UnpicklingError):
-            return job(*arguments)
-
-    return tried
+    return cast(Function, run)
 
 
 def inner(function: Function) -> Function:
-    """Mark a function that its own folder's kernels call. With no entry from Python, it compiles sooner."""
-    # Called, not inlined, it could be another kernel's copy, whose sums round differently once it is cached.
+    """Mark a function that only the kernels of its folder call. It compiles faster than a kernel."""
+    # Unless it is inlined, a cached kernel may call another kernel's copy, whose sums round differently.
     return register_jitable(forceinline=True, **OPTIONS)(function)
 
 
