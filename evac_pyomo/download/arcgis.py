@@ -45,7 +45,7 @@ def read_layer(query: str, get: Callable[[str], bytes], first_page: bool = False
         if not page["features"] or page["features"] == last:
             break
         features += (last := page["features"])
-        has_more = any(own.get("exceededTransferLimit") for own in (page, page.get("properties") or {}))
+        has_more = any(part.get("exceededTransferLimit") for part in (page, page.get("properties") or {}))
         if first_page:
             break
     else:
@@ -63,7 +63,7 @@ def _page(body: bytes) -> dict[str, Any]:
         if error := page.get("error"):
             told = " ".join(map(str, [error.get("message", ""), *(error.get("details") or ())]))
             raise _Refusal(f"the server answered with error {error.get('code')}: {told[:200].strip(' .')}")
-        if all(own.get("type") == "Feature" for own in page["features"]):
+        if all(feature.get("type") == "Feature" for feature in page["features"]):
             return page
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         pass

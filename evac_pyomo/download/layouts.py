@@ -14,18 +14,14 @@ from evac_pyomo.errors import InputError
 from evac_pyomo.tables.text import listing
 
 Format = Literal["table", "json", "geojson", "arcgis", "shapefile", "osm", "geotiff", "netcdf"]
-SUFFIXES = {
-    "arcgis": ".geojson",
-    "geojson": ".geojson",
-    "osm": ".osm",
-    "netcdf": ".nc",
-}  # of a query's answer
+# For the answer to a query, whose address has no suffix.
+SUFFIXES = {"arcgis": ".geojson", "geojson": ".geojson", "osm": ".osm", "netcdf": ".nc"}
 END_BYTES = 16_384
 CUT = "the download is damaged or cut short"
 
 
 def flaw_of(file: Path, format_: Format, columns: Sequence[str], is_whole: bool = True) -> str:
-    """As a clause; "" if there is none. Unless it `is_whole`, only its beginning is judged."""
+    """What is wrong with it, as a clause, or "". Unless it `is_whole`, only its beginning is judged."""
     with file.open("rb") as opened:
         start = opened.read(END_BYTES)
     if not start.strip() or re.match(rb"\s*(<\?xml[^>]*>\s*)?<(!doctype html|html)", start, re.IGNORECASE):
@@ -39,7 +35,9 @@ def flaw_of(file: Path, format_: Format, columns: Sequence[str], is_whole: bool 
         return str(flaw)
     except (InputError, RuntimeError, ValueError, OSError, EOFError, zipfile.BadZipFile, zlib.error):
         return CUT
-    lacking = [own for own in columns if found is not None and own.casefold() not in map(str.casefold, found)]
+    if found is None:
+        return ""
+    lacking = [name for name in columns if name.casefold() not in map(str.casefold, found)]
     return f"it lacks {listing(lacking)}, and has {listing(found or ['nothing'], 12)}" if lacking else ""
 
 
@@ -53,7 +51,7 @@ def separator_of(header: str) -> str:
 
 def _header(start: bytes) -> list[str]:
     line = start.decode("utf-8-sig", errors="replace").splitlines()[0]
-    return [own.strip().strip('"') for own in line.split(separator_of(line))]
+    return [cell.strip().strip('"') for cell in line.split(separator_of(line))]
 
 
 def _table(file: Path) -> list[str]:
@@ -78,7 +76,8 @@ def _geojson(file: Path) -> list[str] | None:
     document = json.loads(file.read_bytes())
     if not isinstance(document, dict) or not isinstance(features := document.get("features"), list):
         raise _Flaw("the answer is not GeoJSON")
-    return [*{name: None for own in features for name in own.get("properties") or ()}] if features else None
+    names = (name for feature in features for name in feature.get("properties") or ())
+    return [*dict.fromkeys(names)] if features else None
 
 
 def _shapefile(file: Path) -> list[str]:
@@ -99,7 +98,7 @@ def _osm(file: Path) -> None:
         end = opened.read().decode(errors="replace")
     if is_pbf:
         osmium.apply(osmium.io.Reader(osmium.io.File(str(file), "pbf"), osmium.osm.WAY))
-    elif remark := re.search(r"<remark>(.*?error.*?)</remark>", end, re.DOTALL):  # with a status of 200
+    elif remark := re.search(r"<remark>(.*?error.*?)</remark>", end, re.DOTALL):  # sent with a status of 200
         raise _Flaw(f"the server gave up: {' '.join(remark[1].split())[:200].rstrip('.')}")
     elif not end.rstrip().endswith("</osm>"):
         raise _Flaw(CUT)

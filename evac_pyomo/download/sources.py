@@ -76,9 +76,9 @@ def load_sources() -> dict[str, Source]:
     """Ours, with the user's file laid over them key by key. A source that the user adds comes first."""
     ours, given = read_toml(TABLE), os.environ.get(TABLE_VARIABLE, "").strip()
     theirs, file = (read_toml(Path(given)), Path(given).name) if given else ({}, TABLE.name)
-    raw = {name: own for name, own in theirs.items() if name not in ours}
-    for name, own in ours.items():
-        raw[name] = own | over if isinstance(over := theirs.get(name, {}), dict) else over
+    raw = {name: keys for name, keys in theirs.items() if name not in ours}
+    for name, keys in ours.items():
+        raw[name] = keys | over if isinstance(over := theirs.get(name, {}), dict) else over
     findings = Findings()
     table = validate(RootModel[dict[str, Source]], raw, file, findings)
     findings.raise_faults()
@@ -106,7 +106,7 @@ def _misuse(name: str, source: Source, ours: dict[str, Any] | None) -> str:
 
 
 def _blanks(addresses: Sequence[str]) -> set[str]:
-    return {name for own in addresses for _, name, _, _ in Formatter().parse(own) if name is not None}
+    return {name for address in addresses for _, name, _, _ in Formatter().parse(address) if name is not None}
 
 
 class Unavailable(InputError):
@@ -129,7 +129,7 @@ class Unavailable(InputError):
 
 @dataclass
 class Downloads:
-    """One run's. A host that did not answer is not waited for again."""
+    """The downloads of one run. A host that did not answer is not waited for again."""
 
     progress: Callable[[str], None] = lambda _: None
     refresh: bool = False  # download even what the cache has

@@ -1,4 +1,8 @@
-"""One file over HTTP: tried again, resumed where it was cut, and never waited for without end."""
+"""One file over HTTP: tried again, resumed where it was cut, and never waited for without end.
+
+urllib3's Retry cannot run the loop. It does not try again when a body is cut short, and it cannot give up on
+a server that asks for an hour's wait.
+"""
 
 import os
 import time
@@ -12,7 +16,7 @@ from evac_pyomo.errors import InputError
 
 # All assumed.
 TRIES, PAUSE_SECONDS = 3, 0.5  # the pause doubles each time
-BUSY_PAUSES = 20  # are waited for a server that is busy, and does not say for how long
+BUSY_PAUSES = 20  # the wait, in pauses, when a busy server does not say how long to wait
 MOST_RESUMPTIONS = 20  # a try that gains ground is not counted, up to this many times
 LONGEST_WAIT_SECONDS = 120.0  # a server that asks for more is taken to be down
 CONNECT_SECONDS, REPORT_SECONDS = 15.0, 2.0
@@ -28,7 +32,7 @@ class Patience:
 
 
 class Failure(Exception):
-    """Why a file did not arrive, as a clause. `status` is the server's, if it refused."""
+    """Why a file did not arrive, as a clause. If it `may_pass`, another try could succeed."""
 
     def __init__(self, problem: str, may_pass: bool = False, status: int = 0, wait: float = 0.0) -> None:
         super().__init__(problem)
@@ -72,7 +76,7 @@ class _Transfer:
     patience: Patience
     progress: Callable[[str], None]
     first_bytes: int | None
-    resumes_with: str = ""  # the validator of the part that has arrived, if the rest may be asked for
+    resumes_with: str = ""  # the file's ETag or date, sent as If-Range; "" if it cannot be resumed
 
     def attempt(self, etag: str) -> str | None:
         import requests  # a run that finds all in the cache need not load it
@@ -120,20 +124,14 @@ class _Transfer:
             self.resumes_with = ""
             raise Failure("the server would not resume it", may_pass=True)
         if status != 200:
-            wait = None
+            wait = BUSY_PAUSES * PAUSE_SECONDS if status == 429 else 0.0
             with suppress(InvalidHeader):
-                wait = Retry().get_retry_after(response.raw)
-            problem = f"the server answered with error {status}"
-            raise Failure(
-                problem,
-                status in WORTH_RETRYING,
-                status,
-                wait or BUSY_PAUSES * PAUSE_SECONDS * (status == 429),
-            )
+                wait = Retry().get_retry_after(response.raw) or wait
+            raise Failure(f"the server answered with error {status}", status in WORTH_RETRYING, status, wait)
         self.file.seek(0)
         self.file.truncate()
         strong = "" if (etag := headers.get("ETag", "")).startswith("W/") else etag
-        # What arrives compressed is kept unpacked, so its length is no place in the server's file.
+        # A compressed body is saved unpacked, so our length is not an offset into the server's file.
         can_resume = "Content-Encoding" not in headers and headers.get("Accept-Ranges") != "none"
         self.resumes_with = (strong or headers.get("Last-Modified", "")) if can_resume else ""
 
@@ -154,7 +152,8 @@ class _Transfer:
             if now - began > patience.whole_seconds:
                 raise Failure(f"it had not arrived after {patience.whole_seconds:g} seconds")
             if now - reported > REPORT_SECONDS:
-                self.progress(f"{done / 1e6:,.0f}{f' of {size / 1e6:,.0f}' * (size >= done)} MB")
+                total = f" of {size / 1e6:,.0f}" if size >= done else ""
+                self.progress(f"{done / 1e6:,.0f}{total} MB")
                 reported = now
         if raw.length_remaining:
             raise Failure("the download is cut short", may_pass=True)

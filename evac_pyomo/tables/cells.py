@@ -29,15 +29,15 @@ def interpret(table: Table, columns: Sequence[Column], cells: dict[str, Cells], 
     )
     for column in columns:
         absent = column.name not in cells
-        own = cells.get(column.name) or Cells(np.zeros(len(table), dtype=int), np.array([""], dtype=object))
+        given = cells.get(column.name) or Cells(np.zeros(len(table), dtype=int), np.array([""], dtype=object))
         table.faulty[column.name] = overlong | (absent and column.required)
         if column.numeric:
-            values = _numbers(table, column, own, decimals.get(column.name, "."))
+            values = _numbers(table, column, given, decimals.get(column.name, "."))
             table.values[column.name] = np.where(table.faulty[column.name], np.nan, values)
+        elif column.type == "boolean":
+            table.values[column.name] = _booleans(table, column, given)
         else:
-            table.values[column.name] = (_booleans if column.type == "boolean" else _texts)(
-                table, column, own
-            )
+            table.values[column.name] = _texts(table, column, given)
 
 
 def _refuse_overlong(table: Table, grid: Grid) -> Bools:
@@ -55,13 +55,13 @@ def _decimal_marks(grid: Grid, located: list[tuple[Column, Cells]]) -> dict[str,
     numeric = [(column, cells) for column, cells in located if column.numeric]
     if grid.delimiter != ";" and not any("," in "".join(cells.texts.tolist()) for _, cells in numeric):
         return {}
-    own = {column.name: numerals.marks_shown(cells.texts, column) for column, cells in numeric}
-    in_file = set().union(*own.values())
+    marks = {column.name: numerals.marks_shown(cells.texts, column) for column, cells in numeric}
+    in_file = set().union(*marks.values())
     if not in_file:
         unused = [cells for cells in grid.cells if all(cells is not used for _, used in located)]
         in_file = set().union(*(numerals.marks_shown(cells.texts) for cells in unused))
     return {
-        column.name: numerals.decimal_mark(own[column.name], in_file, cells.texts.tolist(), grid.delimiter)
+        column.name: numerals.decimal_mark(marks[column.name], in_file, cells.texts.tolist(), grid.delimiter)
         for column, cells in numeric
     }
 

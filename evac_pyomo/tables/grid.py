@@ -92,7 +92,8 @@ def _record_widths(body: str, delimiter: str) -> list[int]:
     if '"' not in body:
         return [line.count(delimiter) + 1 if line else 0 for line in body.split("\n")]
     csv.field_size_limit(max(csv.field_size_limit(), len(body)))  # an unclosed quotation is one long cell
-    return [*map(len, csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True))]
+    records = csv.reader(io.StringIO(body, newline=""), delimiter=delimiter, skipinitialspace=True)
+    return [*map(len, records)]
 
 
 def columns_shown(text: str, columns: Sequence[Column]) -> int:

@@ -46,7 +46,7 @@ def match_ids(table: Table, column: str, known: Sequence[str] | None, source: st
         table.note(f"{len(repaired)} reformatted {column} matched to {source}, such as {text} to {meant}")
     unknown = (found == UNKNOWN) & (texts != "")
     if unknown.any():
-        if any(map(_lost_digits, known)):  # reported there; every long number here would follow from it
+        if any(map(_lost_digits, known)):  # the fault is in `source`, and is reported there
             unknown &= np.array([not text.isdigit() for text in texts])
         counts = np.bincount(code)
 
@@ -61,7 +61,7 @@ def match_ids(table: Table, column: str, known: Sequence[str] | None, source: st
 
 
 def find_ids(texts: Sequence[str], known: Sequence[str]) -> tuple[Ints, dict[str, str]]:
-    """Each text's position in `known` or UNKNOWN, and the id of each that matched only once undamaged."""
+    """Each text's position in `known` or UNKNOWN, and the ids of those that matched only after repair."""
     if not len(known):
         return np.full(len(texts), UNKNOWN), {}
     position = {text: index for index, text in reversed(list(enumerate(known))) if text}
@@ -84,7 +84,7 @@ def refuse_repeats(
         if combined.max(initial=0) > 2**31:  # renumbered, so that it cannot overflow
             combined = pd.factorize(combined)[0]
         combined = combined * (key.max(initial=0) + 2) + key + 1
-    if (np.diff(combined) > 0).all():  # as programs write them
+    if (np.diff(combined) > 0).all():  # keys in rising order cannot repeat
         return usable
     repeated = pd.Series(combined).duplicated().to_numpy() & usable
 

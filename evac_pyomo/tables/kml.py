@@ -1,4 +1,8 @@
-"""The placemarks of a KML file, with the attributes that each kind of exporter gives them."""
+"""The placemarks of a KML file, with the attributes that each kind of exporter gives them.
+
+GDAL reads the shapes, but drops two kinds of attribute: ArcGIS's table in a description, and SimpleData whose
+Schema is not in the file.
+"""
 
 import html
 import re
@@ -18,7 +22,7 @@ def is_kml(raw: bytes) -> bool:
 
 
 def read_kml(text: str, file: str) -> list[tuple[dict[str, Any], shapely.Geometry | None]]:
-    """Each has a `name`, and the `folder` that holds it."""
+    """Each placemark's attributes and shape. Each has a `name`, and the `folder` that holds it."""
     try:
         root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))
         features = [
@@ -42,19 +46,19 @@ def _attributes(place: ElementTree.Element, parent: ElementTree.Element) -> dict
     found |= {
         html.unescape(key).strip(): html.unescape(value).replace("<Null>", "") for key, value in described
     }
-    found |= {own.get("name", ""): own.findtext("{*}value", "") for own in place.iterfind(".//{*}Data")}
-    found |= {own.get("name", ""): own.text or "" for own in place.iterfind(".//{*}SimpleData")}
+    found |= {data.get("name", ""): data.findtext("{*}value", "") for data in place.iterfind(".//{*}Data")}
+    found |= {data.get("name", ""): data.text or "" for data in place.iterfind(".//{*}SimpleData")}
     return {key: value.strip() for key, value in found.items()}
 
 
 def _shape(place: ElementTree.Element) -> shapely.Geometry | None:
-    """Its polygons; or else its first point, as a label's pin often comes with them."""
+    """Its polygons, without the label's pin that often comes with them; or else its first point."""
     polygons = [
         shapely.Polygon(
-            _points(own.findtext("{*}outerBoundaryIs//{*}coordinates", "")),
-            [_points(hole.text or "") for hole in own.iterfind("{*}innerBoundaryIs//{*}coordinates")],
+            _points(polygon.findtext("{*}outerBoundaryIs//{*}coordinates", "")),
+            [_points(hole.text or "") for hole in polygon.iterfind("{*}innerBoundaryIs//{*}coordinates")],
         )
-        for own in place.iterfind(".//{*}Polygon")
+        for polygon in place.iterfind(".//{*}Polygon")
     ]
     if polygons:
         return shapely.union_all(shapely.make_valid(polygons))
@@ -63,4 +67,4 @@ def _shape(place: ElementTree.Element) -> shapely.Geometry | None:
 
 
 def _points(text: str) -> list[tuple[float, ...]]:
-    return [tuple(map(float, own.split(",")[:2])) for own in re.sub(r"\s*,\s*", ",", text).split()]
+    return [tuple(map(float, point.split(",")[:2])) for point in re.sub(r"\s*,\s*", ",", text).split()]

@@ -32,7 +32,7 @@ def plain_numbers(texts: NDArray[np.object_]) -> Floats | None:
 
 
 def readings(text: str, column: Column | None = None) -> dict[str, float]:
-    """`text`'s value under each decimal mark that suits it, and the column's limits if any does."""
+    """`text`'s value by each decimal mark that can read it, preferring those within the column's limits."""
     text = text.translate(TYPOGRAPHY).removeprefix("'")
     scale = 1
     if column and column.unit == "share" and text.endswith("%"):
@@ -64,11 +64,11 @@ def marks_shown(texts: Iterable[str], column: Column | None = None) -> set[str]:
     return marks
 
 
-def decimal_mark(own: set[str], in_file: set[str], texts: Sequence[str], delimiter: str) -> str | None:
+def decimal_mark(in_column: set[str], in_file: set[str], texts: Sequence[str], delimiter: str) -> str | None:
     """The mark by which to read a column's `1,234` and `1.234`; None if the file does not settle it."""
     doubtful = {text[-4] for text in texts if EITHER_WAY.fullmatch(text)}
     if len(in_file) > 1:
-        return "." if own == {"."} and "," not in doubtful else None
+        return "." if in_column == {"."} and "," not in doubtful else None
     if in_file == {","}:
         # In a comma-separated file, one quoted `0,5` does not turn `1.234` into a thousand.
         return None if delimiter == "," and "." in doubtful else ","

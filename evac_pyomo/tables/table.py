@@ -19,7 +19,7 @@ from evac_pyomo.tables.rows import Table
 from evac_pyomo.tables.text import closest, listing, read_text
 from evac_pyomo.tables.workbook import is_workbook, read_sheets, table_file
 
-AMOUNTS = ("people", "share")  # the units of numbers that add up over rows. One with no unit may
+AMOUNTS = ("people", "share", "")  # the units of numbers that may add up over rows
 NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?")
 
 
@@ -42,7 +42,7 @@ def read_table(
     `distinct_rows` is how many there can be. A file of another format is given `converted` to text.
     Readings of the same columns may share `grids`. The first then finds the header and the cells for all.
     """
-    with suppress(OSError):  # which reading it will meet again, and report
+    with suppress(OSError):  # reading the file meets the same error below, and reports it
         path = table_file(Path(path))
     path = Path(path)
     table = Table(path.name, Findings() if findings is None else findings)
@@ -82,11 +82,11 @@ def read_table(
 
 
 def _sheet_text(path: Path, columns: Sequence[Column], wanted: str, table: Table) -> str:
-    """That of the sheet that is named, or else of the one with most of the columns."""
+    """The text of the sheet that is named, or else of the one with most of the columns."""
 
     def is_amount(heading: str) -> bool:
-        named = [own for own in columns if own.positions([plain_heading(heading)])]
-        return any(own.type == "number" and (own.unit or "people") in AMOUNTS for own in named)
+        named = [column for column in columns if column.positions([plain_heading(heading)])]
+        return any(column.type == "number" and column.unit in AMOUNTS for column in named)
 
     sheets = {
         name: text
@@ -134,7 +134,7 @@ def table_of_rows(
     """The table of `records` that another format's reader has cut up, with `columns` in their order."""
     table = Table(file, findings, rows=np.array(rows, dtype=int), present={column.name for column in columns})
     cells = {
-        column.name: Cells.of(np.array([own[at] if at < len(own) else "" for own in records], dtype=object))
+        column.name: Cells.of(np.array([row[at] if at < len(row) else "" for row in records], dtype=object))
         for at, column in enumerate(columns)
     }
     interpret(table, columns, cells, Grid("\t", [], 0, table.rows, []))

@@ -1,4 +1,8 @@
-"""The one reader of times, in the forms that people, programs and spreadsheets write."""
+"""The one reader of times, in the forms that people, programs and spreadsheets write.
+
+dateutil cannot stand in. It refuses NHC's `200 PM EDT MON SEP 09 2024` and `09/1800Z`, and it silently reads
+`UTC-3` as three hours east, and the clock in `Sep 9 1400` as a year.
+"""
 
 import re
 from contextlib import suppress
@@ -35,7 +39,7 @@ MONTHS = {
 }
 DAYS = "MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN"
 
-# fromisoformat takes the end of 06.30 or 06:06:00:00 for a part of a second.
+# fromisoformat would misread the end of 06.30 or 06:06:00:00 as a fraction of a second.
 FALSE_FRACTION = re.compile(r"(:\d\d){3}|[T ]\d\d(:?\d\d)?[.,]\d*[1-9]")
 ISO = re.compile(r"\d{4}-?\d\d-?\d\d[T ][\d:.,]+(Z|[-+]\d\d(:?\d\d)?)?")
 NAMED_PLACE = re.compile(r"\b[A-Z][a-z]+/[A-Z][A-Za-z_/]+")
@@ -47,7 +51,7 @@ REGION = re.compile(
 WEEKDAY = re.compile(r"\b(MON|TUE(?:S)?|WED(?:NES)?|THU(?:RS?)?|FRI|SAT(?:UR)?|SUN)(?:DAY)?\b\.?")
 TWELVE_HOUR = re.compile(r"(?<![\d:])(\d\d?)(?:[:.]?(\d\d)(?::(\d\d))?)? ?([AP])M\b")
 CLOCK = re.compile(r"(?<![\d:])(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)?(?![\d:.])")
-DIGITS = re.compile(r"(\d\d?)(\d\d)|(\d\d)")  # what is left of a text is a clock like 1400
+DIGITS = re.compile(r"(\d\d?)(\d\d)|(\d\d)")  # a clock with no colon, such as 1400
 MONTH = rf"(?P<name>{'|'.join(MONTHS)})[A-Z]{{0,6}}\.?"
 YEAR, DAY = r"(?P<year>(?:18|19|20|21)\d\d)(?!\d)", r"(?P<day>\d\d?)(?:ST|ND|RD|TH)?(?!\d)"
 DATES = tuple(
@@ -71,14 +75,14 @@ Readings = tuple[datetime | None, datetime | None]  # with the month first, and 
 def parse_time(text: str, zone: tzinfo = UTC, near: datetime | None = None, hour: time = time()) -> datetime:
     """In UTC. Raises ValueError.
 
-    A time that names no zone is in `zone`, but for a cycle such as 2018091406. A date alone is at `hour`.
-    A time that it is `near` supplies a missing year, and settles whether the day or the month comes first.
+    A time that names no zone is in `zone`, but a cycle such as 2018091406 is in UTC. A date alone is at
+    `hour`. `near` supplies a missing year, and settles whether the day or the month comes first.
     """
     return read_time(text, zone, near, hour).astimezone(UTC)
 
 
 def read_time(text: str, zone: tzinfo = UTC, near: datetime | None = None, hour: time = time()) -> datetime:
-    """Likewise, on its own clock."""
+    """As `parse_time`, but left in the zone that it was written in."""
     if times := _settled({text: _readings(text, zone, near, hour)}, near):
         return times[text]
     raise ValueError(_ambiguous(text))
@@ -120,11 +124,11 @@ def read_times(
         days := sorted(text for text in times if _readings(text, zone, near, time()) != readings[text])
     ):
         table.note(f"a date with no time of day is taken as noon: {listing(days)}")
-    if wintry := sorted(text for text, own in times.items() if _is_out_of_season(text, own)):
+    if wintry := sorted(text for text, moment in times.items() if _is_out_of_season(text, moment)):
         table.note(
             f"these are read as standard time, though the clocks were on daylight time: {listing(wintry)}"
         )
-    return {text: own.astimezone(UTC) for text, own in times.items()}
+    return {text: moment.astimezone(UTC) for text, moment in times.items()}
 
 
 def _ambiguous(text: str) -> str:
@@ -137,18 +141,22 @@ def _is_out_of_season(text: str, moment: datetime) -> bool:
 
 
 def _settled(readings: dict[str, Readings], near: datetime | None) -> dict[str, datetime]:
-    """Without those whose order of day and month neither the others nor `near` can settle."""
-    orders = [{text: own for text, pair in readings.items() if (own := pair[order])} for order in (0, 1)]
-    left = [own for own in orders if len(own) == len(readings)]
+    """The times, in the order of day and month that fits them all. Those still ambiguous are left out."""
+    if not readings:
+        return {}
+    orders = [
+        {text: moment for text, pair in readings.items() if (moment := pair[order])} for order in (0, 1)
+    ]
+    possible = [times for times in orders if len(times) == len(readings)]
 
     def span(times: dict[str, datetime]) -> timedelta:
         every = [*times.values(), *filter(None, [near])]
         return max(every) - min(every)
 
-    for longest in (LONGEST_STORM, NEAR)[: bool(readings) * (1 + bool(near))]:
-        left = [own for own in left if span(own) <= longest] or left
-    if left and left[0] == left[-1]:
-        return left[0]
+    for longest in (LONGEST_STORM, NEAR) if near else (LONGEST_STORM,):
+        possible = [times for times in possible if span(times) <= longest] or possible
+    if possible and possible[0] == possible[-1]:
+        return possible[0]
     return {text: first for text, (first, second) in readings.items() if first and first == second}
 
 
@@ -158,15 +166,17 @@ def _readings(text: str, zone: tzinfo, near: datetime | None, hour: time) -> Rea
         found, zone, weekday = _parts(text, zone, near, hour)
     except (ValueError, OverflowError, LookupError, OSError):
         raise unread from None
-    if not (dated := [own for own in found if own and own.year in YEARS]):
+    if not (dated := [moment for moment in found if moment and moment.year in YEARS]):
         raise unread
-    if weekday and not (dated := [own for own in dated if DAYS[own.weekday()] == weekday]):
+    if weekday and not (dated := [moment for moment in dated if DAYS[moment.weekday()] == weekday]):
         raise ValueError(f"{text[:40]!r} names the wrong day of the week")
     first, second = (
-        own.replace(tzinfo=own.tzinfo or zone) if own and own in dated else None for own in found
+        moment.replace(tzinfo=moment.tzinfo or zone) if moment and moment in dated else None
+        for moment in found
     )
-    if any(own.utcoffset() != own.replace(fold=1).utcoffset() for own in filter(None, (first, second))):
-        raise ValueError(f"the clocks change at {text[:40]!r}, so it needs its offset, such as -04:00")
+    for moment in (first, second):
+        if moment and moment.utcoffset() != moment.replace(fold=1).utcoffset():
+            raise ValueError(f"the clocks change at {text[:40]!r}, so it needs its offset, such as -04:00")
     return first, second
 
 
@@ -191,24 +201,24 @@ def _parts(text: str, zone: tzinfo, near: datetime | None, hour: time) -> tuple[
     plain = re.sub(r"\b(?:12(?::00)? )?NOON\b", "12:00", WEEKDAY.sub(" ", plain, count=1))
     plain, clock = _without_clock(re.sub(r"\b(?:AT|ON|HRS|HOURS)\b|@|(?<=\d)T(?=\d)", " ", plain))
     plain = " ".join(plain.split())
-    day = next(filter(None, (own.search(plain) for own in DATES)), None)
-    if day is None:
+    written = next(filter(None, (form.search(plain) for form in DATES)), None)
+    if written is None:
         raise ValueError
-    if rest := (plain[: day.start()] + " " + plain[day.end() :]).strip(" -"):
+    if rest := (plain[: written.start()] + " " + plain[written.end() :]).strip(" -"):
         if clock is not None or not (digits := DIGITS.fullmatch(rest)):
             raise ValueError
         clock = timedelta(hours=int(digits[1] or digits[3]), minutes=_below(60, digits[2]))
     if clock is not None and clock > timedelta(days=1):
         raise ValueError
     first, second = (
-        datetime.combine(own, hour if clock is None else time()) + (clock or timedelta()) if own else None
-        for own in _dates(day.groupdict(), near)
+        datetime.combine(day, hour if clock is None else time()) + (clock or timedelta()) if day else None
+        for day in _dates(written.groupdict(), near)
     )
     return (first, second), zone, weekday[1][:3] if weekday else ""
 
 
 def _without_zone(text: str, zone: tzinfo) -> tuple[str, tzinfo]:
-    """In capitals. A zone that is not known stays in the text, which is then refused."""
+    """The rest of the text in capitals, and its zone. An unknown zone stays in the text, to be refused."""
     if place := NAMED_PLACE.search(text):
         text, zone = text.replace(place[0], " "), ZoneInfo(place[0])
     plain = " ".join(re.sub(r"([AP])\. ?M\b\.?", r"\1M", re.sub(r"[,()\[\]]", " ", text.upper())).split())
@@ -231,7 +241,8 @@ def _without_clock(plain: str) -> tuple[str, timedelta | None]:
         hours = int(found[1])
         if hours > 12 and found[4] == "A":
             raise ValueError
-        hours = hours if hours > 12 else hours % 12 + 12 * (found[4] == "P")
+        if hours <= 12:
+            hours = hours % 12 + (12 if found[4] == "P" else 0)
     elif found := CLOCK.search(plain):
         hours = int(found[1])
     else:
@@ -256,7 +267,7 @@ def _dates(parts: dict[str, str | None], near: datetime | None) -> list[date | N
     pairs = [(given.get("month"), given.get("day", 0))] * 2
     if "first" in given:
         pairs = [(given["first"], given["second"]), (given["second"], given["first"])]
-    years = [given["year"]] if "year" in given else [near.year + own for own in (-1, 0, 1)] if near else []
+    years = [given["year"]] if "year" in given else [near.year - 1, near.year, near.year + 1] if near else []
 
     def nearest(month: int | None, day: int) -> date | None:
         found = []
@@ -264,6 +275,6 @@ def _dates(parts: dict[str, str | None], near: datetime | None) -> list[date | N
             for each in range(1, 13) if month is None else [month]:
                 with suppress(ValueError):
                     found.append(date(year, each, day))
-        return min(found, key=lambda own: abs(own - (near.date() if near else own)), default=None)
+        return min(found, key=lambda option: abs(option - (near.date() if near else option)), default=None)
 
     return [nearest(*pair) for pair in pairs]

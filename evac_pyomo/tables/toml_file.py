@@ -75,7 +75,7 @@ def _keys(model: type[BaseModel], within: tuple[type, ...] = ()) -> list[tuple[s
         kinds: tuple[Any, ...] = field.annotation, *get_args(field.annotation)
         for kind in kinds:
             is_table = isinstance(kind, type) and not get_args(kind) and issubclass(kind, BaseModel)
-            if is_table and within.count(kind) < 2:  # a table may hold one of its own kind
+            if is_table and within.count(kind) < 2:  # a table may nest in itself; follow it once
                 keys.extend((field.alias or name, *inner) for inner in _keys(kind, (*within, kind)))
     return keys
 

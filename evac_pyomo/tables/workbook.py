@@ -1,4 +1,8 @@
-"""An Excel workbook's sheets as CSV text, so that they are read like any other table."""
+"""An Excel workbook's sheets as CSV text, so that they are read like any other table.
+
+python-calamine cannot stand in for openpyxl. It reads #DIV/0! and an uncalculated formula as blanks, and it
+gives no number formats, which hold an id's leading zeros and a time's zone.
+"""
 
 import csv
 import io
@@ -54,7 +58,7 @@ def read_sheets(path: Path, is_amount: Callable[[str], bool], notes: list[str]) 
 
     def load(data_only: bool) -> Any:
         try:
-            with warnings.catch_warnings(action="ignore"):  # of styles and the like that it drops
+            with warnings.catch_warnings(action="ignore"):  # openpyxl warns of the styles that it drops
                 return openpyxl.load_workbook(_transitional(path), data_only=data_only, keep_links=False)
         except Exception as error:  # a damaged part raises whatever its parser does
             problem = f"the workbook is damaged ({str(error)[:100]})"
@@ -86,9 +90,9 @@ def read_sheets(path: Path, is_amount: Callable[[str], bool], notes: list[str]) 
 
 
 def _transitional(path: Path) -> io.BytesIO:
-    """The workbook in the usual dialect, with the usual paths."""
+    """A copy that openpyxl can open. It cannot read Strict Open XML, which Excel offers under Save As."""
     with zipfile.ZipFile(path) as given, zipfile.ZipFile(packed := io.BytesIO(), "w") as usual:
-        for name, member in {member_path(own): own for own in given.namelist()}.items():
+        for name, member in {member_path(member): member for member in given.namelist()}.items():
             part = given.read(member)
             for strict, transitional in STRICT.items():
                 part = part.replace(strict, transitional)
@@ -97,14 +101,15 @@ def _transitional(path: Path) -> io.BytesIO:
 
 
 def _merged(sheet: Any, is_amount: Callable[[str], bool]) -> tuple[dict[tuple[int, int], Any], list[str]]:
-    """The cell that each row and column shows, where that is another's; and the ranges of merged amounts."""
+    """For each place in a merged range, the cell whose value it takes; and the ranges of merged amounts."""
     merged, amounts = dict[tuple[int, int], Any](), []
-    for span in sorted(sheet.merged_cells.ranges, key=lambda own: own.bounds):
+    for span in sorted(sheet.merged_cells.ranges, key=lambda span: span.bounds):
         first = sheet.cell(span.min_row, span.min_col)
         above = (sheet.cell(row, span.min_col).value for row in range(1, min(span.min_row, HEADER_ROWS)))
         if span.min_row == span.max_row or (span.min_col < span.max_col and isinstance(first.value, str)):
             continue
-        if type(first.value) in (int, float) and any(is_amount(own) for own in above if isinstance(own, str)):
+        headings = (value for value in above if isinstance(value, str))
+        if type(first.value) in (int, float) and any(map(is_amount, headings)):
             amounts.append(span.coord)
         else:
             merged |= {(row, span.min_col): first for row in range(span.min_row, span.max_row + 1)}
@@ -116,9 +121,9 @@ def _rows(written: Any, values: Any, merged: dict[tuple[int, int], Any]) -> Iter
         shown = [merged.get((cell.row, cell.column)) or values.cell(cell.row, cell.column) for cell in row]
         yield [
             UNCALCULATED
-            if cell.data_type == "f" and own.value is None and own.data_type == "n"
-            else _text(own)
-            for cell, own in zip(row, shown, strict=True)
+            if cell.data_type == "f" and saved.value is None and saved.data_type == "n"
+            else _text(saved)
+            for cell, saved in zip(row, shown, strict=True)
         ]
 
 
@@ -139,7 +144,7 @@ def _text(cell: Any) -> str:
     if isinstance(value, date):
         return value.isoformat().replace("T", " ")
     if type(value) in (int, float):
-        digits = cell.number_format  # all zeros where a code is shown with its leading ones
+        digits = cell.number_format  # a format such as 00000 pads an id with leading zeros
         return repr(value).removesuffix(".0").zfill(0 if digits.strip("0") else len(digits))
     return "" if value is None else " ".join(str(value).split())
 

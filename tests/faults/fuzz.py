@@ -37,29 +37,30 @@ def damaged(raw, kind, chance):
     if kind == "byte":
         at = chance.randrange(len(raw))
         return raw[:at] + bytes([chance.choice([0, 255, chance.randrange(256)])]) + raw[at + 1 :]
+    copies = 2 if kind.startswith("double") else 0
     if kind.endswith("row"):
         rows = raw.splitlines(keepends=True)
         at = chance.randrange(len(rows))
-        return b"".join(rows[:at] + rows[at : at + 1] * 2 * (kind == "double row") + rows[at + 1 :])
+        return b"".join(rows[:at] + rows[at : at + 1] * copies + rows[at + 1 :])
     start, end = chance.choice([field.span() for field in FIELD.finditer(raw)])
     if kind in CHANGES:
         return raw[:start] + (chance.choice(EXTREMES).encode() if kind == "extreme" else b"") + raw[end:]
-    return raw[:start] + raw[start : end + 1] * 2 * (kind == "double field") + raw[end + 1 :]
+    return raw[:start] + raw[start : end + 1] * copies + raw[end + 1 :]
 
 
 def misread(sample, kind, raw, right, read):
     """What is wrong with what was read; nothing if it may stand."""
     (records, notes), (right_records, right_notes) = read, right
-    if any(isinstance(value, float) and math.isinf(value) for own in records.values() for value in own):
+    if any(isinstance(value, float) and math.isinf(value) for row in records.values() for value in row):
         return "an infinite value"
     if kind == "byte" or set(notes) - set(right_notes):
         return ""
     wrong = {
-        key: (own, right_records.get(key))
-        for key, own in records.items()
+        key: (row, right_records.get(key))
+        for key, row in records.items()
         if any(
             value == value and value != meant
-            for value, meant in zip(own, right_records.get(key, own), strict=True)
+            for value, meant in zip(row, right_records.get(key, row), strict=True)
         )
         or key not in right_records
     }

@@ -63,10 +63,10 @@ def forecast(file):
     for cycle, read in cycles.items():
         notes += cycle_ensemble(cycles, cycle, file.name, members=2).notes
         tracks = {"official": read().official} | {
-            key: own for model in read().ensembles.values() for key, own in model.items()
+            key: fixes for model in read().ensembles.values() for key, fixes in model.items()
         }
         found |= {
-            (key, fix.time): (fix.lon, fix.lat, fix.wind_ms) for key, own in tracks.items() for fix in own
+            (key, fix.time): (fix.lon, fix.lat, fix.wind_ms) for key, fixes in tracks.items() for fix in fixes
         }
     return found, [
         note for note in notes if not note.startswith(("The scenarios", "Members' winds", "Members that"))
@@ -111,8 +111,8 @@ def instance(file):
     ):
         for at in np.argwhere(values if values is not None else []).tolist():
             found[name, scenarios.ids[at[0]], zones.ids[at[1]], *at[2:]] = (float(values[*at]),)
-    for scenario, own in zip(scenarios.ids, scenarios.tracks or (), strict=False):
-        found |= records([(scenario, hour) for hour in own.hour], own.lon, own.lat, own.wind_ms)
+    for scenario, track in zip(scenarios.ids, scenarios.tracks or (), strict=False):
+        found |= records([(scenario, hour) for hour in track.hour], track.lon, track.lat, track.wind_ms)
     if changes := read.road_changes:
         found |= records(zip(changes.link, changes.first, strict=True), changes.last, changes.factor)
     return found, read.notes
@@ -205,9 +205,9 @@ def rows(template, header=""):
         for step in STEPS
     )
     return header + "".join(
-        template.format(**own, tenths_north=round(10 * own["lat"]), tenths_west=round(10 * own["west"]))
+        template.format(**fix, tenths_north=round(10 * fix["lat"]), tenths_west=round(10 * fix["west"]))
         + "\n"
-        for own in values
+        for fix in values
     )
 
 

@@ -112,7 +112,7 @@ def test_a_folder_says_what_it_does_not_use(saved, tmp_path):
 def test_two_centres_in_one_xml_file_keep_their_members(saved):
     run = CXML[CXML.index('<data origin="ecmf" type="ens') : CXML.index("</cxml>")]
     file = saved(CXML.replace("</cxml>", run.replace("ecmf", "kwbc").replace("170.5", "170.1") + "</cxml>"))
-    assert [load_ensemble(file, None, model=own).tracks[0].lon[0] for own in ("ecmwf", "gefs")] == [
+    assert [load_ensemble(file, None, model=name).tracks[0].lon[0] for name in ("ecmwf", "gefs")] == [
         -170.5,
         -170.1,
     ]

@@ -27,14 +27,14 @@ def mirrored(server, monkeypatch):
 
 
 def cached_files():
-    return [own.name for own in cache_folder().rglob("*") if own.is_file()]
+    return [path.name for path in cache_folder().rglob("*") if path.is_file()]
 
 
 def in_pieces(size, content=TABLE, tag='"1"'):
     """Each answer is cut after `size` bytes."""
 
     def answer(handler):
-        start = int(handler.headers.get("Range", "bytes=0-")[6:-1]) * (handler.headers["If-Range"] == tag)
+        start = int(handler.headers["Range"][6:-1]) if handler.headers["If-Range"] == tag else 0
         headers = {"ETag": tag, "Content-Length": len(content) - start}
         headers |= {"Content-Range": f"bytes {start}-{len(content) - 1}/{len(content)}"} if start else {}
         handler.answer(206 if start else 200, content[start : start + size], headers)
@@ -109,7 +109,7 @@ def test_an_address_cannot_leave_the_cache_or_a_password_reach_a_plan():
 
 def layer(count, says_more=True, pages=True):
     def get(address):
-        first = int(parse_qs(urlsplit(address).query).get("resultOffset", [0])[0]) * pages
+        first = int(parse_qs(urlsplit(address).query).get("resultOffset", [0])[0]) if pages else 0
         features = [{"type": "Feature", "id": n} for n in range(count)[first : first + 10]]
         return json.dumps(
             {"features": features, "exceededTransferLimit": says_more and first + 10 < count}
@@ -122,7 +122,7 @@ def layer(count, says_more=True, pages=True):
 @pytest.mark.parametrize("says_more", [True, False])
 def test_every_page_of_a_layer_is_read(count, says_more):
     features = arcgis.read_layer("https://a.example/query?f=geojson", layer(count, says_more))["features"]
-    assert [own["id"] for own in features] == [*range(count)]
+    assert [feature["id"] for feature in features] == [*range(count)]
 
 
 def test_a_layer_that_cannot_be_read_whole_is_refused():

@@ -1,3 +1,4 @@
+import errno
 import os
 from pathlib import Path
 
@@ -90,3 +91,15 @@ def test_what_a_killed_run_left_is_removed_and_a_live_runs_folder_is_not(tmp_pat
         with atomic_folder(tmp_path / "second", "result"):
             assert not left.exists()
         assert live.exists()
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["first", "second"]
+
+
+def test_a_file_system_with_no_locks_is_written_to_and_nothing_is_removed(tmp_path, monkeypatch):
+    def no_locks(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", no_locks)
+    (unknown := tmp_path / f"{STAGING}0123456789ab").mkdir()
+    write(tmp_path / "out", policy="new")
+    assert contents(tmp_path) == {"out/policy": "new"}
+    assert unknown.exists()

@@ -116,6 +116,11 @@ def test_faults_carry_the_rows_that_a_spreadsheet_shows(read):
     assert places == {(4, "people"), (6, "zone_id"), (6, "people"), (6, "lat")}
 
 
+def test_an_unclosed_quotation_is_placed_however_much_it_swallows(read):
+    with pytest.raises(InputError, match="row 3: a quotation mark is never closed"):
+        read('zone_id,people\n"a\nb",1,,\n"c,2\n' + "d,3\n" * 100_000)
+
+
 def test_a_flood_of_faults_is_counted(read):
     with pytest.raises(InputError, match="950 more rows") as caught:
         read("zone_id,people\n" + "a,-1\n" * 1000)

@@ -18,10 +18,9 @@ TIME_COLUMNS = (
     Column("hour", "number", required=False, least=-1e5, most=1e5, aliases=("hour_utc",)),
     Column("minute", "number", required=False, default=0, least=0, most=59),
 )
-CLOCK = re.compile(
-    r"(\d\d?:\d\d(?::\d\d)?|\d{1,4})( *[A-Z][A-Z. ]*| *[-+]\d\d:?\d\d)?", re.IGNORECASE
-)  # and its zone
-MIDNIGHT = re.compile(r"[ T]00:00(:00)?$")  # as a workbook gives a day
+# A clock, and then any AM, PM or zone.
+CLOCK = re.compile(r"(\d\d?:\d\d(?::\d\d)?|\d{1,4})( *[A-Z][A-Z. ]*| *[-+]\d\d:?\d\d)?", re.IGNORECASE)
+MIDNIGHT = re.compile(r"[ T]00:00(:00)?$")  # a workbook's date cell may end in this
 
 
 def is_dated(table: Table) -> bool:
@@ -67,10 +66,8 @@ def _clocks(table: Table) -> list[str]:
     def written(clock: str, after: str, minute: float) -> str:
         if ":" in clock or re.match(r"(?i) *[AP]\.? ?M", after):
             return clock + after
-        return (
-            f"{clock.zfill(4)[:-2]}:{clock.zfill(4)[-2:]}"
-            if has_minutes
-            else f"{clock.zfill(2)}:{minute:02.0f}"
-        ) + after
+        if has_minutes:
+            return f"{clock.zfill(4)[:-2]}:{clock.zfill(4)[-2:]}{after}"
+        return f"{clock.zfill(2)}:{minute:02.0f}{after}"
 
-    return [written(own[0], own[1], minute) for own, minute in zip(parts, table["minute"], strict=True)]
+    return [written(part[0], part[1], minute) for part, minute in zip(parts, table["minute"], strict=True)]
