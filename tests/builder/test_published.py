@@ -48,7 +48,7 @@ def test_a_name_and_a_storm_make_a_plan_and_a_fetched_region_needs_only_the_fore
     }
     assert run("fetch", "--county", "hyde county north carolina") == 0
     assert "4,589 residents" in capsys.readouterr().out  # the 2020 census
-    assert not any(cache_folder().rglob(".unfinished*"))
+    assert not any(cache_folder().rglob(".evac-pyomo-unfinished-*"))
 
     server.asked, out = [], tmp_path / "plan"
     storm = "--forecast", "nhc:florence-2018", "--cycle", 2018091112
