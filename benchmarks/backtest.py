@@ -17,7 +17,7 @@ from evac_pyomo.study.backtest.results import (
     stressed_shares,
     worst_storms,
 )
-from evac_pyomo.study.backtest.timeliness import FORESEEN, timeliness
+from evac_pyomo.study.backtest.timeliness import FORESEEN, foresight, timeliness
 
 COASTS = {
     "Galveston Bay": ("48167", "48039", "48071"),
@@ -32,17 +32,13 @@ ORDERS = "storms/orders/HEvOD_2014-2022.csv"
 FOLDER, PICTURE = ROOT / "build" / "backtest", ROOT / "docs" / "images" / "backtest.png"
 
 
-def replayed(
-    data: Path, coast: str, factors: tuple[float, ...] = (), policies: dict | None = None
-) -> Backtest:
-    """With the triggers at other `factors` on risk, or with `policies`, or else with the stress test."""
-    folder = FOLDER / (
-        coast.lower().replace(" ", "-") + "-weights" * bool(factors) + "-policies" * bool(policies)
-    )
+def replayed(data: Path, coast: str, factors: tuple[float, ...] = ()) -> Backtest:
+    """With the plan at other `factors` on risk, or else with the stress test."""
+    folder = FOLDER / (coast.lower().replace(" ", "-") + "-weights" * bool(factors))
     FOLDER.mkdir(parents=True, exist_ok=True)
     recipe = folder.with_suffix(".toml")
-    # The weights are fitted with no deadline rule, which would hide what they do.
-    rule = "[instance.orders]\ndeadline_chance = 1\n" * bool(factors)
+    # The weights are fitted with no price on lateness, which would hide what they do.
+    rule = "[instance.orders]\nlateness = 0\n" if factors else ""
     recipe.write_text(f'extends = "us-coast"\n[region]\ncounties = {list(COASTS[coast])}\n{rule}')
     (tracks,) = (data / "archive").glob("hurdat2*")
     return backtest(
@@ -55,9 +51,8 @@ def replayed(
         seasons=WITH_REAL_ORDERS if factors else SEASONS,
         real_orders=ORDERS,
         risk_factors=factors,
-        policies=policies,
         tree=False,
-        stress_test=not (factors or policies),
+        stress_test=not factors,
         progress=partial(print, file=sys.stderr),
     )
 
@@ -97,6 +92,7 @@ def main(bench: Bench) -> None:
         )
     levels = pd.concat(study.levels.assign(coast=coast) for coast, study in studies.items())
     print(timeliness(levels).to_string())
+    print(foresight([storm for study in studies.values() for storm in study.storms]))
     with_real = levels["storm_id"].isin(levels["storm_id"][levels["strategy"] == "real_orders"])
     print(timeliness(levels[with_real]).to_string())
     late = (

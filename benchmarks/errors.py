@@ -88,7 +88,10 @@ def fit(season: int, table: Table, with_members: Table, earlier: list[ForecastEr
         *_variances(_before(season, with_members), earlier),
         _carryover(table["advisory"], table["along_km"], table["across_km"]),
         _carryover(table["advisory"], wind),
-        _ageing(table["advisory"], table["wind_ms"] / np.sqrt(_seasons_mean(table["wind_ms"] ** 2, table["season"]))),
+        _ageing(
+            table["advisory"],
+            table["wind_ms"] / np.sqrt(_seasons_mean(table["wind_ms"] ** 2, table["season"])),
+        ),
     )
 
 

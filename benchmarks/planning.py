@@ -27,7 +27,7 @@ def plans(bench: Bench) -> None:
     header(
         "Recipe",
         "People now",
-        "Triggers",
+        "Plan",
         "Tree",
         "Fixed plan",
         "Rule",

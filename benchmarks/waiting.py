@@ -34,7 +34,9 @@ def compared(case: Case, following: dict[int, Case], random: np.random.Generator
         if hour not in case.hours or AHEAD not in later.hours:
             continue
         renewed = [Track(hours, *parts) for parts in advisories[int(wait / STEP_HOURS) - 1].swapaxes(0, 1)]
-        pairs = zip([later.official.track.since(-wait), *renewed], [case.best, *simulation.tracks], strict=True)
+        pairs = zip(
+            [later.official.track.since(-wait), *renewed], [case.best, *simulation.tracks], strict=True
+        )
         rows = []
         for forecast, truth in pairs:
             rows.append(differences(first, forecast, truth, hour))
@@ -44,7 +46,9 @@ def compared(case: Case, following: dict[int, Case], random: np.random.Generator
 
 
 def main(bench: Bench) -> None:
-    cases = {case.number: case for case in official_cases(bench.data / "archive") if case.season >= FIRST_SEASON}
+    cases = {
+        case.number: case for case in official_cases(bench.data / "archive") if case.season >= FIRST_SEASON
+    }
     random, found = np.random.default_rng(0), {wait: [] for wait in WAITS}
     for number in list(cases)[::EVERY]:
         later = {wait: cases.get(number + int(wait / STEP_HOURS)) for wait in WAITS}

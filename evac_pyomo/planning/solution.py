@@ -10,6 +10,7 @@ import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.clock import Stopped
+from evac_pyomo.hedging.consensus import StoppingRules
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.model.changes.reading import Changes
 from evac_pyomo.model.changes.user_models import UserModels
@@ -89,7 +90,9 @@ def solve_in(
 ) -> Solution:
     space.scorer = LeafScorer(space, leaves)
     models = way_in(space)
-    so_far = optimise(space, replace(options, baselines=False), models)
+    # The leaves are cheap to price, so hedging goes on until it settles, and not only until it tails off.
+    iterations = options.max_iterations or StoppingRules.max_iterations
+    so_far = optimise(space, replace(options, baselines=False, max_iterations=iterations), models)
     waiting, is_polished = dict[int, Waiting](), "local_search" in so_far.stages
     if math.isfinite(so_far.search.best.value):
         space.progress("Pricing the other orders that could be given now")

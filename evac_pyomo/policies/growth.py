@@ -38,7 +38,9 @@ def grow_tree(
     units = np.argsort(-at_stake, kind="stable")[: min(MOST_UNITS, (at_stake > 0).sum())]
     if not len(units) or most_leaves < 2:
         return AdvisoryTree(landmark)
-    search = _SplitSearch(passages, np.ascontiguousarray(excess[..., units]), allowed[units, :-1].sum(axis=0) > 0)
+    search = _SplitSearch(
+        passages, np.ascontiguousarray(excess[..., units]), allowed[units, :-1].sum(axis=0) > 0
+    )
     splits, waiting = list[Split](), list[tuple[float, int, _Node, _Candidate]]()
 
     def consider(branch: int, node: _Node) -> None:

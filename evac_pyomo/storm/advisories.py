@@ -124,7 +124,9 @@ def simulate_advisories(
     def wind_errors(cycle_hour: float) -> Floats:
         surprise, lead = errors.wind_surprise(wind_scores) @ to_fixes, np.maximum(centre.hour - cycle_hour, 0)
         ageing = errors.wind_ageing ** (np.minimum(centre.hour, min(cycle_hour, AGEING_HOURS)) / 24)
-        return ageing * np.array([errors.wind_error(surprise, wind_ms, centre.lat, lead) for wind_ms in forecast_ms])
+        return ageing * np.array(
+            [errors.wind_error(surprise, wind_ms, centre.lat, lead) for wind_ms in forecast_ms]
+        )
 
     def renew(scores: Floats, series: Series, carryover: list[float], cycle: int) -> None:
         kept = np.interp(steps[:-cycle], LEAD_HOURS, carryover)

@@ -68,7 +68,9 @@ class ForecastErrors:
     # [lead] the correlation of an error with the previous advisory's error for the same moment
     track_carryover: list[float]
     wind_carryover: list[float]
-    wind_ageing: float  # the factor on errors at any lead for each day that passes: young storms surprise most
+    wind_ageing: (
+        float  # the factor on errors at any lead for each day that passes: young storms surprise most
+    )
 
     @classmethod
     def of(cls, season: int) -> "ForecastErrors":

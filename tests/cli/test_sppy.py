@@ -187,7 +187,8 @@ def planned():
 
 
 @pytest.mark.parametrize(
-    ("flags", "ranks"), [(("--lagrangian", "--xhatshuffle"), 3), (("--EF", "--solver-name", "highs"), None), ((), 2)]
+    ("flags", "ranks"),
+    [(("--lagrangian", "--xhatshuffle"), 3), (("--EF", "--solver-name", "highs"), None), ((), 2)],
 )
 def test_with_storms_it_runs_the_plans_own_program(flags, ranks, planned, python, tmp_path):
     command = "-m", "mpisppy.generic_cylinders", "--module-name", "evac_pyomo.sppy", "--instance", "demo"
@@ -195,7 +196,10 @@ def test_with_storms_it_runs_the_plans_own_program(flags, ranks, planned, python
     assert ran.returncode == 0, ran.stderr
     plan = ev.read_plan(tmp_path / "out")
     assert plan.record.lower_bound == pytest.approx(planned.record.lower_bound)
-    assert pd.read_csv(tmp_path / "out/orders_now.csv")["zone_id"].tolist() == plan.orders_now["zone_id"].tolist()
+    assert (
+        pd.read_csv(tmp_path / "out/orders_now.csv")["zone_id"].tolist()
+        == plan.orders_now["zone_id"].tolist()
+    )
     assert "--EF" in flags or plan.record.stages == pytest.approx(planned.record.stages)
 
 

@@ -25,7 +25,9 @@ PLACE, PERIODS = Landmark("Oakridge", -78.0, 34.0, 90.0), 8
 def walks(storms, seed):
     """Passages whose miles step east or west at random, 50 at a time."""
     passages = np.zeros((storms, PERIODS + 2, 3))
-    passages[:, 1:, 0] = 50 * np.random.default_rng(seed).standard_normal((storms, PERIODS + 1)).cumsum(axis=1)
+    passages[:, 1:, 0] = 50 * np.random.default_rng(seed).standard_normal((storms, PERIODS + 1)).cumsum(
+        axis=1
+    )
     return passages
 
 
@@ -68,13 +70,20 @@ def test_a_known_condition_is_recovered():
 
 def test_a_tree_splits_only_where_an_order_may_begin_and_not_at_all_if_nothing_is_gained():
     passages, allowed = walks(600, 0), np.isin(np.arange(PERIODS + 1), [2, 5, PERIODS])[None]
-    assert {split.condition.period for split in solved(passages, costs(passages), allowed).tree.splits} == {2, 5}
+    assert {split.condition.period for split in solved(passages, costs(passages), allowed).tree.splits} == {
+        2,
+        5,
+    }
     assert solved(passages, np.abs(costs(passages))).tree.leaves == [0]
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_no_order_depends_on_a_later_advisory(seed):
-    policy, first, second = solved(passages := walks(800, seed), costs(passages)), walks(300, 7), walks(300, 8)
+    policy, first, second = (
+        solved(passages := walks(800, seed), costs(passages)),
+        walks(300, 7),
+        walks(300, 8),
+    )
     for known in range(1, PERIODS):
         mixed = np.hstack([first[:, :known], second[:, known:]])
         early = [np.minimum(policy.follow(each), known) for each in (first, mixed, first[:, :known])]
@@ -93,7 +102,8 @@ def test_whenever_the_conditions_to_watch_for_hold_the_order_has_come(seed):
 
 
 @pytest.mark.parametrize(
-    ("early", "late", "expected"), [(0.09, 0.015, (12, 0.09)), (0.015, 0.09, (30, 0.105)), (0.2, 0.7, (12, 0.2))]
+    ("early", "late", "expected"),
+    [(0.09, 0.015, (12, 0.09)), (0.015, 0.09, (30, 0.105)), (0.2, 0.7, (12, 0.2))],
 )
 def test_a_few_stalled_storms_do_not_move_the_time_to_watch(early, late, expected):
     tree = AdvisoryTree(PLACE, (Split(0, Condition(2, 0)), Split(2, Condition(5, 0))))
@@ -121,12 +131,17 @@ def test_a_condition_in_words(limits, said):
 def test_an_earlier_advisory_is_named_by_its_time():
     tree = AdvisoryTree(PLACE, (Split(0, Condition(1, -60, 60)), Split(2, Condition(4, -20, 20))))
     said = route_words(SETTINGS, tree, [2, 3], 24.0).replace("\xa0", " ")
-    assert re.fullmatch(r"the advisory then has the storm .* 20 .*of 6 p.m. Monday does not have it .* 60 .*", said)
+    assert re.fullmatch(
+        r"the advisory then has the storm .* 20 .*of 6 p.m. Monday does not have it .* 60 .*", said
+    )
 
 
 def test_a_pass_at_a_limit_meets_the_condition():
     passages = np.array([*product((-61, -60, 20, 21), (90, 95), (30, 31))])[:, None]
-    assert passages[Condition(0, -60, 20, 95, 30).holds(passages), 0].tolist() == [[-60, 95, 30], [20, 95, 30]]
+    assert passages[Condition(0, -60, 20, 95, 30).holds(passages), 0].tolist() == [
+        [-60, 95, 30],
+        [20, 95, 30],
+    ]
 
 
 def test_checked_estimates_are_unbiased_and_their_errors_honest():

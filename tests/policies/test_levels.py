@@ -8,9 +8,6 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from evac_pyomo.planning.watch import watch_for
-from evac_pyomo.policies.recourse import given_first_stage
-from evac_pyomo.policies.training import Parts, Training
 from scipy.stats import kstest
 
 import evac_pyomo as ev
@@ -21,15 +18,12 @@ from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.instance.orders import read_issued
 from evac_pyomo.model.objectives import departures
 from evac_pyomo.model.problem import Problem
-from evac_pyomo.model.solvers import Solver
 from evac_pyomo.planning.sequel import carried_forward
-from evac_pyomo.policies.features import km_per_degree, middle_of
 from evac_pyomo.report.level_words import LevelWords
 from evac_pyomo.storm.fixes import KNOT_MS
 from evac_pyomo.storm.simulate import Sobol
 from evac_pyomo.storm.what_if import WhatIf
 from evac_pyomo.surrogate.storms import Threat
-from evac_pyomo.workers import Workers
 from tests.study.made_up import rows_of, run, write
 
 DEMO = ev.read_instance("demo")
@@ -51,12 +45,22 @@ def earlier():
 
     def traced_back(track):
         back = [2 * values[0] - np.interp(24, track.hour, values) for values in (track.lon, track.lat)]
-        parts = zip((-24, *back, track.wind_ms[0]), (track.hour, track.lon, track.lat, track.wind_ms), strict=True)
+        parts = zip(
+            (-24, *back, track.wind_ms[0]), (track.hour, track.lon, track.lat, track.wind_ms), strict=True
+        )
         return Track(*(np.append(first, rest) for first, rest in parts)).since(-24)
 
     horizon = DEMO.settings.horizon.model_copy(update={"periods": DEMO.settings.horizon.periods + 4})
-    wind_ms, flood_m = (np.pad(hazard, ((0, 0), (0, 0), (4, 0))) for hazard in (DEMO.scenarios.wind_ms, DEMO.scenarios.flood_m))
-    scenarios = replace(DEMO.scenarios, tracks=tuple(map(traced_back, DEMO.scenarios.tracks)), wind_ms=wind_ms, flood_m=flood_m)
+    wind_ms, flood_m = (
+        np.pad(hazard, ((0, 0), (0, 0), (4, 0)))
+        for hazard in (DEMO.scenarios.wind_ms, DEMO.scenarios.flood_m)
+    )
+    scenarios = replace(
+        DEMO.scenarios,
+        tracks=tuple(map(traced_back, DEMO.scenarios.tracks)),
+        wind_ms=wind_ms,
+        flood_m=flood_m,
+    )
     return replace(DEMO, settings=DEMO.settings.model_copy(update={"horizon": horizon}), scenarios=scenarios)
 
 
@@ -137,12 +141,12 @@ def test_an_order_counts_from_its_own_time(tmp_path):
 def test_the_surrogate_counts_it_from_then_too():
     periods = np.full(len(DEMO.zones.ids), np.inf)
     periods[LEVELS[0].zones], periods[LEVELS[3].zones] = -0.25, 3.5
-    program = ev.plan_program(later(0), storms=10, issued=Issued.at(periods, periods * np.nan), evaluator=ev.FreeFlow)
+    program = ev.plan_program(
+        later(0), storms=10, issued=Issued.at(periods, periods * np.nan), evaluator=ev.FreeFlow
+    )
     sample, real = program.sample, program.sample.problem_of(range(10))
     leaving = [departures(real, storm, real.standing).sum() for storm in range(10)]
-    assert sample.score(program.queues, sample.no_orders()).leaving == pytest.approx(
-        leaving, rel=0.05
-    )
+    assert sample.score(program.queues, sample.no_orders()).leaving == pytest.approx(leaving, rel=0.05)
 
 
 @pytest.mark.parametrize(

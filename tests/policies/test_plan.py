@@ -183,7 +183,10 @@ def test_advise_reads_an_advisory_as_the_briefings_branches_do(tmp_path, capsys)
     first = write_forecasts(tmp_path / "first.dat", {0: [-88.9, -89.1]})
     plan = ev.plan(tmp_path / "alabama.toml", tmp_path, forecast=first, storms=100, evaluator=ev.FreeFlow)
     ev.write_plan(plan, tmp_path / "plan")
-    assert not ev.advise(plan, forecast=first).due[~plan.now].any() and ev.advise(plan, forecast=first).due[plan.now].all()
+    assert (
+        not ev.advise(plan, forecast=first).due[~plan.now].any()
+        and ev.advise(plan, forecast=first).due[plan.now].all()
+    )
     given = []
     for landfall in (-88.3, -93.0):
         decks = write_forecasts(tmp_path / "later.dat", dict.fromkeys(range(6, 31, 6), (landfall, landfall)))

@@ -61,7 +61,12 @@ def test_on_empty_roads_the_answer_is_any_solvers_optimum_of_the_extensive_form(
 def test_a_leafs_costs_are_the_means_of_its_storms(program):
     whole = program.extensive_form()
     pyo.SolverFactory("highs").solve(whole)
-    orders = ev.policy_of(whole)["order_period"].fillna(ev.NO_ORDER).to_numpy(int).reshape(len(whole.scenarios), -1)
+    orders = (
+        ev.policy_of(whole)["order_period"]
+        .fillna(ev.NO_ORDER)
+        .to_numpy(int)
+        .reshape(len(whole.scenarios), -1)
+    )
     for leaf, order_period, chance in zip(whole.scenarios.values(), orders, program.joint, strict=True):
         means = chance @ program.costs(order_period) / chance.sum()
         for name in ("travel_time", "travel_risk", "time_away", "home_risk", "lateness", "deaths", "dollars"):
@@ -86,7 +91,9 @@ def test_hedging_alone_finds_nine_tenths_of_the_saving(jammed):
 @pytest.mark.parametrize("option", [0, -1])
 def test_sabotaged_subproblems_change_the_advice(urgent, monkeypatch, option):
     def only_a_now(model):
-        return np.array([option * ("zone A" in zone) - ("zone A" not in zone) for zone in model.ZONES]) % len(model.OPTIONS), 0.0
+        return np.array([option * ("zone A" in zone) - ("zone A" not in zone) for zone in model.ZONES]) % len(
+            model.OPTIONS
+        ), 0.0
 
     honest = ev.plan(urgent, method="hedging").levels
     monkeypatch.setattr(enumeration, "_by_enumeration", only_a_now)
@@ -138,11 +145,15 @@ def test_a_budget_of_one_person_orders_nobody(urgent):
 def test_a_cap_on_a_cost_binds_its_mean(program, name):
     def mean(solution):
         orders = program.problem.orders(solution.policy.choice)
-        return sum(chance @ program.costs(given)[name] for chance, given in zip(program.joint, orders, strict=True))
+        return sum(
+            chance @ program.costs(given)[name] for chance, given in zip(program.joint, orders, strict=True)
+        )
 
     unordered = program.costs(np.full(len(DEMO.zones.ids), ev.NO_ORDER))[name]
     cap = (unordered.mean() + mean(solve_program(program, Options()))) / 2
-    assert (program.joint @ unordered / program.joint.sum(axis=1)).max() > cap  # no orders break it in some leaf
+    assert (
+        program.joint @ unordered / program.joint.sum(axis=1)
+    ).max() > cap  # no orders break it in some leaf
 
     def capped(model):
         model.cap = pyo.Constraint(expr=model.component(name) <= cap)
@@ -166,7 +177,9 @@ def test_a_budget_on_the_expected_people_and_a_chance_constraint_span_the_leaves
     assert 0.5 * budget < ev.plan(whole).order_chances.sum(axis=1) @ people <= budget + 1e-6
 
     whole, chance = program.extensive_form(), free.levels["order_chance"].max() / 2
-    whole.rarely = pyo.Constraint(expr=mean_of(whole, lambda leaf: 1 - leaf.order["Oakridge, zone A", "none"]) <= chance)
+    whole.rarely = pyo.Constraint(
+        expr=mean_of(whole, lambda leaf: 1 - leaf.order["Oakridge, zone A", "none"]) <= chance
+    )
     assert 0 < ev.plan(whole).levels.query("county == 'Oakridge'")["order_chance"].max() <= chance + 1e-6
     with pytest.raises(ev.InputError, match="Give it to `plan`"):
         ev.solve_policy(whole)
@@ -191,10 +204,13 @@ def test_a_countys_deadline_binds_at_every_node_and_can_be_lifted():
     orders, due = program.problem.orders(solve_program(program, Options()).policy.choice), 0
     flooded, clearance = floods(coast, storms.flood_m.max(axis=2)), clearance_hours(coast)
     for period in (0, 1, 3, 4, 5):  # those by day
-        for leaves, (number, level) in product(program.problem.tree.bundles(period), enumerate(levels_of(coast))):
+        for leaves, (number, level) in product(
+            program.problem.tree.bundles(period), enumerate(levels_of(coast))
+        ):
             chance = program.joint[leaves].sum(axis=0) / program.joint[leaves].sum()
             earliest, likeliest = (
-                hour_of_gales(storms.wind_ms >= 17.5, chance, 6.0, share)[level.zones].min() for share in (0.1, 0.5)
+                hour_of_gales(storms.wind_ms >= 17.5, chance, 6.0, share)[level.zones].min()
+                for share in (0.1, 0.5)
             )
             is_last_chance = earliest - clearance[level.zones].max() < 6 * (period + 1) <= likeliest - 6
             if chance @ flooded[:, number] >= 0.3 and is_last_chance:
@@ -207,7 +223,8 @@ def test_a_countys_deadline_binds_at_every_node_and_can_be_lifted():
 
 def test_a_level_that_goes_only_for_the_deadline_says_so():
     careless, bound = (
-        ev.plan(at_weight(later(12), 1e-6, deadline_chance=least), storms=40, **FREE) for least in (None, 0.15)
+        ev.plan(at_weight(later(12), 1e-6, deadline_chance=least), storms=40, **FREE)
+        for least in (None, 0.15)
     )
     levels = bound.levels
     is_due = (levels["flood_chance"] >= 0.15) & (levels["last_hour"] < 6)
@@ -228,7 +245,9 @@ def test_steadiness_is_a_fee_that_holds_a_close_call_and_not_a_clear_one(urgent)
     for chain in urgent.problem.rules.chains:
         for unit in chain:
             expected = np.isin(urgent.problem.unit_of_zone, chain[: list(chain).index(unit)])
-            expected |= np.isin(urgent.problem.unit_of_zone, np.setdiff1d(np.flatnonzero(solution.policy.now), chain))
+            expected |= np.isin(
+                urgent.problem.unit_of_zone, np.setdiff1d(np.flatnonzero(solution.policy.now), chain)
+            )
             steady = solve_program(replace(urgent, expected=expected), Options())
             people = DEMO.zones.people[urgent.problem.unit_of_zone == unit].sum()
             if solution.policy.now[unit]:

@@ -90,7 +90,9 @@ def test_a_learner_that_asks_is_given_the_program():
             assert program.known(3, 12.0)[1].hour[0] == 12
             return lambda seen: storms.zones.ids if seen.period == np.argmin(costs) + 1 else []
 
-    assert quick(policies={"mine": Learner}).strategies.loc["mine", "people_ordered"] == DEMO.zones.people.sum()
+    assert (
+        quick(policies={"mine": Learner}).strategies.loc["mine", "people_ordered"] == DEMO.zones.people.sum()
+    )
 
 
 def test_the_public_sampler_gives_the_storms_that_are_fitted_to(tried):

@@ -13,7 +13,6 @@ import evac_pyomo as ev
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.report import words
 from evac_pyomo.report.files import write_plan_views
-from evac_pyomo.report.level_words import LevelWords
 from evac_pyomo.report.page.plan_headline import PlanHeadline
 from evac_pyomo.report.policy_view import PolicyView
 from tests.policies.test_levels import later

@@ -25,7 +25,10 @@ def errors():
     simulation = simulate(ensemble, 3000, random := np.random.default_rng(0))
     truth = np.array([(track.lon, track.lat, track.wind_ms) for track in simulation.tracks]).swapaxes(0, 1)
     first = resampled(simulation.centre, simulation.tracks[0].hour)
-    issued = [np.array([first.lon, first.lat, first.wind_ms])[:, None], *simulate_advisories(simulation, random)]
+    issued = [
+        np.array([first.lon, first.lat, first.wind_ms])[:, None],
+        *simulate_advisories(simulation, random),
+    ]
 
     def at(waited, hour):
         said, real = issued[waited // 6][..., hour // 3], truth[..., hour // 3]
@@ -36,7 +39,9 @@ def errors():
 
 @pytest.mark.parametrize(("waited", "lead"), [(12, 24), (24, 48), (48, 24), (48, 0)])
 def test_a_later_advisory_errs_as_a_first_one_does_at_the_same_lead(errors, waited, lead):
-    first, later = (np.sqrt(np.mean(np.square(errors(*when)), axis=1)) for when in ((0, lead), (waited, waited + lead)))
+    first, later = (
+        np.sqrt(np.mean(np.square(errors(*when)), axis=1)) for when in ((0, lead), (waited, waited + lead))
+    )
     assert later == pytest.approx(first, rel=0.08)
 
 
@@ -67,6 +72,11 @@ def test_the_landmark_is_a_large_town_in_the_middle_and_its_right_is_the_storms(
 
 
 def test_a_track_alone_moves_the_forecast_by_its_last_fix_so_far():
-    seen = Track(np.array([0.0, 12, 24]), np.array([-60, -61, -70.0]), np.array([20, 21, 22.0]), NORTHWARD.wind_ms[:3] + 4)
+    seen = Track(
+        np.array([0.0, 12, 24]),
+        np.array([-60, -61, -70.0]),
+        np.array([20, 21, 22.0]),
+        NORTHWARD.wind_ms[:3] + 4,
+    )
     moved = carried_on(NORTHWARD, seen, 18)
     assert moved.lon == pytest.approx(-61) and moved.wind_ms == pytest.approx(NORTHWARD.wind_ms + 4)
