@@ -96,7 +96,7 @@ def fit(season: int, table: Table, with_members: Table, earlier: list[ForecastEr
 
 
 def _ageing(advisory: Floats, errors: Floats) -> float:
-    """For one day, from the errors at 12 to 72 hours of those advisories that followed one of two days before."""
+    """For one day, from the errors at 12 to 72 hours of advisories that follow one of two days before."""
     _, first, later = np.intersect1d(advisory + 2 * A_DAY, advisory, return_indices=True)
     aged = errors[later, FIRST_LEAD : -2 * A_DAY] + 0 * errors[first, FIRST_LEAD + 2 * A_DAY :]
     return float(np.nanmean(aged**2) ** 0.25)

@@ -15,7 +15,7 @@ REGIONS = {
     "Tampa Bay": (["12103", "12057", "12101"], "aal142024", "2024100712"),
     "to compile": (["12087"], "aal112017", "2017090712"),
 }
-BASELINES = "tree", "two_stage", "clearance_rule"
+BASELINES = "two_stage", "clearance_rule"
 
 
 def planned(bench: Bench, recipe: object, *flags: object, **how: Any) -> tuple[Measured, dict]:

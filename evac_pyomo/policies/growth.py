@@ -1,12 +1,13 @@
-"""Growing the tree: each split is put where telling storms apart would save most.
+"""Growing the tree: a node is split wherever reading the advisory would change an order for the better.
 
-Only the tree is chosen here. Its orders come from the stochastic program.
+That is judged against what waiting is worth, which comes from a stopping rule that may read every later
+advisory. Only the tree is chosen here. Its orders come from the stochastic program.
+A *path* is one storm with one run of its advisories.
 """
 
-import heapq
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -17,12 +18,10 @@ from evac_pyomo.storm.advisories import HOUR, KNOTS, MILES, Landmark
 
 # All assumed.
 MOST_LEAVES = 24
-LEAST_SHARE, FEWEST_STORMS = 0.01, 4  # in a leaf
-LEAST_GAIN = 0.002  # of what perfect information would save
-SOON_ENOUGH = 0.5  # an earlier split is preferred if it gains this share of what the best would
+LEAST_SHARE, FEWEST_STORMS = 0.01, 3  # in a leaf
+LEAST_GAIN = 0.002  # of what perfect information would save. It is raised until the tree is small enough
 PER_LIMIT = 0.03  # of its gain, what a condition forgoes for each limit that it names
-UPSTREAM = 0.25  # what a gain counts for in a unit that would by then have its order
-MOST_UNITS = 24  # those with most at stake speak for the rest
+MOST_UNITS = 48  # those with most at stake speak for the rest
 MILE_STEP, KNOT_STEP = 10, 5  # limits are round numbers
 MILE_LIMITS, KNOT_LIMITS, HOUR_LIMITS = 11, 4, 2  # tried at each decision
 
@@ -30,145 +29,136 @@ MILE_LIMITS, KNOT_LIMITS, HOUR_LIMITS = 11, 4, 2  # tried at each decision
 def grow_tree(
     landmark: Landmark, passages: Floats, table: Floats, allowed: Bools, most_leaves: int = MOST_LEAVES
 ) -> AdvisoryTree:
-    """From `passages[storm, repeat, period, 3]`, the costs `table[storm, option, unit]`, and the options that
-    the rules leave, `allowed[unit, option]`. A *path* is one storm with one repeat of its advisories.
-    """
+    """The arrays are [storm, repeat, period, 3], [storm, option, unit] costs, and [unit, option]."""
     excess = (table - table[:, -1:]) * allowed.T
     at_stake = -excess.min(axis=1).sum(axis=0)
     units = np.argsort(-at_stake, kind="stable")[: min(MOST_UNITS, (at_stake > 0).sum())]
-    if not len(units) or most_leaves < 2:
+    if not len(units):
         return AdvisoryTree(landmark)
-    search = _SplitSearch(
-        passages, np.ascontiguousarray(excess[..., units]), allowed[units, :-1].sum(axis=0) > 0
-    )
-    splits, waiting = list[Split](), list[tuple[float, int, _Node, _Candidate]]()
-
-    def consider(branch: int, node: _Node) -> None:
-        if best := search.best_split(node):
-            heapq.heappush(waiting, (-best.gain, branch, node, best))
-
-    consider(0, _Node(np.arange(search.paths), Condition(0), False, np.ones(len(units))))
-    while waiting and len(splits) + 1 < most_leaves:
-        _, branch, node, best = heapq.heappop(waiting)
-        splits.append(Split(branch, best.condition))
-        holds = best.condition.holds(search.passages[node.paths])
-        stake = np.where(best.earlier < best.condition.period, UPSTREAM, node.stake)
-        consider(2 * len(splits) - 1, _Node(node.paths[holds], best.condition, True, stake))
-        consider(2 * len(splits), _Node(node.paths[~holds], best.condition, False, stake))
-    return AdvisoryTree(landmark, tuple(splits))
+    repeats, paths = passages.shape[1], passages.reshape(-1, *passages.shape[2:])
+    growth = _Growth(paths, excess[..., units].repeat(repeats, axis=0), allowed[units], repeats)
+    least_gain = LEAST_GAIN * growth.saving.sum()
+    while (splits := growth.splits(least_gain, most_leaves)) is None:
+        least_gain *= 1.5
+    return AdvisoryTree(landmark, splits)
 
 
-@dataclass(frozen=True, eq=False)
-class _Node:
-    paths: Ints
-    condition: Condition  # that led to it
-    holds: bool
-    stake: Floats  # [unit] what its gains count for
+class _Growth:
+    """Units are taken one by one. Costs are [path, option, unit], over those of no order."""
 
+    def __init__(self, passages: Floats, costs: Floats, allowed: Bools, repeats: int) -> None:
+        self.passages, self.costs, self.allowed = passages, costs, allowed
+        self.saving = -costs.min(axis=1).sum(axis=1)  # [path] with perfect information
+        self.fewest = max(LEAST_SHARE * len(costs), FEWEST_STORMS * repeats)
 
-class _Candidate(NamedTuple):
-    gain: float
-    condition: Condition
-    earlier: Ints  # [unit] the option that it would take before the split; else one beyond all
+    @cached_property
+    def regret(self) -> dict[int, Floats]:
+        """By decision after the first, [path, unit] the cost of an order then, less that of waiting.
 
+        From the last decision back, each unit takes the condition on which an order would save it most.
+        """
+        waiting, regret = np.zeros_like(self.costs[:, 0]), {}
+        for period in np.flatnonzero(self.allowed[:, 1:-1].any(axis=0))[::-1] + 1:
+            change = (self.costs[:, period] - waiting) * self.allowed[:, period]
+            if change.min() < 0:
+                regret[int(period)], conditions = change, _Conditions(self.passages, self.saving, int(period))
+                totals = conditions.sums(change) * (conditions.size >= self.fewest)[:, None]
+                for unit in np.flatnonzero(totals.min(axis=0) < 0):
+                    holds = conditions[totals[:, unit].argmin()].holds(self.passages)
+                    waiting[holds, unit] += change[holds, unit]
+        return dict(reversed(regret.items()))
 
-class _SplitSearch:
-    """Units are taken one by one, and each side of a split keeps to one schedule from then on."""
+    def splits(self, least_gain: float, most_leaves: int) -> tuple[Split, ...] | None:
+        """Decision by decision; None if that makes too many leaves."""
+        splits: list[Split] = []
 
-    def __init__(self, passages: Floats, excess: Floats, is_decision: Bools) -> None:
-        storms, repeats = passages.shape[:2]
-        self.paths, self.passages = storms * repeats, passages.reshape(-1, *passages.shape[2:])
-        self._storm, self._excess = np.repeat(np.arange(storms), repeats), excess
-        self._saving = -excess.min(axis=1).sum(axis=1)[self._storm]  # [path] with perfect information
-        self._fewest = max(LEAST_SHARE * self.paths, FEWEST_STORMS * repeats)
-        self._least_gain = LEAST_GAIN * self._saving.sum()
-        self._periods = np.flatnonzero(is_decision[1:]) + 1
+        def divided(
+            branch: int, paths: Ints, is_open: Bools, within: Condition
+        ) -> Iterator[tuple[int, Ints]]:
+            """The more threatening part may be narrowed further at the same decision."""
+            while condition := self._best(paths, is_open, within, least_gain):
+                splits.append(Split(branch, condition))
+                holds = condition.holds(self.passages[paths])
+                yield 2 * len(splits), paths[~holds]
+                branch, paths, within = 2 * len(splits) - 1, paths[holds], condition
+            yield branch, paths
 
-    def best_split(self, node: _Node) -> _Candidate | None:
-        if len(node.paths) < 2 * self._fewest or self._saving[node.paths].sum() < self._least_gain:
+        # Every unit is still open after the first decision, so that the program can weigh waiting fairly.
+        nodes = [(0, np.arange(len(self.costs)), np.ones(self.costs.shape[2], dtype=bool))]
+        for period, regret in self.regret.items():
+            nodes = [
+                (child, part, is_open & (regret[part].sum(axis=0) >= 0))
+                for branch, paths, is_open in nodes
+                for child, part in divided(branch, paths, is_open, Condition(period))
+            ]
+            if len(nodes) > most_leaves:
+                return None
+        return tuple(splits)
+
+    def _best(self, paths: Ints, is_open: Bools, within: Condition, least_gain: float) -> Condition | None:
+        regret = self.regret[within.period][paths] * is_open
+        total = regret.sum(axis=0)
+        unsplit = np.minimum(total, 0).sum()
+        if len(paths) < 2 * self.fewest or unsplit - np.minimum(regret, 0).sum() < least_gain:
             return None
-        # At the decision that made it, only a branch whose condition held is narrowed further.
-        periods = self._periods[self._periods >= node.condition.period + (not node.holds)]
-        trials = (self._best_at(node, period) for period in periods.tolist())
-        found = [trial for trial in trials if trial and trial.gain >= self._least_gain]
-        if not found:
-            return None
-        best = max(found, key=lambda trial: trial.gain)
-        # No later order should be planned without a look at the advisory that comes just before it.
-        first = next(
-            trial
-            for trial in found
-            if trial.gain >= SOON_ENOUGH * best.gain
-            or (trial.condition.period > node.condition.period and trial.condition.period in best.earlier)
-        )
-        return first._replace(gain=best.gain)
+        conditions = _Conditions(self.passages[paths], self.saving[paths], within.period)
+        inside = conditions.sums(regret)
+        gain = unsplit - (np.minimum(inside, 0) + np.minimum(total - inside, 0)).sum(axis=1)
+        is_fit = np.minimum(conditions.size, len(paths) - conditions.size) >= self.fewest
+        is_fit &= (
+            np.minimum(inside, 0).sum(axis=1) * len(paths) < conditions.size * unsplit
+        )  # more threatening
+        merit = is_fit * gain * (1 - PER_LIMIT * conditions.limits_named)
+        return _narrowed(conditions[merit.argmax()], within) if merit.max() >= least_gain else None
 
-    def _best_at(self, node: _Node, period: int) -> _Candidate | None:
-        storm, start = self._storm[node.paths], node.condition.period
-        counts = np.bincount(storm, minlength=len(self._excess)).astype(np.float32)
-        total, later = np.tensordot(counts, self._excess, axes=1), self._excess[:, period:]
-        before, unsplit = total[start:period].min(axis=0, initial=0), total[period:].min(axis=0)
-        if (unsplit - counts @ later.min(axis=1)) @ node.stake < self._least_gain:
-            return None
 
-        said, saving = self.passages[node.paths, period], self._saving[node.paths]
-        miles = _limits(said[:, MILES], saving, MILE_LIMITS, MILE_STEP)
-        knots = _limits(said[:, KNOTS], saving, KNOT_LIMITS, KNOT_STEP)[::-1]
-        hours = _limits(said[:, HOUR], saving, HOUR_LIMITS, 1)
+class _Conditions:
+    """Every condition that is tried on some paths at one decision, numbered."""
+
+    def __init__(self, passages: Floats, saving: Floats, period: int) -> None:
+        said, weights = passages[:, period], saving + 0.3 * saving.mean() + 1e-30
+        miles = _limits(said[:, MILES], weights, MILE_LIMITS, MILE_STEP)
+        knots = _limits(said[:, KNOTS], weights, KNOT_LIMITS, KNOT_STEP)[::-1]
+        hours = _limits(said[:, HOUR], weights, HOUR_LIMITS, 1)
         # A pass exactly at a limit has a bin to itself, for it lies within the ranges on both sides.
         bins = (
             np.searchsorted(miles, said[:, MILES]) + np.searchsorted(miles, said[:, MILES], "right"),
             np.searchsorted(-knots, -said[:, KNOTS]),
             np.searchsorted(hours, said[:, HOUR]),
         )
-        shape = 2 * len(miles) + 1, len(knots) + 1, len(hours) + 1
-        members = coo_array(
-            (np.ones(len(storm), np.float32), (np.ravel_multi_index(bins, shape), storm)),
-            shape=(math.prod(shape), len(later)),
-        ).tocsr()
-        first, last = np.triu_indices(len(miles) + 2, 1)
+        self._period, self._shape = period, (2 * len(miles) + 1, len(knots) + 1, len(hours) + 1)
+        places = np.ravel_multi_index(bins, self._shape), np.arange(len(said))
+        self._members = coo_array((np.ones(len(said)), places), (math.prod(self._shape), len(said)))
+        self._first, self._last = np.triu_indices(len(miles) + 2, 1)
+        ends = np.array([-math.inf, *miles, math.inf])
+        span, strength, time = np.indices((len(self._first), *self._shape[1:])).reshape(3, -1)
+        self._limits = np.column_stack(
+            [
+                ends[self._first[span]],
+                ends[self._last[span]],
+                np.append(knots, -math.inf)[strength],
+                np.append(hours, math.inf)[time],
+            ]
+        )
+        self.limits_named = np.isfinite(self._limits) @ [1, 1, 1, 2]  # a time is the hardest to check
+        self.size = self.sums(np.ones((len(said), 1)))[:, 0]
 
-        def within(by_storm: Floats) -> Floats:
-            """[range of miles, knots, hours, column] sums over the paths that meet each condition."""
-            sums = (members @ by_storm).reshape(*shape, -1).cumsum(axis=1).cumsum(axis=2)
-            sums = np.concatenate([0 * sums[:1], sums.cumsum(axis=0)])
-            return sums[np.minimum(2 * last, shape[0])] - sums[np.maximum(2 * first - 1, 0)]
+    def __getitem__(self, number: np.intp) -> Condition:
+        return Condition(self._period, *self._limits[number].tolist())
 
-        inside = within(later.reshape(len(later), -1)).reshape(len(first), *shape[1:], *later.shape[1:])
-        split = inside.min(axis=-2) + (total[period:] - inside).min(axis=-2)
-        # A gain too small to make a unit wait for the split counts a little: further splits may add to it.
-        gain = (1 - UPSTREAM) * (np.minimum(before, unsplit) - np.minimum(before, split))
-        gain = (gain + UPSTREAM * (unsplit - split)) @ node.stake
-        size, threat = np.moveaxis(
-            within(np.column_stack([0 * counts + 1, -later.min(axis=1).sum(axis=1)])), -1, 0
-        )
-        is_fit = (np.minimum(size, len(storm) - size) >= self._fewest) & (
-            threat * len(storm) > size * threat.max()
-        )
-        named = np.add.outer(
-            np.add.outer((first > 0) * 1 + (last <= len(miles)), np.arange(shape[1]) < len(knots)),
-            2 * (np.arange(shape[2]) < len(hours)),
-        )
-        merit = np.where(is_fit, gain * (1 - PER_LIMIT * named), 0)
-        at = span, strength, time = np.unravel_index(merit.argmax(), merit.shape)
-        ends = [-math.inf, *miles.tolist(), math.inf]
-        condition = Condition(
-            period,
-            ends[first[span]],
-            ends[last[span]],
-            [*knots.tolist(), -math.inf][strength],
-            [*hours.tolist(), math.inf][time],
-        )
-        if period == start:
-            condition = _narrowed(condition, node.condition)
-        option = start + total[start : period + 1].argmin(axis=0)
-        return _Candidate(float(merit[at]), condition, np.where(before < split[at], option, len(total)))
+    def sums(self, by_path: Floats) -> Floats:
+        """[condition, column] over the paths on which it holds, from [path, column]."""
+        sums = (self._members @ by_path).reshape(*self._shape, -1).cumsum(axis=1).cumsum(axis=2)
+        sums = np.concatenate([0 * sums[:1], sums.cumsum(axis=0)])
+        within = sums[np.minimum(2 * self._last, self._shape[0])] - sums[np.maximum(2 * self._first - 1, 0)]
+        return within.reshape(-1, by_path.shape[1])
 
 
-def _limits(values: Floats, saving: Floats, count: int, step: int) -> Floats:
-    """Round numbers that are spread over the threatening paths, and reach a little beyond them."""
-    shares, weights = (np.arange(count) + 0.5) / count, saving + 0.3 * saving.mean()
-    limits = np.quantile(values, shares, weights=weights, method="inverted_cdf")
+def _limits(values: Floats, weights: Floats, count: int, step: int) -> Floats:
+    """Round numbers at even steps of the weights."""
+    ranked = np.argsort(values)
+    total = weights[ranked].cumsum(dtype=float)
+    limits = values[ranked[np.searchsorted(total, (np.arange(count) + 0.5) / count * total[-1])]]
     return np.unique(step * np.round(limits / step)).astype(float)
 
 

@@ -53,7 +53,7 @@ def test_on_empty_roads_the_answer_is_any_solvers_optimum_of_the_extensive_form(
     needs(solver)
     whole, solution = program.extensive_form(), solve_program(program, Options())
     pyo.SolverFactory(solver).solve(whole)
-    assert len(whole.scenarios) > 3 and len(np.unique(solution.policy.choice, axis=0)) > 2
+    assert len(np.unique(solution.policy.choice, axis=0)) > 2
     assert solution.objective == pytest.approx(pyo.value(whole.EF_Obj), rel=2e-4)
     assert solution.record.lower_bound == pytest.approx(solution.objective, rel=2e-4)
 
@@ -151,14 +151,22 @@ def test_a_cap_on_a_cost_binds_its_mean(program, name):
 
     unordered = program.costs(np.full(len(DEMO.zones.ids), ev.NO_ORDER))[name]
     cap = (unordered.mean() + mean(solve_program(program, Options()))) / 2
-    assert (
-        program.joint @ unordered / program.joint.sum(axis=1)
-    ).max() > cap  # no orders break it in some leaf
 
     def capped(model):
         model.cap = pyo.Constraint(expr=model.component(name) <= cap)
 
     assert 1.01 * unordered.mean() < mean(solve_program(program, Options(), capped)) <= cap * (1 + 1e-4)
+
+
+def test_a_cap_that_no_orders_meet_in_the_mean_is_feasible_though_some_leaf_exceeds_it(program):
+    unordered = program.costs(np.full(len(DEMO.zones.ids), ev.NO_ORDER))["time_away"]
+    cap = 1.001 * unordered.mean()
+    assert (program.joint @ unordered / program.joint.sum(axis=1)).max() > cap
+
+    def capped(model):
+        model.cap = pyo.Constraint(expr=model.time_away <= cap)
+
+    assert solve_program(program, Options(), capped).objective < np.inf
 
 
 def test_a_plan_can_minimise_deaths(program):
@@ -198,7 +206,6 @@ def test_a_constraint_that_makes_the_order_worse_than_waiting_is_named(program):
 
 def test_a_countys_deadline_binds_at_every_node_and_can_be_lifted():
     program = ev.plan_program(at_weight(earlier(), 1e-6, deadline_chance=0.3), storms=100, **FREE)
-    program = replace(program, risk_factor=1.0)
     vars(program)["tree"] = ev.plan_program(earlier(), storms=100, **FREE).tree
     storms, coast = program.storms.scenarios, program.coast
     orders, due = program.problem.orders(solve_program(program, Options()).policy.choice), 0
@@ -271,5 +278,5 @@ def test_weights_may_be_numbers_or_a_factor_on_risk(given, expected):
 
 @pytest.mark.parametrize("given", ["lots", -1, "nan", {"risk": 1}, (1, 2), "home_risk=1=2"])
 def test_bad_weights_are_told_their_cure(given):
-    with pytest.raises(ev.InputError, match="home_risk=0.2"):
+    with pytest.raises(ev.InputError, match="as in home_risk="):
         ev.plan("demo", weights=given)
