@@ -28,7 +28,6 @@ def plans(bench: Bench) -> None:
         "Recipe",
         "People now",
         "Plan",
-        "Tree",
         "Fixed plan",
         "Rule",
         "Least lead, in errors",

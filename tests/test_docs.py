@@ -49,7 +49,7 @@ def test_the_commands_run(page, checkout):
 def test_the_first_plan_runs(checkout):
     (block,) = blocks("plan.md", "console")
     ran = subprocess.run(block.removeprefix("$ "), shell=True, capture_output=True, text=True, timeout=300)
-    assert ran.returncode == 0 and "Order now" in ran.stdout, ran.stderr
+    assert ran.returncode == 0 and "Order now. Oakridge County: zone" in ran.stdout, ran.stderr
 
 
 @pytest.mark.parametrize(

@@ -1,70 +1,39 @@
-"""One storm: each strategy's orders, cycle by cycle, and what they cost on the best track."""
+"""One storm: what each strategy's orders cost on its best track."""
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import cache, partial
-from pathlib import Path
-from typing import Any, NamedTuple
+from dataclasses import replace
+from functools import cache
+from typing import Any
 
 import numpy as np
 
-from evac_pyomo.arrays import Bools, Floats, Ints
-from evac_pyomo.builder.build import build_instance
+from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.builder.region import Region
 from evac_pyomo.errors import InputError
 from evac_pyomo.hazard.peaks import track_hazards
-from evac_pyomo.instance.data import NO_ORDER, Instance, Issued, Track
+from evac_pyomo.instance.data import NO_ORDER, Instance
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.instance.response_settings import Behaviour
 from evac_pyomo.model.costs import ScenarioCosts
-from evac_pyomo.model.objectives import departures
 from evac_pyomo.model.problem import OBJECTIVES, Problem
-from evac_pyomo.model.solvers import Solver
-from evac_pyomo.planning.notices import with_notices
-from evac_pyomo.planning.program import Parts, Program
-from evac_pyomo.planning.run import decision_of
-from evac_pyomo.planning.solution import search_only, solve_program
-from evac_pyomo.policies.baselines import RULE_SETTINGS, ClearanceRule
-from evac_pyomo.policies.branches import BranchPolicy
-from evac_pyomo.policies.deadlines import flood_chances
 from evac_pyomo.solve.arguments import make_evaluator
 from evac_pyomo.solve.optimisers import Induction
-from evac_pyomo.solve.options import Options
 from evac_pyomo.solve.search import Search
 from evac_pyomo.solve.workspace import Workspace
-from evac_pyomo.storm.advisories import carried_on, from_hour
 from evac_pyomo.storm.ensemble import Ensemble, cycle_ensemble
-from evac_pyomo.storm.forecast_errors import STEP_HOURS
 from evac_pyomo.storm.forecasts import open_forecasts
 from evac_pyomo.storm.observed import Observed
+from evac_pyomo.study.backtest.rolling import PLAN, Method, RollingHorizon, Strategy, under_notices
 from evac_pyomo.study.backtest.threats import Threatening
-from evac_pyomo.study.backtest.timeliness import level_records, outlook_records
-from evac_pyomo.study.history import open_to_orders, outcome_from, shifted
+from evac_pyomo.study.backtest.timeliness import level_records
+from evac_pyomo.study.history import outcome_from
 from evac_pyomo.study.real_orders import read_real_orders, seasons_covered, with_low_ground
-from evac_pyomo.surrogate.congestion import Run
-from evac_pyomo.surrogate.storms import Threat
 from evac_pyomo.traffic.protocol import Evaluator
-from evac_pyomo.workers import Workers
 
 HINDSIGHT_STEPS = 25
 READINESS, STRESS = 1.0, 1.3  # assumed: how far the stress test moves the log odds of leaving, and the surge
 UNTIMED = "no_orders", "clearance_rule"  # whose setting is chosen only when all storms are done
-
-Strategy = tuple[str, float, float]
-"""Its name; then for triggers the factor on risk, and for the rule its threshold and clearance hours."""
-PLAN: Strategy = "triggers", 1.0, 0.0
-
-
-@dataclass(frozen=True)
-class Method:
-    storms: int  # simulated at each cycle
-    factors: tuple[float, ...]  # on risk, at which triggers are also fitted
-    real_orders: Path | None
-    parts: Parts
-    seed: int
-    has_tree: bool
-    stress_test: bool = False
 
 
 def replay_threat(region: Region, threat: Threatening, observed: Observed, method: Method) -> dict[str, Any]:
@@ -72,9 +41,11 @@ def replay_threat(region: Region, threat: Threatening, observed: Observed, metho
     notes: list[str] = []
     ensembles = _by_period(region, threat, notes)
     first = ensembles[0]
-    orders, periods, notices, chances, outlooks = rolling_horizon(region, ensembles, observed, method)
+    rolled = RollingHorizon(region, ensembles, observed, method)
+    rolled.run()
+    orders, notices = rolled.orders, rolled.notices
 
-    outcome = outcome_from(region, observed, first.issued, periods)
+    outcome = outcome_from(region, observed, first.issued, rolled.periods)
     orders["no_orders", 1.0, 0.0] = np.full(len(outcome.zones.ids), NO_ORDER)
     timed = {name: own for (name, factor, _), own in orders.items() if factor == 1 and name not in UNTIMED}
     timed |= {f"triggers_at_{factor:.3g}": orders["triggers", factor, 0.0] for factor in method.factors}
@@ -105,8 +76,8 @@ def replay_threat(region: Region, threat: Threatening, observed: Observed, metho
         "cycles": len(ensembles),
         "notes": notes,
         "rows": rows,
-        "levels": level_records(outcome, chances, timed),
-        "outlooks": outlooks,
+        "levels": level_records(outcome, rolled.chances, timed),
+        "outlooks": rolled.outlooks,
     }
 
 
@@ -118,7 +89,7 @@ def _score_each(
     notices: dict[str, Floats],
 ) -> dict[Strategy, Floats]:
     """The plan alone gives notices."""
-    noticed = _scorer(_with_notices(world, notices), evaluator) if notices else score
+    noticed = _scorer(under_notices(world, notices), evaluator) if notices else score
     return {strategy: (noticed if strategy == PLAN else score)(given) for strategy, given in orders.items()}
 
 
@@ -138,118 +109,6 @@ def _other_worlds(region: Region, outcome: Instance, method: Method) -> Iterator
         ).flood_m
         worlds[name] = replace(outcome, scenarios=replace(outcome.scenarios, flood_m=flood_m[None]))
     return ((name, Problem.of(own, behaviour=method.parts.behaviour)) for name, own in worlds.items())
-
-
-class Record(NamedTuple):
-    """What was done through one storm. Periods and hours count from its first forecast."""
-
-    orders: dict[Strategy, Ints]  # [zone]
-    periods: int  # that the plans spanned
-    notices: dict[str, Floats]  # those that the plan gave
-    chances: dict[int, Floats]  # by the periods gone at each forecast, [level] of a flood
-    outlooks: list[dict[str, Any]]  # what each plan said of the levels that waited
-
-
-def rolling_horizon(
-    region: Region, ensembles: dict[int, Ensemble], observed: Observed, method: Method
-) -> Record:
-    """Each strategy plans anew on each forecast. The best track is seen only as far as it has run."""
-    strategies = [("triggers", factor, 0.0) for factor in (1.0, *method.factors)]
-    strategies += [(name, 1.0, 0.0) for name in ("two_stage", *method.parts.policies)]
-    rules = [("clearance_rule", *setting) for setting in RULE_SETTINGS]
-    orders = dict.fromkeys(strategies + rules, np.full(len(region.zones.ids), NO_ORDER))
-    runs, spanned, parts = list[Run](), 0, method.parts  # what the roads have shown serves later cycles too
-    record = Record(orders, 0, {}, {}, [])
-    last_plan: tuple[Problem, BranchPolicy, int] | None = None
-    period_hours = region.recipe.instance.horizon.period_hours
-    for elapsed, following in zip(ensembles, [*list(ensembles)[1:], None], strict=True):
-        threat, hours = Threat.of_region(region, ensembles[elapsed]), elapsed * period_hours
-        program = Program.of(threat, method.storms, method.seed, parts, Workers(1), runs=runs)
-        periods = program.coast.settings.horizon.periods
-        if levels_of(program.coast):
-            record.chances[elapsed] = flood_chances(program.coast, program.sample.storms)
-        spanned = max(spanned, elapsed + periods)
-        periods = min(periods, (following or threat.periods or spanned) - elapsed)
-        track, decisions = observed.track(ensembles[elapsed].issued), np.arange(periods) * period_hours
-        newest = partial(_newest, threat.advisory, track)
-
-        past, due = _so_far(region, observed, ensembles[0], elapsed, parts), {}
-        for strategy in strategies:
-            name, factor, _ = strategy
-            notices = record.notices if strategy == PLAN else {}
-            gone = _gone(past, orders[strategy], notices) if past else 0.0 * region.zones.people
-            since = {kind: given - hours for kind, given in notices.items()}
-            issued = Issued(shifted(orders[strategy], -elapsed), gone, notices=since)
-            if strategy == PLAN:
-                expected = (
-                    _foreseen(*last_plan, threat.advisory, elapsed, period_hours) if last_plan else None
-                )
-                standing = program.under(issued, expected)
-                solution = solve_program(standing, Options(solver=parts.solver), parts.customise)
-                levels, policy = decision_of(standing, solution).levels, solution.policy
-                advised = with_notices(since, standing.coast, levels["notice"])
-                record.notices.update({kind: given + hours for kind, given in advised.items()})
-                record.outlooks.extend(outlook_records(levels, hours))
-                last_plan = standing.sample.problem, policy, elapsed
-            elif name in parts.policies:
-                standing = program.under(issued)
-                users = standing.users_policy(name, parts.policies[name])
-                given = users.orders(partial(_known, threat.advisory, track), periods, elapsed)
-                due[strategy] = standing.sample.problem.obeyed(given)
-                continue
-            elif name == "two_stage":
-                standing = replace(program.under(issued), most_leaves=1)
-                policy = search_only(standing, Solver())
-            else:
-                standing = replace(program.under(issued), risk_factor=factor)
-                policy = search_only(standing, parts.solver, parts.customise)
-            due[strategy] = standing.sample.problem.orders(policy.on_advisories(newest, decisions))
-        passages = np.array([[threat.landmark.passage(newest(hour), hour) for hour in decisions]])
-        by_rule = program.sample.problem.orders(ClearanceRule(program.sample).follow(passages)[:, 0])
-        for strategy, new in (due | dict(zip(rules, by_rule, strict=True))).items():
-            new = np.where((new >= 1) & (new <= periods), new + elapsed, NO_ORDER)
-            orders[strategy] = np.minimum(orders[strategy], new)
-    return record._replace(periods=spanned)
-
-
-def _newest(advisory: Track, track: Track, hour: float) -> Track:
-    """Where no forecast followed in time, the fixes so far stand in for one."""
-    return advisory if hour < STEP_HOURS else carried_on(advisory, track, hour)
-
-
-def _known(advisory: Track, track: Track, hour: float) -> tuple[Track, Track]:
-    return track.until(hour), from_hour(_newest(advisory, track, hour), hour)
-
-
-def _foreseen(
-    problem: Problem, policy: BranchPolicy, made: int, advisory: Track, elapsed: int, period_hours: float
-) -> Bools:
-    """[zone] what the plan that was `made` at an earlier period says to order by now, on this advisory."""
-    hours = np.arange(elapsed - made + 1) * period_hours
-    return problem.orders(policy.on_advisories(lambda _: advisory.since(-hours[-1]), hours)) != NO_ORDER
-
-
-def _with_notices(problem: Problem, notices: dict[str, Floats]) -> Problem:
-    issued = replace(problem.issued, gone=problem.gone * np.nan, notices=notices)
-    return Problem.of(problem.instance, issued, problem.behaviour) if notices else problem
-
-
-def _gone(past: Problem, order_period: Ints, notices: dict[str, Floats]) -> Floats:
-    return departures(_with_notices(past, notices), 0, order_period).sum(axis=(1, 2))
-
-
-def _so_far(
-    region: Region, observed: Observed, first: Ensemble, periods: int, parts: Parts
-) -> Problem | None:
-    """The periods that have passed, as the fixes made by their end show them."""
-    hours = periods * region.recipe.instance.horizon.period_hours
-    track = observed.track(first.issued).until(hours)
-    if not periods or len(track.hour) < 2:
-        return None
-    past = Ensemble(first.issued, observed.name, ("so far",), (track,), None, ())
-    return Problem.of(
-        open_to_orders(build_instance(region, past, periods=periods)), behaviour=parts.behaviour
-    )
 
 
 def _by_period(region: Region, threat: Threatening, notes: list[str]) -> dict[int, Ensemble]:

@@ -29,8 +29,9 @@ from evac_pyomo.policies.protocol import RISK_FACTORS
 from evac_pyomo.solve.arguments import named
 from evac_pyomo.storm.nhc import local_forecast, local_track
 from evac_pyomo.storm.observed import Observed, best_tracks
-from evac_pyomo.study.backtest.one_storm import Method, replay_threat
+from evac_pyomo.study.backtest.one_storm import replay_threat
 from evac_pyomo.study.backtest.results import KIND, STORMS, Backtest
+from evac_pyomo.study.backtest.rolling import Method
 from evac_pyomo.study.backtest.threats import THREAT_KM, Threatening, best_track_of, threatening
 from evac_pyomo.tables.output import KEPT, check_writable
 from evac_pyomo.tables.text import counted
