@@ -84,7 +84,9 @@ class _Growth:
             yield branch, paths
 
         # Every unit is still open after the first decision, so that the program can weigh waiting fairly.
-        nodes = [(0, np.arange(len(self.costs)), np.ones(self.costs.shape[2], dtype=bool))]
+        nodes: list[tuple[int, Ints, Bools]] = [
+            (0, np.arange(len(self.costs)), np.ones(self.costs.shape[2], dtype=bool))
+        ]
         for period, regret in self.regret.items():
             nodes = [
                 (child, part, is_open & (regret[part].sum(axis=0) >= 0))

@@ -62,9 +62,7 @@ class RollingHorizon:
         self._planners += [(name, 1.0, 0.0) for name in ("two_stage", *method.parts.policies)]
         self._rules = [("clearance_rule", *setting) for setting in RULE_SETTINGS]
         self._runs: list[Run] = []  # what the roads have shown serves later forecasts too
-        self._last_plan: tuple[Problem, BranchPolicy, int] | None = (
-            None  # with the period that it was made in
-        )
+        self._last_plan: tuple[Problem, BranchPolicy, int] | None = None  # and when it was made
 
         self.orders: dict[Strategy, Ints] = dict.fromkeys(
             self._planners + self._rules, np.full(len(region.zones.ids), NO_ORDER)
