@@ -15,7 +15,7 @@ class Aversion:
 
     mean_weight: float = 1.0
     weight: float = 0.0
-    level: float = 0.0  # the worst are those beyond this much probability
+    level: float = 0.0  # α: CVaR is the mean over the worst 1 − α of the probability
 
     @classmethod
     def of(cls, instance: Instance) -> "Aversion":
@@ -35,28 +35,28 @@ class Aversion:
         return self.charged_above(costs, self.threshold(costs, probability))
 
     def threshold(self, costs: Floats, probability: Floats) -> float:
-        """The least cost among the worst scenarios."""
+        """The value at risk η: the least cost in the tail."""
         return float(costs[self.tail(costs, probability) > 0].min(initial=costs.max()))
 
     def charged_above(self, costs: Floats, threshold: float) -> Floats:
-        """Their mean is least, and is the objective, at the threshold where the worst begin."""
+        """mean_weight × cost + weight × (η + (cost − η)⁺ / (1 − α)). F is its least mean over η."""
         return self.mean_weight * costs + self.weight * (
             threshold + np.maximum(costs - threshold, 0) / (1 - self.level)
         )
 
     def tail(self, costs: Floats, probability: Floats) -> Floats:
-        """[scenario] how many times more than in the mean a unit of its cost counts."""
+        """[scenario] CVaR as a weighted mean: weight / (1 − α) in the tail, 0 outside, a part at its edge."""
         worst_first = np.argsort(-costs, kind="stable")
-        own = probability[worst_first]
-        within = np.clip(1 - self.level - (np.cumsum(own) - own), 0, own) / np.maximum(own, 1e-300)
+        mass = probability[worst_first]
+        within = np.clip(1 - self.level - (np.cumsum(mass) - mass), 0, mass) / np.maximum(mass, 1e-300)
         return (self.weight / (1 - self.level) * within)[np.argsort(worst_first)]
 
 
 def declare_aversion(model: pyo.ConcreteModel, aversion: Aversion, most_cost: float) -> None:
     """`threshold` is chosen before anything is known, so it belongs to the tree's root."""
-    model.aversion = own = pyo.Block()
-    own.threshold = pyo.Var(bounds=(0, most_cost), initialize=0)  # η
-    own.excess = pyo.Var(domain=pyo.NonNegativeReals, initialize=0)
-    own.above = pyo.Constraint(expr=own.excess >= model.weighted_cost - own.threshold)
-    cvar = own.threshold + own.excess / (1 - aversion.level)
+    model.aversion = block = pyo.Block()
+    block.threshold = pyo.Var(bounds=(0, most_cost), initialize=0)  # η
+    block.excess = pyo.Var(domain=pyo.NonNegativeReals, initialize=0)
+    block.above = pyo.Constraint(expr=block.excess >= model.weighted_cost - block.threshold)
+    cvar = block.threshold + block.excess / (1 - aversion.level)
     model.cost.set_value(aversion.mean_weight * model.weighted_cost + aversion.weight * cvar)

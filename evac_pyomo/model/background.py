@@ -21,15 +21,15 @@ from evac_pyomo.storm.sighting import Sightings, period_starts, sight
 DAILY_HOURS, DAILY_SHARES = (3, 8, 17, 22), (0.1, 1.0, 1.0, 0.4)  # local hours, and daily traffic then
 THINNING_KM = 400.0  # with the storm this near, 37% of the daily traffic has stopped
 THREAT_KM, LEAD_HOURS = 200.0, 48.0  # a neighbour gives its order so long before a hurricane is this near
-MERGING_SHARE = 0.5  # of an exit, what the neighbours always leave to the region
+MERGING_SHARE = 0.5  # the least share of an exit's capacity that the region keeps
 
 
 @dataclass(frozen=True, eq=False)
 class Background:
     """Every array is [period]."""
 
-    capacity: Floats  # the share of every road's that is left to the evacuation
-    exit_capacity: Floats  # and of that, the share at the exits
+    capacity: Floats  # the share of every road's capacity that is left to the evacuation
+    exit_capacity: Floats  # a further factor on the links into the exits
     onward_hours: Floats  # added to a trip to an exit
     wait_hours: Floats  # the part of that which is spent in the neighbours' queue
 
@@ -74,7 +74,7 @@ class Background:
         )
 
     def on_links(self, instance: Instance, factors: Floats | None) -> Floats | None:
-        """[link, period] those `factors` on capacity, with this traffic's; None if all are 1."""
+        """[link, period] `factors` on capacity, times the share that is left; None if all are 1."""
         if self.capacity.min() == self.exit_capacity.min() == 1:
             return factors
         left = self.capacity * np.where(_into_exits(instance)[:, None], self.exit_capacity, 1)
@@ -93,9 +93,9 @@ def _into_exits(instance: Instance) -> Bools:
 
 
 def _neighbours_cars(instance: Instance, neighbours: Zones, scenario: int, storm: Sightings) -> Floats:
-    """[period] by the region's own `[behaviour]`."""
-    own, horizon = instance.scenarios, instance.settings.horizon
-    assert own.tracks
+    """[period] the neighbours' cars bound for the exits, by the region's `[behaviour]` settings."""
+    scenarios, horizon = instance.scenarios, instance.settings.horizon
+    assert scenarios.tracks
     km = np.where(
         storm.seen,
         distance_km(neighbours.lon[:, None], neighbours.lat[:, None], storm.lon, storm.lat),
@@ -108,9 +108,9 @@ def _neighbours_cars(instance: Instance, neighbours: Zones, scenario: int, storm
     )
     wind_ms, readiness = (
         rough_wind_ms(storm.wind_ms, km)[None],
-        None if own.readiness is None else own.readiness[[scenario]],
+        None if scenarios.readiness is None else scenarios.readiness[[scenario]],
     )
-    alone = Scenarios(("",), np.ones(1), wind_ms, 0 * wind_ms, (own.tracks[scenario],), readiness)
+    alone = Scenarios(("",), np.ones(1), wind_ms, 0 * wind_ms, (scenarios.tracks[scenario],), readiness)
     leaving = SequentialLogit().departures(
         replace(instance, zones=neighbours, scenarios=alone), 0, order_period
     )

@@ -24,9 +24,9 @@ from evac_pyomo.workers import Workers
 RESPONSE = np.array([0.15, 0.35, 0.35, 0.15])  # of the leavers, in each quarter of the response
 RESPONSE_HOURS = 12.0
 SHADOW = 0.2  # of the people who are not ordered out, the share who leave all the same
-LAST = 0.99  # of a county's evacuees, the share whose arrival ends it
+LAST = 0.99  # a county is clear once this share of its evacuees has arrived
 GAP = 0.05  # of the equilibrium
-DAILY = 0.5  # of the daytime's daily traffic, what goes on over the days and nights of an evacuation
+DAILY = 0.5  # the share of daytime background traffic that continues through an evacuation
 STORM_KM = 150.0  # a neighbour this far off evacuates 37% as fully as the region
 LOCAL, OUT_OF_REGION = 0, 1
 
@@ -34,16 +34,16 @@ _known: WeakKeyDictionary[Network, dict[tuple, Floats]] = WeakKeyDictionary()
 
 
 def clearance_hours(instance: Instance) -> Floats:
-    """[zone] what its deadline rests on: its county's own figure for its level, or else the local time."""
+    """[zone] the clearance time for deadlines: the county's figure if given, else the modelled local one."""
     hours, orders = modelled_hours(instance)[LOCAL].copy(), instance.settings.orders
     for level in levels_of(instance):
-        own = orders.of_county(level.county, level.county_fips).clearance_hours
-        hours[level.zones] = own.get(level.letter, hours[level.zones])
+        given = orders.of_county(level.county, level.county_fips).clearance_hours
+        hours[level.zones] = given.get(level.letter, hours[level.zones])
     return hours
 
 
 def modelled_hours(instance: Instance) -> Floats:
-    """[local or out of the region, zone] those of its level. With no level, everyone leaves."""
+    """[local or out of the region, zone] its level's clearance time. With no levels, everyone leaves."""
     zones, settings, levels = instance.zones, instance.settings, levels_of(instance)
     rank = np.full(len(zones.ids), outside := max((level.rank + 1 for level in levels), default=0))
     for level in levels:
@@ -52,7 +52,7 @@ def modelled_hours(instance: Instance) -> Floats:
     known = _known.setdefault(instance.network, {})
     parts = rank, is_ordered, zones.people, zones.node, instance.destinations.node
     key = (
-        *(own.tobytes() for own in parts),
+        *(part.tobytes() for part in parts),
         zones.counties,
         instance.neighbours,
         settings.traffic,
@@ -66,7 +66,7 @@ def modelled_hours(instance: Instance) -> Floats:
 def _modelled(instance: Instance, rank: np.ndarray, is_ordered: Bools) -> Floats:
     settings, zones = instance.settings, instance.zones
     horizon = Horizon(periods=len(RESPONSE), period_hours=RESPONSE_HOURS / len(RESPONSE), step_minutes=30)
-    # BPR would let any flow through.
+    # Use queues, since BPR delays put no limit on flow.
     traffic = settings.traffic.model_copy(update={"link_model": "queue", "gap": GAP})
     roads = DynamicEquilibrium(
         replace(instance, settings=settings.model_copy(update={"horizon": horizon, "traffic": traffic}))
@@ -75,14 +75,17 @@ def _modelled(instance: Instance, rank: np.ndarray, is_ordered: Bools) -> Floats
         settings.behaviour.usual_shelter_share,
         traffic.capacity_share * (1 - DAILY * traffic.daily_share),
     )
-    each = np.outer(RESPONSE, [sheltering, 1 - sheltering]) / traffic.persons_per_vehicle
+    cars_per_person = np.outer(RESPONSE, [sheltering, 1 - sheltering]) / traffic.persons_per_vehicle
     calm, county = np.zeros((len(instance.network.node_ids), len(RESPONSE))), np.array(zones.counties)
-    whole, others = np.ones(len(RESPONSE)), _neighbours_people(instance) * each[:, EXIT].sum()
+    whole, others = np.ones(len(RESPONSE)), _neighbours_people(instance) * cars_per_person[:, EXIT].sum()
 
     def clear(last: int) -> Floats:
-        vehicles = (zones.people * np.where(rank <= last, 1, SHADOW))[:, None, None] * each
+        vehicles = (zones.people * np.where(rank <= last, 1, SHADOW))[:, None, None] * cars_per_person
         # The neighbours' levels are not known, so the same share of them leaves.
-        leaving, ours = vehicles.sum() / each.sum() / max(zones.people.sum(), 1), vehicles[..., EXIT].sum()
+        leaving, ours = (
+            vehicles.sum() / cars_per_person.sum() / max(zones.people.sum(), 1),
+            vehicles[..., EXIT].sum(),
+        )
         shared_hours, at_exits = 0.0, 1.0
         if theirs := others * leaving:
             shared_hours = (ours + theirs) / (shared_capacity(instance) * left)
@@ -103,7 +106,7 @@ def _modelled(instance: Instance, rank: np.ndarray, is_ordered: Bools) -> Floats
 
 
 def _neighbours_people(instance: Instance) -> float:
-    """Those who share the ways out, and whom the same storm would threaten."""
+    """The neighbours who share the exits, weighted by how likely the same storm is to move them."""
     others, zones = instance.neighbours, instance.zones
     if others is None or instance.destinations.is_shelter.all():
         return 0.0

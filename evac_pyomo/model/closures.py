@@ -50,7 +50,7 @@ def _planned(instance: Instance, scenario: int) -> Floats:
 
 
 def _struck(instance: Instance, scenario: int) -> Bools:
-    """[zone, period] its roads are closed."""
+    """[zone, period] whether wind or water closes its roads."""
     traffic, scenarios = instance.settings.traffic, instance.scenarios
     return (scenarios.wind_ms[scenario] > (traffic.closing_wind_ms or np.inf)) | (
         scenarios.flood_m[scenario] > (traffic.closing_depth_m or np.inf)

@@ -1,4 +1,4 @@
-"""The cost of every order option in one scenario, with the path costs held still."""
+"""The cost of every order option in one scenario, with the path costs frozen."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -22,11 +22,11 @@ class OrderCosts:
     by_objective: tuple[Floats, ...]  # [objective][unit, option], unweighted
     undecided: Floats  # [objective] of the zones that have nothing to decide
     imposed: Floats  # [unit, option] person-hours of delay that its cars put on all others
-    displaced: Floats | float = 0.0  # [unit, option] any other weighted cost to others, as of its seats
-    spent: Floats | None = None  # [objective] under the orders whose run this is
+    displaced: Floats | float = 0.0  # [unit, option] weighted cost to others of the seats that it takes
+    spent: Floats | None = None  # [objective] the totals under the orders that the traffic was run with
 
     def of_units(self, units: Ints) -> "OrderCosts":
-        """With only these left to decide, and no order for the others."""
+        """The costs with only `units` left to decide. The others get no order, and join `undecided`."""
         if len(units) == len(self.imposed):
             return self
         others = [np.delete(cost[:, -1], units).sum() for cost in self.by_objective]
@@ -39,7 +39,7 @@ Costs = Sequence[OrderCosts]  # [scenario]
 
 
 class ScenarioCosts:
-    """One scenario's people and roads."""
+    """Runs one scenario's departures through the traffic, and prices the order options on the result."""
 
     def __init__(self, problem: Problem, evaluator: Evaluator, scenario: int) -> None:
         self.problem, self.evaluator, self.scenario = problem, evaluator, scenario
@@ -54,7 +54,7 @@ class ScenarioCosts:
         return objectives.departures(self.problem, self.scenario, order_period)
 
     def vehicles(self, leaving: Floats) -> Floats:
-        """Buses and ambulances are too few to count."""
+        """Cars, from people. Buses and ambulances are too few to add to congestion."""
         return leaving[..., :CARRIED] / self.problem.instance.settings.traffic.persons_per_vehicle
 
     def paths(self, leaving: Floats) -> PathCosts:
@@ -75,7 +75,7 @@ class ScenarioCosts:
         return self._with_riders(paths)
 
     def inspect(self, leaving: Floats, always: bool = True) -> tuple[PathCosts, RoadUse | None]:
-        """Run the traffic, and keep what happened on the roads if it is the built-in model's."""
+        """As `paths`, with the use of the roads if the evaluator is the built-in equilibrium."""
         if self.shows_roads:
             assert isinstance(self.evaluator, DynamicEquilibrium)
             paths, use = self.evaluator.inspect(
@@ -89,7 +89,7 @@ class ScenarioCosts:
         return isinstance(self.evaluator, DynamicEquilibrium) and bool(self._offered("inspect"))
 
     def least_paths(self, weighted: bool = False) -> PathCosts:
-        """Costs that no traffic can beat: in each objective, or if `weighted` only in their weighted sum."""
+        """Lower bounds on the path costs: on each objective, or if `weighted` only on their weighted sum."""
         least = self._offered("least_costs")
         # An evaluator may have been made for an instance with other weights.
         if weighted and getattr(self.evaluator, "weights", None) is self.problem.instance.settings.weights:
@@ -100,7 +100,7 @@ class ScenarioCosts:
         return self._with_riders(PathCosts(free, free))
 
     def _with_riders(self, paths: PathCosts) -> PathCosts:
-        """And with the drive beyond the exits. Riders go with the cars, and bear the move's risk besides."""
+        """Add the drive beyond the exits, and the riders: a car's costs, plus the risk of being moved."""
         if (onward := self.background.onward_hours).any():
             paths = replace(paths, hours=paths.hours + onward[:, None] * (np.arange(CARRIED) == EXIT))
         if (fleets := self.problem.fleets) is None:
@@ -112,7 +112,7 @@ class ScenarioCosts:
         )
 
     def _offered(self, name: str) -> Any:
-        """An optional method of the evaluator, unless a subclass has replaced the `run` that it spoke for."""
+        """An optional method of the evaluator. None if a subclass overrides `run` but not this method."""
         for kind in type(self.evaluator).__mro__:
             if name in vars(kind):
                 return getattr(self.evaluator, name)
@@ -133,17 +133,17 @@ class ScenarioCosts:
         )
 
     def score(self, order_period: Ints) -> Floats:
-        """[objective] of [zone] orders, by their own traffic."""
+        """[objective] of [zone] orders, with the traffic run for them."""
         leaving = self.departures(order_period)
         return self.by_zone(leaving, self.paths(leaving)).sum(axis=0)
 
     def price(
         self, paths: PathCosts, order_period: Ints | None = None, seat_prices: Floats | None = None
     ) -> OrderCosts:
-        """Every option's cost, were its travellers to meet these path costs.
+        """The cost of every option at these path costs.
 
-        The fleets are as busy as [zone] `order_period` leaves them. Without it they are at their best, for a
-        lower bound, given a price on each [fleet, period]'s seats.
+        Seats are as scarce as under [zone] `order_period`. Without it, riders leave when it is cheapest at
+        `seat_prices[fleet, period]`, which gives a lower bound.
         """
         problem = self.problem
         leaving, away, at_home = self.options()
@@ -152,18 +152,19 @@ class ScenarioCosts:
             leaving = leaving.copy()
             leaving[..., CARRIED], seat_prices = self.riders(paths, order_period, seat_prices)
             away, at_home = (
-                own(problem, self.scenario, leaving) for own in (objectives.time_away, objectives.home_risk)
+                objective(problem, self.scenario, leaving)
+                for objective in (objectives.time_away, objectives.home_risk)
             )
             displaced = problem.members @ np.einsum(
                 "zot,zt->zo", leaving[..., CARRIED], seat_prices[problem.fleets.fleet]
             )
         by_zone = _by_zone(leaving, away, at_home, paths)
         by_unit = [problem.members @ costs for costs in by_zone]
-        if problem.followers.nnz:  # each_option has them follow their own unit's option; move that cost
+        if problem.followers.nnz:  # charge the followers' costs to the unit whose order they follow
             moved = problem.followers - problem.members.multiply(problem.followers.sum(axis=0))
             by_unit = [
-                own + moved @ more
-                for own, more in zip(by_unit, _by_zone(*self.following(), paths), strict=True)
+                unit_cost + moved @ more
+                for unit_cost, more in zip(by_unit, _by_zone(*self.following(), paths), strict=True)
             ]
         undecided = np.array([costs[problem.unit_of_zone < 0, -1].sum() for costs in by_zone[:-1]])
         return OrderCosts(tuple(by_unit[:-1]), undecided, by_unit[-1], displaced)
@@ -171,25 +172,26 @@ class ScenarioCosts:
     def riders(
         self, paths: PathCosts, order_period: Ints | None, seat_prices: Floats | None
     ) -> tuple[Floats, Floats]:
-        """[zone, option, period] as `price` has them, and the price of a seat."""
+        """[zone, option, period] the people who ride, and [fleet, period] the seat prices. See `price`."""
         problem, fleets = self.problem, self.problem.fleets
         assert fleets
         running, price = problem.fleets_run(self.scenario), self.price_of_a_rider(paths)
         if order_period is None:
             seat_prices = np.zeros((2, running.shape[1])) if seat_prices is None else seat_prices
             riding = [
-                fleets.at_best(own, running, price + seat_prices[fleets.fleet]) for own in problem.each_option
+                fleets.at_best(orders, running, price + seat_prices[fleets.fleet])
+                for orders in problem.each_option
             ]
         else:
             seat_prices, (_, served) = (
                 fleets.seat_values(order_period, running, price),
                 fleets.dispatch(order_period, running),
             )
-            riding = [fleets.if_served(own, running, served) for own in problem.each_option]
+            riding = [fleets.if_served(orders, running, served) for orders in problem.each_option]
         return np.stack(riding, axis=1), seat_prices
 
     def price_of_a_rider(self, paths: PathCosts) -> Floats:
-        """[zone, period] weighted."""
+        """[zone, period] the weighted marginal cost of one more rider."""
         problem, on_road = self.problem, (paths.hours[..., CARRIED], paths.risk[..., CARRIED])
         at_home = (
             np.maximum.accumulate(problem.home_risk[self.scenario], axis=1),
@@ -202,7 +204,7 @@ class ScenarioCosts:
         )
 
     def options(self) -> tuple[Floats, Floats, Floats]:
-        """Departures [zone, option, period, kind] with seats for all, and the two objectives off the road."""
+        """Departures [zone, option, period, kind] if seats were unlimited, their time away and home risk."""
         self._options = self._options or self._under(self.problem.each_option)
         return self._options
 
@@ -218,7 +220,7 @@ class ScenarioCosts:
     def _under(self, each_option: Ints) -> tuple[Floats, Floats, Floats]:
         problem, served = self.problem, np.ones((2, self.problem.instance.settings.horizon.periods))
         leaving = np.stack(
-            [objectives.departures(problem, self.scenario, own, served) for own in each_option], axis=1
+            [objectives.departures(problem, self.scenario, orders, served) for orders in each_option], axis=1
         )
         at_home = objectives.home_risk(problem, self.scenario, leaving)
         return leaving, objectives.time_away(problem, self.scenario, leaving), at_home

@@ -41,19 +41,22 @@ class Fleets:
             * np.where(facility != "", 1, 1 - settings.behaviour.non_compliance)
         )
         lead, pace, move_risk = 0 * riders, riders.copy(), 0 * riders
-        for kind, own in ((HOSPITAL, settings.hospitals), (NURSING_HOME, settings.nursing_homes)):
+        for kind, facility_settings in (
+            (HOSPITAL, settings.hospitals),
+            (NURSING_HOME, settings.nursing_homes),
+        ):
             where = facility == kind
             lead[where], pace[where], move_risk[where] = (
-                own.lead_hours / hours,
-                own.patients_per_hour * hours,
-                own.move_risk,
+                facility_settings.lead_hours / hours,
+                facility_settings.patients_per_hour * hours,
+                facility_settings.move_risk,
             )
-        seats = np.array([seats_of(own, hours) for own in (settings.buses, settings.ambulances)])
+        seats = np.array([seats_of(vehicles, hours) for vehicles in (settings.buses, settings.ambulances)])
         return cls(np.where(facility != "", AMBULANCES, BUSES), riders, lead, pace, move_risk, seats)
 
     @property
     def may_be_short(self) -> Bools:
-        """[fleet] under some orders."""
+        """[fleet] whether any orders could make demand exceed its seats."""
         return np.bincount(self.fleet, np.minimum(self.riders, self.pace), 2) > self.seats
 
     def dispatch(
@@ -67,11 +70,11 @@ class Fleets:
         return self._ride(order_period, running, seats, served), served
 
     def if_served(self, order_period: Ints, running: Bools, served: Floats) -> Floats:
-        """Who would ride, were those shares to stay as they are."""
+        """The riders, with the shares `served` held fixed."""
         return self._ride(order_period, running, served[:0], served)
 
     def seat_values(self, order_period: Ints, running: Bools, price: Floats) -> Floats:
-        """[fleet, period] what one more seat would save, where `price` is what one more rider costs."""
+        """[fleet, period] a seat's shadow price, by finite differences. `price` is a rider's cost."""
         riding, served = self.dispatch(order_period, running)
         values, nudge = np.zeros(served.shape), 1e-3
         for fleet, period in np.argwhere(served < 1):
@@ -83,7 +86,7 @@ class Fleets:
         return values
 
     def at_best(self, order_period: Ints, running: Bools, price: Floats) -> Floats:
-        """The riders whose `price` is least, under any dispatch at all. For a lower bound."""
+        """The riders in their cheapest periods at `price`, whatever the seats. For a lower bound."""
         ready = np.clip(np.arange(1, running.shape[1] + 1) - (order_period - 1 + self.lead)[:, None], 0, 1)
         cheapest = np.argsort(price, axis=1, kind="stable")
         room = np.take_along_axis(self.pace[:, None] * ready * running * (price < 0), cheapest, axis=1)
@@ -94,13 +97,15 @@ class Fleets:
             np.diff(np.minimum(room.cumsum(axis=1), self.riders[:, None]), prepend=0),
             axis=1,
         )
-        # A fleet that is never short leaves nothing to choose.
+        # A fleet that is never short takes everyone as soon as they are ready.
         everyone = self.if_served(order_period, running, np.ones((2, running.shape[1])))
         return np.where(self.may_be_short[self.fleet, None], riding, everyone)
 
     def with_more_buses(self, instance: Instance, buses: int) -> "Fleets":
-        own = instance.settings.buses
-        more = seats_of(own.model_copy(update={"fleet": buses}), instance.settings.horizon.period_hours)
+        bus_settings = instance.settings.buses
+        more = seats_of(
+            bus_settings.model_copy(update={"fleet": buses}), instance.settings.horizon.period_hours
+        )
         return replace(self, seats=self.seats + more * (np.arange(2) == BUSES))
 
     def _ride(self, order_period: Ints, running: Bools, seats: Floats, served: Floats) -> Floats:
@@ -110,7 +115,7 @@ class Fleets:
 
 
 def in_service(wind_ms: Floats, is_cut_off: Bools) -> Bools:
-    """Not after a gale in the period before, nor where no road is open."""
+    """Fleets run unless the period before had a gale, or no road is open."""
     return (np.pad(wind_ms[:, :-1], ((0, 0), (1, 0))) < GALE_MS) & ~is_cut_off
 
 
@@ -151,9 +156,9 @@ def _board(
                 )
                 for_buses += ready * (fleet[zone] == BUSES)
                 for_ambulances += ready * (fleet[zone] == AMBULANCES)
-        for own, ready in enumerate((for_buses, for_ambulances)):
-            if len(seats) and (ready > seats[own, period] or seats[own, period] == 0):
-                served[own, period] = seats[own, period] / max(ready, 1e-300)
+        for kind, ready in enumerate((for_buses, for_ambulances)):
+            if len(seats) and (ready > seats[kind, period] or seats[kind, period] == 0):
+                served[kind, period] = seats[kind, period] / max(ready, 1e-300)
         for zone in range(len(fleet)):
             riding[zone, period] *= served[fleet[zone], period]
             waiting[zone] -= riding[zone, period]

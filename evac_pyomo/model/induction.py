@@ -13,35 +13,36 @@ WORTHWHILE = 1e-9
 def best_orders(
     tree: Tree, probability: Floats, cost: Floats, rules: Rules | None = None, allowed: Bools | bool = True
 ) -> tuple[Ints, Floats]:
-    """Each unit's optimal stopping rule, from `cost[scenario, unit, option]`, among the `allowed` of those.
+    """Each unit's optimal stopping rule, from `cost[scenario, unit, option]`, among the `allowed` options.
 
-    Returns the choice [scenario, unit] and each unit's least expected cost. A chain's is its first unit's.
+    Returns the choice [scenario, unit] and each unit's least expected cost. A chain's whole cost is put on
+    its first unit.
     """
     weighted = np.where(
         allowed & (rules.allowed if rules else True), cost * probability[:, None, None], np.inf
     )
-    choice, least = _each_alone(tree, weighted)
+    choice, least = _best_for_single_units(tree, weighted)
     for chain in rules.chains if rules else ():
         assert rules
         least[chain] = 0
-        choice[:, chain], least[chain[0]] = _in_turn(tree, weighted[:, chain], rules.may_join(chain))
+        choice[:, chain], least[chain[0]] = _best_for_chain(tree, weighted[:, chain], rules.may_join(chain))
     return choice, least
 
 
 def best_schedules(cost: Floats, rules: Rules) -> Ints:
-    """[scenario, unit] with each scenario known from the start."""
+    """[scenario, unit] the wait-and-see solution: each scenario is known from the start."""
     tree = Tree.clairvoyant(len(cost), cost.shape[2])
     return best_orders(tree, np.ones(len(cost)), cost, rules)[0]
 
 
-def _in_turn(tree: Tree, weighted: Floats, may_join: Bools) -> tuple[Ints, float]:
-    """For one chain. The state is the number of its levels that have been ordered."""
+def _best_for_chain(tree: Tree, weighted: Floats, may_join: Bools) -> tuple[Ints, float]:
+    """The dynamic program for one chain. The state is the number of its levels ordered so far."""
     scenarios, levels, options = weighted.shape
     is_step = np.zeros((levels + 1, levels + 1), dtype=bool)  # [state, next state]
     is_step[:-1, 1:] = may_join
     first, last = np.nonzero(is_step | np.eye(levels + 1, dtype=bool))
     within = (first[:, None] <= np.arange(levels)) & (np.arange(levels) < last[:, None])
-    # [scenario, state] the cost of the levels still to be ordered; `least` is that without WORTHWHILE.
+    # [scenario, state] the cost to go. `least` is the same without WORTHWHILE, for bounds.
     chosen = least = np.pad(np.cumsum(weighted[:, ::-1, -1], axis=1)[:, ::-1], ((0, 0), (0, 1)))
     moves, rows = [], np.arange(scenarios)[:, None]
     for column in reversed(range(options - 1)):
@@ -66,10 +67,10 @@ def _with_tolerance(cost: Floats) -> Floats:
     return cost * (1 + WORTHWHILE * np.sign(cost))
 
 
-def _each_alone(tree: Tree, weighted: Floats) -> tuple[Ints, Floats]:
+def _best_for_single_units(tree: Tree, weighted: Floats) -> tuple[Ints, Floats]:
     scenarios, units, options = weighted.shape
     choice = np.full((scenarios, units), options - 1)
-    chosen = weighted[:, :, -1].copy()  # [scenario, unit] the cost, if there is no order before `column`
+    chosen = weighted[:, :, -1].copy()  # [scenario, unit] the cost to go, given no order before `column`
     least = chosen.copy()  # the same without WORTHWHILE, for bounds
     for column in reversed(range(options - 1)):
         node, now = tree.node[:, column], weighted[:, :, column]
@@ -81,7 +82,7 @@ def _each_alone(tree: Tree, weighted: Floats) -> tuple[Ints, Floats]:
 
 
 def best_joint_orders(tree: Tree, probability: Floats, cost: Floats) -> Ints:
-    """[scenario, unit] the best for a few units together, from `cost[scenario, option, option, ...]`."""
+    """[scenario, unit] the joint optimum of a few units, from `cost[scenario, option, option, ...]`."""
     scenarios, units, none = len(cost), cost.ndim - 1, cost.shape[1] - 1
     # In the table of a column, index `column + 1` on a unit's axis stands for "not ordered yet".
     tables = {}

@@ -17,7 +17,7 @@ from evac_pyomo.response.logit import lead_zones
 
 
 def departures(problem: Problem, scenario: int, order_period: Ints, served: Floats | None = None) -> Floats:
-    """[zone, period, kind] people who leave. The fleets are shared out, unless their `served` is given."""
+    """[zone, period, kind] people who leave. Given `served`, the fleets serve those shares of the riders."""
     driving = would_drive(problem, scenario, order_period)
     driving[problem.closures(scenario).is_cut_off] = 0
     if (fleets := problem.fleets) is None:
@@ -32,10 +32,10 @@ def departures(problem: Problem, scenario: int, order_period: Ints, served: Floa
 
 
 def would_drive(problem: Problem, scenario: int, order_period: Ints) -> Floats:
-    """[zone, period, kind] were every road open; less any who are known to have gone already."""
+    """[zone, period, kind] people who would drive if every road were open, less those already gone."""
     leaving = _answering(problem, scenario, order_period)
     if (delay := problem.delay * (order_period == problem.standing)).any():
-        # An order given within a period lies between one at its start and one at the next.
+        # For an order given within a period, interpolate between orders at its start and at its end.
         later = np.where(order_period < problem.order_periods, order_period + 1, NO_ORDER)
         later = _answering(problem, scenario, np.where(delay > 0, later, order_period))
         delay = np.where(delay > 0, delay, delay[lead_zones(problem.instance)])
@@ -75,7 +75,7 @@ def of_all_kinds(leaving: Floats) -> Floats:
 def of_one_more_leaver(
     settings: Settings, worst_so_far: Floats, return_hour: Floats, hours: Floats, risk: Floats
 ) -> Floats:
-    """[objective, zone, period] what one more changes, who meets these hours and this risk on the road."""
+    """[objective, zone, period] the marginal cost of one more leaver, at these hours and this road risk."""
     borne = np.pad(worst_so_far[:, :-1], ((0, 0), (1, 0))) * (settings.risk.exposure == "until_departure")
     away = hours_away(return_hour, settings.horizon.periods, settings.horizon.period_hours)
     return np.array([hours, risk, away, borne - worst_so_far[:, -1:]])
@@ -88,7 +88,7 @@ def time_away(problem: Problem, scenario: int, leaving: Floats) -> Floats:
 
 
 def home_risk(problem: Problem, scenario: int, leaving: Floats) -> Floats:
-    """Those who stay bear the peak; those who leave, by default, the worst of the periods before."""
+    """Stayers bear the peak risk. Leavers, by default, bear the highest risk before their departure."""
     so_far = np.maximum.accumulate(problem.home_risk[scenario], axis=1)
     by_period = of_all_kinds(leaving)
     staying = np.maximum((problem.instance.zones.people - problem.gone)[:, None] - by_period.sum(axis=2), 0)

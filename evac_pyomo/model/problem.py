@@ -28,7 +28,7 @@ from evac_pyomo.response.risk import home_risk, travel_risk
 from evac_pyomo.storm.clustering import scenario_tree
 
 OBJECTIVES = ("travel_time", "travel_risk", "time_away", "home_risk")
-IN_DANGER = np.array([0, 1, 0, 1])  # of the objectives
+IN_DANGER = np.array([0, 1, 0, 1])  # marks the objectives that count people in danger
 LEAST_PROBABILITY = 1e-9  # so that a scenario of probability 0 still gets sensible orders
 
 
@@ -39,15 +39,15 @@ class Problem:
     behaviour: BehaviourModel
     standing: Ints  # [zone] orders already issued
     gone: Floats  # [zone] people who left before the horizon
-    remaining: Floats  # [zone] those at home who can drive, over the number that the behaviour model expects
+    remaining: Floats  # [zone] scales the behaviour model's departures to those at home who can drive
     home_risk: Floats  # [scenario, zone, period]
     travel_risk: Floats
     unit_ids: tuple[str, ...]
     unit_of_zone: Ints  # [zone] -1 where there is nothing to decide
     delay: Floats  # [zone] the share of its period that had passed when a standing order was given
-    gale_hour: Floats | None = None  # [zone] the earliest reasonable, if not by its own scenarios
+    gale_hour: Floats | None = None  # [zone] earliest reasonable gales; None takes them from the scenarios
     fleets: Fleets | None = None
-    further_terms: Mapping[str, float] = field(default_factory=dict)  # of a plan's objective, with weights
+    further_terms: Mapping[str, float] = field(default_factory=dict)  # a plan's extra terms, with weights
     deadlines: Ints | None = None  # [scenario, unit] the last option that a county's deadline leaves
     _closures: dict[int, Closures] = field(default_factory=dict)
 
@@ -102,7 +102,7 @@ class Problem:
         return Rules.of(self.instance, self.unit_of_zone, self.standing, gale_hour)
 
     def obeyed(self, order_period: Ints) -> Ints:
-        """Any [..., zone] orders, as the rules let them be given. Any zone brings out its whole level."""
+        """Repair [..., zone] orders to satisfy the rules. An order for a zone extends to its whole level."""
         orders = self.instance.settings.orders
         if not (orders.by_level or orders.daylight):
             return order_period
@@ -119,7 +119,7 @@ class Problem:
 
     @property
     def order_periods(self) -> int:
-        """How many there are, which is also the number of the option "no order"."""
+        """The number of order periods, which is also the index of the option "no order"."""
         return self.instance.settings.horizon.last_order_period
 
     @property
@@ -139,7 +139,7 @@ class Problem:
 
     @cached_property
     def probability(self) -> Floats:
-        """[scenario] never quite 0. Objectives and bounds use the instance's own."""
+        """[scenario] floored at LEAST_PROBABILITY. Objectives and bounds use the instance's exact ones."""
         floored = np.maximum(self.instance.scenarios.probability, LEAST_PROBABILITY)
         return floored / floored.sum()
 
@@ -157,7 +157,7 @@ class Problem:
 
     @cached_property
     def followers(self) -> csr_array:
-        """[unit, zone] 1 where some of the zone's people follow the unit's order, though it is not theirs."""
+        """[unit, zone] 1 where some people in a zone outside the unit follow the unit's order."""
         lead = self.unit_of_zone[lead_zones(self.instance)]
         zones = np.flatnonzero((lead >= 0) & (lead != self.unit_of_zone))
         return csr_array((np.ones(len(zones)), (lead[zones], zones)), shape=self.members.shape)
@@ -167,7 +167,7 @@ class Problem:
         return self.members @ np.where(zones, 1.0, -1.0) > 0
 
     def of_units(self, units: Ints) -> "Problem":
-        """With only these left to decide, which are whole chains."""
+        """The problem with only `units` left to decide. They must be whole chains."""
         number = np.full(len(self.unit_ids) + 1, -1)
         number[units] = np.arange(len(units))
         return replace(
@@ -205,7 +205,7 @@ class Problem:
 
     @cached_property
     def each_option(self) -> Ints:
-        """[option, zone] the order periods, were every unit to take it."""
+        """[option, zone] the order periods if every unit takes that option."""
         return self.orders(np.repeat(np.arange(self.order_periods + 1)[:, None], len(self.unit_ids), axis=1))
 
     @cached_property

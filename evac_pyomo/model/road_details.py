@@ -10,13 +10,13 @@ from evac_pyomo.instance.data import EXIT, NO_ORDER, SHELTER, Instance
 from evac_pyomo.model.costs import ScenarioCosts
 from evac_pyomo.traffic.road_use import RoadUse
 
-FIRST, LAST = 0.01, 0.99  # assumed: a few always leave very early or very late, and clear no road
+FIRST, LAST = 0.01, 0.99  # assumed: clearance times ignore the few who leave very early or very late
 LEAST_LOAD = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class RoadDetails:
-    """A result's have a first axis more, for the scenario."""
+    """In a `Result`, each array has a leading axis for the scenario."""
 
     load: Floats  # [link, period] the highest inflow over capacity; 0 if under 0.05
     delay_hours: Floats  # [link] vehicle-hours lost
@@ -28,32 +28,29 @@ class RoadDetails:
     sheltered: Floats  # [destination] people
     cleared: Bools  # False if the run had to stop with vehicles on the road
     # The next two are None in results that were stored without them.
-    order_clearance: Floats | None = (
-        None  # [area] hours from an order until 99% of those it moves have arrived
-    )
-    caught: Floats | None = (
-        None  # [zone] people who set off before the storm, and are on the road when it comes
-    )
-    turned_away: Floats | None = (
-        None  # [destination, period] people who chose it first, if capacity is enforced
-    )
+    # [area] hours from an order until 99% of those it moves have arrived.
+    order_clearance: Floats | None = None
+    # [zone] people who set off before the storm, and are on the road when it comes.
+    caught: Floats | None = None
+    # [destination, period] people refused at their first choice, if capacity is enforced.
+    turned_away: Floats | None = None
 
     @classmethod
     def stacked(cls, scenarios: Sequence["RoadDetails"]) -> "RoadDetails":
         given = [part.name for part in fields(cls) if getattr(scenarios[0], part.name) is not None]
-        return cls(**{name: np.array([getattr(own, name) for own in scenarios]) for name in given})
+        return cls(**{name: np.array([getattr(details, name) for details in scenarios]) for name in given})
 
 
 def counties(instance: Instance) -> list[str]:
     return sorted(set(instance.zones.counties) - {""})
 
 
-def road_details(own: ScenarioCosts, order_period: Ints, leaving: Floats, use: RoadUse) -> RoadDetails:
-    instance = own.problem.instance
+def road_details(costs: ScenarioCosts, order_period: Ints, leaving: Floats, use: RoadUse) -> RoadDetails:
+    instance = costs.problem.instance
     horizon, county = instance.settings.horizon, np.array(instance.zones.counties)
     step_hours = horizon.step_minutes / 60
     areas = [np.ones(len(county), dtype=bool), *(county == name for name in counties(instance))]
-    arrivals, answers = use.arrivals_of(_by_road(leaving)), _answers(own, order_period, leaving, use)
+    arrivals, answers = use.arrivals_of(_by_road(leaving)), _answers(costs, order_period, leaving, use)
     clearance = [
         (
             _hour_of(FIRST, leaving[area].sum(axis=(0, 2)), horizon.period_hours),
@@ -70,7 +67,7 @@ def road_details(own: ScenarioCosts, order_period: Ints, leaving: Floats, use: R
         sheltered=use.sheltered * instance.settings.traffic.persons_per_vehicle,
         cleared=np.array(use.cleared),
         order_clearance=np.array([_hour_of(LAST, answers[area].sum(axis=0), step_hours) for area in areas]),
-        caught=_caught(own, leaving, arrivals).astype(np.float32),
+        caught=_caught(costs, leaving, arrivals).astype(np.float32),
         turned_away=None
         if use.turned_away is None
         else (use.turned_away * instance.settings.traffic.persons_per_vehicle).astype(np.float32),
@@ -78,20 +75,20 @@ def road_details(own: ScenarioCosts, order_period: Ints, leaving: Floats, use: R
 
 
 def _by_road(leaving: Floats) -> Floats:
-    """With any riders among those bound for the exits."""
+    """[zone, period, kind] with the riders counted among those bound for the exits."""
     return np.dstack([leaving[..., SHELTER], leaving[..., EXIT:].sum(axis=2)])
 
 
-def _answers(own: ScenarioCosts, order_period: Ints, leaving: Floats, use: RoadUse) -> Floats:
+def _answers(costs: ScenarioCosts, order_period: Ints, leaving: Floats, use: RoadUse) -> Floats:
     """[zone, step since its order] the arrivals of those who set off because of the order."""
     ordered = np.flatnonzero(order_period != NO_ORDER)
     if not len(ordered):
         return np.zeros((len(order_period), 1))
-    unprompted = own.departures(np.full(len(order_period), NO_ORDER))
+    unprompted = costs.departures(np.full(len(order_period), NO_ORDER))
     since = np.arange(1, leaving.shape[1] + 1) >= order_period[:, None]
     more = np.maximum((leaving - unprompted).sum(axis=2), 0) * since
     arrivals = use.arrivals_of(_by_road(leaving) * (more / np.maximum(leaving.sum(axis=2), 1e-12))[..., None])
-    width = own.problem.instance.settings.horizon.steps_per_period
+    width = costs.problem.instance.settings.horizon.steps_per_period
     start = (order_period[ordered] - 1) * width
     answers = np.zeros((len(order_period), arrivals.shape[1] - min(start.min(), 0)))
     for zone, first in zip(ordered, start, strict=True):
@@ -100,11 +97,11 @@ def _answers(own: ScenarioCosts, order_period: Ints, leaving: Floats, use: RoadU
     return answers
 
 
-def _caught(own: ScenarioCosts, leaving: Floats, arrivals: Floats) -> Floats:
-    """The storm comes to a zone with the first period in which its roads have any risk."""
-    risky = own.problem.travel_risk[own.scenario] > 0
+def _caught(costs: ScenarioCosts, leaving: Floats, arrivals: Floats) -> Floats:
+    """[zone] people still driving at the storm's onset: the first period with any risk on its roads."""
+    risky = costs.problem.travel_risk[costs.scenario] > 0
     onset = np.where(risky.any(axis=1), risky.argmax(axis=1), 0)[:, None]
-    width = own.problem.instance.settings.horizon.steps_per_period
+    width = costs.problem.instance.settings.horizon.steps_per_period
     gone = (leaving.sum(axis=2) * (np.arange(leaving.shape[1]) < onset)).sum(axis=1)
     arrived = (arrivals * (np.arange(arrivals.shape[1]) < onset * width)).sum(axis=1)
     return np.maximum(gone - arrived, 0).round(3)

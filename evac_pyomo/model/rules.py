@@ -19,9 +19,9 @@ from evac_pyomo.storm.fixes import GALE_MS
 
 NESTED, DAYLIGHT, CAP = "level_nesting", "no_night_start", "county_cap"  # as the Pyomo model names them
 DEADLINE = "flood_deadline"
-EARLIEST = 0.1  # the chance that gales, if they come, come before their "earliest reasonable" time
+EARLIEST = 0.1  # the chance that gales, if they come, precede their "earliest reasonable" time
 LEAST_CHANCE = 0.05  # of gales, below which they are given no time of arrival. Assumed
-NEVER = 30_000  # as an option, later than any
+NEVER = 30_000  # an option later than any real one
 
 Lifted = Collection[tuple[str, str, int]]  # the rows that a user has switched off: name, unit and period
 
@@ -32,10 +32,10 @@ class Rules:
 
     inner: Ints  # the unit before it in its chain, or -1
     by_day: Bools  # [unit, option] False where it would begin at night
-    first: Ints  # the options that standing orders for its county's other levels leave it
+    first: Ints  # the earliest and latest options that the county's standing orders allow
     last: Ints
     people: Floats
-    most_at_once: Floats  # in several levels of its chain; one alone may hold more
+    most_at_once: Floats  # the cap on people ordered in one period; a single level may exceed it
 
     @classmethod
     def none(cls, units: int, periods: int) -> "Rules":
@@ -54,7 +54,7 @@ class Rules:
             rules.by_day[:, :-1] = ~is_night(settings, np.arange(periods) * settings.horizon.period_hours)
             if not rules.by_day[:, 0].all():
                 rules.by_day[unit_of_zone[cannot_wait(instance, gale_hour) & (unit_of_zone >= 0)], 0] = True
-                for chain in rules.chains:  # a level that cannot wait takes those before it along
+                for chain in rules.chains:  # if a level cannot wait, neither can those nearer the shore
                     rules.by_day[chain, 0] = np.logical_or.accumulate(rules.by_day[chain[::-1], 0])[::-1]
             is_forced = ~rules.allowed.any(axis=1)
             rules.by_day[is_forced, rules.last[is_forced]] = True
@@ -87,27 +87,27 @@ class Rules:
 
     @cached_property
     def from_inland(self) -> list[Ints]:
-        """All units in groups, of which each holds those just before the last group's."""
+        """The units in layers: first the outermost of each chain, then their inner neighbours, and so on."""
         groups: list[Ints] = [np.flatnonzero(self.outer < 0)]
         while (inner := self.inner[groups[-1]]).max(initial=-1) >= 0:
             groups.append(inner[inner >= 0])
         return groups
 
     def with_their_chains(self, chosen: Bools) -> Bools:
-        """[..., unit]"""
+        """[..., unit] `chosen`, widened to every unit in a chosen unit's chain."""
         chosen = chosen.copy()
         for chain in self.chains:
             chosen[..., chain] = chosen[..., chain].any(axis=-1, keepdims=True)
         return chosen
 
     def may_join(self, chain: Ints) -> Bools:
-        """[first, last] whether that run of its levels may be ordered at one time."""
+        """[first, last] whether the cap lets the chain's levels from first to last be ordered together."""
         total = np.cumsum(self.people[chain])
         together = total - (total - self.people[chain])[:, None]
         return np.triu(together <= self.most_at_once[chain]) | np.eye(len(chain), dtype=bool)
 
     def within(self, allowed: Bools) -> "Rules":
-        """With only those [unit, option] left that it `allowed` too."""
+        """The rules with the options further restricted to `allowed[unit, option]`."""
         allowed = allowed & self.allowed
         last = last_allowed(allowed)
         for chain in self.chains:
@@ -117,7 +117,7 @@ class Rules:
         return replace(self, by_day=allowed, last=last)
 
     def without(self, lifted: Lifted, unit_ids: tuple[str, ...]) -> "Rules":
-        """Any row of a level's nesting, or of its county's cap, lifts that rule for it."""
+        """The rules less those lifted. Lifting one row of a nesting or a cap lifts it in every period."""
         if not lifted:
             return self
         rules = Rules(*(np.copy(getattr(self, name)) for name in self.__dataclass_fields__))
@@ -133,7 +133,7 @@ class Rules:
         return rules
 
     def follow(self, wanted: Bools) -> Ints:
-        """[..., unit] options, from [period, ..., unit] wishes to order. A level waits for the one before."""
+        """[..., unit] the first period in which `wanted[period, ..., unit]` holds and the rules allow it."""
         none, allowed = self.by_day.shape[1] - 1, self.allowed
         choice = np.full(wanted.shape[1:], NEVER, dtype=np.int16)
         for period, wishes in enumerate(wanted[:none]):
@@ -149,7 +149,10 @@ class Rules:
         return np.minimum(choice, none)
 
     def obeyed(self, choice: Ints) -> Ints:
-        """Each order as soon as the rules allow, with the levels before it. It anticipates nothing."""
+        """Repair a choice: advance inner levels to their outer ones, then delay as the rules require.
+
+        A nonanticipative choice stays so.
+        """
         if not self:
             return choice
         choice = choice.copy()
@@ -158,14 +161,14 @@ class Rules:
         return self.delayed(choice)
 
     def delayed(self, choice: Ints) -> Ints:
-        """Likewise, but a level waits for those before it."""
+        """Repair a choice by delaying orders: a level waits for those nearer the shore."""
         if not self:
             return choice
         periods = range(self.by_day.shape[1] - 1)
         return self.follow(np.array([choice <= period for period in periods])).astype(choice.dtype)
 
     def are_kept(self, choice: Ints) -> Bools:
-        """[...] by a [..., unit] choice."""
+        """[...] whether a [..., unit] choice satisfies the rules."""
         return np.asarray((self.obeyed(choice) == choice).all(axis=-1))
 
 
@@ -199,7 +202,7 @@ def hour_of_gales(gales: Bools, probability: Floats, period_hours: float, share:
 
 
 def gale_hour_of(instance: Instance) -> Floats:
-    """[zone] by its own scenarios."""
+    """[zone] the earliest reasonable arrival of gales, over the instance's scenarios."""
     scenarios = instance.scenarios
     gales = scenarios.wind_ms >= GALE_MS
     return hour_of_gales(gales, scenarios.probability, instance.settings.horizon.period_hours)
@@ -208,11 +211,11 @@ def gale_hour_of(instance: Instance) -> Floats:
 def _nest(rules: Rules, instance: Instance, unit_of_zone: Ints, standing: Ints) -> None:
     levels, none = levels_of(instance), rules.by_day.shape[1] - 1
     for county in dict.fromkeys(level.county for level in levels):
-        own = [level for level in levels if level.county == county]
-        given = np.array([standing[level.zones].min() for level in own])
+        chain = [level for level in levels if level.county == county]
+        given = np.array([standing[level.zones].min() for level in chain])
         orders, inner = instance.settings.orders, -1
-        cap = orders.of_county(county, own[0].county_fips).most_at_once or orders.most_at_once or np.inf
-        for rank, level in enumerate(own):
+        cap = orders.of_county(county, chain[0].county_fips).most_at_once or orders.most_at_once or np.inf
+        for rank, level in enumerate(chain):
             units = np.setdiff1d(unit_of_zone[level.zones], -1)
             if len(units) != 1:
                 continue

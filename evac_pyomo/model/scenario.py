@@ -18,13 +18,13 @@ from evac_pyomo.response.toll import evacuation_dollars
 
 NONE = "none"
 REFRESHED = ("travel_time_of", "travel_risk_of", "undecided")  # the parameters that the traffic sets
-WORST = np.array([2000, 2, 2000, 2])  # more than any one person adds to each objective
+WORST = np.array([2000, 2, 2000, 2])  # upper bounds on what one person adds to each objective
 
 
 def scenario_model(
     problem: Problem, scenario: int, costs: OrderCosts, is_averse: bool = True
 ) -> pyo.ConcreteModel:
-    """Unless `is_averse`, it leaves any aversion to disaster to its caller."""
+    """Without `is_averse`, the CVaR term is left to the caller."""
     model = pyo.ConcreteModel()
     model.scenario_id = problem.instance.scenarios.ids[scenario]
     declare_orders(model, problem)
@@ -63,9 +63,9 @@ def declare_orders(model: pyo.ConcreteModel, problem: Problem) -> None:
 
 
 def declare_rules(model: pyo.ConcreteModel, problem: Problem, scenario: int) -> list[pyo.Constraint]:
-    """Each is indexed by zone and period, where it binds. A user may deactivate any of them, or any row."""
+    """The rules of the trade, indexed by zone and period. A user may deactivate any rule, or any row."""
     rules, zones, rows = problem.rules, problem.unit_ids, dict[str, dict]()
-    for unit, period in product(range(len(zones) * bool(rules)), range(problem.order_periods)):
+    for unit, period in product(range(len(zones) if rules else 0), range(problem.order_periods)):
         index = zones[unit], period + 1
         if not rules.by_day[unit, period]:
             rows.setdefault(DAYLIGHT, {})[index] = model.order[index] == 0
@@ -80,7 +80,7 @@ def declare_rules(model: pyo.ConcreteModel, problem: Problem, scenario: int) -> 
             )
     for chain in rules.chains:
         for unit, may_join in zip(chain, rules.may_join(chain).T, strict=True):
-            # The levels between the two are ordered with them, so these rows cap every run of levels.
+            # Nesting orders the levels in between too, so one pair a level enforces the cap.
             for other in chain[: may_join.argmax()][-1:]:
                 for period in model.PERIODS:
                     both = model.order[zones[other], period] + model.order[zones[unit], period]
@@ -111,7 +111,7 @@ def declare_objective(model: pyo.ConcreteModel, problem: Problem, costs: OrderCo
             parameter = pyo.Param(model.ZONES, model.OPTIONS, mutable=True, initialize=0.0)
             model.add_component(f"{name}_of", parameter)
             cost = parameter.values()
-        # Held twice, so that what a user adds to the outer one can be told from what was built.
+        # Two nested expressions, so that a user's edit of the outer one leaves the inner as built.
         model.add_component(f"_{name}", inner := over_orders(model, cost, model.undecided[name]))
         terms[name] = pyo.Expression(expr=ProductExpression((1, inner)))
         model.add_component(name, terms[name])
@@ -119,7 +119,7 @@ def declare_objective(model: pyo.ConcreteModel, problem: Problem, costs: OrderCo
         values, leaving = problem.instance.settings.valuation, model.people_leaving
         model.deaths = pyo.Expression(expr=model.storm_deaths + values.deaths_per_evacuee * leaving)
         model.dollars = pyo.Expression(expr=evacuation_dollars(values, leaving, model.travel_time))
-    model.surcharge = pyo.Expression(expr=0.0)  # for scripts that name it; the hub keeps its own
+    model.surcharge = pyo.Expression(expr=0.0)  # for scripts that name it; the hub does not use it
 
     weights = zip(terms.values(), problem.weights.tolist(), strict=True)
     model.weighted_cost = pyo.Expression(expr=sum(weight * term for term, weight in weights))
@@ -129,7 +129,7 @@ def declare_objective(model: pyo.ConcreteModel, problem: Problem, costs: OrderCo
 
 
 class Cost(ScalarObjective):
-    """An objective that `total_cost` always equals. Some solvers take no objective within an expression."""
+    """An objective that copies itself to `total_cost`, since some solvers take no objective in a sum."""
 
     def set_value(self, expr: Any) -> None:
         super().set_value(expr)
@@ -175,7 +175,7 @@ def write_schedule(model: pyo.Block, schedule: Ints) -> None:
 
 
 def store(param: pyo.Param, values: Floats) -> None:
-    """Pyomo's own setters check each value, and would take most of an iteration's time."""
+    """Write values directly: Pyomo's setters check each one, and would take most of an iteration's time."""
     for data, value in zip(param._data.values(), values.ravel().tolist(), strict=True):
         data._value = value
 

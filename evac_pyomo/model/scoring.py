@@ -15,7 +15,7 @@ from evac_pyomo.traffic.hurry import hurrying
 from evac_pyomo.traffic.protocol import Evaluator, PathCosts
 from evac_pyomo.workers import Workers
 
-KEPT_CELLS = 5_000_000  # scenarios × units × options of earlier runs that are kept, to spare running again
+KEPT_CELLS = 5_000_000  # the size of the cache of runs, in scenarios × units × options
 RUN_EFFORT = 200_000  # a run's fixed cost, in the units of `Scorer.effort`
 
 
@@ -25,7 +25,7 @@ class Run:
 
     objectives: Floats  # [objective]
     departures: Floats  # [period] people
-    costs: OrderCosts  # of every option, on this run's roads
+    costs: OrderCosts  # of every option, at this run's path costs
     paths: PathCosts
     roads: RoadDetails | None  # kept if the run would be slow to repeat
 
@@ -48,13 +48,15 @@ class Scorer:
         self.problem, self.workers, self.clock = problem, workers, clock
         self.scenarios = {scenario: ScenarioCosts(problem, evaluator, scenario) for scenario in workers.mine}
         self.effort = effort(problem)
-        self._runs: dict[int, OrderedDict[bytes, Run]] = {own: OrderedDict() for own in workers.mine}
+        self._runs: dict[int, OrderedDict[bytes, Run]] = {
+            scenario: OrderedDict() for scenario in workers.mine
+        }
         self._kept = max(3, KEPT_CELLS // (problem.no_orders().size * (problem.order_periods + 1) + 1))
         self._objectives: dict[tuple[int, bytes], Floats] = {}
 
     def score(self, choice: Ints, essential: bool = False) -> Score:
-        """Raises `Stopped` once the time is up. An `essential` score is hurried instead."""
-        runs = self.workers.each(lambda own: self._run(own, choice[own], essential))
+        """Run the traffic. When time is up it raises `Stopped`, or if `essential` cuts the runs short."""
+        runs = self.workers.each(lambda scenario: self._run(scenario, choice[scenario], essential))
         finished = [run for run in runs if run is not None]
         if len(finished) < len(runs):
             raise Stopped
@@ -66,14 +68,14 @@ class Scorer:
         return Score(choice, runs, by_scenario, value)
 
     def objectives(self, schedules: Ints) -> Floats:
-        """[scenario, n, objective] and nothing else, of many `schedules[scenario, n, unit]`."""
+        """[scenario, n, objective] of many `schedules[scenario, n, unit]`, without pricing the options."""
 
         def of_scenario(scenario: int) -> list[Floats]:
-            own, found = self.scenarios[scenario], []
+            scenario_costs, found = self.scenarios[scenario], []
             for schedule in schedules[scenario]:
                 if (key := (scenario, _key(schedule))) not in self._objectives:
                     with hurrying(lambda: self.clock.is_up):
-                        objectives = own.score(self.problem.orders(schedule))
+                        objectives = scenario_costs.score(self.problem.orders(schedule))
                     if self.clock.is_up:
                         break
                     self._objectives[key] = objectives
@@ -81,39 +83,43 @@ class Scorer:
             return found
 
         found = self.workers.each(of_scenario)
-        if any(len(own) < schedules.shape[1] for own in found):
+        if any(len(scored) < schedules.shape[1] for scored in found):
             raise Stopped
         return np.array(found)
 
     @cached_property
     def least_costs(self) -> Costs:
-        """On roads that no traffic can beat."""
-        return self.workers.each(lambda own: self.scenarios[own].price(self.scenarios[own].least_paths()))
+        """Lower bounds on every option's cost, in each objective."""
+        return self.workers.each(
+            lambda scenario: self.scenarios[scenario].price(self.scenarios[scenario].least_paths())
+        )
 
     @cached_property
     def bounding_costs(self) -> Costs:
         """Tighter than `least_costs`, but a bound only on the objectives' weighted sum."""
-        return self.workers.each(lambda own: self.scenarios[own].price(self.scenarios[own].least_paths(True)))
+        return self.workers.each(
+            lambda scenario: self.scenarios[scenario].price(self.scenarios[scenario].least_paths(True))
+        )
 
     def check_clock(self) -> None:
         if self.workers.any(self.clock.is_up):
             raise Stopped
 
     def _run(self, scenario: int, schedule: Ints, essential: bool) -> Run | None:
-        """Schedules that were run lately are not run again."""
-        own, kept, key = self.scenarios[scenario], self._runs[scenario], _key(schedule)
+        """One schedule's run, from the cache if it is recent. None if time is up and it is not essential."""
+        scenario_costs, kept, key = self.scenarios[scenario], self._runs[scenario], _key(schedule)
         if key not in kept:
             if self.clock.is_up and not essential:
                 return None
             order_period = self.problem.orders(schedule)
-            leaving = own.departures(order_period)
+            leaving = scenario_costs.departures(order_period)
             with hurrying(lambda: self.clock.is_overdue if essential else self.clock.is_up):
-                paths, use = own.inspect(leaving, always=False)
+                paths, use = scenario_costs.inspect(leaving, always=False)
             if self.clock.is_up and not essential:
                 return None
-            self._objectives[scenario, key] = objectives = own.by_zone(leaving, paths).sum(axis=0)
-            roads = road_details(own, order_period, leaving, use) if use else None
-            costs = replace(own.price(paths, order_period), spent=objectives)
+            self._objectives[scenario, key] = objectives = scenario_costs.by_zone(leaving, paths).sum(axis=0)
+            roads = road_details(scenario_costs, order_period, leaving, use) if use else None
+            costs = replace(scenario_costs.price(paths, order_period), spent=objectives)
             kept[key] = Run(objectives, leaving.sum(axis=(0, 2)), costs, paths, roads)
         kept.move_to_end(key)
         while len(kept) > self._kept:

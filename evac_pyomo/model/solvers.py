@@ -1,4 +1,4 @@
-"""Finding a Pyomo solver by name, and making it keep to a solve's clock."""
+"""Finding a Pyomo solver by name, and holding it to the solve's time limit."""
 
 import math
 from collections.abc import Mapping
@@ -20,14 +20,14 @@ MIP_SOLVERS = (
     ENUMERATION, "highs", "appsi_highs", "cbc", "glpk", "scip", "scip_direct", "gurobi", "gurobi_direct",
     "gurobi_persistent", "cplex", "cplex_direct", "cplex_persistent", "xpress", "xpress_persistent", "mosek",
 )  # fmt: skip
-# HiGHS's own gap would hide a small zone's whole cost, and it remarks on every changed objective.
+# HiGHS's default gap could hide a small zone's whole cost, and it logs every change of objective.
 HIGHS_OPTIONS = {"mip_rel_gap": 1e-7, "output_flag": False}
-MANY_VARIABLES, LOOSE_GAP = 500, 1e-3  # beyond so many, HiGHS by default settles for this share of the saving
+MANY_VARIABLES, LOOSE_GAP = 500, 1e-3  # above so many variables, HiGHS gets this gap unless one is given
 TIME_LIMITS = {
     "highs": "time_limit", "cbc": "sec", "glpk": "tmlim", "scip": "limits/time", "gurobi": "TimeLimit",
     "cplex": "timelimit", "xpress": "maxtime", "mosek": "dparam.optimizer_max_time",
 }  # fmt: skip
-LEAST_SECONDS = 1  # that a solver is given, so that a policy can still be valued when the time is up
+LEAST_SECONDS = 1  # a solver's least time limit, so that a policy can still be valued when the time is up
 NO_SOLUTION = (TerminationCondition.infeasible, TerminationCondition.infeasibleOrUnbounded)
 
 
@@ -106,7 +106,7 @@ def has_solution(results: Any) -> bool:
 
 
 def on_the_clock(plugin: Any, name: str, clock: Clock, share: float = 1.0) -> Any:
-    """A Pyomo solver whose every solve gets a `share` of the time left. HiGHS also learns to write a log."""
+    """Limit each of the plugin's solves to a `share` of the time left. Add `logfile` to HiGHS and SCIP."""
     if name == ENUMERATION:
         plugin.clock = clock
         return plugin

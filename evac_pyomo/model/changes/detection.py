@@ -8,31 +8,35 @@ import pyomo.environ as pyo
 
 from evac_pyomo.errors import InputError
 
-# Alone, these restrict nothing.
+# Components of these types constrain nothing by themselves.
 INERT = (pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Param, pyo.Expression, pyo.Suffix, pyo.Block, pyo.BuildAction)
 INDEXED = (pyo.Set, pyo.Var, pyo.Param)
-HEDGING_BLOCKS = ("_hedging", "_mpisppy_model", "_mpisppy_data")  # ours and mpi-sppy's: no user's change
+HEDGING_BLOCKS = ("_hedging", "_mpisppy_model", "_mpisppy_data")  # added by our hub and mpi-sppy
 
 
 @dataclass
 class AsBuilt:
     components: list
     rows: list  # the constraints' expressions
-    terms: dict  # the named expressions', by name
-    indices: dict[
-        str, list | None
-    ]  # the members of our sets, and the keys of what is indexed by them, in order
+    terms: dict  # the named expressions' bodies, by name
+    indices: dict[str, list | None]  # the members of each set and the keys of what it indexes, in order
     rules: dict[str, tuple[pyo.Constraint, dict]]  # those that a user may switch off, and their rows by index
 
 
 def remember_as_built(model: pyo.ConcreteModel, rules: list[pyo.Constraint]) -> None:
     components = list(model.component_objects((pyo.Var, pyo.Constraint, pyo.Expression, pyo.Objective)))
-    components = [own for own in components if not any(own is rule for rule in rules)]
-    terms = {own.local_name: own.expr for own in components if own.ctype in (pyo.Expression, pyo.Objective)}
-    indexed = [own.local_name for own in model.component_objects(INDEXED, descend_into=False)]
-    by_name = {own.local_name: (own, {index: row._expr for index, row in own._data.items()}) for own in rules}
+    components = [component for component in components if not any(component is rule for rule in rules)]
+    terms = {
+        component.local_name: component.expr
+        for component in components
+        if component.ctype in (pyo.Expression, pyo.Objective)
+    }
+    indexed = [component.local_name for component in model.component_objects(INDEXED, descend_into=False)]
+    by_name = {
+        rule.local_name: (rule, {index: row._expr for index, row in rule._data.items()}) for rule in rules
+    }
     model._as_built = AsBuilt(
-        components, _rows(components), terms, {own: _keys(model, own) for own in indexed}, by_name
+        components, _rows(components), terms, {name: _keys(model, name) for name in indexed}, by_name
     )
 
 
@@ -41,7 +45,7 @@ def is_as_built(model: pyo.Block) -> bool:
     return (
         hasattr(model, "_as_built")
         and not reindexed(model)
-        and all(is_rule(model, own) for own in added_components(model))
+        and all(is_rule(model, component) for component in added_components(model))
         and not lifted_rules(model)
         and keeps_constraints(model)
         and not restricted_variables(model)
@@ -51,16 +55,16 @@ def is_as_built(model: pyo.Block) -> bool:
 
 
 def is_rule(model: pyo.Block, component: Any) -> bool:
-    """Whether it is a rule of the trade, with no row added."""
+    """Whether the component is one of the built-in rules of the trade, with no row added."""
     rules = model._as_built.rules.values() if hasattr(model, "_as_built") else ()
-    return any(component is own and own._data.keys() <= rows.keys() for own, rows in rules)
+    return any(component is rule and rule._data.keys() <= rows.keys() for rule, rows in rules)
 
 
 def lifted_rules(model: pyo.Block) -> set[tuple[str, str, int]]:
     """The rows of the rules that have been deactivated, edited or removed: name, zone and period."""
     lifted = set()
-    for name, (own, rows) in model._as_built.rules.items():
-        data = own._data if model.component(name) is own and own.active else {}
+    for name, (rule, rows) in model._as_built.rules.items():
+        data = rule._data if model.component(name) is rule and rule.active else {}
         lifted |= {
             (name, *index)
             for index, row in rows.items()
@@ -85,34 +89,36 @@ def refuse_reindexing(model: pyo.Block) -> None:
 
 
 def has_aversion(model: pyo.Block) -> bool:
-    """Ours, and not a user's block of that name."""
+    """Whether the model has the built-in CVaR block, and not a user's block of the same name."""
     row = getattr(model.component("aversion"), "above", None)
-    return any(own is row for own in model._as_built.components)
+    return any(component is row for component in model._as_built.components)
 
 
 def added_components(model: pyo.Block) -> list:
-    """Those of a scenario model, or of any model made of them, that are active and may restrict it."""
+    """The active components that a user added and that may constrain the model, sub-blocks included."""
     ours = set(map(id, model._as_built.components)) if hasattr(model, "_as_built") else set()
     added = []
-    for own in model.component_objects(active=True, descend_into=False):
-        if own.ctype is pyo.Block and own.local_name not in HEDGING_BLOCKS:
-            within = (inner for block in own.values() if block.active for inner in added_components(block))
+    for component in model.component_objects(active=True, descend_into=False):
+        if component.ctype is pyo.Block and component.local_name not in HEDGING_BLOCKS:
+            within = (
+                inner for block in component.values() if block.active for inner in added_components(block)
+            )
             added += [inner for inner in within if id(inner) not in ours]
-        elif own.ctype not in INERT and id(own) not in ours:
-            added.append(own)
+        elif component.ctype not in INERT and id(component) not in ours:
+            added.append(component)
     return added
 
 
 def keeps_constraints(model: pyo.Block) -> bool:
-    """Whether our own variables and constraints are all still there."""
+    """Whether the built-in variables and constraints are all still there, unedited."""
     built = model._as_built
-    structure = [own for own in built.components if own.ctype in (pyo.Var, pyo.Constraint)]
+    structure = [component for component in built.components if component.ctype in (pyo.Var, pyo.Constraint)]
     rows = _rows(built.components)
     in_place = all(
-        own.parent_block() in (model, model.component("aversion"))
-        and own.parent_block() is not None
-        and own.active
-        for own in structure
+        component.parent_block() in (model, model.component("aversion"))
+        and component.parent_block() is not None
+        and component.active
+        for component in structure
     )
     return in_place and len(rows) == len(built.rows) and all(map(operator.is_, rows, built.rows))
 
@@ -129,16 +135,16 @@ def restricted_variables(model: pyo.Block) -> list:
 
 
 def keeps_objective(model: pyo.Block) -> bool:
-    """Whether `cost` is still what is minimised, whatever it holds. The hub and an extensive form hold it."""
+    """Whether `cost` is still minimised. Under the hub or an extensive form it is inactive, but counts."""
     cost = model.component("cost")
     is_held = model.component("_hedging") is not None or model.parent_block() is not None
-    is_ours = any(cost is own for own in model._as_built.components)
+    is_ours = any(cost is component for component in model._as_built.components)
     return is_ours and cost.is_minimizing() and (cost.active or is_held)
 
 
 def _keeps_term(model: pyo.Block, name: str) -> bool:
-    own = model.component(name)
-    return own is not None and own.expr is model._as_built.terms[name]
+    term = model.component(name)
+    return term is not None and term.expr is model._as_built.terms[name]
 
 
 def _keys(model: pyo.Block, name: str) -> list | None:
@@ -150,4 +156,6 @@ def _keys(model: pyo.Block, name: str) -> list | None:
 
 def _rows(components: list) -> list:
     constraints = (component for component in components if component.ctype is pyo.Constraint)
-    return [row._expr if row._active else None for own in constraints for row in own._data.values()]
+    return [
+        row._expr if row._active else None for constraint in constraints for row in constraint._data.values()
+    ]

@@ -19,20 +19,20 @@ from evac_pyomo.model.costs import OrderCosts
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.scenario import REFRESHED, refreshed_values
 
-TOLERANCE = 1e-6  # as solvers allow
-TRAVEL = 2  # the first two objectives are the traffic's
+TOLERANCE = 1e-6  # on feasibility, as is usual in MIP solvers
+TRAVEL = 2  # the first two objectives depend on the traffic
 
 
 @dataclass(frozen=True)
 class Decisions:
-    """Variables `z`, from 0, that set the columns to `base + matrix @ z`, with `least ≤ links @ z ≤ most`."""
+    """Variables `z ≥ 0`. The columns are `base + matrix @ z`, subject to `least ≤ links @ z ≤ most`."""
 
     base: Floats
     matrix: sparse.csc_array
     links: sparse.csr_array
     least: Floats
     most: Floats
-    binary: int  # how many of `z` are; those after them are continuous
+    binary: int  # the first so many of `z` are binary, and the rest continuous
 
 
 class Solution(NamedTuple):
@@ -43,7 +43,7 @@ class Solution(NamedTuple):
 
 
 class Columns:
-    """The columns' numbers, for a problem of some shape."""
+    """The numbering of the columns: for each scenario, its orders and then its objective terms."""
 
     def __init__(self, scenarios: int, units: int, options: int, terms: int) -> None:
         self.shape = scenarios, units, options
@@ -65,10 +65,12 @@ class Columns:
         return values
 
     def fixed(self, choice: Ints, costs: Sequence[OrderCosts]) -> Decisions:
-        """Nothing left to decide."""
+        """The columns under a given choice, with no variables."""
         base = self.of_table(np.arange(self.shape[2]) == choice[..., None])
-        for own, columns, orders in zip(costs, self.objective, base[self.order], strict=True):
-            base[columns] = own.undecided + [np.vdot(cost, orders) for cost in own.by_objective]
+        for order_costs, columns, orders in zip(costs, self.objective, base[self.order], strict=True):
+            base[columns] = order_costs.undecided + [
+                np.vdot(cost, orders) for cost in order_costs.by_objective
+            ]
         return self.at(base)
 
     def at(self, values: Floats) -> Decisions:
@@ -79,12 +81,15 @@ class Columns:
         )
 
     def by_node(self, tree: Tree, costs: Sequence[OrderCosts], start: Ints, free: Bools) -> Decisions:
-        """One variable for each node and `free` unit: the order is given there. Others keep to `start`."""
+        """A binary for each tree node and `free` unit: 1 if it is ordered there. Others keep to `start`."""
         scenarios, _, options = self.shape
         units, node = np.flatnonzero(free), tree.node[:, : options - 1]
         counts = node.max(axis=0) + 1
         number = (node + np.cumsum(counts) - counts)[:, None, :] * len(units) + np.arange(len(units))[:, None]
-        order, cost = self.order[:, units], np.array([own.by_objective for own in costs])[:, :, units]
+        order, cost = (
+            self.order[:, units],
+            np.array([order_costs.by_objective for order_costs in costs])[:, :, units],
+        )
         entries = [(order[..., :-1], 1.0), (order[..., -1:], -1.0)]
         entries += [
             (self.objective[:, which, None, None], cost[:, which, :, :-1] - cost[:, which, :, -1:])
@@ -113,14 +118,14 @@ class Columns:
         links = [_matrix([(np.arange(scenarios)[:, None, None], 1.0)], number, (scenarios, number.size))]
         for period, node in enumerate(tree.node.T[: options - 1]):
             first = np.unique(node, return_index=True)[1][node]
-            own = self.order[:, block, period]
-            links.append(rows[own.ravel()] - rows[own[first].ravel()])
+            block_orders = self.order[:, block, period]
+            links.append(rows[block_orders.ravel()] - rows[block_orders[first].ravel()])
         stacked = sparse.vstack(links, format="csr")
         equal_to = (np.arange(stacked.shape[0]) < scenarios).astype(float)
         return Decisions(np.zeros(self.count), matrix.tocsc(), stacked, equal_to, equal_to, number.size)
 
     def or_dearer(self, decisions: Decisions) -> Decisions:
-        """Travel may also cost any amount more, as real traffic's does than the least."""
+        """Add a slack ≥ 0 to each travel term, since real traffic may cost more than its lower bound."""
         travel = self.objective[:, :TRAVEL].ravel()
         more = _matrix([(travel, 1.0)], np.arange(len(travel)), (self.count, len(travel)))
         unlinked = sparse.csr_array((len(decisions.least), len(travel)))
@@ -141,7 +146,7 @@ class Program:
 
     @cached_property
     def _limits(self) -> Floats:
-        """[2, row] of the rows' terms."""
+        """[2, row] each row's lower and upper limit, less its constant."""
         limits = [
             (least - formula.constant, most - formula.constant) for formula, least, most in self.changes.rows
         ]
@@ -155,15 +160,17 @@ class Program:
         steering: Floats | None = None,
         only_steering: bool = False,
     ) -> Solution | None:
-        """The least of the objective plus `steering[column]`; None if nothing is feasible.
+        """Minimise the objective plus `steering[column]`, or that alone; None if infeasible.
 
         `run_solver(model)` loads a solution and returns its bound, or None if there can be no solution.
         """
-        own = len(self._own)
-        prices = self.prices * (not only_steering) + (0.0 if steering is None else np.pad(steering, (0, own)))
-        base = np.pad(decisions.base, (0, own))
-        matrix = sparse.block_diag([decisions.matrix, sparse.eye_array(own)], format="csc")
-        links = sparse.hstack([decisions.links, sparse.csr_array((len(decisions.least), own))])
+        user_count = len(self._own)
+        prices = self.prices * (not only_steering) + (
+            0.0 if steering is None else np.pad(steering, (0, user_count))
+        )
+        base = np.pad(decisions.base, (0, user_count))
+        matrix = sparse.block_diag([decisions.matrix, sparse.eye_array(user_count)], format="csc")
+        links = sparse.hstack([decisions.links, sparse.csr_array((len(decisions.least), user_count))])
         rows = sparse.vstack([self._rows @ matrix, links], format="csc")
         least, most = np.hstack([self._limits - self._rows @ base, [decisions.least, decisions.most]])
         cost, count = prices @ matrix, decisions.matrix.shape[1]
@@ -195,7 +202,8 @@ class Program:
                 return None
         for number, (level, members) in enumerate(self.changes.ordered_sets):
             weights = {
-                len(kept) - own + self._own[key] - self.columns.count: weight for key, weight in members
+                len(kept) - user_count + self._own[key] - self.columns.count: weight
+                for key, weight in members
             }
             model.add_component(
                 f"set{number}", pyo.SOSConstraint(var=model.x, index=[*weights], weights=weights, sos=level)
@@ -227,7 +235,7 @@ class Program:
         return [*dict.fromkeys(row.formula.name for row in rows if not row.formula.rest)]
 
     def _may_win(self, cost: Floats, rows: sparse.csc_array, least: Floats, most: Floats) -> Bools:
-        """[variable] False where raising it neither saves anything nor helps any row, so that 0 is best."""
+        """[variable] presolve: False where raising it neither lowers the cost nor helps a row, so it is 0."""
         if not self.changes.is_linear:
             return np.ones(len(cost), dtype=bool)
         helps = np.isfinite(most) @ (rows < 0).astype(float) + np.isfinite(least) @ (rows > 0).astype(float)
@@ -235,7 +243,9 @@ class Program:
 
     def _as_matrix(self, formulas: Sequence[Formula]) -> sparse.csr_array:
         start = np.cumsum([0, *(len(formula.terms) for formula in formulas)])
-        keys = [self._own[key] if isinstance(key, tuple) else key for own in formulas for key in own.terms]
+        keys = [
+            self._own[key] if isinstance(key, tuple) else key for formula in formulas for key in formula.terms
+        ]
         values = [value for formula in formulas for value in formula.terms.values()]
         shape = len(formulas), self.columns.count + len(self._own)
         return sparse.csr_array(

@@ -68,17 +68,16 @@ class Domain(NamedTuple):
 
 @dataclass
 class Changes:
-    """The whole objective, and all that was added to the constraints. Ranks may send it to each other."""
+    """The whole objective and all added constraints. It can be pickled, to pass between ranks."""
 
     objective: Formula = field(default_factory=Formula)
     rows: list[Row] = field(default_factory=list)
     own: dict[tuple, Domain] = field(default_factory=dict)
-    ordered_sets: list[tuple[int, list[tuple[tuple, float]]]] = field(
-        default_factory=list
-    )  # SOS: level, members
-    rule_rows: list[Row] = field(default_factory=list)  # of the rules of the trade, as far as they stand
-    lifted: set[tuple[str, str, int]] = field(default_factory=set)  # in any scenario, of those rules
-    mean_rows: dict[str, Formula] = field(default_factory=dict)  # by name, means that must not be above 0
+    # Special ordered sets: each one's level, and its members with their weights.
+    ordered_sets: list[tuple[int, list[tuple[tuple, float]]]] = field(default_factory=list)
+    rule_rows: list[Row] = field(default_factory=list)  # the rules of the trade, where none is lifted
+    lifted: set[tuple[str, str, int]] = field(default_factory=set)  # the rules' rows lifted in any scenario
+    mean_rows: dict[str, Formula] = field(default_factory=dict)  # by name, expectations that must be ≤ 0
 
     @classmethod
     def merged(cls, parts: Sequence["Changes"]) -> "Changes":
@@ -169,7 +168,7 @@ class Reader:
 
     @contextmanager
     def _prepared(self) -> Iterator[None]:
-        """While reading, each objective stands as one variable, so that no path cost enters a formula."""
+        """Replace each objective term by one variable while reading, so that formulas hold no path costs."""
         swapped = []
         for scenario, model in self.models.items():
             _refuse_what_cannot_hold(model)
@@ -199,7 +198,7 @@ class Reader:
         for node in getattr(model, "_mpisppy_node_list", ()):
             shared = (*node.nonant_vardata_list, *node.nonant_ef_suppl_vardata_list)
             for number, variable in enumerate(
-                own for own in shared if own.parent_component() is not model.ordered
+                member for member in shared if member.parent_component() is not model.ordered
             ):
                 if id(variable) in self._keys:
                     raise InputError(
@@ -215,10 +214,10 @@ class Reader:
             )
 
     def _read_additions(self, block: pyo.Block, ignored: tuple = ()) -> None:
-        if any(own.ctype is pyo.LogicalConstraint for own in detection.added_components(block)):
+        if any(added.ctype is pyo.LogicalConstraint for added in detection.added_components(block)):
             LogicalToLinear().apply_to(block)
         for component in detection.added_components(block):
-            if any(component is own for own in ignored):
+            if any(component is skipped for skipped in ignored):
                 continue
             if component.ctype is pyo.Objective:
                 raise InputError(
@@ -263,7 +262,7 @@ class Reader:
 
     def _formula(self, expression: Any) -> Formula:
         parameters = list(identify_mutable_parameters(expression))
-        if not any(id(own.parent_component()) in self._path_costs for own in parameters):
+        if not any(id(param.parent_component()) in self._path_costs for param in parameters):
             linear = generate_standard_repn(expression, quadratic=False)
             if linear.is_linear():
                 terms: dict[Key, float] = defaultdict(float)
@@ -279,21 +278,23 @@ class Reader:
 
         stand_ins: dict[Key, pyo.Var] = defaultdict(stand_in)
         new = {
-            id(own): sum(stand_ins[key] for key in self._columns(own))
-            for own in identify_variables(expression)
+            id(leaf): sum(stand_ins[key] for key in self._columns(leaf))
+            for leaf in identify_variables(expression)
         }
-        positions = {id(own): own.parent_component() for own in parameters}
-        for parameter in {id(own): own for own in positions.values()}.values():
+        positions = {id(param): param.parent_component() for param in parameters}
+        for parameter in {id(component): component for component in positions.values()}.values():
             name, scenario = self._path_costs.get(id(parameter), ("", 0))
-            for position, own in enumerate(parameter.values()):
-                if id(own) in positions:
-                    new[id(own)] = stand_ins[PathCost(name, scenario, position)] if name else pyo.value(own)
+            for position, entry in enumerate(parameter.values()):
+                if id(entry) in positions:
+                    new[id(entry)] = (
+                        stand_ins[PathCost(name, scenario, position)] if name else pyo.value(entry)
+                    )
         return Formula(
             rest=[(replace_expressions(expression, new), [(v, key) for key, v in stand_ins.items()])]
         )
 
     def _member(self, variable: pyo.Var, weight: float) -> tuple[tuple, float]:
-        """A special ordered set holds variables, so one of ours is tied to a new one."""
+        """A special ordered set needs variables, not columns, so add a variable equal to this member."""
         copy = stand_in()
         key = self._adopt(copy, (self._scenario, len(self.own_variables)), _domain(variable))
         self.changes.rows.append(
@@ -314,9 +315,9 @@ class Reader:
 
 
 def bind_in_the_mean(model: pyo.Block) -> None:
-    """Take the constraints on costs out of a scenario's model, for `Reader` to average over the scenarios.
+    """Mark the added constraints on costs to hold in expectation, not in each scenario.
 
-    One that holds a variable of the user's stays, for it may well define that variable.
+    One with a user's variable still binds in each scenario, since it may define that variable.
     """
     terms = {id(model.component(f"_{name}")) for name in model.undecided}
     orders, model._mean_rows = (model.order, model.ordered), []

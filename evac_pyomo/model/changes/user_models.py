@@ -1,4 +1,4 @@
-"""The Pyomo models that a user has had a hand in: reading them before a solve, and filling them after it."""
+"""The Pyomo models that a user may have changed: read before a solve, and given its solution after."""
 
 import math
 import pickle
@@ -28,9 +28,9 @@ class UserModels:
         self._own_variables: list[tuple[pyo.Var, tuple]] = []
 
     def changes(self, workers: Workers) -> Changes | None:
-        """Those of all ranks; None if they amount to nothing. One that cannot be obeyed is refused."""
+        """The changes on all ranks; None if there are in effect none. Unsupported ones are refused."""
         if self.problem.aversion and all(workers.on_each_rank(self._are_as_built)):
-            return None  # induction has its own way with CVaR, and a far quicker one
+            return None  # backward induction handles CVaR itself, far faster than a MIP
         changes = self.read() if self.whole is not None else Changes.merged(workers.on_each_rank(self.read))
         means = [Row(formula, -math.inf, 0) for formula in changes.mean_rows.values()]
         changes = replace(changes, rows=changes.rows + means, mean_rows={})
@@ -38,7 +38,7 @@ class UserModels:
         return None if is_unchanged else changes
 
     def hold(self, score: Score) -> None:
-        """Leave the models holding a policy, the path costs of its traffic and the user's own values."""
+        """Load the policy, its path costs and the values of the user's variables into the models."""
         for scenario, model in self.models.items():
             write_schedule(model, score.choice[scenario])
             load_costs(model, score.costs[scenario])
@@ -57,11 +57,15 @@ class UserModels:
             _refuse_another_tree(self.problem, scenario, model)
         if (whole := self.whole) is not None:
             ours = [whole.component(name) for name in ("EF_Obj", "_C_EF_", "_C_EF_suppl")]
-            added = (own for own in added_components(whole) if not is_rule(own.parent_block(), own))
-            if any(all(own is not known for known in ours) for own in added):
+            added = (
+                component
+                for component in added_components(whole)
+                if not is_rule(component.parent_block(), component)
+            )
+            if any(all(component is not known for known in ours) for component in added):
                 return False
             if (
-                not all(own is None or own.active for own in ours)
+                not all(component is None or component.active for component in ours)
                 or whole.EF_Obj.expr is not getattr(whole, "_objective", [whole.EF_Obj.expr])[0]
             ):
                 return False
@@ -79,13 +83,13 @@ class UserModels:
 
 
 def has_our_objective(problem: Problem, changes: Changes) -> bool:
-    """Whether it is F, however it was written."""
+    """Whether the objective equals the built-in expected cost F, term by term."""
     objective, probability = changes.objective, problem.instance.scenarios.probability
     columns = Columns.of(problem).objective
     ours: dict[Key, float] = dict(
         zip(columns.ravel().tolist(), (probability[:, None] * problem.weights).ravel(), strict=True)
     )
-    # An extensive form gives an impossible scenario a trace of probability.
+    # An extensive form gives a scenario of probability 0 a tiny weight, hence the absolute tolerance.
     alike = (
         math.isclose(
             objective.terms.get(key, 0),
@@ -99,7 +103,9 @@ def has_our_objective(problem: Problem, changes: Changes) -> bool:
 
 
 def are_alike(these: Changes | None, those: Changes | None) -> bool:
-    first, second = (own and (replace(own, lifted=set()), sorted(own.lifted)) for own in (these, those))
+    first, second = (
+        changes and (replace(changes, lifted=set()), sorted(changes.lifted)) for changes in (these, those)
+    )
     return pickle.dumps(first) == pickle.dumps(second)
 
 
