@@ -19,7 +19,7 @@ class StoppingRules:
         """The name of the first rule that holds."""
         if history and history[-1].distance < self.distance:
             return "distance"
-        # The first iteration's path costs are those of other schedules, so its agreement proves nothing.
+        # The first iteration used the path costs of other schedules, so its agreement proves nothing.
         if len(history) > 1 and history[-1].violations < self.violations:
             return "violations"
         return "max_iterations" if len(history) >= self.max_iterations else None

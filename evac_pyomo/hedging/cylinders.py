@@ -1,4 +1,4 @@
-"""Our hub and our solve, within what mpi-sppy's own command line sets up."""
+"""Running our hub and our solve inside mpi-sppy's command line."""
 
 from collections.abc import Callable
 from typing import Any
@@ -19,9 +19,9 @@ def attach_to_cylinders(
     clock: Clock,
     solve: Callable[[Hub], tuple[float, float]],
 ) -> None:
-    """Give every cylinder the uneven tree. Where mpi-sppy would run its hub, `solve` is called with ours.
+    """Give every cylinder our tree. Where mpi-sppy would run its hub, `solve` is called with ours.
 
-    It returns the final bound and objective.
+    `solve` returns the final bound and objective.
     """
     from mpisppy.utils.cfg_vanilla import extension_adder  # it makes log files in the working folder
 
@@ -37,7 +37,7 @@ def attach_to_cylinders(
 
     class Communicator(communicator):
         def InnerBoundUpdate(self, value: float, spoke: Any = None, *others: Any) -> float:
-            """A spoke's incumbent rests on frozen costs, and is no value of F."""
+            """Ignore a spoke's incumbent: it is valued at frozen path costs, so it is no upper bound."""
             return self.BestInnerBound if spoke else super().InnerBoundUpdate(value)
 
         def OuterBoundUpdate(self, value: float, spoke: Any = None, *others: Any) -> float:

@@ -26,7 +26,7 @@ from evac_pyomo.model.solvers import (
     on_the_clock,
 )
 
-SUBPROBLEM_GAP = 0.02  # of the saving, in a large changed subproblem: its answer is only a vote
+SUBPROBLEM_GAP = 0.02  # the MIP gap in a large changed subproblem, whose answer only guides the consensus
 
 
 @SolverFactory.register(ENUMERATION, doc="Exact for an unchanged evac_pyomo scenario model; else calls HiGHS")
@@ -91,19 +91,21 @@ def _hedges_only_orders(model: pyo.Block) -> bool:
 def _by_enumeration(model: pyo.Block) -> tuple[Ints | None, float]:
     problem, (cost, constant) = model._problem.value, _hedging_terms(model)
     weights = problem.weights
-    hours, risk = (values_of(own).reshape(cost.shape) for own in (model.travel_time_of, model.travel_risk_of))
+    hours, risk = (
+        values_of(parameter).reshape(cost.shape) for parameter in (model.travel_time_of, model.travel_risk_of)
+    )
     cost = cost + np.tensordot(weights, [hours, risk, *model._costs.by_objective[2:]], axes=1)
     cost[~problem.in_time[model._scenario]] = np.inf
     if rules := problem.rules:
         schedule = best_schedules(cost[None], rules)[0]
     else:
-        schedule = cost.shape[1] - 1 - cost[:, ::-1].argmin(axis=1)  # of equals, the latest
+        schedule = cost.shape[1] - 1 - cost[:, ::-1].argmin(axis=1)  # ties go to the latest option
     least = cost[np.arange(len(cost)), schedule].sum()
     return schedule, float(least + constant + weights @ values_of(model.undecided))
 
 
 def _among_options_that_can_win(model: pyo.Block, solver: Solver, clock: Clock) -> tuple[Ints | None, float]:
-    """A changed subproblem of our hub, of which HiGHS need see only a small part."""
+    """Solve a changed subproblem as a reduced MIP, without the options that cannot be optimal."""
     reader, (steering, constant) = Reader({0: model}), _hedging_terms(model)
     columns, costs = Columns(1, len(model.ZONES), len(model.OPTIONS), len(model.undecided)), [model._costs]
     free = np.ones(len(steering), dtype=bool)
@@ -122,7 +124,7 @@ def _among_options_that_can_win(model: pyo.Block, solver: Solver, clock: Clock) 
 
 
 def _hedging_terms(model: pyo.Block) -> tuple[Floats, float]:
-    """[zone, option] what our hub adds to each option's cost, and a constant."""
+    """[zone, option] the externality, multiplier and proximal terms of each option, and their constant."""
     cost, constant = np.zeros((len(model.ZONES), len(model.OPTIONS))), 0.0
     if model.component("_hedging") is None:
         return cost, constant
@@ -140,7 +142,7 @@ def _hedging_terms(model: pyo.Block) -> tuple[Floats, float]:
             penalty, mean = listed(hedging.rho), listed(hedging.xbars)
             slope = slope + penalty * (0.5 - mean)
             constant += float(penalty @ mean**2) / 2
-        slope = slope.round(10)  # the order of MPI's sums must not break a tie
+        slope = slope.round(10)  # so that ties do not depend on the order of MPI's sums
         by_period = slope.reshape(len(model.PERIODS), len(cost)).T
         cost[:, :-1] += np.cumsum(by_period[:, ::-1], axis=1)[:, ::-1]  # an order sets x from then on
     return cost, float(constant)

@@ -24,12 +24,12 @@ class Hedging:
     scorer: Scorer
     procedure: Procedure
     rules: StoppingRules
-    penalty: float | None  # one for all zones, in place of the procedure's
-    units: Ints  # those that are hedged. A model may hold just these, or all
+    penalty: float | None  # one rho for all zones, in place of the procedure's
+    units: Ints  # the units being hedged. A model holds either just these, or all
     progress: Callable[[str], None]
     choice: Ints
-    bound: float  # on F
-    trusts_spokes: bool  # their bounds rest on the least path costs, and these bound F
+    bound: float  # a lower bound on the objective F
+    trusts_spokes: bool  # whether the spokes' bounds, at the least path costs, are valid for F
     history: list[Iteration] = field(default_factory=list)
     out_of_time: bool = False
 
@@ -41,7 +41,7 @@ class Hedging:
 class TrafficExtension(Extension):
     def __init__(self, opt: Any) -> None:
         super().__init__(opt)
-        self._penalties: dict[int, list] = {}  # by scenario, the parameter of each `ordered`
+        self._penalties: dict[int, list] = {}  # by scenario, the rho of each `ordered` variable
         self._last_penalties: Floats | None = None
 
     @property
@@ -95,7 +95,7 @@ class TrafficExtension(Extension):
                 store(model._hedging.externality_of, externality[scenario, units])
 
     def _set_penalties(self) -> None:
-        """A rho that a module's setter or another extension has changed is theirs from then on."""
+        """Update rho, except where a user's rho setter or another extension has changed it."""
         hedging, penalties = self._hedging, self._hedging.procedure.penalties()
         penalties = np.full(len(penalties), hedging.penalty) if hedging.penalty else penalties
         last, self._last_penalties = self._last_penalties, penalties
@@ -113,12 +113,12 @@ class TrafficExtension(Extension):
     def _read_choice(self) -> Ints:
         hedging, schedules = self._hedging, {}
         for scenario, model, units in self._models():
-            schedules[scenario] = own = hedging.scorer.problem.no_orders()[scenario]
-            own[hedging.units] = read_schedule(model)[np.isin(units, hedging.units)]
+            schedules[scenario] = schedule = hedging.scorer.problem.no_orders()[scenario]
+            schedule[hedging.units] = read_schedule(model)[np.isin(units, hedging.units)]
         return np.array(hedging.scorer.workers.gather(schedules))
 
     def _models(self) -> Iterator[tuple[int, Any, Ints]]:
-        """This rank's, each with the units that it holds."""
+        """This rank's scenario numbers and models, each with the units that it holds."""
         hedged, everyone = self._hedging.units, np.arange(self._hedging.choice.shape[1])
         for name, model in self.opt.local_scenarios.items():
             yield scenario_number(name), model, everyone if len(model.ZONES) == len(everyone) else hedged

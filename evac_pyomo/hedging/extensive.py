@@ -15,7 +15,7 @@ def extensive_form(problem: Problem, models: Sequence[pyo.ConcreteModel]) -> pyo
     whole = join_scenarios(
         {scenario_name(number): model for number, model in enumerate(models)}, "evacuation"
     )
-    # By name, so that terms added to a scenario's `cost` later on still count.
+    # Refer to `total_cost`, so that terms added to a scenario's `cost` later still count.
     whole.EF_Obj.expr = sum(model._mpisppy_probability * model.total_cost for model in models)
     whole._objective = [whole.EF_Obj.expr]  # as built
     whole._problem, whole._link_count = Shared(problem), len(whole._C_EF_)

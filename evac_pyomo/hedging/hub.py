@@ -1,4 +1,4 @@
-"""mpi-sppy's progressive hedging, made to take our models and our tree."""
+"""mpi-sppy's progressive hedging, adapted to our models and our tree."""
 
 import math
 from collections.abc import Callable
@@ -25,13 +25,13 @@ HUB_OPTIONS = {
 
 
 class Cylinder:
-    """What any of mpi-sppy's algorithms needs, to take our models. Its options hold the `clock`."""
+    """A mixin that lets any mpi-sppy algorithm take our models. Its options hold the `clock`."""
 
     options: dict[str, Any]
     local_scenarios: dict[str, pyo.ConcreteModel]
 
     def _create_scenarios(self, keywords: Any) -> None:
-        """mpi-sppy adds its terms to the active objective, so that must not be the `cost` that users see."""
+        """Give mpi-sppy a separate objective to add its terms to, so that the user's `cost` stays intact."""
         super()._create_scenarios(keywords)  # type: ignore[misc]
         for model in self.local_scenarios.values():
             if (
@@ -43,10 +43,11 @@ class Cylinder:
                 )
             refuse_reindexing(model)
             model.cost.deactivate()
-            model._hedging = own = pyo.Block()
-            own.externality_of = pyo.Param(model.ZONES, model.OPTIONS, mutable=True, initialize=0.0)
-            own.externality = over_orders(model, own.externality_of.values())  # for the delay put on others
-            own.objective = pyo.Objective(expr=model.total_cost + own.externality)
+            model._hedging = block = pyo.Block()
+            block.externality_of = pyo.Param(model.ZONES, model.OPTIONS, mutable=True, initialize=0.0)
+            # The cost of the delay put on others.
+            block.externality = over_orders(model, block.externality_of.values())
+            block.objective = pyo.Objective(expr=model.total_cost + block.externality)
             shared = (variable for node in model._mpisppy_node_list for variable in node.nonant_vardata_list)
             if not all(
                 v._domain is pyo.Binary or v.is_binary() for v in shared
@@ -62,8 +63,10 @@ class Cylinder:
         """The proximal term is linear, and suits any solver."""
 
     def _create_communicators(self: Any) -> None:
-        """One for each distinct set of ranks, not for each node: MPICH has only 2,048."""
-        rank_of = {scenario: rank for rank, own in enumerate(self._rank_slices) for scenario in own}
+        """One communicator for each distinct set of ranks, not for each node: MPICH allows only 2,048."""
+        rank_of = {
+            scenario: rank for rank, scenarios in enumerate(self._rank_slices) for scenario in scenarios
+        }
         self.shared_comms = {}
         for name, node in self.nonleaves.items():
             span = first, last = rank_of[node.scenfirst], rank_of[node.scenlast]
@@ -76,7 +79,7 @@ class Cylinder:
 
 
 class Hub(Cylinder, PH):
-    """The one hub, of `solve` and of mpi-sppy's command line."""
+    """The progressive hedging hub, used both by `solve` and by mpi-sppy's command line."""
 
     hedging: Hedging  # what our extension and converger work on
 
@@ -89,8 +92,8 @@ class Hub(Cylinder, PH):
             for model in self.local_scenarios.values():
                 model._hedging.deactivate()
                 model.cost.activate()
-                for own in model._mpisppy_model.component_objects(pyo.Constraint):
-                    own.deactivate()
+                for constraint in model._mpisppy_model.component_objects(pyo.Constraint):
+                    constraint.deactivate()
 
     def solve_one(self, options: Any, name: str, model: pyo.ConcreteModel, **keywords: Any) -> float:
         """A scenario keeps its last orders if time is up, or if newer path costs leave none feasible."""
@@ -116,16 +119,16 @@ class Hub(Cylinder, PH):
         return seconds
 
     def _can_update_best_bound(self) -> bool:
-        """The first iteration's costs are those of one traffic run, so its trivial bound is none on F."""
+        """Never: the trivial bound uses one traffic run's path costs, so it is no lower bound on F."""
         return False
 
     def _check_staleness(self, model: pyo.ConcreteModel) -> None:
-        """Every hedged variable was given a value at the start, and checking is slow."""
+        """Skipped: every hedged variable was given a value at the start, and the check is slow."""
 
     def attach_PH_to_objective(self, *arguments: Any, **keywords: Any) -> None:
         # Enumeration reads the multipliers themselves, so it has no use for the expressions.
         models = self.local_scenarios.values()
-        only_orders = all(len(own._mpisppy_data.nonant_indices) == len(own.ordered) for own in models)
+        only_orders = all(len(model._mpisppy_data.nonant_indices) == len(model.ordered) for model in models)
         if not (self.options["solver_name"] == ENUMERATION and only_orders):
             super().attach_PH_to_objective(*arguments, **keywords)
 

@@ -17,7 +17,7 @@ PUBLISHED_PENALTY = 0.5  # r. Yi (2016), section 5.2
 PENALTY_SHARE, LEAST_PENALTY = 0.5, 1e-6
 RHO_STEP, LEAST_RHO_SCALE = 3.0, 1 / 27
 WINDOW = 2
-PATIENCE = 4  # iterations with no candidate worth a run. Binary subproblems may cycle, and never agree
+PATIENCE = 4  # stop after so many iterations with no new candidate, since binary subproblems may cycle
 
 
 class Procedure(Protocol):
@@ -27,7 +27,7 @@ class Procedure(Protocol):
         """The next subproblems' costs, and a [scenario, unit, option] externality that only they see."""
 
     def penalties(self) -> Floats:
-        """[unit]"""
+        """[unit] rho, the weight of the proximal term."""
 
     @property
     def incumbent(self) -> float | None:
@@ -62,21 +62,22 @@ class Dissertation:
 
 
 class Incumbent(Protocol):
-    """The best policy so far, and each [scenario, unit, option]'s costs on its roads."""
+    """The best policy so far, and the [scenario, unit, option] costs at its path costs."""
 
     best: Score
 
     def externality(self, knows_aversion: bool) -> Floats:
-        """For the delay that an option's cars put on others."""
+        """The weighted cost of the delay that each option's cars impose on others."""
 
     def marginal(self) -> Floats:
-        """Its whole cost, with the externality."""
+        """Each option's private cost plus its externality."""
 
 
 class Marginal:
-    """Marginal costs from the traffic of the best policy so far, which each consensus may improve.
+    """Hedging on marginal costs, taken from the traffic of the best policy so far.
 
-    `repair` makes the scenarios' schedules into a candidate and scores it, if it is worth a run.
+    `repair` turns the scenarios' schedules into a nonanticipative candidate, and returns whether that was
+    worth scoring.
     """
 
     starts_from_no_orders = False
@@ -89,9 +90,9 @@ class Marginal:
         knows_aversion: bool = False,
         least_gain: float = 0.0,
     ) -> None:
-        """It tails off once WINDOW iterations add less than `least_gain`, as a share of the saving."""
+        """It stops once WINDOW iterations gain less than `least_gain`, as a share of the saving so far."""
         self._least_gain, self._start = least_gain, incumbent.best.value
-        self._knows_aversion = knows_aversion  # the scenarios' models do
+        self._knows_aversion = knows_aversion  # whether the scenario models hold the CVaR term
         self._problem, self._incumbent, self._repair = problem, incumbent, repair
         self._idle = 0  # iterations since the last candidate
         self._rho_scale = np.ones(len(problem.unit_ids))
@@ -100,7 +101,7 @@ class Marginal:
         return self._incumbent.best.costs, self._incumbent.externality(self._knows_aversion)
 
     def penalties(self) -> Floats:
-        """A share of what knowing the storm would save each unit, so that small and large agree as fast."""
+        """Rho in proportion to each unit's saving under perfect information, so that all converge alike."""
         table = self._incumbent.marginal()
         saving = self._problem.probability @ (table[..., -1] - table.min(axis=2))
         return np.maximum(PENALTY_SHARE * self._rho_scale * saving, LEAST_PENALTY)
@@ -110,7 +111,7 @@ class Marginal:
         return value if math.isfinite(value := self._incumbent.best.value) else None
 
     def record(self, choice: Ints) -> None:
-        # A penalty that has brought agreement is eased, or it would hold the unit there at any new costs.
+        # Lower rho where the scenarios agree, or it would pin the unit there whatever the new costs.
         disagrees = anticipates(self._problem, choice + 1).any(axis=(0, 2))
         self._rho_scale = np.clip(
             self._rho_scale * np.where(disagrees, RHO_STEP, 1 / RHO_STEP), LEAST_RHO_SCALE, 1
@@ -118,7 +119,7 @@ class Marginal:
         self._idle = 0 if self._repair(choice) else self._idle + 1
 
     def stopped_by(self, rules: StoppingRules, history: Sequence[Iteration]) -> str | None:
-        """Agreement ends nothing by itself, for each new candidate brings new costs."""
+        """Consensus alone does not stop it, since each new incumbent changes the costs."""
         if len(history) >= rules.max_iterations:
             return "max_iterations"
         earlier, latest = (
