@@ -1,4 +1,4 @@
-"""What a policy is compared with: the best found with less knowledge than the tree gives, and with more."""
+"""The baselines for a policy: the two-stage plan, the practitioners' rule and perfect information."""
 
 from evac_pyomo.instance.tree import Tree
 from evac_pyomo.model.scoring import Score
@@ -31,7 +31,7 @@ def two_stage(space: Workspace, no_orders: Score, policy: Score) -> Score:
 
 
 def two_stage_may_win(space: Workspace, policy: Score) -> bool:
-    """By the policy's frozen costs."""
+    """Whether, at the policy's frozen costs, a two-stage plan comes within CLOSE of it or beats it."""
     problem = space.problem
     bundled = Induction(problem, Tree.bundled(*problem.tree.node.shape))
     table = bundled.marginal(policy.costs)
@@ -43,13 +43,13 @@ def two_stage_may_win(space: Workspace, policy: Score) -> bool:
 
 
 def _best_on(space: Workspace, tree: Tree, starts: list[Score]) -> Score:
-    """In the unchanged model, so the starts lose any terms that the user added."""
+    """The best policy found on `tree`. Baselines ignore the user's changes, so the starts are revalued."""
     scorer, induction = space.scorer, Induction(space.problem, tree)
     first, *others = (induction.judge(scorer.combine(start.choice, start.runs)) for start in starts)
     search = Search(scorer, induction, first)
     for start in others:
         search.keep_if_better(start)
-    search.descend(affordable_steps(scorer) - FEWEST_STEPS // 2)  # fewer, for a baseline is not acted on
+    search.descend(affordable_steps(scorer) - FEWEST_STEPS // 2)  # fewer steps, since nobody acts on it
     if search.best.value > induction.bound(scorer) * (1 + 1e-9):
         polish(search)
     return search.best

@@ -1,6 +1,7 @@
-"""A lower bound on the objective: induction on costs that no traffic can beat.
+"""A lower bound on the objective: backward induction at lower bounds on the path costs.
 
-What ties units or scenarios together is priced by multipliers. Any of them give a bound, so the best is kept.
+Seat limits are relaxed by Lagrange multipliers, and CVaR by scenario weights. Any values of these give a
+valid bound, so the highest is kept.
 """
 
 import numpy as np
@@ -14,23 +15,25 @@ from evac_pyomo.model.rules import Rules
 from evac_pyomo.model.scoring import Scorer
 
 TAIL_ROUNDS = 12
-CAUTION, MOMENTUM = 0.93, 0.6  # assumed. Steps in the prices shrink after each that fails
+STEP_DECAY, MOMENTUM = 0.93, 0.6  # assumed. The step decays whenever the bound fails to rise
 FEWEST_SEAT_ROUNDS, MOST_SEAT_ROUNDS = 3, 100
 SEAT_BUDGET = 30_000_000  # scenarios × zones × options × periods, over all rounds
 
 
 def weighted(problem: Problem, costs: Costs) -> Floats:
-    """[scenario, unit, option]"""
-    return np.array([np.tensordot(problem.weights, own.by_objective, axes=1) for own in costs])
+    """[scenario, unit, option] the weighted sum of the objectives."""
+    return np.array(
+        [np.tensordot(problem.weights, order_costs.by_objective, axes=1) for order_costs in costs]
+    )
 
 
 def lower_bound(scorer: Scorer, tree: Tree, rules: Rules) -> float:
-    """With seats for all who would gain by one."""
+    """The bound with unlimited seats."""
     return _least(scorer.problem, tree, rules, scorer.bounding_costs, 0.0)[0]
 
 
 def bound_with_fleets(scorer: Scorer, tree: Tree, best: Ints, objective: float) -> float:
-    """Each seat has a price in place of its limit. Prices start at their values under the `best` choice."""
+    """Subgradient ascent on the seats' Lagrange multipliers, from their shadow prices under `best`."""
     problem, fleets = scorer.problem, scorer.problem.fleets
     assert fleets
     seats, runs = (
@@ -38,27 +41,30 @@ def bound_with_fleets(scorer: Scorer, tree: Tree, best: Ints, objective: float) 
         scorer.score(best, essential=True).runs,
     )
     orders, each = problem.orders(best), scorer.workers.each
-    paths = {own: scorer.scenarios[own].least_paths(True) for own in scorer.workers.mine}
-    prices = np.maximum(
-        each(lambda own: scorer.scenarios[own].riders(runs[own].paths, orders[own], None)[1]), 0
+    paths = {scenario: scorer.scenarios[scenario].least_paths(True) for scenario in scorer.workers.mine}
+    seat_prices = each(
+        lambda scenario: scorer.scenarios[scenario].riders(runs[scenario].paths, orders[scenario], None)[1]
     )
+    prices = np.maximum(seat_prices, 0)
     cells = problem.home_risk.size * (problem.order_periods + 1)
-    highest, boldness, heading = -np.inf, 1.0, 0 * prices
+    highest, step_scale, direction = -np.inf, 1.0, 0 * prices
     for _ in range(int(np.clip(SEAT_BUDGET // cells, FEWEST_SEAT_ROUNDS, MOST_SEAT_ROUNDS))):
         scorer.check_clock()
-        costs = each(lambda own: scorer.scenarios[own].price(paths[own], None, prices[own]))  # noqa: B023
+        costs = each(
+            lambda scenario: scorer.scenarios[scenario].price(paths[scenario], None, prices[scenario])  # noqa: B023
+        )
         standing = _seats_taken(scorer, paths, prices, None)
         bound, choice = _least(
             problem, tree, problem.rules, costs, (prices * (standing - seats)).sum(axis=(1, 2))
         )
-        boldness, highest = boldness * (1 if bound > highest else CAUTION), max(highest, bound)
-        # Polyak's step, along the seats that the cheapest orders would overdraw.
+        step_scale, highest = step_scale * (1 if bound > highest else STEP_DECAY), max(highest, bound)
+        # Polyak's step with momentum. The subgradient is the seats demanded less the seats available.
         over = (_seats_taken(scorer, paths, prices, choice) - seats) * fleets.may_be_short[:, None]
-        heading = np.where((prices > 0) | (over > 0), over + MOMENTUM * heading, 0)
-        if not heading.any():
+        direction = np.where((prices > 0) | (over > 0), over + MOMENTUM * direction, 0)
+        if not direction.any():
             break
-        length = problem.probability @ (heading**2).sum(axis=(1, 2))
-        prices = np.maximum(prices + boldness * max(objective - bound, 0) / length * heading, 0)
+        length = problem.probability @ (direction**2).sum(axis=(1, 2))
+        prices = np.maximum(prices + step_scale * max(objective - bound, 0) / length * direction, 0)
     return highest
 
 
@@ -67,10 +73,10 @@ def _seats_taken(scorer: Scorer, paths: dict, prices: Floats, choice: Ints | Non
     problem, fleets = scorer.problem, scorer.problem.fleets
     assert fleets
 
-    def of_scenario(own: int) -> Floats:
-        order_period = problem.standing if choice is None else problem.orders(choice[own])
-        price = scorer.scenarios[own].price_of_a_rider(paths[own]) + prices[own][fleets.fleet]
-        riding = fleets.at_best(order_period, problem.fleets_run(own), price)
+    def of_scenario(scenario: int) -> Floats:
+        order_period = problem.standing if choice is None else problem.orders(choice[scenario])
+        price = scorer.scenarios[scenario].price_of_a_rider(paths[scenario]) + prices[scenario][fleets.fleet]
+        riding = fleets.at_best(order_period, problem.fleets_run(scenario), price)
         riding *= ((problem.unit_of_zone < 0) | (choice is not None))[:, None]
         return (fleets.fleet == np.arange(2)[:, None]) @ riding
 
@@ -80,15 +86,17 @@ def _seats_taken(scorer: Scorer, paths: dict, prices: Floats, choice: Ints | Non
 def _least(
     problem: Problem, tree: Tree, rules: Rules, costs: Costs, constant: Floats | float
 ) -> tuple[float, Ints]:
-    """CVaR is the highest of some weighted means, so each of those is a bound on it."""
+    """The bound and its choice. CVaR is a maximum of weighted means, which Frank-Wolfe steps approach."""
     probability, aversion = problem.instance.scenarios.probability, problem.aversion
-    table = weighted(problem, costs) + np.array([own.displaced + 0 * own.imposed for own in costs])
-    fixed = np.array([own.undecided for own in costs]) @ problem.weights + constant
+    table = weighted(problem, costs) + np.array(
+        [order_costs.displaced + 0 * order_costs.imposed for order_costs in costs]
+    )
+    fixed = np.array([order_costs.undecided for order_costs in costs]) @ problem.weights + constant
     tail, found = aversion.tail(fixed + table[..., -1].sum(axis=1), probability), []
     for round_ in range(TAIL_ROUNDS if aversion.weight else 1):
-        stress = probability * (aversion.mean_weight + tail)
-        choice, least = best_orders(tree, stress, table, rules)
-        found.append((float(least.sum() + stress @ fixed), choice))
+        scenario_weights = probability * (aversion.mean_weight + tail)
+        choice, least = best_orders(tree, scenario_weights, table, rules)
+        found.append((float(least.sum() + scenario_weights @ fixed), choice))
         spent = fixed + np.take_along_axis(table, choice[..., None], axis=2).sum(axis=(1, 2))
         tail += (aversion.tail(spent, probability) - tail) * 2 / (round_ + 2)
-    return max(found, key=lambda own: own[0])
+    return max(found, key=lambda bound_and_choice: bound_and_choice[0])

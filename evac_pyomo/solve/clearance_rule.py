@@ -14,9 +14,9 @@ THRESHOLDS = (0.005, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.7)  # of
 
 
 def clearance_rule(scorer: Scorer, no_orders: Score) -> tuple[Score, float]:
-    """The rule at the threshold that suits it best, and that threshold.
+    """The rule at its best threshold, and that threshold.
 
-    Clearance times rest first on the roads of no orders, and then on the rule's own.
+    Trip times come first from the traffic with no orders, and then from the rule's own traffic.
     """
     problem = scorer.problem
     threat, arrival = outlook(problem)
@@ -30,7 +30,7 @@ def clearance_rule(scorer: Scorer, no_orders: Score) -> tuple[Score, float]:
             level: follow_rule(problem, threat >= level, arrival - (answering + trip)[:, None])
             for level in THRESHOLDS
         }
-        # A rule that orders nobody out of a storm's way is no rule, however well it would score.
+        # Prefer thresholds that order someone out: otherwise this baseline would repeat "no orders".
         acting = [level for level, choice in choices.items() if (choice < problem.order_periods).any()]
         table = Induction(problem, problem.tree).marginal(roads.costs) * problem.probability[:, None, None]
         level = min(acting or THRESHOLDS, key=lambda level: at(table, choices[level]).sum())
@@ -51,16 +51,20 @@ def follow_rule(problem: Problem, threatened: np.ndarray, deadline: Floats) -> I
 
 
 def outlook(problem: Problem) -> tuple[Floats, Floats]:
-    """[scenario, unit, order period] by what each node knows: the home risk ahead, and the hour of gales.
+    """[scenario, unit, order period] given the node: the expected home risk ahead, and the hour of gales.
 
-    Where danger comes with no gale, as with a flood, its own onset counts.
+    Where danger comes with no gale, as with a flood, its onset counts instead.
     """
     instance, members = problem.instance, problem.members
     people, horizon = instance.zones.people, instance.settings.horizon
     ahead = np.maximum.accumulate(problem.home_risk[..., ::-1], axis=2)[..., ::-1] * people[:, None]
-    risk = np.array([members @ own for own in ahead]) / np.maximum(members @ people, 1e-12)[:, None]
+    risk = (
+        np.array([members @ zone_risk for zone_risk in ahead]) / np.maximum(members @ people, 1e-12)[:, None]
+    )
     stormy = (instance.scenarios.wind_ms >= GALE_MS) | (problem.home_risk > 0)
-    begun = np.logical_or.accumulate(np.array([members @ own.astype(float) for own in stormy]) > 0, axis=2)
+    begun = np.logical_or.accumulate(
+        np.array([members @ is_stormy.astype(float) for is_stormy in stormy]) > 0, axis=2
+    )
 
     threat, arrival = np.empty((2, *risk.shape[:2], problem.order_periods))
     for column in range(problem.order_periods):

@@ -15,7 +15,7 @@ from evac_pyomo.solve.workspace import Workspace
 
 
 def score_policy(space: Workspace, order_period: Ints, source: str) -> Result:
-    """`source` names the policy in complaints."""
+    """`source` names the policy in error messages."""
     problem = space.problem
     faults = [
         *_anticipations(problem, order_period, source),
@@ -32,7 +32,7 @@ def score_policy(space: Workspace, order_period: Ints, source: str) -> Result:
 def with_standing(
     instance: Instance, order_period: Ints, issued: Issued | None, source: str
 ) -> tuple[Ints, Issued]:
-    """The policy with the issued orders in it, and the issued orders with the policy's earliest in them."""
+    """Merge the issued orders into the policy, and the policy's orders before the horizon into the issued."""
     zones = len(instance.zones.ids)
     issued = issued or Issued(np.full(zones, NO_ORDER), np.full(zones, np.nan))
     stands = issued.order_period != NO_ORDER
@@ -61,8 +61,8 @@ def _anticipations(problem: Problem, order_period: Ints, source: str) -> list[Fa
         second = int(differs[:, zone, column].argmax())
         pair = int((node == node[second]).argmax()), second
         told = " but ".join(
-            f"{_in_words(order_period[own, zone])} in scenario {instance.scenarios.ids[own]!r}"
-            for own in pair
+            f"{_in_words(order_period[scenario, zone])} in scenario {instance.scenarios.ids[scenario]!r}"
+            for scenario in pair
         )
         problem_text = (
             f"the policy anticipates: zone {instance.zones.ids[zone]!r} has {told}, "

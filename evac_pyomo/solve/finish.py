@@ -1,4 +1,4 @@
-"""The one ending of every solve and evaluation: all that a policy's own traffic shows."""
+"""The last step of every solve and evaluation: run the policy's traffic, and assemble the `Result`."""
 
 import math
 import warnings
@@ -26,13 +26,13 @@ from evac_pyomo.traffic.free_flow import FreeFlow
 from evac_pyomo.traffic.hurry import hurrying
 from evac_pyomo.traffic.protocol import Evaluator, PathCosts
 
-ROUNDING = 1e-10  # a bound and an objective are summed in different orders, so a bound gives up this share
+ROUNDING = 1e-10  # the bound is lowered by this share, since it is summed in another order than the objective
 SOLVER_TOLERANCE = 1e-6
 
 
 @dataclass(eq=False)
 class SoFar:
-    """What a solve has found. It may be stopped at any point, and is finished from this."""
+    """The state of a solve. If it is stopped at any point, the result is made from this."""
 
     search: Search  # holds the best policy
     bound: float
@@ -56,7 +56,7 @@ class SoFar:
 
 
 def finish(space: Workspace, options: Options, so_far: SoFar, user_models: UserModels | None) -> Result:
-    """The best policy has been run through its own traffic, on which the user's changes were valued."""
+    """The result for the best policy, which has already been scored on its own traffic."""
     best = accept(so_far, user_models)
     space.progress("Inspecting the traffic of the final policy")
     baselines = {name: outcome_of(space, score) for name, score in so_far.baselines.items()}
@@ -65,7 +65,7 @@ def finish(space: Workspace, options: Options, so_far: SoFar, user_models: UserM
 
 
 def accept(so_far: SoFar, user_models: UserModels | None) -> Score:
-    """The best policy, which the user's models are left holding. Raises if none was feasible."""
+    """The best policy, also loaded into the user's models. Raises if none was feasible."""
     best = so_far.search.best
     if best.value == math.inf and not so_far.has_searched:
         raise InputError(
@@ -104,11 +104,11 @@ def record_of(space: Workspace, options: Options, so_far: SoFar, unchanged_objec
 
 
 def _checked(bound: float, objective: float, tolerance: float, evaluator: Evaluator) -> float:
-    """A bound that the policy disproves is withdrawn. If the fault is ours, by a NaN that fails any test."""
+    """Withdraw a bound above the objective: -inf with a user's evaluator, else NaN, since it is a bug."""
     if bound <= objective + tolerance * abs(objective):
         return min(bound, objective)
     if type(evaluator) not in (DynamicEquilibrium, FreeFlow):
-        return -math.inf  # its runs beat its own `least_costs`
+        return -math.inf  # its runs cost less than its `least_costs`
     text = f"The lower bound {bound:.9g} is above the objective {objective:.9g}. That is a bug in evac_pyomo."
     warnings.warn(text, RuntimeWarning, stacklevel=2)
     return math.nan
@@ -129,11 +129,13 @@ def inspect(
     problem, trial = space.problem, _trial_periods(space)
     found, roads = zip(
         *space.workers.each(
-            lambda own: _details(space, own, order_period[own], trial, runs[own] if runs else None)
+            lambda scenario: _details(
+                space, scenario, order_period[scenario], trial, runs[scenario] if runs else None
+            )
         ),
         strict=True,
     )
-    stacked = {name: np.array([own[name] for own in found]) for name in found[0]}
+    stacked = {name: np.array([details[name] for details in found]) for name in found[0]}
     departures = stacked["departures"]
     return Result(
         problem.instance,
@@ -157,40 +159,44 @@ def inspect(
 
 
 def _trial_periods(space: Workspace) -> Ints:
-    at_home = np.array(space.workers.each(lambda own: space.scorer.scenarios[own].options()[2][:, :-1]))
+    at_home = np.array(
+        space.workers.each(lambda scenario: space.scorer.scenarios[scenario].options()[2][:, :-1])
+    )
     expected = np.tensordot(space.problem.probability, at_home, axes=1)
-    return expected.shape[1] - expected[:, ::-1].argmin(axis=1)  # of equals, the latest
+    return expected.shape[1] - expected[:, ::-1].argmin(axis=1)  # ties go to the latest period
 
 
 def _details(
     space: Workspace, scenario: int, order_period: Ints, trial: Ints, run: Run | None
 ) -> tuple[dict[str, np.ndarray], RoadDetails | None]:
-    own = space.scorer.scenarios[scenario]
-    leaving = own.departures(order_period)
+    costs = space.scorer.scenarios[scenario]
+    leaving = costs.departures(order_period)
     paths, roads = (run.paths, run.roads) if run else (None, None)
-    if paths is None or (roads is None and own.shows_roads):
+    if paths is None or (roads is None and costs.shows_roads):
         with hurrying(lambda: space.clock.is_overdue):
-            again, use = own.inspect(leaving)
+            again, use = costs.inspect(leaving)
         paths = paths or again
         if use and again.gap == paths.gap:  # else one of the two runs was hurried
-            roads = road_details(own, order_period, leaving, use)
-    with_order = own.departures(np.where(order_period == NO_ORDER, trial, order_period))
-    without = own.departures(np.where(order_period < 1, order_period, NO_ORDER))
+            roads = road_details(costs, order_period, leaving, use)
+    with_order = costs.departures(np.where(order_period == NO_ORDER, trial, order_period))
+    without = costs.departures(np.where(order_period < 1, order_period, NO_ORDER))
     found = {
-        "objectives": own.by_zone(leaving, paths).sum(axis=0),
+        "objectives": costs.by_zone(leaving, paths).sum(axis=0),
         "gap": np.array(paths.gap, dtype=float),
         "departures": leaving.sum(axis=2),
-        "with": own.by_zone(with_order, paths),
-        "without": own.by_zone(without, paths),
+        "with": costs.by_zone(with_order, paths),
+        "without": costs.by_zone(without, paths),
     }
-    return found | _stranded(own, order_period, leaving, paths), roads
+    return found | _stranded(costs, order_period, leaving, paths), roads
 
 
-def _stranded(own: ScenarioCosts, order_period: Ints, leaving: Floats, paths: PathCosts) -> dict[str, Floats]:
-    problem, found = own.problem, {}
+def _stranded(
+    costs: ScenarioCosts, order_period: Ints, leaving: Floats, paths: PathCosts
+) -> dict[str, Floats]:
+    problem, found = costs.problem, {}
     instance, traffic = problem.instance, problem.instance.settings.traffic
     if instance.road_changes or traffic.closing_wind_ms or traffic.closing_depth_m:
-        found["cut_off"] = (would_drive(problem, own.scenario, order_period) - leaving[..., :CARRIED]).sum(
+        found["cut_off"] = (would_drive(problem, costs.scenario, order_period) - leaving[..., :CARRIED]).sum(
             axis=(1, 2)
         )
     if fleets := problem.fleets:
@@ -199,8 +205,8 @@ def _stranded(own: ScenarioCosts, order_period: Ints, leaving: Floats, paths: Pa
     if fleets and instance.settings.buses.fleet is not None:
         more = leaving.copy()
         more[..., CARRIED], _ = fleets.with_more_buses(instance, MORE_BUSES).dispatch(
-            order_period, problem.fleets_run(own.scenario)
+            order_period, problem.fleets_run(costs.scenario)
         )
-        change = (own.by_zone(more, paths) - own.by_zone(leaving, paths)).sum(axis=0)
+        change = (costs.by_zone(more, paths) - costs.by_zone(leaving, paths)).sum(axis=0)
         found["with_more_buses"] = np.append(change, (more - leaving).sum())
     return found

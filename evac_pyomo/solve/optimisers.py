@@ -44,15 +44,18 @@ class Induction:
         self.in_time = problem.in_time
 
     def externality(self, costs: Costs, knows_aversion: bool = False) -> Floats:
-        """[scenario, unit, option] for the delay and the lack of seats that it puts on others.
+        """[scenario, unit, option] the cost of the delay and the lack of seats that it imposes on others.
 
-        The worst scenarios' costs count for more, unless the model that it steers knows that. It is not in F.
+        It guides the search, and is no part of F. Under CVaR it also holds the tail scenarios' extra weight
+        on private costs, unless the model being solved has the CVaR term itself.
         """
         problem, tail = self.problem, self._tail(costs)[:, None, None]
         per_hour = np.maximum(self.weights[:, 0, None, None], 0) + tail * problem.weights[0]
-        externality = per_hour * np.array([own.imposed for own in costs])
+        externality = per_hour * np.array([run_costs.imposed for run_costs in costs])
         if np.ndim(costs[0].displaced):
-            externality += (problem.aversion.mean_weight + tail) * np.array([own.displaced for own in costs])
+            externality += (problem.aversion.mean_weight + tail) * np.array(
+                [run_costs.displaced for run_costs in costs]
+            )
         if tail.any() and not (knows_aversion or self.changes):
             externality += tail * weighted(problem, costs)
         return externality
@@ -61,18 +64,23 @@ class Induction:
         if not self.problem.aversion.weight:
             return np.zeros(len(costs))
         unordered = (
-            own.undecided + np.array([cost[:, -1].sum() for cost in own.by_objective]) for own in costs
+            run_costs.undecided + np.array([cost[:, -1].sum() for cost in run_costs.by_objective])
+            for run_costs in costs
         )
-        spent = [none if own.spent is None else own.spent for own, none in zip(costs, unordered, strict=True)]
+        spent = [
+            none if run_costs.spent is None else run_costs.spent
+            for run_costs, none in zip(costs, unordered, strict=True)
+        ]
         return self.problem.aversion.tail(np.array(spent) @ self.problem.weights, self.problem.probability)
 
     def marginal(self, costs: Costs) -> Floats:
         return self.private(costs) + self.externality(costs)
 
     def private(self, costs: Costs) -> Floats:
-        """[scenario, unit, option] its own part in the objective."""
+        """[scenario, unit, option] the option's direct contribution to the objective."""
         weighted = [
-            np.tensordot(w, own.by_objective, axes=1) for w, own in zip(self.weights, costs, strict=True)
+            np.tensordot(w, run_costs.by_objective, axes=1)
+            for w, run_costs in zip(self.weights, costs, strict=True)
         ]
         return np.array(weighted) + self.fees
 
@@ -85,7 +93,7 @@ class Induction:
     def nearest(
         self, distance: Floats, costs: Costs, start: Ints | None = None, free: Bools | None = None
     ) -> Ints | None:
-        """Likewise, for the least expected `distance[scenario, unit, option]`."""
+        """As `best`, but minimising the expected `distance[scenario, unit, option]`."""
         allowed = self.in_time
         if self.rules.chains and free is not None and start is not None:
             allowed = np.where(free[:, None], allowed, np.arange(distance.shape[2]) == start[..., None])
@@ -114,28 +122,28 @@ class Induction:
         if not aversion.weight:
             choice[:, block] = best_for(cost)
             return choice
-        # At a given threshold the objective is a mean again. The best threshold is some scenario's cost.
+        # For a fixed CVaR threshold the objective is an expectation, and the best one is a scenario's cost.
         least = aversion.threshold(cost.min(axis=1), probability)
         most = (score.value - aversion.mean_weight * probability @ cost.min(axis=1)) / aversion.weight
         thresholds = np.unique(np.append(cost[(cost >= least) & (cost <= most)], least))
         finite = np.minimum(cost, 1e100)
         choice[:, block] = min(
-            (best_for(aversion.charged_above(finite, own)) for own in thresholds), key=value
+            (best_for(aversion.charged_above(finite, threshold)) for threshold in thresholds), key=value
         )
         return choice
 
     def judge(self, score: Score) -> Score:
-        """With the value that the objective gives it; infinite if it breaks a constraint."""
+        """The score with its value under this model's objective; infinite if it breaks a constraint."""
         is_allowed = self.rules.are_kept(score.choice).all() and at(self.in_time, score.choice).all()
         return score if is_allowed else replace(score, value=math.inf)
 
     def bound(self, scorer: Scorer) -> float:
-        """No policy has a lower objective."""
+        """A lower bound on the objective of any policy."""
         return lower_bound(scorer, self.tree, self.rules)
 
 
 class ChangedModel(Induction):
-    """Induction, wherever its answer obeys the user's changes, and else a MIP on the first rank."""
+    """Backward induction where its answer satisfies the user's changes, and else a MIP on the first rank."""
 
     changes: Changes
 
@@ -166,7 +174,7 @@ class ChangedModel(Induction):
     def by_solver(
         self, externality: Floats, costs: Costs, start: Ints | None = None, free: Bools | None = None
     ) -> Ints | None:
-        """As `best`, with no short cut."""
+        """As `best`, but always by the MIP."""
         return self._choose(costs, start, free, externality, only_steering=False)
 
     def nearest(
@@ -196,11 +204,11 @@ class ChangedModel(Induction):
         )
 
     def bound(self, scorer: Scorer) -> float:
-        """Real traffic may cost any amount above the least, which keeps this valid whatever was added."""
+        """A MIP at the least path costs, with slack on the travel terms so that any added row stays valid."""
         bound = super().bound(scorer) if has_our_objective(self.problem, self.changes) else -math.inf
         formulas = (self.changes.objective, *(row.formula for row in self.changes.rows))
         if self.problem.fleets or any(
-            isinstance(key, PathCost) for own in formulas for _, keys in own.rest for _, key in keys
+            isinstance(key, PathCost) for formula in formulas for _, keys in formula.rest for _, key in keys
         ):
             return bound
         costs, none = scorer.least_costs, self.problem.no_orders()
@@ -215,7 +223,7 @@ class ChangedModel(Induction):
                 "in every scenario. Relax or remove one of them."
             )
         # A solver of nonlinear models may have found only a local optimum.
-        return max(bound, solution.bound) if not any(own.rest for own in formulas) else bound
+        return max(bound, solution.bound) if not any(formula.rest for formula in formulas) else bound
 
     def broken_by(self, score: Score, own_values: dict[tuple, float]) -> list[str]:
         """The names of the added constraints that a policy breaks, with the user's variables as given."""

@@ -1,4 +1,4 @@
-"""The last, local search on the true objective, as far as a budget of traffic runs reaches."""
+"""A final local search on the true objective, within a budget of traffic runs."""
 
 from itertools import combinations, product
 from math import comb
@@ -10,17 +10,15 @@ from evac_pyomo.solve.search import Search
 
 BUDGET = 1_000_000_000  # of `Scorer.effort`
 MOST_SWEEPS = 4
-RESTARTS, WITHDRAWN, FEWEST_TO_RESTART = (
-    3,
-    0.5,
-    4,
-)  # how often; the share of ordered units; their least number
-FEWEST_NUDGES = 3  # runs a scenario; fewer would find next to nothing
+RESTARTS = 3
+WITHDRAWN = 0.5  # the share of the ordered units that a restart withdraws
+FEWEST_TO_RESTART = 4  # ordered units
+FEWEST_NUDGES = 3  # runs for each scenario; fewer would find next to nothing
 NUDGE_SHARE = 0.1  # of the budget, where it does not cover a whole sweep
 
 
 def restart(search: Search, steps: int) -> None:
-    """Withdraw some units' orders and descend again, since those ordered first take a bridge's best hours."""
+    """Escape a local optimum, where early orders hold a bridge's best hours: withdraw some, and descend."""
     random, scorer, none = np.random.default_rng(0), search.scorer, search.scorer.problem.order_periods
     for _ in range(RESTARTS):
         ordered = np.flatnonzero((search.best.choice < none).any(axis=0))
@@ -42,7 +40,7 @@ def is_exhaustive(search: Search) -> bool:
 
 
 def polish(search: Search) -> None:
-    """Give a few units at a time their best joint response. If that can be all of them, it is the optimum."""
+    """Block coordinate descent over a few units at a time. If a block holds all, the result is optimal."""
     problem, runs = search.scorer.problem, BUDGET // search.scorer.effort
     scenarios, units = search.best.choice.shape
     size = _block_size(units, problem.order_periods + 1, runs // scenarios)
@@ -75,7 +73,7 @@ def _nudge(search: Search, runs: int) -> None:
 
 
 def _respond(search: Search, block: list[int], tried: Bools | None = None) -> None:
-    """`tried` is [scenario, joint option]; by default all are."""
+    """Offer the block's best joint response. `tried` is [scenario, joint option]; by default all are."""
     choice, options = search.best.choice, search.scorer.problem.order_periods + 1
     joint = np.array(list(product(range(options), repeat=len(block))))
     tried = np.ones((len(choice), len(joint)), dtype=bool) if tried is None else tried
@@ -88,7 +86,7 @@ def _respond(search: Search, block: list[int], tried: Bools | None = None) -> No
 
 
 def _block_size(units: int, options: int, runs: int) -> int:
-    """The most units that can change together, if all such schedules are to be tried in so many runs."""
+    """The largest block for which all schedules that change at most so many units fit in `runs`."""
     schedules = 1
     for size in range(1, units + 1):
         schedules += comb(units, size) * (options - 1) ** size

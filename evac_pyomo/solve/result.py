@@ -31,7 +31,7 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class ZoneDetails:
-    """Why each zone has the orders it has. Both alternatives are priced on the policy's own roads."""
+    """Each zone's costs with and without an order, both at the policy's path costs."""
 
     standing: Ints  # [zone] orders issued before this plan
     gone: Floats  # [zone] people who left before the horizon
@@ -42,12 +42,9 @@ class ZoneDetails:
     # The rest are None where the model has no closures, or no fleets.
     cut_off: Floats | None = None  # [scenario, zone] people who would have driven, but found no road open
     carried: Floats | None = None  # [scenario, zone] people who left by bus or ambulance
-    left_behind: Floats | None = (
-        None  # [scenario, zone] who were ordered out and would have gone, but got no seat
-    )
-    with_more_buses: Floats | None = (
-        None  # [scenario, objective + 1] the change that MORE_BUSES make; last, to riders
-    )
+    left_behind: Floats | None = None  # [scenario, zone] people ordered out and willing, who got no seat
+    # [scenario, objective + 1] the change from MORE_BUSES more buses; the last entry is in riders.
+    with_more_buses: Floats | None = None
     delay: Floats | None = None  # [zone] as in `Issued`; None if all the standing orders began a period
 
     @property
@@ -109,14 +106,14 @@ class Result:
 
     @property
     def gap(self) -> float | None:
-        """The most that any policy could save, as a share of the objective."""
+        """(objective − lower bound) / objective."""
         if self.record is None:
             return None
         return (self.objective - self.record.lower_bound) / (abs(self.objective) or 1.0)
 
     @property
     def gap_of_saving(self) -> float | None:
-        """The same, as a share of the most that orders could save. Most of F is beyond any order's reach."""
+        """(objective − bound) / (no orders − bound). It says more than `gap`: no order affects most of F."""
         if self.record is None:
             return None
         unordered = (
@@ -203,9 +200,9 @@ class Result:
         """By scenario and zone, where there are any: those cut off by closures, and those who got no seat."""
         details, scenarios, zones = self.zone_details, self.instance.scenarios, self.instance.zones
         people = {
-            name: own.ravel().round(3)
+            name: counts.ravel().round(3)
             for name in ("cut_off", "left_behind")
-            if (own := getattr(details, name)) is not None
+            if (counts := getattr(details, name)) is not None
         }
         table = pd.DataFrame(
             people, pd.MultiIndex.from_product([scenarios.ids, zones.ids], names=["scenario_id", "zone_id"])

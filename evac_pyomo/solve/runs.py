@@ -109,24 +109,25 @@ def solve_policy(
 
 
 def through_our_hub(space: Workspace, options: Options, customise: Customise | None) -> WayIn:
-    """A user is shown every unit. Otherwise the models hold only those that are hedged."""
+    """With `customise` the models hold every unit. Otherwise they hold only those that are hedged."""
     problem, nodes, costs, models = space.problem, space.nodes, space.scorer.least_costs, {}
     if customise:
         space.progress("Building the scenario models")
         models = {
-            own: model_on_tree(problem, nodes, own, costs[own], customise) for own in space.workers.mine
+            scenario: model_on_tree(problem, nodes, scenario, costs[scenario], customise)
+            for scenario in space.workers.mine
         }
 
     def hedge(hedging: Hedging) -> None:
-        def create(own: int) -> pyo.ConcreteModel:
+        def create(scenario: int) -> pyo.ConcreteModel:
             return (
-                models[own]
+                models[scenario]
                 if models
                 else model_on_tree(
                     fewer,
                     nodes,
-                    own,
-                    costs[own].of_units(hedging.units),
+                    scenario,
+                    costs[scenario].of_units(hedging.units),
                     None,
                     options.method == "dissertation",
                 )

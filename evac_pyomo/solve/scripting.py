@@ -57,7 +57,9 @@ def extensive_form(
     problem = make_problem(as_instance(instance), issued, behaviour)
     roads, nodes = make_evaluator(problem.instance, evaluator), TreeNodes(problem)
     scenarios = range(len(problem.probability))
-    models = [model_on_tree(problem, nodes, own, _costs(problem, roads, own)) for own in scenarios]
+    models = [
+        model_on_tree(problem, nodes, scenario, _costs(problem, roads, scenario)) for scenario in scenarios
+    ]
     whole = extensive.extensive_form(problem, models)
     whole._evaluator = Shared(roads)
     return whole
@@ -66,15 +68,15 @@ def extensive_form(
 def policy_of(model: pyo.ConcreteModel) -> pd.DataFrame:
     """The orders that a solved scenario model or extensive form holds, as in `Result.policy`."""
     models = list(model.scenarios.values()) if hasattr(model, "scenarios") else [model]
-    for own in models:
-        refuse_reindexing(own)
-    if any(np.isnan(values_of(own.ordered)).any() for own in models):
+    for submodel in models:
+        refuse_reindexing(submodel)
+    if any(np.isnan(values_of(submodel.ordered)).any() for submodel in models):
         raise InputError("The model holds no solution. Solve it first, and check that it was feasible.")
     problem = model._problem.value
-    order_period = problem.orders(np.array([read_schedule(own) for own in models]))
-    return policy_table([own.scenario_id for own in models], problem.instance, order_period)
+    order_period = problem.orders(np.array([read_schedule(submodel) for submodel in models]))
+    return policy_table([submodel.scenario_id for submodel in models], problem.instance, order_period)
 
 
 def _costs(problem: Problem, evaluator: Evaluator, scenario: int) -> OrderCosts:
-    own = ScenarioCosts(problem, evaluator, scenario)
-    return own.price(own.paths(own.departures(problem.standing)), problem.standing)
+    costs = ScenarioCosts(problem, evaluator, scenario)
+    return costs.price(costs.paths(costs.departures(problem.standing)), problem.standing)

@@ -57,9 +57,9 @@ class Workspace:
     @contextmanager
     def running(self) -> Iterator[None]:
         interval = sys.getswitchinterval()
-        # The traffic threads need the interpreter often and briefly, while Pyomo holds it for long.
+        # Switch threads often: traffic threads need the GIL briefly, while Pyomo holds it for long.
         sys.setswitchinterval(1e-4)
-        # Collecting would walk Pyomo's millions of objects again and again, and find nothing.
+        # Collect garbage rarely: each pass walks Pyomo's millions of objects, and frees nothing.
         threshold = gc.get_threshold()
         gc.set_threshold(200_000, 50, 50)
         try:
@@ -87,6 +87,6 @@ def model_on_tree(
             raise InputError(
                 "`customise` returned something. It must change the model it is given, in place."
             )
-        if problem.further_terms:  # a plan's, whose scenarios are themselves means over storms
+        if problem.further_terms:  # in a plan, scenarios are themselves means over storms
             bind_in_the_mean(model)
     return model
