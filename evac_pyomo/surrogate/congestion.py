@@ -1,4 +1,4 @@
-"""Real traffic on a few storms, and the simple queues that are fitted to it to price all the others."""
+"""Equilibrium traffic on a few storms, and the point queues fitted to it that price all the others."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -18,16 +18,16 @@ from evac_pyomo.surrogate.sample import Sample
 from evac_pyomo.traffic.protocol import Evaluator, PathCosts
 from evac_pyomo.workers import is_thread_safe
 
-DISTRICTS = (1, 3, 9, 27, 81)  # at each level
-SHARES_PER_HOUR = 0.001 * 1.6 ** np.arange(9)  # the capacities tried, over a district's people
-KEPT_RUNS = 12  # the first so many, and twice as many of the latest
-TRACE = 0.002  # of a zone's people: what a period in which nobody leaves weighs in the fit
-USUAL_RISK_SHARES, USUAL_WEIGHT = np.array([1.0, 0.7]), 1e-3  # where the runs meet too little risk to say
+DISTRICTS = (1, 3, 9, 27, 81)  # the most districts at each level of the hierarchy
+SHARES_PER_HOUR = 0.001 * 1.6 ** np.arange(9)  # candidate capacities, as shares of a district's people
+KEPT_RUNS = 12  # the fit uses the first so many runs, and twice as many of the latest
+TRACE = 0.002  # added to the share who leave, so that a period with no leavers has some weight in the fit
+USUAL_RISK_SHARES, USUAL_WEIGHT = np.array([1.0, 0.7]), 1e-3  # a ridge prior, for runs with little risk
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """One storm's real traffic. Arrays are [period, zone], over both kinds of destination."""
+    """One storm's equilibrium traffic. Arrays are [period, zone], over both kinds of destination."""
 
     leaving: Floats
     hours: Floats
@@ -48,22 +48,25 @@ class TrafficRuns:
     _fitted: dict[int, Queues] = field(default_factory=dict)  # by the number of runs
 
     def run(self, sample: Sample, storms: Sequence[int], order_period: Ints) -> list[Run]:
-        """Under [storm of these, zone] orders. A storm that comes twice with the same orders is run once."""
+        """Run each storm under its row of [storm, zone] orders. Duplicates are run once."""
         problem = sample.problem_of(distinct := sorted(set(storms)))
         costs_in = cache(lambda storm: ScenarioCosts(problem, self.evaluator, distinct.index(storm)))
         asked = [(storm, orders.tobytes()) for storm, orders in zip(storms, order_period, strict=True)]
         jobs = dict(zip(asked, order_period, strict=True))
 
         def run(job: tuple[int, bytes]) -> Run:
-            own, weather = costs_in(job[0]), sample.weather
-            leaving = own.departures(jobs[job])
-            paths, driving = own.paths(leaving), leaving[..., :CARRIED] + 1e-12 * (np.arange(CARRIED) == EXIT)
+            costs, weather = costs_in(job[0]), sample.weather
+            leaving = costs.departures(jobs[job])
+            paths, driving = (
+                costs.paths(leaving),
+                leaving[..., :CARRIED] + 1e-12 * (np.arange(CARRIED) == EXIT),
+            )
             hours, risk = (
                 np.average(cost[..., :CARRIED], 2, driving).T
-                for cost in (_to_the_exits(own, paths), paths.risk)
+                for cost in (_to_the_exits(costs, paths), paths.risk)
             )
             storm = weather.on_the_way[job[0]].copy(), weather.is_open[job[0]].copy()
-            totals = own.by_zone(leaving, paths).sum(axis=0), leaving.sum(axis=(0, 2))
+            totals = costs.by_zone(leaving, paths).sum(axis=0), leaving.sum(axis=(0, 2))
             return Run(driving.sum(axis=2).T, hours, risk, *storm, *totals)
 
         is_ours = type(problem.behaviour) is SequentialLogit or is_thread_safe(problem.behaviour)
@@ -114,9 +117,9 @@ class TrafficRuns:
 
     def _free_hours(self, sample: Sample) -> Floats:
         if self._empty is None:
-            own = ScenarioCosts(sample.problem_of([0]), self.evaluator, 0)
-            own.evaluator = self.evaluator  # with every road open
-            self._empty = _to_the_exits(own, own.paths(np.zeros((*own.problem.home_risk.shape[1:], 2))))
+            costs = ScenarioCosts(sample.problem_of([0]), self.evaluator, 0)
+            costs.evaluator = self.evaluator  # with every road open
+            self._empty = _to_the_exits(costs, costs.paths(np.zeros((*costs.problem.home_risk.shape[1:], 2))))
         sheltering, hours = (
             sample.problem.instance.settings.behaviour.usual_shelter_share,
             self._empty.mean(axis=1),
@@ -125,17 +128,19 @@ class TrafficRuns:
 
 
 def _to_the_exits(costs: ScenarioCosts, paths: PathCosts) -> Floats:
-    """[zone, period, kind] hours, without the drive beyond, which the weather holds."""
+    """[zone, period, kind] hours, less the drive beyond the exits, which is in `Weather.onward_hours`."""
     return paths.hours[..., :CARRIED] - costs.background.onward_hours[:, None] * (np.arange(CARRIED) == EXIT)
 
 
 def _districts(lon: Floats, lat: Floats, delays: Floats) -> Ints:
-    """[level, zone] nested, and numbered through all levels. Zones that wait alike share a bottleneck."""
+    """[level, zone] nested districts, by Ward clustering on place and delay, numbered across all levels."""
     if len(lon) == 1:
         return np.zeros((1, 1), np.int64)
     place = np.column_stack([lon * np.cos(np.radians(lat.mean())), lat]) * KM_PER_DEGREE
     waits = np.sqrt(delays[delays.any(axis=1)].T)
-    tree = ward(np.hstack([own / (np.sqrt(own.var(axis=0).sum()) or 1) for own in (place, 2 * waits)]))
+    tree = ward(
+        np.hstack([features / (np.sqrt(features.var(axis=0).sum()) or 1) for features in (place, 2 * waits)])
+    )
     levels = np.array(
         [fcluster(tree, count, "maxclust") for count in DISTRICTS if count < 3 * len(lon)], dtype=np.int64
     )
@@ -143,7 +148,7 @@ def _districts(lon: Floats, lat: Floats, delays: Floats) -> Ints:
 
 
 def _fitted(tried: Queues, runs: list[Run], sample: Sample, delays: Floats) -> Queues:
-    """Each zone's delays by least squares, with no weight below zero; and likewise its risks."""
+    """Fit each zone's delays to the backlogs, and its risks likewise, by nonnegative least squares."""
     backlogs, rises = [], []
     for run in runs:
         scratch = Scratch.of(len(run.leaving), len(tried.free_hours), tried)
@@ -161,18 +166,25 @@ def _fitted(tried: Queues, runs: list[Run], sample: Sample, delays: Floats) -> Q
     weight *= np.vstack([run.is_open for run in runs])
 
     terms, shares = [], []
-    for zone, own in enumerate(weight.T):
+    for zone, zone_weight in enumerate(weight.T):
         queues = (
             tried.district[:, zone, None] * len(SHARES_PER_HOUR) + np.arange(len(SHARES_PER_HOUR))
         ).ravel()
-        hours = _least_squares(backlog[:, queues] * own[:, None], delays[:, zone] * own, 0 * queues, 1e-6)
+        hours = _least_squares(
+            backlog[:, queues] * zone_weight[:, None], delays[:, zone] * zone_weight, 0 * queues, 1e-6
+        )
         terms += [
-            (zone, queue, each / tried.capacity[queue])
-            for queue, each in zip(queues, hours, strict=True)
-            if each
+            (zone, queue, coefficient / tried.capacity[queue])
+            for queue, coefficient in zip(queues, hours, strict=True)
+            if coefficient
         ]
         shares.append(
-            _least_squares((ahead[..., zone] * own).T, risk[:, zone] * own, USUAL_RISK_SHARES, USUAL_WEIGHT)
+            _least_squares(
+                (ahead[..., zone] * zone_weight).T,
+                risk[:, zone] * zone_weight,
+                USUAL_RISK_SHARES,
+                USUAL_WEIGHT,
+            )
         )
     zones, queues, hours_per_person = np.array(terms).reshape(-1, 3).T
     used, queue = np.unique(queues.astype(np.int64), return_inverse=True)
@@ -189,7 +201,7 @@ def _fitted(tried: Queues, runs: list[Run], sample: Sample, delays: Floats) -> Q
 
 
 def _least_squares(columns: Floats, target: Floats, usual: Floats, ridge: float) -> Floats:
-    """Not negative, and drawn towards `usual`. The normal equations make it small."""
+    """argmin over x ≥ 0 of |columns x − target|² + ridge |x − usual|², by the normal equations."""
     columns = columns.astype(float)
     gram = columns.T @ columns
     ridge += 1e-9 * np.trace(gram)

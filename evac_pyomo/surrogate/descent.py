@@ -1,6 +1,7 @@
-"""The best orders for each storm, were it known from the start: damped steps on the fitted queues.
+"""The best orders for each storm under perfect information, by trust-region steps on the fitted queues.
 
-Prices say which units would gain by a change, but not that all can at once: they may share a bridge.
+Marginal costs predict each unit's gain from moving alone. Units may share a bridge, so only some move at
+once.
 """
 
 from collections.abc import Sequence
@@ -14,16 +15,13 @@ from evac_pyomo.solve.search import HELD_BACK
 from evac_pyomo.surrogate.kernels import Queues
 from evac_pyomo.surrogate.sample import Sample
 
-WORTH_A_STEP = 0.005  # of the saving so far
-FIRST_SHARE = 0.2  # of the units that would gain, in the first step
-LEAST_SHARE, MOST_SHARE = 0.25, 3.0  # of one step's units, in the next
-KEPT_PROMISE = 0.15  # a step of several units that keeps less of its promise is too long
+LEAST_GAIN = 0.005  # stop when the predicted gain is below this share of the saving so far
+FIRST_SHARE = 0.2  # the first step moves this share of the units that would gain
+LEAST_SHARE, MOST_SHARE = 0.25, 3.0  # limits on the factor by which a step resizes the trust region
+ACCEPTANCE_RATIO = 0.15  # the least ratio of actual to predicted gain, for a step of several units
 LEAST_CREDIT = 0.5  # the least factor on predicted gain after a rejected step
-FEWEST_STEPS, MOST_STEPS, BUDGET = (
-    12,
-    60,
-    4_000_000,
-)  # steps are what the budget buys, in zones × 1,000 storms
+FEWEST_STEPS, MOST_STEPS = 12, 60
+BUDGET = 4_000_000  # divided by 200 × zones, it gives the number of steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,33 +47,33 @@ class Surrogate:
 
 
 def taken(table: Floats, choice: Ints) -> Floats:
-    """[storm, unit] the entries that a choice takes."""
+    """[storm, unit] the entries of a [storm, option, unit] table that a choice takes."""
     return np.take_along_axis(table, choice[:, None].astype(np.intp), axis=1)[:, 0]
 
 
 def affordable_steps(sample: Sample) -> int:
-    """The same for any number of storms, so that time grows with them and no faster."""
+    """The step limit. It does not depend on the number of storms, so that time is linear in them."""
     problem = sample.problem
     most = min(FEWEST_STEPS + len(problem.unit_ids), MOST_STEPS) if problem.rules.chains else MOST_STEPS
     return int(np.clip(BUDGET // (200 * len(sample.people.unit)), FEWEST_STEPS, most))
 
 
 def perfect_information(surrogate: Surrogate, starts: Sequence[Ints]) -> Ints:
-    """[storm, unit]. Each storm starts from the orders that suit it best."""
+    """[storm, unit] the best orders found for each storm, from the best of `starts` for it."""
     starts = [surrogate.sample.problem.rules.obeyed(start) for start in starts]
     best = np.argmin([surrogate.value(start) for start in starts], axis=0)
     choice = np.array(starts)[best, np.arange(len(best))]
     table = surrogate.table(choice)
-    # At long range most storms miss, and no order could do better in them.
-    hopeful = np.flatnonzero((table.min(axis=1) < taken(table, choice)).any(axis=1))
+    # At long range most storms miss, so search only those in which some unit could gain.
+    improvable = np.flatnonzero((table.min(axis=1) < taken(table, choice)).any(axis=1))
     del table
-    if len(hopeful):
-        choice[hopeful] = _descend(surrogate.only(hopeful), choice[hopeful])
+    if len(improvable):
+        choice[improvable] = _descend(surrogate.only(improvable), choice[improvable])
     return choice
 
 
 def _descend(surrogate: Surrogate, choice: Ints) -> Ints:
-    """Those with most to gain for each person move first, and fewer of them after each step that fails."""
+    """Move the units with most predicted gain per person, as many as the trust region holds."""
 
     def moved(movers: Bools | bool) -> Ints:
         return rules.delayed(np.where(movers, target, choice).astype(np.int16))
@@ -96,24 +94,26 @@ def _descend(surrogate: Surrogate, choice: Ints) -> Ints:
             table = surrogate.table(choice)
             target = best_schedules(table.swapaxes(1, 2), rules) if rules else table.argmin(axis=1)
             gain = np.maximum(gain_of(moved(True)), 0)
-        hoped = gain * credit
-        if hoped.sum() <= WORTH_A_STEP * abs(unordered - value).sum():
+        expected_gain = gain * credit
+        if expected_gain.sum() <= LEAST_GAIN * abs(unordered - value).sum():
             break
-        trust_region = np.where(np.isinf(trust_region), FIRST_SHARE * (hoped > 0).sum(axis=1), trust_region)
-        foremost = _foremost(hoped / people, trust_region)
-        trial = moved(foremost)
+        trust_region = np.where(
+            np.isinf(trust_region), FIRST_SHARE * (expected_gain > 0).sum(axis=1), trust_region
+        )
+        selected = _top_units(expected_gain / people, trust_region)
+        trial = moved(selected)
         if rules.chains:
-            is_held = gain_of(trial).sum(axis=1) < HELD_BACK * (gain * foremost).sum(axis=1)
-            trial = moved(np.where(is_held[:, None], rules.with_their_chains(foremost), foremost))
+            is_held = gain_of(trial).sum(axis=1) < HELD_BACK * (gain * selected).sum(axis=1)
+            trial = moved(np.where(is_held[:, None], rules.with_their_chains(selected), selected))
         change = surrogate.value(trial) - value
-        promised = np.maximum(gain_of(trial).sum(axis=1), 1e-30)
-        is_better = change < -KEPT_PROMISE * promised * (foremost.sum(axis=1) > 1)
-        # A parabola that starts down by the promise, and ends at the change, is least at this share of it.
-        share = np.clip(promised / (2 * np.maximum(promised + change, 1e-30)), LEAST_SHARE, MOST_SHARE)
-        trust_region = foremost.sum(axis=1) * share
-        # Some units always seem to gain, for they flee the queue that they make themselves.
+        predicted = np.maximum(gain_of(trial).sum(axis=1), 1e-30)
+        is_better = change < -ACCEPTANCE_RATIO * predicted * (selected.sum(axis=1) > 1)
+        # The minimiser of the parabola with slope −predicted at 0 and the value `change` at 1.
+        share = np.clip(predicted / (2 * np.maximum(predicted + change, 1e-30)), LEAST_SHARE, MOST_SHARE)
+        trust_region = selected.sum(axis=1) * share
+        # Discount units whose predicted gain fails: they move away from a queue that they cause themselves.
         credit = np.where(
-            foremost, credit * np.clip(-2 * change / promised, LEAST_CREDIT, 1)[:, None], credit
+            selected, credit * np.clip(-2 * change / predicted, LEAST_CREDIT, 1)[:, None], credit
         )
         has_moved = bool(is_better.any())
         choice, value = (
@@ -123,8 +123,8 @@ def _descend(surrogate: Surrogate, choice: Ints) -> Ints:
     return choice
 
 
-def _foremost(hoped: Floats, trust_region: Floats) -> Bools:
-    """[problem, unit] those that hope for most, as many as the trust region holds."""
-    rank = np.empty(hoped.shape, dtype=np.intp)
-    np.put_along_axis(rank, np.argsort(-hoped, axis=1, kind="stable"), np.arange(hoped.shape[1]), axis=1)
-    return (rank < np.maximum(trust_region, 1)[:, None]) & (hoped > 0)
+def _top_units(gain: Floats, trust_region: Floats) -> Bools:
+    """[storm, unit] the units with the largest positive gain, as many as the trust region holds."""
+    rank = np.empty(gain.shape, dtype=np.intp)
+    np.put_along_axis(rank, np.argsort(-gain, axis=1, kind="stable"), np.arange(gain.shape[1]), axis=1)
+    return (rank < np.maximum(trust_region, 1)[:, None]) & (gain > 0)

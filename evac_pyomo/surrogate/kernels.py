@@ -1,6 +1,6 @@
 """Who leaves, what the queues do and what each option costs, for many storms at a time.
 
-Arrays put the zone last, so that a processor does many zones at once.
+Arrays put the zone last, so that the inner loops vectorise.
 """
 
 from typing import NamedTuple
@@ -11,20 +11,20 @@ from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.compiled import inner, kernel
 
 ZERO, HALF, ONE = np.float32(0), np.float32(0.5), np.float32(1)
-HOME_RISK, EXTERNALITY = 3, 4  # places among the marginal costs
+HOME_RISK, EXTERNALITY = 3, 4  # indices into `Scratch.marginal`
 
 
 class People(NamedTuple):
     willing: Floats  # [group, zone] those who are at home and would ever leave
     keenness: Floats  # [group, 2] multiplies the odds of leaving unprompted, and of answering an order
-    notice: Floats  # [group, period, zone] the pull of what stands short of an order
+    notice: Floats  # [group, period, zone] the pull of notices that are short of a mandatory order
     at_home: Floats  # [zone] everyone
-    pull: Floats  # [row, period] of an order. The rows are the options, and then the standing orders
+    pull: Floats  # [row, period] an order's effect on the odds. Rows are the options, then standing orders
     unit: Ints  # [zone] -1 where there is nothing to decide
     lead: Ints  # [group, zone] the unit that it follows, which may be the zone's own; or -1
-    row: Ints  # [group, zone] of `pull`, for the order that stands
+    row: Ints  # [group, zone] the row of `pull` for its standing order
     period_hours: np.float32
-    spans: np.float32  # a period over the span that the odds refer to
+    spans: np.float32  # a period's length, over the hours that the odds refer to
     exposed_until_leaving: np.float32  # 1 or 0
 
 
@@ -33,29 +33,29 @@ class Weather(NamedTuple):
 
     unprompted: Floats  # odds of leaving
     ordered: Floats
-    worst_so_far: Floats  # the home risk
+    worst_so_far: Floats  # the running maximum of home risk
     on_the_way: Floats  # the highest travel risk along the zone's routes on empty roads
     is_open: Bools  # some road leads out
     return_hour: Floats  # [storm, zone]
     onward_hours: Floats  # [storm, period] beyond the exits, for the mean leaver
-    # [storm, option, period, zone] who would drive, by a user's own behaviour model. With ours it is empty.
+    # [storm, option, period, zone] drivers under a user's behaviour model; empty with the built-in one.
     tabulated: Floats
 
 
 class Queues(NamedTuple):
-    """Each serves a district of zones at a steady rate. A zone's delay is a weighted sum of backlogs."""
+    """Point queues, each serving a district at a fixed rate. A zone's delay is a weighted sum of backlogs."""
 
     free_hours: Floats  # [zone]
     district: Ints  # [level, zone]
-    parent: Ints  # [district] the one that holds it, whose number is lower. The first holds all
+    parent: Ints  # [district] the enclosing district, which has a lower number. District 0 holds all
     served: Ints  # [queue] the district
     capacity: Floats  # [queue] people a period
     carried: np.float32  # 1 if a backlog lasts into the next period, and 0 if delay depends on flow alone
     zone: Ints  # [term]
     queue: Ints  # [term]
     hours_per_person: Floats  # [term]
-    risk_now: Floats  # [zone] the share of the risk on the way that is met
-    risk_later: Floats  # [zone] likewise, of its rise while the trip lasts
+    risk_now: Floats  # [zone] the fitted coefficient of travel risk on `Weather.on_the_way`
+    risk_later: Floats  # [zone] and on `Scratch.rise`
 
 
 class Scratch(NamedTuple):
@@ -64,7 +64,7 @@ class Scratch(NamedTuple):
     leaving: Floats
     hours: Floats
     rise: Floats  # of the risk on the way, while the trip lasts
-    slope: Floats  # of that, for an hour more
+    slope: Floats  # the derivative of `rise` by trip hours
     pull: Floats  # of the orders
     marginal: Floats  # [objective + 1, period, zone] of one more leaver; the last is the externality
     price: Floats  # [table, period, zone]
@@ -78,7 +78,7 @@ class Scratch(NamedTuple):
     @classmethod
     def of(cls, periods: int, zones: int, queues: Queues, tables: int = 0) -> "Scratch":
         count, districts = len(queues.served), int(queues.district.max()) + 1
-        padded = -(-periods // 8) * 8  # a whole number of the processor's vectors
+        padded = -(-periods // 8) * 8  # a multiple of the SIMD width
         shapes = [(periods, zones)] * 5 + [
             (EXTERNALITY + 1, periods, zones),
             (tables, periods, zones),
@@ -203,11 +203,11 @@ def _queue(queues: Queues, scratch: Scratch) -> None:
     periods, zones = leaving.shape
     demand[:] = ZERO
     for period in range(periods):
-        own = demand[period]
+        period_demand = demand[period]
         for zone in range(zones):
-            own[np.uint64(finest[zone])] += leaving[period, zone]
-        for district in range(len(own) - 1, 0, -1):
-            own[np.uint64(queues.parent[district])] += own[district]
+            period_demand[np.uint64(finest[zone])] += leaving[period, zone]
+        for district in range(len(period_demand) - 1, 0, -1):
+            period_demand[np.uint64(queues.parent[district])] += period_demand[district]
     for period in range(periods):
         for queue, district in enumerate(queues.served):
             excess = demand[period, np.uint64(district)] - queues.capacity[queue]
@@ -239,7 +239,7 @@ def _add_times(total: Floats, series: Floats, factor: np.float32) -> None:
 
 @inner
 def _risk_ahead(on_the_way: Floats, period_hours: np.float32, scratch: Scratch) -> None:
-    """Departures are spread over their period, so a share of them is still driving in each later one."""
+    """Fill `rise` and `slope`. Departures are uniform in a period, so a share still drive in later ones."""
     periods, zones = on_the_way.shape
     highest = scratch.by_zone[0]
     for period in range(periods):
@@ -268,7 +268,7 @@ def _add_up(
     scratch: Scratch,
     objectives: Floats,
 ) -> None:
-    """Also notes what one more leaver would add to each objective."""
+    """Sum the objectives, and fill `scratch.marginal` with what one more leaver would add to each."""
     worst, return_hour = weather.worst_so_far[storm], weather.return_hour[storm]
     periods, zones = worst.shape
     objectives[:] = 0
@@ -300,7 +300,7 @@ def _add_up(
 
 @inner
 def _find_externality(queues: Queues, weights: Floats, scratch: Scratch) -> None:
-    """One more person lengthens a backlog until it clears, which costs those behind both time and safety."""
+    """One more person lengthens a backlog until it clears, adding time and risk for all those behind."""
     externality, by_district, by_zone = scratch.externality, scratch.demand, scratch.transposed
     periods, zones = scratch.leaving.shape
     externality[:] = ZERO
@@ -323,18 +323,18 @@ def _find_externality(queues: Queues, weights: Floats, scratch: Scratch) -> None
             later = price + externality[queue, period]
     finest = queues.district[-1]
     for period in range(periods):
-        own = by_district[period]
-        for district in range(1, len(own)):
-            own[district] += own[np.uint64(queues.parent[district])]
+        district_price = by_district[period]
+        for district in range(1, len(district_price)):
+            district_price[district] += district_price[np.uint64(queues.parent[district])]
         for zone in range(zones):
-            scratch.marginal[EXTERNALITY, period, zone] = own[np.uint64(finest[zone])]
+            scratch.marginal[EXTERNALITY, period, zone] = district_price[np.uint64(finest[zone])]
 
 
 @inner
 def _price_leaving(
     people: People, weather: Weather, storm: int, weights: Floats, scratch: Scratch, tables: Floats
 ) -> None:
-    """Also starts each table at the cost of everybody's staying."""
+    """Fill `scratch.price`, a leaver's weighted marginal cost. Start each table at the cost if all stay."""
     is_open, worst = weather.is_open[storm], weather.worst_so_far[storm, -1]
     scratch.price[:], tables[:] = ZERO, ZERO
     for table, price in enumerate(scratch.price):
@@ -352,7 +352,7 @@ def _price_leaving(
 
 @inner
 def _add_leavers(people: People, weather: Weather, storm: int, scratch: Scratch, tables: Floats) -> None:
-    """Until an option's order, people leave as with none, so those periods are priced once."""
+    """Add each option's leavers. Periods before its order are as with no order, so they are priced once."""
     unordered, home, cost_so_far, cost = (
         scratch.by_zone[0],
         scratch.by_zone[1],

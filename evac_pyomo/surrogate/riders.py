@@ -1,4 +1,4 @@
-"""Buses and ambulances in a simulated storm, on the roads that the cars have left them."""
+"""Buses and ambulances in a simulated storm, at the cars' travel times and risks."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from evac_pyomo.surrogate.kernels import Queues, Scratch, Weather
 def costs_of_a_rider(
     problem: Problem, weather: Weather, queues: Queues, storm: int, scratch: Scratch
 ) -> Floats:
-    """[objective, zone, period], once the kernel has run this storm in `scratch`."""
+    """[objective, zone, period] one more rider's cost. `scratch` must hold this storm's kernel run."""
     assert problem.fleets
     risk = np.minimum(queues.risk_now * weather.on_the_way[storm] + queues.risk_later * scratch.rise, 1)
     risk += problem.fleets.move_risk * (1 - risk)
@@ -30,7 +30,7 @@ def add_riders(
     totals: Floats,
     tables: Floats,
 ) -> None:
-    """To one storm's `totals` and `tables`. The arguments are as the kernel's."""
+    """Add the riders' costs to one storm's `totals` and `tables`. The arguments are as for `score_storms`."""
     fleets, order_period = problem.fleets, problem.orders(schedule)
     assert fleets
     riding, served = fleets.dispatch(order_period, running)

@@ -43,7 +43,7 @@ from evac_pyomo.surrogate.riders import add_riders, costs_of_a_rider
 from evac_pyomo.surrogate.storms import WIND_STEPS, Storms
 from evac_pyomo.workers import Workers
 
-NEGLIGIBLE = 1e-9  # tinier numbers slow a processor down
+NEGLIGIBLE = 1e-9  # smaller values are set to 0, since subnormal products are slow
 BATCH = 20  # storms to a thread at a time
 
 
@@ -51,9 +51,7 @@ BATCH = 20  # storms to a thread at a time
 class Scores:
     objectives: Floats  # [storm, objective]
     leaving: Floats  # [storm] people
-    tables: (
-        Floats  # [storm, table, option, unit] each option's cost, were all other units to keep their orders
-    )
+    tables: Floats  # [storm, table, option, unit] each option's cost if all other units keep their orders
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,18 +79,25 @@ class Sample:
         routes, to_exits = _Routes.of(problem), 1 - problem.instance.settings.behaviour.usual_shelter_share
 
         def fill(batch: Ints) -> None:
-            own = _facing(replace(problem, behaviour=SequentialLogit()), storms, batch.tolist())
+            batch_problem = _facing(replace(problem, behaviour=SequentialLogit()), storms, batch.tolist())
             for scenario, storm in enumerate(batch):
                 odds, worst = (
-                    odds_in_scenario(own.instance, scenario),
-                    np.maximum.accumulate(own.home_risk[scenario], axis=1),
+                    odds_in_scenario(batch_problem.instance, scenario),
+                    np.maximum.accumulate(batch_problem.home_risk[scenario], axis=1),
                 )
-                series = odds.unprompted, odds.ordered, worst, routes.highest(own.travel_risk[scenario])
+                series = (
+                    odds.unprompted,
+                    odds.ordered,
+                    worst,
+                    routes.highest(batch_problem.travel_risk[scenario]),
+                )
                 for array, values in zip(weather, series, strict=False):
                     array[storm] = np.where(values < NEGLIGIBLE, 0, values).T
-                weather.is_open[storm] = ~own.closures(scenario).is_cut_off.T
-                weather.onward_hours[storm] = Background.of(own.instance, scenario).onward_hours * to_exits
-            weather.return_hour[batch] = own.return_hour
+                weather.is_open[storm] = ~batch_problem.closures(scenario).is_cut_off.T
+                weather.onward_hours[storm] = (
+                    Background.of(batch_problem.instance, scenario).onward_hours * to_exits
+                )
+            weather.return_hour[batch] = batch_problem.return_hour
 
         workers.threaded(fill, _batches(count))
         return sample
@@ -106,11 +111,11 @@ class Sample:
         return replace(self, problem=problem, people=_people(problem), weather=weather)
 
     def only(self, chosen: Ints) -> "Sample":
-        weather = Weather._make(own[chosen] for own in self.weather)
+        weather = Weather._make(array[chosen] for array in self.weather)
         return replace(self, storms=self.storms.only(chosen), weather=weather)
 
     def problem_of(self, storms: Sequence[int]) -> Problem:
-        """With these as its scenarios, for real traffic to run on."""
+        """The problem with these storms as its scenarios, to run the equilibrium on."""
         return _facing(self.problem, self.storms, storms)
 
     def no_orders(self) -> Ints:
@@ -123,11 +128,11 @@ class Sample:
         return replace(self, problem=problem, people=_people(problem))
 
     def score_orders(self, queues: Queues, order_period: Ints) -> Scores:
-        """Of any [storm, zone] orders, even to part of a unit or to a zone in no danger."""
+        """Score any [storm, zone] orders, even to part of a unit or to a zone in no danger."""
         return self.zone_by_zone.score(queues, self.problem.zone_by_zone.options(order_period))
 
     def counting(self, share: Floats | float) -> "Sample":
-        """Its home risk counts those who never leave, times a [storm, zone] share."""
+        """A copy whose home risk is the people who never leave, times a [storm, zone] share."""
         worst = np.zeros_like(self.weather.worst_so_far)
         worst[:, -1] = share
         return replace(self, weather=self.weather._replace(worst_so_far=worst))
@@ -138,7 +143,7 @@ class Sample:
 
     @cached_property
     def mortality(self) -> Floats:
-        """[storm, zone] of those who stay."""
+        """[storm, zone] the chance of death for someone who stays."""
         by_wind = wind_mortality(self.problem.instance, self.storms.wind.max(axis=2) / WIND_STEPS)
         return by_wind if self.storms.toll is None else by_wind + self.storms.toll[:, 1]
 
@@ -195,7 +200,7 @@ def _facing(problem: Problem, storms: Storms, chosen: Sequence[int]) -> Problem:
 
 
 def _tabulated(problem: Problem, storms: Storms, workers: Workers) -> Floats:
-    """The kernel knows only the sequential logit, so any other model's departures are found beforehand."""
+    """The kernel knows only the sequential logit, so any other model's departures are tabulated first."""
     count, zones, periods = storms.wind.shape
     if type(problem.behaviour) is SequentialLogit:
         return np.empty((count, 0, 0, 0), np.float32)
@@ -219,16 +224,16 @@ def _people(problem: Problem) -> People:
     periods, lead = np.arange(1, settings.horizon.periods + 1), lead_zones(instance)
     (standing, delay), row = np.unique([problem.standing, problem.delay], axis=1, return_inverse=True)
     orders = np.array([*range(1, problem.order_periods + 1), NO_ORDER, *standing], dtype=int)
-    pull, later = (order_pull(instance, own, periods) for own in (orders, orders + 1))
+    pull, later = (order_pull(instance, given_in, periods) for given_in in (orders, orders + 1))
     pull += np.pad(delay, (problem.order_periods + 1, 0))[:, None] * (later - pull)
-    willing, later = (willing_at_home(instance, problem.standing + own) for own in (0, problem.delay > 0))
+    willing, later = (willing_at_home(instance, problem.standing + shift) for shift in (0, problem.delay > 0))
     willing += np.where(problem.delay > 0, problem.delay, problem.delay[lead]) * (later - willing)
-    groups = [group for group, own in enumerate(willing) if group == RESIDENTS or own.any()]
+    groups = [group for group, people in enumerate(willing) if group == RESIDENTS or people.any()]
     # A zone's own order is followed if it stands and is the earlier, or if the first level's never comes.
     given = problem.issued.periods
-    is_own = (given < given[lead]) | (np.isinf(given[lead]) & (unit[lead] < 0))
+    follows_zone = (given < given[lead]) | (np.isinf(given[lead]) & (unit[lead] < 0))
     followed = np.array(
-        [np.where(is_own | (group == RESIDENTS), np.arange(len(unit)), lead) for group in groups]
+        [np.where(follows_zone | (group == RESIDENTS), np.arange(len(unit)), lead) for group in groups]
     )
     notices = [
         np.broadcast_to(notice_pull(instance, group, periods), (len(unit), len(periods))).T
@@ -251,11 +256,11 @@ def _people(problem: Problem) -> People:
 
 @dataclass(frozen=True, eq=False)
 class _Routes:
-    """The quickest from every zone to each exit, as stops. A stop has the risk of the zone nearest to it."""
+    """The quickest routes from each zone to each exit, as stops. A stop has its nearest zone's risk."""
 
     zone: Ints  # [stop]
-    onward: Ints  # [stop] -1 at an exit
-    share: csr_array  # [zone, stop] of its trips, those that begin there
+    onward: Ints  # [stop] the next stop; -1 at an exit
+    share: csr_array  # [zone, stop] the share of the zone's trips that begin at the stop
 
     @classmethod
     def of(cls, problem: Problem) -> "_Routes":
