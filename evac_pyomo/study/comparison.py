@@ -15,7 +15,7 @@ from evac_pyomo.tables.table import write_table
 
 
 def weighted(instance: Instance, objectives: Floats) -> Floats:
-    """F of [..., objective] values."""
+    """The objective F, from [..., objective] values."""
     return objectives @ weights_of(instance)
 
 
@@ -24,8 +24,8 @@ def comparison(
 ) -> pd.DataFrame:
     """Expected values by strategy, from its [scenario, zone] orders and [scenario, objective] scores."""
     probability, rows = instance.scenarios.probability, {}
-    for name, own in objectives.items():
-        expected = probability @ own
+    for name, by_scenario in objectives.items():
+        expected = probability @ by_scenario
         ordered = probability @ (order_period[name] != NO_ORDER) @ instance.zones.people
         rows[name] = [weighted(instance, expected), *expected, ordered]
     columns = ["objective", *OBJECTIVES, "people_ordered"]

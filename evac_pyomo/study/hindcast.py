@@ -125,14 +125,14 @@ def _hazards(
 
 
 def peaks_at(terrain: Terrain, track: Track) -> pd.DataFrame:
-    """Over the whole of a track. `level_m` is missing where no water comes."""
+    """Peak wind and water over the whole track. `level_m` is missing where no water comes."""
     track = replace(track, hour=track.hour - track.hour[0])
     periods = max(math.ceil(track.hour[-1] / PERIOD_HOURS), 1)
     hazards = track_hazards(
         terrain, track, Horizon.model_construct(periods=periods, period_hours=PERIOD_HOURS)
     )
     wind, level, flood = (
-        own.max(axis=1).astype(float) for own in (hazards.wind_ms, hazards.level_m, hazards.flood_m)
+        series.max(axis=1).astype(float) for series in (hazards.wind_ms, hazards.level_m, hazards.flood_m)
     )
     peaks = {
         "wind_ms": wind.round(1),

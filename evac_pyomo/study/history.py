@@ -94,7 +94,7 @@ def _outcome(region: Region, observed: Observed, first: Ensemble) -> Instance:
         problem = f"the track runs from {span}, and misses the first cycle, {first.start:{CYCLE_FORMAT}}"
         raise InputError(Fault(observed.name, problem, f"{cure}, or another --first"))
     hour = max(track.hour[0], 0.0)
-    places = [np.interp(hour, own.hour, axis) for own in (track, member) for axis in (own.lon, own.lat)]
+    places = [np.interp(hour, path.hour, axis) for path in (track, member) for axis in (path.lon, path.lat)]
     if (apart := float(distance_km(*places))) > SAME_STORM_KM:
         raise InputError(Fault(observed.name, f"it is {apart:,.0f} km from the first forecast's storm", cure))
 

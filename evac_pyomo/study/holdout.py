@@ -36,7 +36,7 @@ class Holdout:
         scenarios = self.instance.scenarios
         about = {"scenario_id": scenarios.ids, "probability": scenarios.probability, "fold": self.fold + 1}
         return pd.DataFrame(
-            about | {name: weighted(self.instance, own) for name, own in self.objectives.items()}
+            about | {name: weighted(self.instance, scores) for name, scores in self.objectives.items()}
         )
 
     @property
@@ -84,7 +84,7 @@ def holdout(
 
 
 def deal(probability: Floats, folds: int, seed: int) -> Ints:
-    """[scenario] at random, but with the members that can happen spread first, so every plan has some."""
+    """[scenario] a random fold. Members of positive probability are dealt first, so every plan has some."""
     if folds < 2 or seed < 0:
         raise InputError("Ask for 2 folds or more, and a seed of 0 or more.")
     if np.count_nonzero(probability) < 2:
@@ -107,9 +107,9 @@ def left_out_orders(
     for left_out in range(fold.max() + 1):
         progress(f"Planning without fold {left_out + 1} of {fold.max() + 1}")
         kept = np.flatnonzero(fold != left_out).tolist()
-        training, own_roads = with_members(instance, kept), roads and [roads[member] for member in kept]
+        training, training_roads = with_members(instance, kept), roads and [roads[member] for member in kept]
         for name in strategies:
-            policy = getattr(planning, name)(training, own_roads)
+            policy = getattr(planning, name)(training, training_roads)
             for member in np.flatnonzero(fold == left_out):
                 orders[name][member] = policy.orders_for(tracks[member], periods)
     return orders

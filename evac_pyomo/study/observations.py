@@ -72,22 +72,22 @@ def beside_observations(
 
 def summaries(comparison: pd.DataFrame) -> Iterator[str]:
     """A sentence for each quantity."""
-    for quantity, own in comparison.groupby("quantity", sort=False):
+    for quantity, rows in comparison.groupby("quantity", sort=False):
         if quantity == "median_departure":
-            late = datetime.fromisoformat(own["modelled"].iloc[0]) - datetime.fromisoformat(
-                own["observed"].iloc[0]
+            late = datetime.fromisoformat(rows["modelled"].iloc[0]) - datetime.fromisoformat(
+                rows["observed"].iloc[0]
             )
             hours = late.total_seconds() / 3600
             yield f"The median departure is {abs(hours):.0f} h {'late' if hours > 0 else 'early'}."
             continue
-        observed, modelled = own["observed"].astype(float), own["modelled"].astype(float)
+        observed, modelled = rows["observed"].astype(float), rows["modelled"].astype(float)
         if quantity == "share_left":
-            error = np.average((modelled - observed).abs(), weights=own["respondents"].fillna(1))
-            yield f"The share who left is off by {100 * error:.0f} points in the mean county, of {len(own)}."
+            error = np.average((modelled - observed).abs(), weights=rows["respondents"].fillna(1))
+            yield f"The share who left is off by {100 * error:.0f} points in the mean county, of {len(rows)}."
         elif quantity == "level_m":
             error = (modelled - observed).dropna()
             yield (
-                f"Water reaches {len(error)} of {len(own)} marks, with a bias of {error.mean():+.2f} m "
+                f"Water reaches {len(error)} of {len(rows)} marks, with a bias of {error.mean():+.2f} m "
                 f"and an RMSE of {(error**2).mean() ** 0.5:.2f} m."
             )
         else:
@@ -106,8 +106,8 @@ def _counties(given: pd.DataFrame, counties: pd.DataFrame) -> Iterator[tuple]:
         sheltered=given["sheltered"].fillna(given["people"].where(given["shelters"].notna()))
     )
     for county in counties.to_dict("records"):
-        own = given[given["county_fips"].str.zfill(5) == county["county_fips"]]
-        asked = own.dropna(subset=["respondents", "evacuated"])
+        rows = given[given["county_fips"].str.zfill(5) == county["county_fips"]]
+        asked = rows.dropna(subset=["respondents", "evacuated"])
         if count := asked["respondents"].sum():
             yield (
                 "share_left",
@@ -116,10 +116,10 @@ def _counties(given: pd.DataFrame, counties: pd.DataFrame) -> Iterator[tuple]:
                 county["share_left"],
                 count,
             )
-        elif own["share_left"].notna().any():
-            yield "share_left", county["county"], own["share_left"].mean(), county["share_left"], np.nan
-        for name in (name for name in COUNTS if own[name].notna().any()):
-            yield name, county["county"], own[name].sum(), county[name], np.nan
+        elif rows["share_left"].notna().any():
+            yield "share_left", county["county"], rows["share_left"].mean(), county["share_left"], np.nan
+        for name in (name for name in COUNTS if rows[name].notna().any()):
+            yield name, county["county"], rows[name].sum(), county[name], np.nan
 
 
 def _departures(table: Table, given: pd.DataFrame, evacuation: Evacuation, timezone: str) -> Iterator[tuple]:
@@ -138,7 +138,7 @@ def _departures(table: Table, given: pd.DataFrame, evacuation: Evacuation, timez
     yield (
         "median_departure",
         "",
-        *(own.astimezone(zone).isoformat(timespec="minutes") for own in medians),
+        *(median.astimezone(zone).isoformat(timespec="minutes") for median in medians),
         np.nan,
     )
 

@@ -46,17 +46,19 @@ def area_of(text: str, zones: Zones, in_county: Bools) -> Area:
     plain, nobody = " ".join(text.casefold().split()), np.zeros_like(in_county)
     letters, whole = _letters(text), WHOLE.search(plain)
     # "Mobile homes in the entire county" is not for everyone.
-    is_narrowed = whole and any(own.search(plain[: whole.end()]) for own in (SHORE, EARLY))
+    is_narrowed = whole and any(pattern.search(plain[: whole.end()]) for pattern in (SHORE, EARLY))
     is_named = plain.removesuffix(" county").removesuffix(" parish") in {
-        own.casefold() for own in zones.counties
+        name.casefold() for name in zones.counties
     }
     if not plain or is_named or (whole and not letters and not is_narrowed):
         return Area(in_county, nobody, "the whole county")
     covered, words = nobody.copy(), []
     for county in np.unique(np.array(zones.counties)[in_county]):
-        own = in_county & (np.array(zones.counties) == county)
+        county_zones = in_county & (np.array(zones.counties) == county)
         covered |= (
-            _lettered(letters, zones, own) if letters else _shore(zones, own) & bool(SHORE.search(plain))
+            _lettered(letters, zones, county_zones)
+            if letters
+            else _shore(zones, county_zones) & bool(SHORE.search(plain))
         )
     if letters or SHORE.search(plain):
         words.append(f"levels {', '.join(letters)}" if letters else "low ground in the first level")
@@ -69,7 +71,7 @@ def area_of(text: str, zones: Zones, in_county: Bools) -> Area:
             nobody, covered if words else in_county, f"visitors in {', '.join(words) or 'the county'}"
         )
     is_early = bool(EARLY.search(plain))
-    return Area(covered, in_county & is_early, ", ".join(words + ["mobile homes"] * is_early))
+    return Area(covered, in_county & is_early, ", ".join([*words, "mobile homes"] if is_early else words))
 
 
 def _letters(text: str) -> list[str]:
@@ -90,20 +92,20 @@ def _ranked(zones: Zones, county: Bools) -> list[str]:
 
 
 def _lettered(letters: list[str], zones: Zones, county: Bools) -> Bools:
-    if not (own := _ranked(zones, county)):
+    if not (levels := _ranked(zones, county)):
         return _shore(zones, county)
-    counted = [level for rank, level in enumerate(own, 1) if level in letters or str(rank) in letters]
+    counted = [level for rank, level in enumerate(levels, 1) if level in letters or str(rank) in letters]
     return county & np.isin(zones.levels, counted)
 
 
 def _shore(zones: Zones, county: Bools) -> Bools:
     low = county & ((zones.elevation_m < LOW_GROUND_M) | (zones.coast_km < SHORE_KM))
-    return low & (np.array(zones.levels) == own[0]) if (own := _ranked(zones, county)) else low
+    return low & (np.array(zones.levels) == levels[0]) if (levels := _ranked(zones, county)) else low
 
 
 def _towns(plain: str, zones: Zones, county: Bools) -> dict[str, Bools]:
     """[zone] by each town that the text names. "Fort Myers Beach" does not name Fort Myers."""
-    main = np.array([own.split("; ")[0] for own in zones.towns or [""] * len(county)])
+    main = np.array([towns.split("; ")[0] for towns in zones.towns or [""] * len(county)])
     found = {}
     for town in sorted(set(main[county].tolist()) - {""}, key=lambda name: (-len(name), name)):
         plain, count = re.subn(

@@ -65,7 +65,7 @@ def evacuate(
 
 
 def under_standing_orders(problem: Problem, toll: Floats) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The counties and the departures, in its one scenario. `toll` is as `flood_toll` gives it."""
+    """The tables of counties and departures, for a problem of one scenario. `toll` is from `flood_toll`."""
     instance = problem.instance
     costs, settings = ScenarioCosts(problem, make_evaluator(instance, None), 0), instance.settings
     leaving = costs.departures(problem.standing)
@@ -75,7 +75,7 @@ def under_standing_orders(problem: Problem, toll: Floats) -> tuple[pd.DataFrame,
     )
     by_zone = _by_zone(problem, leaving, toll)
     by_zone["road_hours"], by_zone["delay"] = (
-        (leaving * own).sum(axis=(1, 2)) for own in (hours, hours - empty)
+        (leaving * per_person).sum(axis=(1, 2)) for per_person in (hours, hours - empty)
     )
     times = [settings.local_time(period * PERIOD_HOURS) for period in range(leaving.shape[1])]
     departures = {
@@ -94,7 +94,7 @@ def _by_zone(problem: Problem, leaving: Floats, toll: Floats) -> pd.DataFrame:
     )
     left = problem.gone[:, None] + np.pad(leaving.sum(axis=2).cumsum(axis=1), ((0, 0), (1, 0)))
     in_water, in_wind = (
-        people - left[np.arange(len(people)), own.argmax(axis=1)] for own in (flood_m, wind_ms)
+        people - left[np.arange(len(people)), hazard.argmax(axis=1)] for hazard in (flood_m, wind_ms)
     )
     return pd.DataFrame(
         {
@@ -115,23 +115,23 @@ def _by_county(instance: Instance, by_zone: pd.DataFrame) -> pd.DataFrame:
     sums = by_zone.groupby(
         [np.array(zones.county_fips or [""] * len(by_zone)), np.array(zones.counties)]
     ).sum()
-    for (fips, county), own in zip(sums.index, sums.to_dict("records"), strict=True):
-        deaths, left = own["flood_deaths"] + own["wind_deaths"], max(own["left"], 1e-9)
-        toll = Toll.of(instance.settings.valuation, own["left"], own["road_hours"], 0, 0, deaths)
+    for (fips, county), totals in zip(sums.index, sums.to_dict("records"), strict=True):
+        deaths, left = totals["flood_deaths"] + totals["wind_deaths"], max(totals["left"], 1e-9)
+        toll = Toll.of(instance.settings.valuation, totals["left"], totals["road_hours"], 0, 0, deaths)
         rows.append(
-            {"county_fips": fips, "county": county, "people": round(own["people"])}
-            | {"share_left": round(own["left"] / max(own["people"], 1), 4)}
+            {"county_fips": fips, "county": county, "people": round(totals["people"])}
+            | {"share_left": round(totals["left"] / max(totals["people"], 1), 4)}
             | {
-                key: round(own[key])
+                key: round(totals[key])
                 for key in ("sheltered", "people_ordered", "people_flooded", "people_exposed")
             }
             | {
                 "deaths": round(deaths, 2),
-                "flood_deaths": round(own["flood_deaths"], 2),
+                "flood_deaths": round(totals["flood_deaths"], 2),
                 "evacuation_deaths": round(toll.evacuation_deaths, 2),
                 "evacuation_dollars": round(toll.evacuation_dollars, -3),
-                "trip_hours": round(own["road_hours"] / left, 2),
-                "delay_hours": round(own["delay"] / left, 2),
+                "trip_hours": round(totals["road_hours"] / left, 2),
+                "delay_hours": round(totals["delay"] / left, 2),
             }
         )
     return pd.DataFrame(rows)

@@ -42,7 +42,7 @@ COLUMNS = (
 class RealOrders:
     issued: Issued  # with voluntary orders, and those for mobile homes, as its notices
     readings: pd.DataFrame  # a row for each order: its own words, and what they were taken to cover
-    first_period: Ints  # [zone] in which it first heard of an order for everyone, of either kind
+    first_period: Ints  # [zone] the period in which it first heard of an order for everyone
 
     @property
     def order_period(self) -> Ints:
@@ -125,15 +125,17 @@ def _covered_zones(table: Table, zones: Zones) -> Bools:
     shape = len(table), len(zones.ids)
     codes = np.array([code.zfill(5) if code else "-" for code in table["county_fips"]], dtype=str)
     by_code = codes[:, None] == np.array([id_[:5] if id_.isdecimal() else "" for id_ in zones.ids])
-    own = np.array([_plain(county) for county in zones.counties])
+    zone_county = np.array([_plain(county) for county in zones.counties])
     lists = [{_plain(name) for name in re.split(r",|;| and ", text)} - {""} for text in table["county"]]
-    by_name = np.array([np.isin(own, list(names)) for names in lists], dtype=bool).reshape(shape)
+    by_name = np.array([np.isin(zone_county, list(names)) for names in lists], dtype=bool).reshape(shape)
     if not (by_code.any() or by_name.any()):
         cure = "Give the zones a `county`, or census ids, that the table's counties match"
         raise InputError(Fault(table.file, "none of its counties is the region's", cure))
     # States share county names, so a name counts only in the region's own.
     state = table["state"]
-    named = Counter({one: len(set(own[by_name[state == one].any(axis=0)])) for one in dict.fromkeys(state)})
+    named = Counter(
+        {name: len(set(zone_county[by_name[state == name].any(axis=0)])) for name in dict.fromkeys(state)}
+    )
     states = set(state[by_code.any(axis=1)]) or {named.most_common(1)[0][0]}
     by_name &= (np.isin(state, list(states)) & ~by_code.any(axis=1))[:, None]
     return by_code | by_name

@@ -38,18 +38,18 @@ class Replay:
 
     @property
     def strategies(self) -> pd.DataFrame:
-        orders = {name: own[None] for name, own in self.order_period.items()}
+        orders = {name: periods[None] for name, periods in self.order_period.items()}
         return comparison(self.outcome, orders, self.objectives)
 
     @property
     def orders(self) -> pd.DataFrame:
         """A row for each order of each strategy, earliest first."""
         zones, settings, rows = self.outcome.zones, self.outcome.settings, []
-        for name, own in self.order_period.items():
-            for zone in np.argsort(own, kind="stable")[: (own != NO_ORDER).sum()]:
-                time = settings.local_time(float(own[zone] - 1) * settings.horizon.period_hours)
+        for name, periods in self.order_period.items():
+            for zone in np.argsort(periods, kind="stable")[: (periods != NO_ORDER).sum()]:
+                time = settings.local_time(float(periods[zone] - 1) * settings.horizon.period_hours)
                 place = zones.ids[zone], zones.names[zone], zones.counties[zone], zones.people[zone]
-                rows.append((name, *place, own[zone], f"{time:%Y-%m-%d %H:%M%z}"))
+                rows.append((name, *place, periods[zone], f"{time:%Y-%m-%d %H:%M%z}"))
         return pd.DataFrame(
             rows, columns=["strategy", "zone_id", "name", "county", "people", "order_period", "time"]
         )
@@ -100,7 +100,7 @@ def replay(
     orders["no_orders"] = np.full_like(orders["policy"], NO_ORDER)
     orders |= real
     orders["perfect_information"] = planning.policy(outcome, planning.roads(outcome)).order_period[0]
-    objectives = {name: planning.score(outcome, own[None]) for name, own in orders.items()}
+    objectives = {name: planning.score(outcome, periods[None]) for name, periods in orders.items()}
     return Replay(outcome, planning.quick, orders, objectives, cycles, tuple(history.notes))
 
 

@@ -19,12 +19,12 @@ from evac_pyomo.solve.runs import solve_policy
 from evac_pyomo.solve.workspace import Workspace
 from evac_pyomo.traffic.protocol import PathCosts
 
-FrozenPaths = Sequence[PathCosts] | None  # [scenario] held still while planning; None runs the traffic afresh
+FrozenPaths = Sequence[PathCosts] | None  # [scenario] frozen while planning; None runs the traffic afresh
 
 
 @dataclass(frozen=True)
 class Planning:
-    """How a study plans. `quick` is backward induction on the roads of no orders, in place of a solve."""
+    """How a study plans. `quick` replaces the solve by backward induction at the path costs of no orders."""
 
     quick: bool = False
     evaluator: Any = None
@@ -32,13 +32,15 @@ class Planning:
     threads: int | None = None
 
     def roads(self, instance: Instance) -> FrozenPaths:
-        """What quick plans for this instance share. Each scenario's depends on no other scenario."""
+        """Each scenario's path costs with no orders, for quick plans to share. None unless `quick`."""
         if not self.quick:
             return None
         unordered = np.full(len(instance.zones.ids), NO_ORDER)
         with self._workspace(instance) as space:
             scenarios = space.scorer.scenarios
-            return space.workers.each(lambda own: scenarios[own].paths(scenarios[own].departures(unordered)))
+            return space.workers.each(
+                lambda scenario: scenarios[scenario].paths(scenarios[scenario].departures(unordered))
+            )
 
     def policy(self, instance: Instance, roads: FrozenPaths, issued: Issued | None = None) -> TreePolicy:
         if roads is None:
@@ -74,7 +76,9 @@ class Planning:
         """[scenario, objective] of [scenario, zone] orders, by fresh traffic even if plans are quick."""
         with self._workspace(instance) as space:
             scenarios = space.scorer.scenarios
-            return np.array(space.workers.each(lambda own: scenarios[own].score(order_period[own])))
+            return np.array(
+                space.workers.each(lambda scenario: scenarios[scenario].score(order_period[scenario]))
+            )
 
     @contextmanager
     def _workspace(
