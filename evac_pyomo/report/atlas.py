@@ -85,15 +85,18 @@ class Atlas:
     @cached_property
     def outlines(self) -> list[shapely.Geometry | None]:
         zones = self.instance.zones
-        return [self._area(shape(own)) if (own := zones.outlines.get(name)) else None for name in zones.ids]
+        return [
+            self._area(shape(outline)) if (outline := zones.outlines.get(name)) else None
+            for name in zones.ids
+        ]
 
     @cached_property
     def areas(self) -> list[shapely.Geometry]:
         """[zone] its outline, or else the land nearer to it than to any other zone."""
-        areas = [own if own is None else self._ashore(own) for own in self.outlines]
-        if all(own is not None for own in areas):
+        areas = [outline if outline is None else self._ashore(outline) for outline in self.outlines]
+        if all(area is not None for area in areas):
             return areas
-        return [cell if own is None else own for own, cell in zip(areas, self._cells(), strict=True)]
+        return [cell if area is None else area for area, cell in zip(areas, self._cells(), strict=True)]
 
     def _ashore(self, outline: shapely.Geometry) -> shapely.Geometry:
         """A tract's outline takes in its bays. It stays whole where the land is too coarse to hold it."""
@@ -105,9 +108,10 @@ class Atlas:
         """[level] its zones' areas as one, without the slivers that simplifying leaves between them."""
         gap = self.span / DETAIL
         joined = (
-            shapely.union_all([self.areas[zone] for zone in own.zones]) for own in levels_of(self.instance)
+            shapely.union_all([self.areas[zone] for zone in level.zones])
+            for level in levels_of(self.instance)
         )
-        return [own.buffer(gap, quad_segs=1).buffer(-gap, quad_segs=1).simplify(gap / 2) for own in joined]
+        return [area.buffer(gap, quad_segs=1).buffer(-gap, quad_segs=1).simplify(gap / 2) for area in joined]
 
     def _cells(self) -> np.ndarray:
         places, place_of = np.unique(self.zones.round(3), axis=0, return_inverse=True)

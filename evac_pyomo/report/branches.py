@@ -41,7 +41,9 @@ def trunk_of(tree: Tree, rank: Floats) -> Branch:
             return Branch(members, first, nodes.shape[1], (), leaves - 1)
         last = int(splits[0])
         groups = [members[nodes[:, last] == node] for node in np.unique(nodes[:, last])]
-        children = [grow(group, last + 1) for group in sorted(groups, key=lambda own: rank[own].mean())]
+        children = [
+            grow(group, last + 1) for group in sorted(groups, key=lambda sibling: rank[sibling].mean())
+        ]
         return Branch(members, first, last, tuple(children), (children[0].row + children[-1].row) / 2)
 
     return grow(np.arange(len(tree.node)), 1)

@@ -31,8 +31,8 @@ def write_levels(decision: Decision, atlas: Atlas, folder: Path) -> None:
     table, levels = levels_table(decision)[[*LEVEL_COLUMNS, "status"]], levels_of(decision.instance)
     table = table.assign(
         outline=[
-            "approximate" if None in [atlas.outlines[zone] for zone in own.zones] else "zones"
-            for own in levels
+            "approximate" if None in [atlas.outlines[zone] for zone in level.zones] else "zones"
+            for level in levels
         ]
     )
     areas = [_polygons(shapely.transform(area, atlas.degrees)) for area in atlas.levels]
@@ -51,13 +51,13 @@ def _polygons(area: shapely.Geometry) -> shapely.MultiPolygon:
     parts = shapely.get_parts(
         shapely.set_precision(shapely.make_valid(area, method="structure"), GRID_DEGREES)
     )
-    return shapely.orient_polygons(shapely.MultiPolygon([own for own in parts if own.area]))
+    return shapely.orient_polygons(shapely.MultiPolygon([part for part in parts if part.area]))
 
 
 def _write_geopackage(table: pd.DataFrame, areas: list[shapely.MultiPolygon], path: Path) -> None:
     columns = [
-        own.to_numpy() if pd.api.types.is_numeric_dtype(own) else own.to_numpy(object, na_value=None)
-        for _, own in table.items()
+        column.to_numpy() if pd.api.types.is_numeric_dtype(column) else column.to_numpy(object, na_value=None)
+        for _, column in table.items()
     ]
     pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": UNDATED})
     try:

@@ -32,7 +32,9 @@ def orders_table(view: PolicyView) -> pd.DataFrame:
             "status": _statuses(view)[zone],
             "order_period": period,
             "hour": (period - 1) * instance.settings.horizon.period_hours,
-            "local_time": period.map({own: _local_time(instance.settings, own) for own in period.unique()}),
+            "local_time": period.map(
+                {number: _local_time(instance.settings, number) for number in period.unique()}
+            ),
         }
     )
     return table.sort_values("order_period", kind="stable")
@@ -81,7 +83,7 @@ def levels_table(decision: Decision) -> pd.DataFrame:
 def _with_times(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """A local time beside each hour."""
     table = table.round(4)
-    for column in [own for own in table if own.endswith("_hour")]:
+    for column in [name for name in table if name.endswith("_hour")]:
         times = (settings.local_time(hour) if np.isfinite(hour) else None for hour in table[column])
         table[column.replace("_hour", "_time")] = [
             time and time.isoformat(timespec="minutes") for time in times

@@ -47,23 +47,27 @@ def _sentences(decision: Decision, county: Bools, rows: list[Any]) -> list[str]:
         within, is_only_news = county & np.isin(zones.levels, [row.level for row in planned]), not said
         when = words.spoken(settings, planned[0].watch_hour)
         said.append(f"Get ready: an order to leave {_lettered(planned)} is expected at {when}")
-        said += [_towns(zones, within)] * is_only_news
+        if is_only_news:
+            said.append(_towns(zones, within))
     if (late := decision.too_late & county).any():
         said += ["If you cannot get out before the wind rises, take refuge high in a strong building."]
-        said += [_towns(zones, late)] * (not now.any())
-    return [words.sentence(own) for own in said if own]
+        if not now.any():
+            said.append(_towns(zones, late))
+    return [words.sentence(text) for text in said if text]
 
 
 def _lettered(rows: list[Any]) -> str:
     letters = [row.level for row in rows]
     if "" in letters:
         return "the county"
-    return f"evacuation zone{'s' * (len(letters) > 1)} {words.listed(letters, len(letters))}" * bool(letters)
+    if not letters:
+        return ""
+    return f"evacuation zone{'s' if len(letters) > 1 else ''} {words.listed(letters, len(letters))}"
 
 
 def _towns(zones: Zones, chosen: Bools) -> str:
-    """Those with most of its people first."""
-    held = pd.Series([own.split("; ") for own in zones.towns] or [[name] for name in zones.names]).explode()
+    """A sentence on the towns in the chosen zones, those with most people in them first."""
+    held = pd.Series([text.split("; ") for text in zones.towns] or [[name] for name in zones.names]).explode()
     table = pd.DataFrame(
         {"town": held, "is_in": chosen[held.index], "people": (zones.people * chosen)[held.index]}
     )
@@ -78,4 +82,4 @@ def _towns(zones: Zones, chosen: Bools) -> str:
         for share, is_whole in (("all of", True), ("parts of", False))
         if (names := towns.index[towns["whole"] == is_whole].tolist())
     ]
-    return f"This covers {'; and '.join(lists)}" * bool(lists)
+    return f"This covers {'; and '.join(lists)}" if lists else ""

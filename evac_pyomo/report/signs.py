@@ -32,10 +32,10 @@ def storm_of(view: PolicyView, members: Ints, period: int) -> Storm | None:
         return None
     hour = np.array([words.start_hour(instance.settings, period)])
     sights = [sight(instance.scenarios.tracks[member], hour) for member in members]
-    seen = np.array([own.seen[0] for own in sights])
+    seen = np.array([fix.seen[0] for fix in sights])
     if view.given(members) @ seen < 0.5:
         return None
-    lon, lat, wind = np.array([(own.lon[0], own.lat[0], own.wind_ms[0]) for own in sights])[seen].T
+    lon, lat, wind = np.array([(fix.lon[0], fix.lat[0], fix.wind_ms[0]) for fix in sights])[seen].T
     weights = view.given(members[seen])
     mean_lon = np.degrees(np.angle(weights @ np.exp(1j * np.radians(lon))))
     return Storm(mean_lon, weights @ lat, weights @ wind, wind.min(), wind.max())
@@ -44,18 +44,18 @@ def storm_of(view: PolicyView, members: Ints, period: int) -> Storm | None:
 def contrast(view: PolicyView, members: Ints, among: Ints, period: int) -> str:
     """What sets the members apart from the rest of `among`, to follow "If"."""
     instance = view.result.instance
-    own, rest = (storm_of(view, group, period) for group in (members, np.setdiff1d(among, members)))
+    storm, rest = (storm_of(view, group, period) for group in (members, np.setdiff1d(among, members)))
     differences, errors = [], instance.settings.tree
-    if own and rest:
-        if distance_km(rest.lon, rest.lat, own.lon, own.lat) >= errors.position_km:
-            differences.append(f"further {_direction(rest.lon, rest.lat, own)}")
-        if abs(own.wind_ms - rest.wind_ms) >= errors.wind_ms:
-            differences.append("stronger" if own.wind_ms > rest.wind_ms else "weaker")
-    elif own or rest:
-        return "the storm is still tracked" if own else "there is no storm to track"
+    if storm and rest:
+        if distance_km(rest.lon, rest.lat, storm.lon, storm.lat) >= errors.position_km:
+            differences.append(f"further {_direction(rest.lon, rest.lat, storm)}")
+        if abs(storm.wind_ms - rest.wind_ms) >= errors.wind_ms:
+            differences.append("stronger" if storm.wind_ms > rest.wind_ms else "weaker")
+    elif storm or rest:
+        return "the storm is still tracked" if storm else "there is no storm to track"
     if differences:
         return f"the storm is {' and '.join(differences)}"
-    return f"it is scenario {words.listed([instance.scenarios.ids[own] for own in members], 3, 'or')}"
+    return f"it is scenario {words.listed([instance.scenarios.ids[member] for member in members], 3, 'or')}"
 
 
 def description(view: PolicyView, members: Ints, among: Ints, period: int) -> str:
@@ -73,9 +73,9 @@ def description(view: PolicyView, members: Ints, among: Ints, period: int) -> st
     place += f" {zones.counties[zone] or zones.names[zone]}"
     settings = view.result.instance.settings
     low, wind, high = (
-        words.speed(settings, own) for own in (storm.weakest_ms, storm.wind_ms, storm.strongest_ms)
+        words.speed(settings, wind_ms) for wind_ms in (storm.weakest_ms, storm.wind_ms, storm.strongest_ms)
     )
-    spread = f" ({low.split()[0]} to {high.split()[0]})" * int(storm.strongest_ms - storm.weakest_ms >= 5)
+    spread = f" ({low.split()[0]} to {high.split()[0]})" if storm.strongest_ms - storm.weakest_ms >= 5 else ""
     return (
         f"A {words.STRENGTHS[words.category(storm.wind_ms)]} of {wind}{spread}, "
         f"{place}, near {abs(storm.lat):.1f}°\xa0{'NS'[int(storm.lat < 0)]}\xa0"
@@ -85,10 +85,13 @@ def description(view: PolicyView, members: Ints, among: Ints, period: int) -> st
 
 def _hazards(view: PolicyView, members: Ints, period: int) -> str:
     scenarios = view.result.instance.scenarios
-    wind, flood = (own[members, :, period - 1 :].max() for own in (scenarios.wind_ms, scenarios.flood_m))
+    wind, flood = (
+        hazard[members, :, period - 1 :].max() for hazard in (scenarios.wind_ms, scenarios.flood_m)
+    )
     settings = view.result.instance.settings
-    parts = [f"winds of {words.speed(settings, wind)}"] * int(wind >= 1)
-    parts += [f"{words.depth(settings, flood)} of water"] * int(flood >= 0.05)
+    parts = [f"winds of {words.speed(settings, wind)}"] if wind >= 1 else []
+    if flood >= 0.05:
+        parts.append(f"{words.depth(settings, flood)} of water")
     return f"The worst still to come is {' and '.join(parts)}." if parts else "No wind or flood is to come."
 
 

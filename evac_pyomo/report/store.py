@@ -98,16 +98,16 @@ def _arrays(result: Result) -> dict[str, Any]:
     for prefix, part in (parts | dict(result.baseline_outcomes)).items():
         if part is not None:
             arrays |= {
-                f"{prefix}.{own.name}": getattr(part, own.name)
-                for own in fields(part)
-                if getattr(part, own.name) is not None
+                f"{prefix}.{field.name}": getattr(part, field.name)
+                for field in fields(part)
+                if getattr(part, field.name) is not None
             }
     return arrays
 
 
 def _assembled(folder: Path, summary: dict[str, Any], arrays: dict[str, np.ndarray]) -> Result:
     def part(kind: Any, prefix: str) -> Any:
-        names = {own.name: f"{prefix}.{own.name}" for own in fields(kind)}
+        names = {field.name: f"{prefix}.{field.name}" for field in fields(kind)}
         return kind(**{name: arrays[key] for name, key in names.items() if key in arrays})
 
     instance = read_instance(folder / INSTANCE)
@@ -131,7 +131,7 @@ def _assembled(folder: Path, summary: dict[str, Any], arrays: dict[str, np.ndarr
 
 
 def _record(summary: dict[str, Any]) -> SolveRecord:
-    stored = {own.name: summary[own.name] for own in fields(SolveRecord) if own.name in summary}
+    stored = {field.name: summary[field.name] for field in fields(SolveRecord) if field.name in summary}
     stored["history"] = tuple(Iteration(**iteration) for iteration in stored["history"])
     stored["lower_bound"] = -math.inf if stored["lower_bound"] is None else stored["lower_bound"]
     stages = stored.get("stages", {})

@@ -27,7 +27,7 @@ def summarise(result: Result) -> dict[str, Any]:
         **_solved(result),
         "baselines": result.baselines,
         "baseline_objectives": {
-            name: _expected(result, own) for name, own in result.baseline_outcomes.items()
+            name: _expected(result, outcome) for name, outcome in result.baseline_outcomes.items()
         },
         **result.parts,
         "warnings": warnings_of(result),
@@ -48,11 +48,11 @@ def _solved(result: Result) -> dict[str, Any]:
     record, baselines = result.record, result.baselines
     if record is None:
         return {}
-    own, values = result.value_of(result.outcome), {}
+    policy_value, values = result.value_of(result.outcome), {}
     if "two_stage" in baselines:
-        values["value_of_waiting"] = baselines["two_stage"] - own
+        values["value_of_waiting"] = baselines["two_stage"] - policy_value
     if "perfect_information" in baselines:
-        values["value_of_perfect_information"] = own - baselines["perfect_information"]
+        values["value_of_perfect_information"] = policy_value - baselines["perfect_information"]
     return {
         "gap": result.gap,
         "gap_of_saving": result.gap_of_saving,

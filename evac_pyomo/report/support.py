@@ -68,8 +68,12 @@ def _spread(result: Result, people: Floats) -> Row:
         "expected": float(expected.sum()),
         "most": float(people.sum(axis=1).max()),
         "zones": [
-            {"name": zones.names[own], "expected": float(expected[own]), "most": float(people[:, own].max())}
-            for own in worst
+            {
+                "name": zones.names[zone],
+                "expected": float(expected[zone]),
+                "most": float(people[:, zone].max()),
+            }
+            for zone in worst
         ],
     }
 
@@ -83,14 +87,14 @@ def _turned_away(result: Result, people: Floats) -> Row:
         "most": float(totals.sum(axis=1).max()),
         "shelters": [
             {
-                "destination_id": places.ids[own],
-                "name": places.names[own],
-                "capacity": float(places.capacity[own]),
-                "expected": float(expected[own]),
-                "most": float(totals[worst[own], own]),
-                "full_in_period": int((people[worst[own], own] > 0).argmax()) + 1,
+                "destination_id": places.ids[shelter],
+                "name": places.names[shelter],
+                "capacity": float(places.capacity[shelter]),
+                "expected": float(expected[shelter]),
+                "most": float(totals[worst[shelter], shelter]),
+                "full_in_period": int((people[worst[shelter], shelter] > 0).argmax()) + 1,
             }
-            for own in np.argsort(-expected, kind="stable")
-            if totals[:, own].max() >= 0.5
+            for shelter in np.argsort(-expected, kind="stable")
+            if totals[:, shelter].max() >= 0.5
         ],
     }

@@ -56,7 +56,8 @@ def spoken(settings: Settings, hour: float) -> str:
     time = settings.local_time(hour)
     if not time:
         return _hour(hour)
-    return f"{clock(settings, time)} {time:%A}" + f", {time:%B} {time.day}" * (not -48 < hour < 120)
+    date = "" if -48 < hour < 120 else f", {time:%B} {time.day}"
+    return f"{clock(settings, time)} {time:%A}{date}"
 
 
 def clock(settings: Settings, time: datetime) -> str:
@@ -64,7 +65,8 @@ def clock(settings: Settings, time: datetime) -> str:
         return f"{time:%H:%M}"
     if (time.hour, time.minute) == (12, 0):
         return "noon"
-    return f"{(time.hour - 1) % 12 + 1}{f':{time:%M}' * bool(time.minute)} {'ap'[time.hour // 12]}.m."
+    minutes = f":{time:%M}" if time.minute else ""
+    return f"{(time.hour - 1) % 12 + 1}{minutes} {'ap'[time.hour // 12]}.m."
 
 
 def _day(settings: Settings, time: datetime) -> str:
@@ -146,7 +148,7 @@ def give_or_take(number: float, error: float, unit: str = "") -> str:
         return f"{about(number, 7)}{unit}"
     places = min(-math.floor(math.log10(error / 3)), 0 if unit else 4)
     value, doubt = (
-        f"{round(own, places):z,.{max(places, 0)}f}" for own in (number, max(error, 10.0**-places))
+        f"{round(amount, places):z,.{max(places, 0)}f}" for amount in (number, max(error, 10.0**-places))
     )
     return f"{value}{unit} ± {doubt}".replace("-", "−")
 
@@ -193,8 +195,9 @@ def groups(names: list[str]) -> str:
         if letter:
             letters.setdefault(county, []).append(letter)
     joined = [
-        f"{county}, zone{'s' * (len(own) > 1)} {listed(sorted(own, key=from_the_shore), len(own))}"
-        for county, own in letters.items()
+        f"{county}, zone{'s' if len(levels) > 1 else ''} "
+        f"{listed(sorted(levels, key=from_the_shore), len(levels))}"
+        for county, levels in letters.items()
     ]
     return listed(joined + [name for name in names if not lettered(name)[1]])
 
@@ -214,7 +217,7 @@ def toll(strategies: pd.DataFrame) -> list[str]:
         return []
     ours, none = strategies.loc["triggers"], strategies.loc["no_orders"]
     flooded, exposed, leaving = (
-        about(own, 2) for own in ours[["people_flooded", "people_exposed", "people_leaving"]]
+        about(people, 2) for people in ours[["people_flooded", "people_exposed", "people_leaving"]]
     )
     return [
         f"On average over the storms that may come, the homes of {flooded} people flood. "

@@ -99,7 +99,9 @@ class Headline:
         """The first split's branches, or a range of them; none if every scenario has the same orders."""
         view, trunk = self.view, self.view.trunk
         ordered = (view.fresh != NO_ORDER) @ self.zones.people
-        ranked = sorted(trunk.children, key=lambda own: view.given(own.members) @ ordered[own.members])
+        ranked = sorted(
+            trunk.children, key=lambda branch: view.given(branch.members) @ ordered[branch.members]
+        )
         places = np.linspace(0, len(ranked) - 1, min(len(ranked), MOST_FORKS) if self.depends else 0)
         shown, branches = [ranked[round(place)] for place in places], trunk.walk()
         return [
@@ -111,7 +113,7 @@ class Headline:
                 bool((self._ahead(child) <= child.last).any()),
                 branches.index(child),
             )
-            for child in sorted(shown, key=lambda own: -round(view.probability(own.members), 9))
+            for child in sorted(shown, key=lambda branch: -round(view.probability(branch.members), 9))
         ]
 
     @property
@@ -131,7 +133,7 @@ class Headline:
         if (first == first[0]).all():
             return [f"The first order falls at {time}: {self._size(first[0])}, in {self._places(first[0])}."]
         view = self.view
-        ordering = [own for own in view.result.tree.bundles(period - 1) if first[own[0]].any()]
+        ordering = [bundle for bundle in view.result.tree.bundles(period - 1) if first[bundle[0]].any()]
         members, zones = max(ordering, key=view.probability), first.any(axis=0)
         storm = signs.description(view, members, members, period)
         if signs.storm_of(view, members, period):
@@ -177,7 +179,8 @@ class Headline:
             most = words.counted(counts.max(), "more zone" if said else "zone")
             time = words.when(self.settings, ahead[possible].min())
             if counts.all():
-                follow = f"Orders follow for {f'{counts.min()} to ' * int(np.ptp(counts) > 0)}{most}"
+                fewest = f"{counts.min()} to " if np.ptp(counts) > 0 else ""
+                follow = f"Orders follow for {fewest}{most}"
             else:
                 chance = words.chance(self.view.given(branch.members) @ (counts > 0))
                 up_to = "up to " if counts.max() > 1 else ""

@@ -29,11 +29,13 @@ def payload(view: PolicyView) -> dict[str, Any]:
     hazards = {
         "danger": (hazard_classes.DANGER, view.home_risk),
         "wind": (
-            hazard_classes.WIND.worded(lambda own: words.speed(instance.settings, own + KNOT_MS / 2, 1)),
+            hazard_classes.WIND.worded(
+                lambda speed_ms: words.speed(instance.settings, speed_ms + KNOT_MS / 2, 1)
+            ),
             scenarios.wind_ms,
         ),
         "flood": (
-            hazard_classes.FLOOD.worded(lambda own: words.depth(instance.settings, own)),
+            hazard_classes.FLOOD.worded(lambda depth_m: words.depth(instance.settings, depth_m)),
             scenarios.flood_m,
         ),
     }
@@ -104,8 +106,8 @@ def _plan(plan: Plan) -> dict[str, Any]:
         "storms": plan.record.fitted_storms,
         "dangers": plan.danger_chances.round(4).tolist(),
         "times": [
-            [(period + 1, round(own[period], 5)) for period in np.flatnonzero(own).tolist()]
-            for own in plan.order_chances
+            [(period + 1, round(chances[period], 5)) for period in np.flatnonzero(chances).tolist()]
+            for chances in plan.order_chances
         ],
     }
 
@@ -118,7 +120,9 @@ def _time(view: PolicyView) -> dict[str, Any]:
         "periods": horizon.periods,
         "periodHours": horizon.period_hours,
         "lastOrderPeriod": horizon.last_order_period,
-        "stamps": {own: words.stamp(settings, words.start_hour(settings, own)) for own in sorted(periods)},
+        "stamps": {
+            period: words.stamp(settings, words.start_hour(settings, period)) for period in sorted(periods)
+        },
         "marks": words.day_marks(settings),
     }
 
@@ -142,9 +146,9 @@ def _branches(view: PolicyView) -> list[dict[str, Any]]:
     number = {branch: place for place, branch in enumerate(branches)}
     rows = []
     for branch in branches:
-        zones, ordered, gone = (own[: branch.last] for own in view.progress(branch.members))
+        zones, ordered, gone = (series[: branch.last] for series in view.progress(branch.members))
         before = zones[branch.first - 2] if branch.first > 1 else 0
-        own = slice(branch.first - 1, None)
+        periods = slice(branch.first - 1, None)
         members = branch.members[np.argsort(view.intensity[branch.members], kind="stable")]
         rows.append(
             {
@@ -154,10 +158,10 @@ def _branches(view: PolicyView) -> list[dict[str, Any]]:
                 "last": branch.last,
                 "row": branch.row,
                 "children": [number[child] for child in branch.children],
-                "added": np.diff(zones[own], prepend=before).tolist(),
-                "zones": zones[own].tolist(),
-                "ordered": _rounded(ordered[own]),
-                "gone": _rounded(gone[own]),
+                "added": np.diff(zones[periods], prepend=before).tolist(),
+                "zones": zones[periods].tolist(),
+                "ordered": _rounded(ordered[periods]),
+                "gone": _rounded(gone[periods]),
             }
         )
     return rows

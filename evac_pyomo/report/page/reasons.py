@@ -45,7 +45,7 @@ def effects_of_orders(view: PolicyView) -> tuple[Floats, Floats]:
 
 
 def verdicts(view: PolicyView) -> tuple[list[dict[str, str]], list[int]]:
-    """The distinct ones, each with the `name` of what it is for, its `order`, and `why`; and [zone] which."""
+    """The distinct verdicts, each with its `name`, `order` and `why`; and [zone] the index of its verdict."""
     zones, marks = view.result.instance.zones, view.marks.tolist()
     said = [("", ORDERS[mark], REASONS[mark] if view.plan else "", mark) for mark in marks]
     if view.plan and (levels := LevelWords(view.plan.decision)).rows:
@@ -55,7 +55,9 @@ def verdicts(view: PolicyView) -> tuple[list[dict[str, str]], list[int]]:
             for zone in level.zones:
                 said[zone] = level.name, levels.verdict(row), levels.why(row), marks[zone]
     rank = {mark: place for place, mark in enumerate(ORDERS)}
-    distinct = {own: at for at, own in enumerate(sorted(set(said), key=lambda own: (rank[own[3]], own)))}
-    return [dict(zip(("name", "order", "why", "mark"), own, strict=True)) for own in distinct], [
-        distinct[own] for own in said
-    ]
+    distinct = {
+        verdict: at
+        for at, verdict in enumerate(sorted(set(said), key=lambda verdict: (rank[verdict[3]], verdict)))
+    }
+    rows = [dict(zip(("name", "order", "why", "mark"), verdict, strict=True)) for verdict in distinct]
+    return rows, [distinct[verdict] for verdict in said]

@@ -31,7 +31,7 @@ def _templates() -> Environment:
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     templates.filters |= {
-        own.__name__: own for own in (words.about, words.chance, words.change, words.counted)
+        function.__name__: function for function in (words.about, words.chance, words.change, words.counted)
     }
     templates.globals |= {
         "asset": _asset,

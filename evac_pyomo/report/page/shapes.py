@@ -63,8 +63,10 @@ def map_shapes(view: PolicyView, busy_links: Ints) -> dict[str, Any]:
 def _opening(view: PolicyView) -> Floats:
     """[corner, 2] round the most urgent orders. One of their zones is in the middle, for zooming in."""
     atlas, levels = view.atlas, view.result.instance.zones.levels
-    choices = [np.isin(view.marks, own) for own in URGENCY] + [np.array(levels or [""] * len(view.now)) != ""]
-    if not (places := next((atlas.zones[own] for own in choices if own.any()), atlas.zones[:0])).size:
+    choices = [np.isin(view.marks, marks) for marks in URGENCY] + [
+        np.array(levels or [""] * len(view.now)) != ""
+    ]
+    if not (places := next((atlas.zones[mask] for mask in choices if mask.any()), atlas.zones[:0])).size:
         return atlas.bounds
     middle = places[np.hypot(*(places - bounds_of(places).mean(axis=0)).T).argmin()]
     half = np.maximum(1.1 * np.abs(places - middle).max(axis=0), LEAST_VIEW_KM / 2)
@@ -74,7 +76,7 @@ def _opening(view: PolicyView) -> Floats:
 def _towns(atlas: Atlas) -> list[tuple[Floats, str]]:
     """The most populous first, and sooner on the shore. Zones stand in where no town is known."""
     zones = atlas.instance.zones
-    held = [own.split("; ") if own else [] for own in zones.towns] or [[name] for name in zones.names]
+    held = [names.split("; ") if names else [] for names in zones.towns] or [[name] for name in zones.names]
     rows = [
         (
             town,
@@ -86,10 +88,10 @@ def _towns(atlas: Atlas) -> list[tuple[Floats, str]]:
         for rank, town in enumerate(towns)
     ]
     found = []
-    for town, own in pd.DataFrame(rows, columns=["town", "x", "y", "people", "shore"]).groupby("town"):
-        size = own["people"].sum() * (1 + 3 * own["shore"].mean())
-        found.append((-size, str(town), np.average(own[["x", "y"]], 0, own["people"])))
-    return [(point, town) for _, town, point in sorted(found, key=lambda own: own[:2])]
+    for town, group in pd.DataFrame(rows, columns=["town", "x", "y", "people", "shore"]).groupby("town"):
+        size = group["people"].sum() * (1 + 3 * group["shore"].mean())
+        found.append((-size, str(town), np.average(group[["x", "y"]], 0, group["people"])))
+    return [(point, town) for _, town, point in sorted(found, key=lambda ranked: ranked[:2])]
 
 
 def _letters(atlas: Atlas) -> list[tuple[Floats, str]]:
@@ -97,7 +99,7 @@ def _letters(atlas: Atlas) -> list[tuple[Floats, str]]:
     return [
         (np.array(piece.representative_point().coords[0]), level.letter)
         for level, area in zip(levels_of(atlas.instance), atlas.levels, strict=True)
-        for piece in sorted(shapely.get_parts(area), key=lambda own: -own.area)[:3]
+        for piece in sorted(shapely.get_parts(area), key=lambda polygon: -polygon.area)[:3]
         if level.letter and piece.area > 0.1 * area.area
     ]
 

@@ -68,10 +68,10 @@ def clearance_by_scenario(view: PolicyView) -> list[Row]:
 def county_rows(view: PolicyView) -> list[Row]:
     """Each figure's mean over the scenarios that have it, and its highest. The slowest county is first."""
     table, rows = view.result.clearance, []
-    for name, own in table.groupby("county", sort=False):
+    for name, county in table.groupby("county", sort=False):
         row: Row = {"name": name}
         for column in ("order_clearance_hours", "clearance_hours", "people_caught"):
-            values = own[column].to_numpy()
+            values = county[column].to_numpy()
             known = np.flatnonzero(np.isfinite(values))
             row[column] = (view.given(known) @ values[known], values[known].max()) if len(known) else None
         if row["clearance_hours"]:
@@ -121,5 +121,7 @@ def setting_rows(view: PolicyView) -> Iterator[tuple[Described, str]]:
 
 def _as_text(value: Any) -> str:
     if isinstance(value, tuple):
-        return ", ".join(f"({_as_text(own)})" if isinstance(own, tuple) else _as_text(own) for own in value)
+        return ", ".join(
+            f"({_as_text(part)})" if isinstance(part, tuple) else _as_text(part) for part in value
+        )
     return np.format_float_positional(value, trim="-") if isinstance(value, float) else str(value)

@@ -19,7 +19,7 @@ class Bar:
     label: str
     mark: str
     start: float
-    gales: float  # where they may overtake it, or else its end
+    gales: float  # where the gales may overtake it, or else its end
     end: float
 
 
@@ -27,22 +27,25 @@ class Timeline:
     def __init__(self, plan: Plan) -> None:
         self.settings, region, said = plan.instance.settings, plan.counties.iloc[0], LevelWords(plan.decision)
         likely = [row for row in said.of_status("later", "depends") if np.isfinite(row.watch_hour)]
-        spans = [(own, "now", 0.0) for own in by_county(said.of_status("now"))]
-        spans += [(own, "issued", own[-1].issued_hour) for own in by_county(said.of_status("issued"))]
+        spans = [(levels, "now", 0.0) for levels in by_county(said.of_status("now"))]
+        spans += [
+            (levels, "issued", levels[-1].issued_hour) for levels in by_county(said.of_status("issued"))
+        ]
         spans += [([row], "likely", row.watch_hour) for row in sorted(likely, key=lambda row: row.watch_hour)]
         # With no order in sight, the bars show how long one would take.
-        spans = (spans or [(own[:1], "", 0.0) for own in by_county(said.rows)])[:MOST_BARS]
-        ends = [start + own[-1].clearance_hours for own, _, start in spans]
+        spans = (spans or [(levels[:1], "", 0.0) for levels in by_county(said.rows)])[:MOST_BARS]
+        ends = [start + levels[-1].clearance_hours for levels, _, start in spans]
         gales = {"Gales may begin": region.earliest_gale_hour, "Most likely": region.likeliest_gale_hour}
         self.hours = float(np.clip(np.nanmax([0, *ends, *gales.values()]) + 12, LEAST_HOURS, MOST_HOURS))
         self.gales = [(name, self.at(hour)) for name, hour in gales.items() if hour < self.hours]
         self.bars = [
             Bar(
-                f"{names(own)}: {own[-1].clearance_hours:g} hours to clear{', if ordered now' * (not mark)}",
+                f"{names(levels)}: {levels[-1].clearance_hours:g} hours to clear"
+                f"{'' if mark else ', if ordered now'}",
                 mark,
-                *map(self.at, (start, max(np.fmin(own[-1].gale_hour, end), start), end)),
+                *map(self.at, (start, max(np.fmin(levels[-1].gale_hour, end), start), end)),
             )
-            for (own, mark, start), end in zip(spans, ends, strict=True)
+            for (levels, mark, start), end in zip(spans, ends, strict=True)
         ]
 
     def at(self, hour: float) -> float:
@@ -52,9 +55,9 @@ class Timeline:
     def nights(self) -> list[tuple[float, float]]:
         hours = np.arange(self.hours)
         clock = clock_hours(self.settings, hours)
-        runs = groupby(zip(hours, (clock < DAWN) | (clock >= DUSK), strict=True), lambda own: own[1])
+        runs = groupby(zip(hours, (clock < DAWN) | (clock >= DUSK), strict=True), lambda pair: pair[1])
         dark = [[hour for hour, _ in run] for is_dark, run in runs if is_dark]
-        return [(self.at(own[0]), self.at(own[-1] + 1)) for own in dark]
+        return [(self.at(night[0]), self.at(night[-1] + 1)) for night in dark]
 
     @property
     def days(self) -> list[tuple[float, str]]:

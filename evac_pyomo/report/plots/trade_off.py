@@ -18,7 +18,7 @@ def danger_against_orders(curve: pd.DataFrame) -> Figure:
     """A strategy that lacks some of the storms is left out."""
     figure = Figure(figsize=(7, 4.4), dpi=100, layout="constrained")
     axes, curve = figure.subplots(), curve[curve["storms"] == curve["storms"].max()]
-    points = {name: own.sort_values("setting") for name, own in curve.groupby("strategy")}
+    points = {name: rows.sort_values("setting") for name, rows in curve.groupby("strategy")}
     columns = ["people_ordered", "people_in_danger"]
     rule, triggers = points["clearance_rule"], points["triggers"]
     axes.plot(*rule[columns].to_numpy().T, ".", color="0.65", label="Practitioners' rule, at each setting")
