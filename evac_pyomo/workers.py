@@ -22,30 +22,30 @@ def cores_per_rank(comm: Any = None) -> int:
 
 
 def is_thread_safe(part: object) -> bool:
-    """A subclass does not inherit the promise: it may have added state."""
+    """Thread safety is not inherited, since a subclass may have added state."""
     return bool(getattr(part, "__dict__", {}).get("thread_safe", vars(type(part)).get("thread_safe")))
 
 
 class Workers:
-    """Every rank takes the same decisions from the same gathered numbers, so their number changes nothing."""
+    """Every rank decides alike from the same gathered values, so results do not depend on their number."""
 
     def __init__(self, threads: int | None = None, comm: Any = None, scenarios: Sequence[int] = ()) -> None:
         self.comm, self.threads = comm, threads or cores_per_rank(comm)
         self.rank: int = comm.rank if comm else 0
         self.ranks: int = comm.size if comm else 1
         self.scenarios = len(scenarios)
-        each = len(scenarios) / self.ranks  # as mpi-sppy deals them
-        self.mine = list(scenarios[int(self.rank * each) : int((self.rank + 1) * each)])
+        per_rank = len(scenarios) / self.ranks  # as mpi-sppy deals them
+        self.mine = list(scenarios[int(self.rank * per_rank) : int((self.rank + 1) * per_rank)])
         self._pool = ThreadPoolExecutor(self.threads) if self.threads > 1 else None
 
     def threaded(self, job: Callable[[Any], Value], items: Iterable[Any], user: object = None) -> list[Value]:
-        """On this rank. Side by side, unless the job calls on a `user`'s part that does not allow it."""
+        """Map `job` on this rank's threads, or serially if the `user` object is not thread-safe."""
         if self._pool is None or not (user is None or is_thread_safe(user)):
             return [*map(job, items)]
         return [*self._pool.map(job, items)]
 
     def in_processes(self, job: Callable[..., Value], arguments: Iterable[tuple]) -> Iterator[Value]:
-        """On this rank, as each finishes. For work that holds the interpreter's lock."""
+        """Map `job` on this rank's processes, in order of finishing. For work that holds the GIL."""
         from joblib import Parallel, delayed
 
         run = Parallel(self.threads, return_as="generator_unordered", batch_size=1)
@@ -70,13 +70,13 @@ class Workers:
         return any(self.comm.allgather(mine)) if self.comm else mine
 
     def on_leader(self, job: Callable[[], Value]) -> Value:
-        """Do something once, and share the answer or the complaint."""
+        """Run `job` on the first rank, and share its result or its error with all."""
         if not self.comm:
             return job()
         return _raised(self.comm.bcast(_caught(job) if self.rank == 0 else None))
 
     def on_each_rank(self, job: Callable[[], Value]) -> list[Value]:
-        """Every rank's answer, or the first complaint."""
+        """Run `job` on every rank. Returns all their results, or raises the first error."""
         return [*map(_raised, self.comm.allgather(_caught(job)))] if self.comm else [job()]
 
     def close(self) -> None:

@@ -16,7 +16,7 @@ UNITS = (("year", 365.25 * 24 * 60), ("day", 24 * 60), ("hour", 60), ("minute", 
 
 def ago(time: datetime) -> str:
     minutes = (datetime.now(UTC) - time) / timedelta(minutes=1)
-    unit, length = next((own for own in UNITS if abs(minutes) >= 2 * own[1]), UNITS[-1])
+    unit, length = next((span_unit for span_unit in UNITS if abs(minutes) >= 2 * span_unit[1]), UNITS[-1])
     span = counted(abs(minutes) // length, unit)
     return f"{span} ago" if minutes >= 0 else f"{span} from now"
 

@@ -84,9 +84,9 @@ def run(arguments: Namespace) -> None:
         f"and {hours:g} hours to clear."
     )
     for row in study.timeliness.itertuples():
-        lead = f" The median lead on the gales was {row.median_lead_hours:g} h." * math.isfinite(
-            row.median_lead_hours
-        )
+        lead = ""
+        if math.isfinite(row.median_lead_hours):
+            lead = f" The median lead on the gales was {row.median_lead_hours:g} h."
         print(
             f"{row.Index}: in time for {row.in_time} of the {row.foreseen} levels whose flood was foreseen. "
             f"{row.false_alarms} of the {row.ordered} that it ordered stayed dry.{lead}"

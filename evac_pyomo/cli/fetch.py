@@ -71,7 +71,9 @@ def _check(counties: tuple[str, ...], quiet: bool) -> None:
         trials = try_sources(counties)
     for name, address, problem in trials:
         shown = without_password(address) if problem else without_password(address).partition("?")[0]
-        print(f"{'FAILED' if problem else 'ok':<7}{name:<20} {shown}" + f"\n{'':<7}{problem}" * bool(problem))
+        print(f"{'FAILED' if problem else 'ok':<7}{name:<20} {shown}")
+        if problem:
+            print(f"{'':<7}{problem}")
     working_sources = {trial.source for trial in trials if not trial.problem}
     print(
         f"\n{sum(not trial.problem for trial in trials)} of {len(trials)} addresses gave the layout expected."

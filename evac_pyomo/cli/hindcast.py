@@ -46,7 +46,7 @@ def run(arguments: Namespace) -> None:
         **(vars(storm.evacuation) if storm.evacuation else {}),
         "comparison": storm.comparison,
     }
-    tables = {f"{name}.csv": own for name, own in tables.items() if own is not None and len(own)}
+    tables = {f"{name}.csv": frame for name, frame in tables.items() if frame is not None and len(frame)}
     with atomic_folder(arguments.out, "hindcast") as folder:
         for name, table in tables.items():
             write_table(folder / name, table)
@@ -57,10 +57,10 @@ def run(arguments: Namespace) -> None:
     most = storm.peaks[["wind_ms", "level_m"]].max()
     water = f"water up to {most['level_m']:.1f} m" if most["level_m"] > 0 else "no water"
     print(f"\n{storm.name}: wind up to {most['wind_ms']:.0f} m/s, and {water}.")
-    for own in storm.evacuation.counties.itertuples() if storm.evacuation else ():
+    for row in storm.evacuation.counties.itertuples() if storm.evacuation else ():
         print(
-            f"{own.county or 'The region'}: {own.share_left:.0%} leave, in a mean {own.trip_hours:.1f} h. "
-            f"The homes of {own.people_flooded:,} flood, and about {own.deaths:,.0f} die."
+            f"{row.county or 'The region'}: {row.share_left:.0%} leave, in a mean {row.trip_hours:.1f} h. "
+            f"The homes of {row.people_flooded:,} flood, and about {row.deaths:,.0f} die."
         )
     for sentence in () if storm.comparison is None else summaries(storm.comparison):
         print(sentence)

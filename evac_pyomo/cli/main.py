@@ -40,7 +40,7 @@ EPILOG = "Start with: evac-pyomo plan demo --out result. A research and planning
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    if argv is None:  # the process is ours, and need not sweep its libraries as they load, nor at its end
+    if argv is None:  # spare the garbage collector's passes during imports and at exit
         gc.set_threshold(50_000, 20, 20)
         atexit.register(gc.freeze)
     arguments = _parser().parse_args(argv)

@@ -54,5 +54,5 @@ def run(arguments: Namespace) -> None:
             threads=arguments.threads,
             progress=progress,
         )
-        gc.freeze()  # the process is about to end, and sweeping up Pyomo's models would take seconds
+        gc.freeze()  # the process is about to end, and collecting Pyomo's models would take seconds
     write_and_tell(result, arguments.out)

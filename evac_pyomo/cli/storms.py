@@ -29,7 +29,7 @@ def run(arguments: Namespace) -> None:
         print(
             f"{storm.id}  {name:<28} {storm.wind_kt or '?':>3} kt  {storm.position:<13} advisory of {issued}"
         )
-    if storms := [own for own in storms if own.can_be_fetched]:
+    if storms := [active for active in storms if active.can_be_fetched]:
         print(f'\nNext: evac-pyomo plan --county "Lee, FL" --forecast {PREFIX}{storms[0].id} --out plan')
     else:
         print("NHC lists no active storms.")

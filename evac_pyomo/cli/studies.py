@@ -8,7 +8,7 @@ from evac_pyomo.cli.options import add_traffic_options
 if TYPE_CHECKING:
     import pandas as pd
 
-NOISE = 1e-4  # that the traffic's own gap puts on an objective
+NOISE = 1e-4  # the relative error in an objective that the equilibrium's gap may cause
 HEADINGS = {
     "objective": "Objective",
     "people_ordered": "People ordered",

@@ -37,7 +37,7 @@ class Ensemble:
     official: Track | None
     notes: tuple[str, ...]  # what was done to the forecast, for the reader of a result
     forecast: Official | None = None  # the official one, as it was given
-    is_seeded: bool = False  # the members are ours, and say nothing that the forecast does not
+    is_seeded: bool = False  # the members were simulated, and add no information to the forecast
     issued_hour: float = ISSUE_HOURS  # when the forecast reached the public
     watches: tuple[Watch, ...] = ()
 
@@ -129,7 +129,7 @@ def cycle_ensemble(
 def _forecast_notes(forecast: Forecast, model: str) -> list[str]:
     others = [f"{name} ({len(members)})" for name, members in forecast.ensembles.items() if name != model]
     unused = f"The members of {listing(others)} are not used; `model` under [storm] chooses an ensemble."
-    return [*forecast.notes, *[unused] * bool(others)]
+    return [*forecast.notes, unused] if others else [*forecast.notes]
 
 
 def _issued_hour(forecast: Forecast) -> float:
