@@ -97,13 +97,14 @@ class TrafficExtension(Extension):
     def _set_penalties(self) -> None:
         """Update rho, except where a user's rho setter or another extension has changed it."""
         hedging, penalties = self._hedging, self._hedging.procedure.penalties()
-        penalties = np.full(len(penalties), hedging.penalty) if hedging.penalty else penalties
+        shape = *hedging.choice.shape, hedging.scorer.problem.order_periods
+        penalties = np.broadcast_to(hedging.penalty or penalties, shape)
         last, self._last_penalties = self._last_penalties, penalties
         if last is not None and np.array_equal(penalties, last):
             return
-        for scenario, model, units in self._models():
+        for scenario, _, units in self._models():
             old, new = (
-                np.repeat(rho[units], len(model.PERIODS)).tolist()
+                rho[scenario, units].ravel().tolist()
                 for rho in (penalties if last is None else last, penalties)
             )
             for parameter, ours, value in zip(self._penalties[scenario], old, new, strict=True):

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from evac_pyomo.arrays import Floats, Ints
-from evac_pyomo.hedging.consensus import Iteration, StoppingRules, anticipates
+from evac_pyomo.hedging.consensus import Iteration, StoppingRules, anticipates, consensus
 from evac_pyomo.model.costs import Costs
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.scoring import Score, Scorer
@@ -16,6 +16,11 @@ PUBLISHED_PENALTY = 0.5  # r. Yi (2016), section 5.2
 # Calibrated on Irene, south-west Florida and two synthetic coasts, for the most saving in a dozen iterations.
 PENALTY_SHARE, LEAST_PENALTY = 0.5, 1e-6
 RHO_STEP, LEAST_RHO_SCALE = 3.0, 1 / 27
+LEAST_NODE_SCALE, FIRST_NODE_SCALE, MOST_NODE_SCALE = (
+    0.003,
+    0.3,
+    1.0,
+)  # calibrated on Lee County in Ian, and the demo
 WINDOW = 2
 PATIENCE = 4  # stop after so many iterations with no new candidate, since binary subproblems may cycle
 
@@ -27,7 +32,7 @@ class Procedure(Protocol):
         """The next subproblems' costs, and a [scenario, unit, option] externality that only they see."""
 
     def penalties(self) -> Floats:
-        """[unit] rho, the weight of the proximal term."""
+        """Rho, the weight of the proximal term. It broadcasts to [scenario, unit, period]."""
 
     @property
     def incumbent(self) -> float | None:
@@ -52,7 +57,7 @@ class Dissertation:
         return costs, np.zeros((len(costs), *costs[0].imposed.shape))
 
     def penalties(self) -> Floats:
-        return np.full(len(self._scorer.problem.unit_ids), PUBLISHED_PENALTY)
+        return np.array(PUBLISHED_PENALTY)
 
     def record(self, choice: Ints) -> None:
         return None
@@ -95,7 +100,7 @@ class Marginal:
         self._knows_aversion = knows_aversion  # whether the scenario models hold the CVaR term
         self._problem, self._incumbent, self._repair = problem, incumbent, repair
         self._idle = 0  # iterations since the last candidate
-        self._rho_scale = np.ones(len(problem.unit_ids))
+        self._rho_scale = np.ones((len(problem.unit_ids), 1))
 
     def prices(self, choice: Ints) -> tuple[Costs, Floats]:
         return self._incumbent.best.costs, self._incumbent.externality(self._knows_aversion)
@@ -104,19 +109,20 @@ class Marginal:
         """Rho in proportion to each unit's saving under perfect information, so that all converge alike."""
         table = self._incumbent.marginal()
         saving = self._problem.probability @ (table[..., -1] - table.min(axis=2))
-        return np.maximum(PENALTY_SHARE * self._rho_scale * saving, LEAST_PENALTY)
+        return np.maximum(PENALTY_SHARE * self._rho_scale * saving[:, None], LEAST_PENALTY)
 
     @property
     def incumbent(self) -> float | None:
         return value if math.isfinite(value := self._incumbent.best.value) else None
 
     def record(self, choice: Ints) -> None:
-        # Lower rho where the scenarios agree, or it would pin the unit there whatever the new costs.
-        disagrees = anticipates(self._problem, choice + 1).any(axis=(0, 2))
-        self._rho_scale = np.clip(
-            self._rho_scale * np.where(disagrees, RHO_STEP, 1 / RHO_STEP), LEAST_RHO_SCALE, 1
-        )
+        self._rho_scale = self._next_rho_scale(choice)
         self._idle = 0 if self._repair(choice) else self._idle + 1
+
+    def _next_rho_scale(self, choice: Ints) -> Floats:
+        """Lower where the scenarios agree, or rho would pin the unit there whatever the new costs."""
+        disagrees = anticipates(self._problem, choice + 1).any(axis=(0, 2))[:, None]
+        return np.clip(self._rho_scale * np.where(disagrees, RHO_STEP, 1 / RHO_STEP), LEAST_RHO_SCALE, 1)
 
     def stopped_by(self, rules: StoppingRules, history: Sequence[Iteration]) -> str | None:
         """Consensus alone does not stop it, since each new incumbent changes the costs."""
@@ -128,3 +134,22 @@ class Marginal:
         if earlier and latest and earlier - latest < self._least_gain * (self._start - latest) < math.inf:
             return "tailing_off"
         return "settled" if self._idle >= PATIENCE else None
+
+
+class MarginalByNode(Marginal):
+    """With a rho for each node and period, which is high only where the node's scenarios disagree.
+
+    An order changes `ordered` in every later period. On a tree that branches early, one rho for them all would
+    hold each scenario to its first schedule long after the multipliers had made it a poor one.
+    """
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._rho_scale = LEAST_NODE_SCALE * self._rho_scale
+
+    def _next_rho_scale(self, choice: Ints) -> Floats:
+        disagrees = np.abs(consensus(self._problem, choice) - 0.5) < 0.5 - 1e-9
+        raised = np.maximum(RHO_STEP * self._rho_scale, FIRST_NODE_SCALE)
+        return np.clip(
+            np.where(disagrees, raised, self._rho_scale / RHO_STEP), LEAST_NODE_SCALE, MOST_NODE_SCALE
+        )

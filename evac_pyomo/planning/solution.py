@@ -92,7 +92,9 @@ def solve_in(
     models = way_in(space)
     # The leaves are cheap to price, so hedging goes on until it settles, and not only until it tails off.
     iterations = options.max_iterations or StoppingRules.max_iterations
-    so_far = optimise(space, replace(options, baselines=False, max_iterations=iterations), models)
+    so_far = optimise(
+        space, replace(options, baselines=False, max_iterations=iterations, rho_by_node=True), models
+    )
     waiting, is_polished = dict[int, Waiting](), "local_search" in so_far.stages
     if math.isfinite(so_far.search.best.value):
         space.progress("Pricing the other orders that could be given now")

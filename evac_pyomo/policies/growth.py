@@ -19,7 +19,7 @@ from evac_pyomo.storm.advisories import HOUR, KNOTS, MILES, Landmark
 # All assumed.
 MOST_LEAVES = 24
 LEAST_SHARE, FEWEST_STORMS = 0.01, 3  # in a leaf
-LEAST_GAIN = 0.002  # of what perfect information would save. It is raised until the tree is small enough
+LEAST_GAIN = 0.001  # of what perfect information would save. It is raised until the tree is small enough
 PER_LIMIT = 0.03  # of its gain, what a condition forgoes for each limit that it names
 MOST_UNITS = 48  # those with most at stake speak for the rest
 MILE_STEP, KNOT_STEP = 10, 5  # limits are round numbers

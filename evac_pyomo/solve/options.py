@@ -17,6 +17,7 @@ class Options:
     penalty: float | None = None
     baselines: bool = True
     thorough: bool = False
+    rho_by_node: bool = False
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:

@@ -12,7 +12,7 @@ from evac_pyomo.arrays import Bools, Ints
 from evac_pyomo.clock import Stopped
 from evac_pyomo.hedging.consensus import StoppingRules, distance_of_options
 from evac_pyomo.hedging.extension import Hedging
-from evac_pyomo.hedging.procedures import Dissertation, Marginal, Procedure
+from evac_pyomo.hedging.procedures import Dissertation, Marginal, MarginalByNode, Procedure
 from evac_pyomo.model.changes.user_models import UserModels, are_alike
 from evac_pyomo.model.induction import WORTHWHILE
 from evac_pyomo.model.scoring import Score
@@ -121,7 +121,8 @@ def hedge(space: Workspace, options: Options, way_in: WayIn, so_far: SoFar) -> N
         is_polished = options.method == "default" and not (options.thorough or options.max_iterations)
         least_gain = TAILING_OFF * (is_polished and affordable_steps(scorer) < MOST_STEPS)
         knows_aversion = way_in.user_models is not None
-        procedure = Marginal(problem, search, partial(repair, search), knows_aversion, least_gain)
+        kind = MarginalByNode if options.rho_by_node else Marginal
+        procedure = kind(problem, search, partial(repair, search), knows_aversion, least_gain)
         units = units_that_can_gain(search)
         iterations = options.max_iterations or affordable_iterations(search, options, len(units))
     rules = StoppingRules(iterations)
