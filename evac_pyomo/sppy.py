@@ -122,7 +122,7 @@ def kw_creator(cfg: Any) -> dict[str, Any]:
     _setups[:] = [setup]
     if not problem.unit_ids:
         scenarios = range(len(problem.probability))
-        models = {own: scenario_creator(f"scen{own}", setup) for own in scenarios}
+        models = {scenario: scenario_creator(f"scen{scenario}", setup) for scenario in scenarios}
         setup.solve(pipeline.WayIn(UserModels(problem, models)))
         _tell(cfg, "No zone is left to order, so mpi-sppy is not run.")
         sys.exit(0)

@@ -97,9 +97,9 @@ def scenario_creator(name: str, program: TwoStageView, num_scens: int) -> pyo.Co
 
     @model.Constraint(model.ZONES)
     def as_taken(model: pyo.ConcreteModel, zone: str) -> object:
-        return model.now[zone] == sum(model.takes[own] for own in np.flatnonzero(holding[zone]).tolist())
+        return model.now[zone] == sum(model.takes[stage] for stage in np.flatnonzero(holding[zone]).tolist())
 
-    model.cost = pyo.Objective(expr=sum(cost * model.takes[own] for own, cost in enumerate(costs)))
+    model.cost = pyo.Objective(expr=sum(cost * model.takes[stage] for stage, cost in enumerate(costs)))
     model._mpisppy_probability = 1 / num_scens
     model._mpisppy_node_list = [ScenarioNode("ROOT", 1.0, 1, model.cost.expr, [model.now], model)]
     return model

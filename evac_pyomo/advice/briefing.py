@@ -49,9 +49,9 @@ def _earlier(advice: Advice) -> list[str]:
         is_over = advice.period > advice.result.instance.settings.horizon.last_order_period
         lines.append("Due earlier:" if is_over else "Due earlier; order any that have not been ordered yet:")
     for period in np.unique(advice.order_period[earlier]):
-        own = earlier & (advice.order_period == period)
-        lines.append(f"  {_start(advice, period)}: {_size(zones, own)}")
-        lines += [f"    {line}" for line in _places(zones, own)]
+        due_then = earlier & (advice.order_period == period)
+        lines.append(f"  {_start(advice, period)}: {_size(zones, due_then)}")
+        lines += [f"    {line}" for line in _places(zones, due_then)]
     return lines
 
 
@@ -80,8 +80,8 @@ def _places(zones: Zones, chosen: Bools) -> list[str]:
         alone = f"{name} ({', '.join(about)})" if about else name
         units.setdefault(zones.order_groups[zone] or alone, []).append(zone)
     return [
-        f"{name}: {f'{len(own)} zones, ' * (len(own) > 1)}{zones.people[own].sum():,.0f} people"
-        for name, own in sorted(units.items(), key=lambda unit: -zones.people[unit[1]].sum())
+        f"{name}: {f'{len(members)} zones, ' * (len(members) > 1)}{zones.people[members].sum():,.0f} people"
+        for name, members in sorted(units.items(), key=lambda unit: -zones.people[unit[1]].sum())
     ]
 
 

@@ -62,9 +62,9 @@ def _on_the_storm(policy: TreePolicy, seen: Track, hour: float, path: Followed) 
     sightings = [(path, column, column * horizon.period_hours)]
     if 0 <= hour < horizon.hours and (fix := _last_fix(seen, hour)) > column * horizon.period_hours:
         sightings.insert(0, (_among_all_members(policy, seen, fix), 1, fix))
-    for own, at, when in sightings:
-        if own.left_ensemble[at]:
-            return [_strayed(policy, own, at, when, "the ensemble")]
+    for followed, at, when in sightings:
+        if followed.left_ensemble[at]:
+            return [_strayed(policy, followed, at, when, "the ensemble")]
     left = "its branch of the tree, though not the ensemble"
     return [_strayed(policy, *sightings[-1], left)] if hour >= 0 and path.left_branch[column] else []
 

@@ -73,7 +73,7 @@ def decision_in_words(decision: Decision, age: str = "") -> str:
         _levels(said),
         ["What to watch for:", *(f"  {text}" for text in said.watch)] * bool(said.watch),
     )
-    return "\n\n".join("\n".join(own) for own in parts if own)
+    return "\n\n".join("\n".join(lines) for lines in parts if lines)
 
 
 def _levels(said: LevelWords) -> list[str]:
@@ -117,7 +117,7 @@ def plan_in_words(plan: Plan) -> str:
         lines,
         [f"Warning: {text}" for text in plan_warnings(plan) if text not in told],
     )
-    return "\n\n".join("\n".join(own) for own in parts if own)
+    return "\n\n".join("\n".join(part) for part in parts if part)
 
 
 def _now(instance: Instance, now: Ints) -> list[str]:
@@ -160,8 +160,8 @@ def _objectives(result: Result) -> list[str]:
     rows = zip(names, probability @ result.outcome.objectives, probability @ none.objectives, strict=True)
     lines = [f"{'Expected':<32}{'This policy':>14}{'No orders':>14}"]
     lines += [
-        f"{name:<32}{own:>14,.{int(max(own, other) < 100)}f}{other:>14,.{int(max(own, other) < 100)}f}"
-        for name, own, other in rows
+        f"{name:<32}{value:>14,.{int(max(value, other) < 100)}f}{other:>14,.{int(max(value, other) < 100)}f}"
+        for name, value, other in rows
     ]
     lines.append(f"{'Weighted objective':<32}{result.objective:>14,.6g}{result.value_of(none):>14,.6g}")
     if result.record:

@@ -118,8 +118,8 @@ def _among_options_that_can_win(model: pyo.Block, solver: Solver, clock: Clock) 
     )
     if solution is None:
         return None, np.inf
-    for variable, key in reader.own_variables:
-        variable.set_value(solution.own_values[key], skip_validation=True)
+    for variable, key in reader.added_variables:
+        variable.set_value(solution.added_values[key], skip_validation=True)
     return solution.choice[0], solution.bound + constant
 
 

@@ -36,7 +36,7 @@ class Score:
     runs: list[Run]
     by_scenario: Floats  # [scenario] the weighted objectives
     value: float  # F, and any terms that the user added; infinite if their constraints are broken
-    own_values: dict[tuple, float] = field(default_factory=dict)  # of the user's own variables
+    added_values: dict[tuple, float] = field(default_factory=dict)  # of the user's own variables
 
     @property
     def costs(self) -> list[OrderCosts]:

@@ -25,23 +25,23 @@ def alternatives(sample: Sample, queues: Queues, choice: Ints, advice: pd.Series
     if not instance.settings.orders.by_level:
         return pd.DataFrame()
 
-    def figures(own: Ints) -> Floats:
-        scores = sample.score(queues, own)
+    def figures(orders: Ints) -> Floats:
+        scores = sample.score(queues, orders)
         means = scores.objectives.mean(axis=0)
         dollars = evacuation_dollars(instance.settings.valuation, scores.leaving.mean(), means[0])
         return np.array([means @ IN_DANGER, dollars])
 
     offset, rows = advice[FIGURES].to_numpy(float) - figures(choice), []
     period_hours = instance.settings.horizon.period_hours
-    levels = [own for own in levels_of(instance) if (problem.standing[own.zones] == NO_ORDER).any()]
+    levels = [level for level in levels_of(instance) if (problem.standing[level.zones] == NO_ORDER).any()]
     for county in dict.fromkeys(level.county for level in levels):
-        own = [level for level in levels if level.county == county]
-        units = [np.setdiff1d(problem.unit_of_zone[level.zones], -1) for level in own]
+        chain = [level for level in levels if level.county == county]
+        units = [np.setdiff1d(problem.unit_of_zone[level.zones], -1) for level in chain]
         trial = choice.copy()
         trial[:, np.concatenate(units)] = none
         rows.append((county, "", np.nan, 0.0, *np.maximum(offset + figures(trial), 0)))
-        for count, level in enumerate(own, 1):
-            zones = np.concatenate([each.zones for each in own[:count]])
+        for count, level in enumerate(chain, 1):
+            zones = np.concatenate([each.zones for each in chain[:count]])
             people = instance.zones.people[zones] @ (problem.standing[zones] == NO_ORDER)
             for option in range(min(none, int(MOST_HOURS // period_hours) + 1)):
                 trial[:, np.concatenate(units[:count])] = option

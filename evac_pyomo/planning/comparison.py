@@ -153,7 +153,7 @@ def _users_objective(
             is_taken[storms].mean(0),
             terms[storms].mean(0),
         )
-    rows = [row for row in changes.rows if row.formula.keys & changes.own.keys()]
+    rows = [row for row in changes.rows if row.formula.keys & changes.variables.keys()]
     on_empty_roads = [least_costs(program.leaves, leaf) for leaf in range(len(problem.probability))]
     solved = changed.Program(replace(changes, rows=rows, rule_rows=[]), columns).solve(
         columns.at(values), on_empty_roads, partial(solver.minimise, clock=Clock())

@@ -30,7 +30,7 @@ TEXTS = ("county_fips", "county", "level", "status", "notice", "bound_by", "watc
 def too_late(program: Program, policy: BranchPolicy) -> Bools:
     """[zone] in danger, with gales about to come; or with water coming, no order, and no time to clear it."""
     coast, problem, storms = program.coast, program.sample.problem, program.sample.storms
-    water, wind = (own.mean(axis=0) for own in dangers(storms))
+    water, wind = (danger.mean(axis=0) for danger in dangers(storms))
     is_flooding, earliest = water >= WATER_CHANCE, storms.gale_hour(coast)
     late = (is_flooding | (wind >= WIND_CHANCE)) & (storms.gale_hour(coast, 0.5) < IMMINENT_HOURS)
     is_left = is_flooding & (policy.probability @ (problem.orders(policy.choice) != NO_ORDER) < 0.5)

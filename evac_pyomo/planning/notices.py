@@ -67,8 +67,8 @@ def with_notices(notices: dict[str, Floats], instance: Instance, advised: Iterab
 
 def with_notice(notices: dict[str, Floats], instance: Instance, kind: str, level: int) -> dict[str, Floats]:
     """Given now: a voluntary order to that level, or one for mobile homes to all of its county."""
-    own = levels_of(instance)[level]
-    zones = own.zones if kind == "voluntary" else np.array(instance.zones.counties) == own.county
+    chosen = levels_of(instance)[level]
+    zones = chosen.zones if kind == "voluntary" else np.array(instance.zones.counties) == chosen.county
     hours = notices.get(FIELDS[kind], instance.zones.people * np.nan).copy()
     hours[zones] = np.fmin(hours[zones], 0)
     return notices | {FIELDS[kind]: hours}

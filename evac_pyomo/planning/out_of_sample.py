@@ -37,7 +37,7 @@ class ControlVariate:
         spare = np.maximum.accumulate(np.clip(ends - 2 * np.arange(1, count), 0, len(leaving) - 2 * count))
         strata = np.split(ranked, spare + 2 * np.arange(1, count))
         return cls(
-            np.array([random.choice(own, 2, replace=False) for own in strata]),
+            np.array([random.choice(stratum, 2, replace=False) for stratum in strata]),
             np.array([*map(len, strata)]) / len(leaving),
         )
 
@@ -95,7 +95,7 @@ def compare(
             "above_triggers": estimate(weights, (name, 1), ("triggers", -1)),
             "people_ordered": checked.estimate((order_period != NO_ORDER) @ problem.instance.zones.people),
             "worst": checked.estimate(
-                *(worst.charged_above(own @ weights, threshold) for own in scored[name])
+                *(worst.charged_above(terms @ weights, threshold) for terms in scored[name])
             ),
             "people_in_danger": estimate(np.append(IN_DANGER, 0), (name, 1)),
             **{term: estimate(over, (name, 1)) for term, over in zip(TERMS, np.eye(len(TERMS)), strict=True)},

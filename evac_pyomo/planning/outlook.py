@@ -29,7 +29,7 @@ def areas_of(instance: Instance) -> dict[str, Bools]:
 
 def zone_chances(storms: Storms) -> Floats:
     """[zone, 2] of dangerous water, and of hurricane wind."""
-    return np.column_stack([own.mean(axis=0) for own in dangers(storms)])
+    return np.column_stack([danger.mean(axis=0) for danger in dangers(storms)])
 
 
 def order_chances(order_period: Ints, probability: Floats, periods: int) -> Floats:

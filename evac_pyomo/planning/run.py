@@ -378,8 +378,8 @@ def _at_its_longest(instance: Instance) -> Instance:
 def _with_tried(problem: Problem, tried: Issued | str | Path) -> Issued:
     """The standing orders, and the user's own for the other zones."""
     source = Path(tried).name if isinstance(tried, str | Path) else "`tried`"
-    own = read_issued(tried, problem.instance) if isinstance(tried, str | Path) else tried
-    periods = np.where(problem.standing == NO_ORDER, own.periods, problem.issued.periods)
+    yours = read_issued(tried, problem.instance) if isinstance(tried, str | Path) else tried
+    periods = np.where(problem.standing == NO_ORDER, yours.periods, problem.issued.periods)
     if (is_past := (periods < 0) & (problem.standing == NO_ORDER)).any():
         zones, start = problem.instance.zones, problem.instance.settings.local_time(0)
         name = zones.order_groups[is_past.argmax()] or zones.ids[is_past.argmax()]
@@ -387,5 +387,5 @@ def _with_tried(problem: Problem, tried: Issued | str | Path) -> Issued:
         cure = "Give a later time, or list orders that were already given under --issued"
         raise InputError(Fault(source, f"the order for {name!r} comes before the plan's start{when}", cure))
     notices = problem.issued.notices
-    notices |= {name: np.fmin(hours, notices.get(name, np.nan)) for name, hours in own.notices.items()}
+    notices |= {name: np.fmin(hours, notices.get(name, np.nan)) for name, hours in yours.notices.items()}
     return Issued.at(periods, problem.gone, notices)

@@ -36,11 +36,11 @@ def hours_since(previous: Plan, instance: Instance) -> float:
         )
     if hours < 0:
         raise InputError(f"{named} is later than this forecast. Give a newer forecast, or an earlier plan.")
-    tracks = [own for own in previous.instance.scenarios.tracks or () if own.hour[-1] >= hours]
+    tracks = [track for track in previous.instance.scenarios.tracks or () if track.hour[-1] >= hours]
     if not tracks:
         raise InputError(f"{named} is {hours:,g} hours older than this forecast, and ends before it. {ALONE}")
     expected, seen = (
-        np.array([[np.interp(hour, own.hour, axis) for axis in (own.lon, own.lat)] for own in group])
+        np.array([[np.interp(hour, track.hour, axis) for axis in (track.lon, track.lat)] for track in group])
         for hour, group in ((hours, tracks), (0.0, instance.scenarios.tracks or ()))
     )
     if (km := distance_km(expected[:, 0], expected[:, 1], *np.median(seen, axis=0)).min()) > SAME_STORM_KM:
@@ -59,7 +59,7 @@ def carried_forward(
         names = listing(np.array(earlier.zones.ids)[lost if lost.any() else zone == UNKNOWN].tolist())
         raise InputError(f"The previous plan is of another region: this one lacks its zones {names}. {ALONE}")
 
-    before, now = (own.settings.horizon.period_hours for own in (earlier, instance))
+    before, now = (coast.settings.horizon.period_hours for coast in (earlier, instance))
     notices = with_notices(earlier.zones.notices, earlier, previous.levels.get("notice", ()))
     problem = Problem.of(earlier, replace(details.issued, notices=notices), behaviour)
     elapsed = np.clip(hours / before - np.arange(earlier.settings.horizon.periods), 0, 1)
@@ -72,15 +72,15 @@ def carried_forward(
     periods[zone[kept]] = (replace(details.issued, order_period=given).periods[kept] * before - hours) / now
     left[zone[kept]] = np.where(gone >= 1, np.floor(gone), np.nan)[kept]
     carried = {name: np.full(len(left), np.nan) for name in notices}
-    for name, own in notices.items():
-        carried[name][zone[kept]] = own[kept] - hours
+    for name, given_hours in notices.items():
+        carried[name][zone[kept]] = given_hours[kept] - hours
     return Issued.at(periods, np.minimum(left, instance.zones.people), carried)
 
 
 def as_previous(plan: Plan, hours: float, is_carried: bool) -> Previous:
     """What it said, with its hours counted from `hours` into it."""
     counties = plan.counties[["county", *Previous.COMPARED]].copy()
-    counties[[own for own in Previous.COMPARED if own.endswith("_hour")]] -= hours
+    counties[[column for column in Previous.COMPARED if column.endswith("_hour")]] -= hours
     period_hours = plan.instance.settings.horizon.period_hours
     return Previous(
         plan.record.cycle,

@@ -192,4 +192,4 @@ def _reason(search: Search, unit: int, waits: Score | None) -> str:
         return DEADLINE
     if waits is None or not isinstance(optimiser, ChangedModel):
         return NESTED
-    return next(filter(None, optimiser.broken_by(waits, search.best.own_values)), "customise")
+    return next(filter(None, optimiser.broken_by(waits, search.best.added_values)), "customise")

@@ -16,7 +16,7 @@ def county_watches(watches: Sequence[Watch], zones: Zones) -> pd.DataFrame:
     """A row for each county under each, the gravest first. One that covers none has a blank county."""
     people = zones.people * (np.array(zones.levels) != "") if zones.levels else zones.people
     county, rows = np.array(zones.counties), []
-    for watch in sorted(watches, key=lambda own: KINDS.index(own.kind)):
+    for watch in sorted(watches, key=lambda watch: KINDS.index(watch.kind)):
         covered = people * covers(watch.area, zones.lon, zones.lat)
         under = [
             name or "The region"

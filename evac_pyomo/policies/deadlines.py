@@ -22,7 +22,7 @@ IMMINENT_HOURS = 6.0  # nobody should set off once gales are likely this soon
 def floods(instance: Instance, flood_m: Floats) -> Bools:
     """[..., level] from the deepest water, [..., zone]."""
     people, is_wet = instance.zones.people + 1e-9, flood_m >= DANGEROUS_M
-    shares = [np.average(is_wet[..., own.zones], -1, people[own.zones]) for own in levels_of(instance)]
+    shares = [np.average(is_wet[..., level.zones], -1, people[level.zones]) for level in levels_of(instance)]
     return np.stack(shares, axis=-1) >= FLOODED_SHARE
 
 
@@ -34,14 +34,17 @@ def flood_chances(instance: Instance, storms: Storms, probability: Floats | None
 def county_gale_hours(levels: list[Level], gale_hour: Floats) -> Floats:
     """[level] the first in any of its county's levels, from [zone]. They share the roads."""
     return np.array(
-        [min(gale_hour[own.zones].min() for own in levels if own.county == level.county) for level in levels]
+        [
+            min(gale_hour[other.zones].min() for other in levels if other.county == level.county)
+            for level in levels
+        ]
     )
 
 
 def last_safe_hours(instance: Instance, gale_hour: Floats) -> Floats:
     """[level] from the [zone] hour of the gales; infinite where none are expected."""
     levels, clearance = levels_of(instance), clearance_hours(instance)
-    return county_gale_hours(levels, gale_hour) - np.array([clearance[own.zones].max() for own in levels])
+    return county_gale_hours(levels, gale_hour) - np.array([clearance[level.zones].max() for level in levels])
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,8 +36,8 @@ class LevelWords:
         """One for each county."""
         start = words.spoken(self.settings, 0)
         return [
-            words.sentence(f"{title(own)}, {_people(own)}, from {start}")
-            for own in by_county(self.of_status("now"))
+            words.sentence(f"{title(rows)}, {_people(rows)}, from {start}")
+            for rows in by_county(self.of_status("now"))
         ]
 
     @property
@@ -47,12 +47,12 @@ class LevelWords:
             name: [row for row in self.rows if getattr(row, "notice", "") == name] for name in ORDER_KINDS
         }
         said = [
-            f"{names(own)}: give a voluntary order now, for {_people(own)}."
-            for own in by_county(kind["voluntary"])
+            f"{names(rows)}: give a voluntary order now, for {_people(rows)}."
+            for rows in by_county(kind["voluntary"])
         ]
         counties = [row.county for row in kind["mobile_homes"]]
         if self.settings.behaviour.follow_first_order:
-            counties += [own[0].county for own in by_county(self.rows) if own[0].status == "now"]
+            counties += [rows[0].county for rows in by_county(self.rows) if rows[0].status == "now"]
         where = words.listed(sorted(filter(None, counties)), MOST_PLACES) or "the region"
         return said + [f"Order out all visitors and everyone in a mobile home, throughout {where}."] * bool(
             counties
@@ -68,7 +68,7 @@ class LevelWords:
 
     @property
     def against_nhc(self) -> list[str]:
-        decision, county = self.decision, np.array([own or "The region" for own in self.zones.counties])
+        decision, county = self.decision, np.array([name or "The region" for name in self.zones.counties])
         ordered = set(county[decision.now | (decision.standing != NO_ORDER)])
         return [
             f"{name} is under a {kinds[0]}, and this plan gives it no mandatory order yet. "
@@ -117,9 +117,9 @@ class LevelWords:
             places.setdefault(zones.counties[zone], {}).update(dict.fromkeys(towns))
         return [
             f"It is too late for everyone to leave the parts of {county or 'the region'} around "
-            f"{words.listed([*own], MOST_PLACES)}. Tell those who cannot get out before the gales to take "
+            f"{words.listed([*named], MOST_PLACES)}. Tell those who cannot get out before the gales to take "
             "refuge now, in the nearest strong building and above the water."
-            for county, own in places.items()
+            for county, named in places.items()
         ]
 
     @property
@@ -135,19 +135,19 @@ class LevelWords:
             why = "morning would be too late to clear the roads before the gales"
             why = why if is_urgent else "a level further inland has its order"
             said.append(f"This order begins at night, because {why}.")
-        for own in by_county([row for row in now if row.last_hour < 0]):
-            when = f"in {own[-1].gale_hour:g} hours" if own[-1].gale_hour else "at any time"
+        for rows in by_county([row for row in now if row.last_hour < 0]):
+            when = f"in {rows[-1].gale_hour:g} hours" if rows[-1].gale_hour else "at any time"
             said.append(
-                f"{names(own)}: it takes {own[-1].clearance_hours:g} hours for everyone to leave, and gales "
+                f"{names(rows)}: it takes {rows[-1].clearance_hours:g} hours for everyone to leave, and gales "
                 f"may come {when}. Open refuges for those who cannot get out."
             )
         is_later = [
             row for row in self.rows if row.order_chance >= 0.5 and 0 <= row.last_hour < row.watch_hour
         ]
-        for own in by_county(is_later * (self.settings.orders.deadline_chance is None)):
+        for rows in by_county(is_later * (self.settings.orders.deadline_chance is None)):
             said.append(
-                f"{names(own)}: the likely order comes after the last time at which everyone could leave, "
-                f"{words.stamp(self.settings, min(row.last_hour for row in own))}. The model expects "
+                f"{names(rows)}: the likely order comes after the last time at which everyone could leave, "
+                f"{words.stamp(self.settings, min(row.last_hour for row in rows))}. The model expects "
                 "only some to go. To clear all of them, order by then."
             )
         return said
@@ -190,8 +190,8 @@ class LevelWords:
         """Levels that share a rule share a sentence."""
         rows = [row for row in self.rows if np.isfinite(row.watch_hour)]
         rows.sort(key=lambda row: row.watch_hour)
-        shared = [(rule, [*own]) for rule, own in groupby(rows, self.rule)]
-        return [f"{names(own)} ({_people(own)}): {rule}." for rule, own in shared]
+        shared = [(rule, [*rows_alike]) for rule, rows_alike in groupby(rows, self.rule)]
+        return [f"{names(rows_alike)} ({_people(rows_alike)}): {rule}." for rule, rows_alike in shared]
 
     def why(self, row: Any) -> str:
         """It goes now, later or never."""
@@ -281,7 +281,7 @@ def _people(rows: list[Any]) -> str:
 
 
 def by_county(rows: list[Any]) -> list[list[Any]]:
-    return [list(own) for _, own in groupby(rows, lambda row: row.county)]
+    return [list(in_county) for _, in_county in groupby(rows, lambda row: row.county)]
 
 
 def names(rows: list[Any]) -> str:

@@ -78,10 +78,10 @@ def read_plan(folder: str | Path) -> Plan:
     people_now = (
         plan.instance.zones.people[plan.now].sum() if len(plan.now) == len(plan.instance.zones.ids) else None
     )
-    is_its_own = summary.get("triggers_sha256") in (None, _digest(plan.triggers)) and is_as_written(
+    is_unswapped = summary.get("triggers_sha256") in (None, _digest(plan.triggers)) and is_as_written(
         folder, TRIGGERS
     )
-    if people_now is not None and not (is_its_own and np.isclose(people_now, summary["people_now"])):
+    if people_now is not None and not (is_unswapped and np.isclose(people_now, summary["people_now"])):
         raise InputError(
             Fault(
                 str(folder / TRIGGERS),

@@ -156,7 +156,7 @@ class ChangedModel(Induction):
         self.in_time = problem.in_time | np.isin(problem.unit_ids, waived)[:, None]
         self._columns = columns = Columns.of(problem)
         self._program = Program(changes, columns)
-        self._is_plain = changes.is_linear and not changes.own  # a choice can be checked with no solver
+        self._is_plain = changes.is_linear and not changes.variables  # a choice can be checked with no solver
         travel = set[Key](columns.objective[:, :TRAVEL].ravel().tolist())
         self.least_costs_give_bounds = not changes.rewards_dearer_travel(travel)
         if not changes.objective.rest:
@@ -200,7 +200,7 @@ class ChangedModel(Induction):
         return replace(
             score,
             value=solution.value if solution else math.inf,
-            own_values=solution.own_values if solution else {},
+            added_values=solution.added_values if solution else {},
         )
 
     def bound(self, scorer: Scorer) -> float:
@@ -225,9 +225,9 @@ class ChangedModel(Induction):
         # A solver of nonlinear models may have found only a local optimum.
         return max(bound, solution.bound) if not any(formula.rest for formula in formulas) else bound
 
-    def broken_by(self, score: Score, own_values: dict[tuple, float]) -> list[str]:
+    def broken_by(self, score: Score, added_values: dict[tuple, float]) -> list[str]:
         """The names of the added constraints that a policy breaks, with the user's variables as given."""
-        return self._program.broken(self._columns.fixed(score.choice, score.costs), own_values)
+        return self._program.broken(self._columns.fixed(score.choice, score.costs), added_values)
 
     def _allows(self, choice: Ints | None, costs: Costs) -> bool:
         assert choice is not None

@@ -142,7 +142,7 @@ class Search:
 
     def _is_worth_a_run(self, promised: float) -> bool:
         changes = self.optimiser.changes
-        if not self._has_stepped or (changes and (changes.own or not changes.is_linear)):
+        if not self._has_stepped or (changes and (changes.variables or not changes.is_linear)):
             return True  # and a user's own terms may gain where the units do not
         slowness = min(FEWEST_STEPS * self.scorer.effort * len(self.best.choice) / BUDGET, 1)
         return promised >= max(WORTH_A_SLOW_RUN * slowness, WORTH_A_RUN) * abs(self.best.value)

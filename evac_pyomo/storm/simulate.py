@@ -130,7 +130,7 @@ def central_forecast(ensemble: "Ensemble", over_land: OverLand | None) -> Offici
     end = np.median([track.hour[-1] for track in ensemble.tracks])
     hours = np.unique(np.append(np.arange(0, end, STEP_HOURS), max(end, 1)))
     members = [resampled(track, hours) for track in ensemble.tracks]
-    mean = Track(hours, *np.mean([(own.lon, own.lat, own.wind_ms) for own in members], axis=0))
+    mean = Track(hours, *np.mean([(member.lon, member.lat, member.wind_ms) for member in members], axis=0))
     return Official.judged(mean, np.zeros(len(hours), dtype=bool), over_land)
 
 
@@ -140,7 +140,7 @@ def member_shifts_km(ensemble: "Ensemble", hours: Floats) -> np.ndarray | None:
         return None
     members = [resampled(track, hours) for track in ensemble.tracks]
     alive = np.array([hours <= track.hour[-1] for track in ensemble.tracks])
-    place = np.array([own.lon + 1j * own.lat for own in members])
+    place = np.array([member.lon + 1j * member.lat for member in members])
     mean = (place * alive).sum(axis=0) / np.maximum(alive.sum(axis=0), 1)
     shift = (place - mean).real * np.cos(np.radians(mean.imag)) + 1j * (place - mean).imag
     are_enough = alive.sum(axis=0) >= max(FEWEST_MEMBERS, len(members) / 2)

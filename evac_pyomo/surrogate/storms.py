@@ -75,13 +75,13 @@ class Storms:
 
     def until(self, periods: int) -> "Storms":
         padding = (0, 0), (0, 0), (0, max(periods - self.wind.shape[2], 0))
-        wind, flood = (np.pad(own[..., :periods], padding) for own in (self.wind, self.flood))
+        wind, flood = (np.pad(hazard[..., :periods], padding) for hazard in (self.wind, self.flood))
         later = np.minimum(np.arange(periods), self.wind.shape[2] - 1)
         passages = None if self.passages is None else self.passages[:, :, later]
         return replace(self, wind=wind, flood=flood, passages=passages)
 
     def only(self, chosen: Ints) -> "Storms":
-        arrays = (None if own is None else own[chosen] for own in [*vars(self).values()][1:])
+        arrays = (None if values is None else values[chosen] for values in [*vars(self).values()][1:])
         return Storms([self.tracks[storm] for storm in chosen], *arrays)  # type: ignore[arg-type]
 
     def joined(self, other: "Storms") -> "Storms":
@@ -279,10 +279,10 @@ class Threat:
         ensemble = self.ensemble
         tracks = [ensemble.official] if ensemble.official else ensemble.tracks
         hours = np.arange(
-            ensemble.issued_hour, max(ensemble.issued_hour, *(own.hour[-1] for own in tracks)) + 1
+            ensemble.issued_hour, max(ensemble.issued_hour, *(track.hour[-1] for track in tracks)) + 1
         )
-        hourly = [resampled(own, hours) for own in tracks]
-        lon, lat, wind_ms = np.mean([(own.lon, own.lat, own.wind_ms) for own in hourly], axis=0)
+        hourly = [resampled(track, hours) for track in tracks]
+        lon, lat, wind_ms = np.mean([(track.lon, track.lat, track.wind_ms) for track in hourly], axis=0)
         return {"hour": hours - ensemble.issued_hour, "lon": lon, "lat": lat, "wind_ms": wind_ms}
 
     def approach(self) -> Approach:
@@ -300,8 +300,10 @@ class Threat:
             update={"horizon": horizon.model_copy(update={"periods": periods})}
         )
         padding = (0, 0), (0, 0), (0, periods - horizon.periods)
-        own = instance.scenarios
-        members = replace(own, wind_ms=np.pad(own.wind_ms, padding), flood_m=np.pad(own.flood_m, padding))
+        given = instance.scenarios
+        members = replace(
+            given, wind_ms=np.pad(given.wind_ms, padding), flood_m=np.pad(given.flood_m, padding)
+        )
         return replace(instance, settings=longer, scenarios=members)
 
 

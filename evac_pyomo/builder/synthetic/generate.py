@@ -168,8 +168,8 @@ def _in_counties(zones: Zones, landscape: Landscape, places: Places) -> Zones:
     city = np.abs(position[:, None] - landscape.cities).argmin(axis=1)
     return replace(
         zones,
-        counties=tuple(CITIES[own] for own in city),
-        county_fips=tuple(f"99{own + 1:03}" for own in city),
+        counties=tuple(CITIES[number] for number in city),
+        county_fips=tuple(f"99{number + 1:03}" for number in city),
     )
 
 
@@ -197,9 +197,11 @@ def _outlines(landscape: Landscape, places: Places) -> list[shapely.Geometry]:
     outlines = np.empty(len(points), dtype=object)
     for island in np.unique(places.island):
         land = landscape.region if island == MAINLAND else landscape.islands[island]
-        own = places.island == island
-        cells = shapely.voronoi_polygons(shapely.multipoints(points[own]), extend_to=land, ordered=True)
-        outlines[own] = shapely.intersection(shapely.get_parts(cells), land) if own.sum() > 1 else land
+        on_island = places.island == island
+        cells = shapely.voronoi_polygons(shapely.multipoints(points[on_island]), extend_to=land, ordered=True)
+        outlines[on_island] = (
+            shapely.intersection(shapely.get_parts(cells), land) if on_island.sum() > 1 else land
+        )
     return [in_degrees(outline) for outline in outlines]
 
 

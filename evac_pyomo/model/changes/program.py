@@ -39,7 +39,7 @@ class Solution(NamedTuple):
     value: float
     bound: float  # -inf if the solver proved none
     choice: Ints
-    own_values: dict[tuple, float]
+    added_values: dict[tuple, float]
 
 
 class Columns:
@@ -140,7 +140,7 @@ class Program:
     def __init__(self, changes: Changes, columns: Columns) -> None:
         self.changes = changes = replace(changes, rows=changes.rows + changes.rule_rows)
         self.columns = columns
-        self._own = {key: columns.count + number for number, key in enumerate(changes.own)}
+        self._column_of = {key: columns.count + number for number, key in enumerate(changes.variables)}
         self._rows = self._as_matrix([row.formula for row in changes.rows])
         self.prices: Floats = self._as_matrix([changes.objective]).toarray()[0]  # [column, then own variable]
 
@@ -164,7 +164,7 @@ class Program:
 
         `run_solver(model)` loads a solution and returns its bound, or None if there can be no solution.
         """
-        user_count = len(self._own)
+        user_count = len(self._column_of)
         prices = self.prices * (not only_steering) + (
             0.0 if steering is None else np.pad(steering, (0, user_count))
         )
@@ -179,13 +179,13 @@ class Program:
         domains = [
             (0.0, 1.0, True) if z < decisions.binary else (0.0, math.inf, False) for z in kept[kept < count]
         ]
-        model = _variables([*domains, *self.changes.own.values()])
+        model = _variables([*domains, *self.changes.variables.values()])
         variables, by_column = list(model.x.values()), matrix[:, kept].tocsr()
 
         def value_of(key: Key) -> Any:
             if isinstance(key, PathCost):
                 return float(refreshed_values(costs[key.scenario])[REFRESHED.index(key.name)][key.position])
-            column = self._own[key] if isinstance(key, tuple) else key
+            column = self._column_of[key] if isinstance(key, tuple) else key
             return _sum(by_column, column, variables) + float(base[column])
 
         def rest_of(formula: Formula) -> Any:
@@ -202,7 +202,7 @@ class Program:
                 return None
         for number, (level, members) in enumerate(self.changes.ordered_sets):
             weights = {
-                len(kept) - user_count + self._own[key] - self.columns.count: weight
+                len(kept) - user_count + self._column_of[key] - self.columns.count: weight
                 for key, weight in members
             }
             model.add_component(
@@ -223,13 +223,13 @@ class Program:
                 round(variable.value) if variable.is_integer() else variable.value, skip_validation=True
             )
         values = base + by_column @ np.array([variable.value for variable in variables], dtype=float)
-        own_values = dict(zip(self._own, values[self.columns.count :].tolist(), strict=True))
+        added_values = dict(zip(self._column_of, values[self.columns.count :].tolist(), strict=True))
         choice = values[self.columns.order].argmax(axis=2)
-        return Solution(constant + pyo.value(objective), constant + bound, choice, own_values)
+        return Solution(constant + pyo.value(objective), constant + bound, choice, added_values)
 
-    def broken(self, decided: Decisions, own_values: dict[tuple, float]) -> list[str]:
+    def broken(self, decided: Decisions, added_values: dict[tuple, float]) -> list[str]:
         """The names of the linear constraints that these values break."""
-        values = self._rows @ np.append(decided.base, [own_values[key] for key in self._own])
+        values = self._rows @ np.append(decided.base, [added_values[key] for key in self._column_of])
         is_broken = (values < self._limits[0] - TOLERANCE) | (values > self._limits[1] + TOLERANCE)
         rows = compress(self.changes.rows, is_broken)
         return [*dict.fromkeys(row.formula.name for row in rows if not row.formula.rest)]
@@ -244,10 +244,12 @@ class Program:
     def _as_matrix(self, formulas: Sequence[Formula]) -> sparse.csr_array:
         start = np.cumsum([0, *(len(formula.terms) for formula in formulas)])
         keys = [
-            self._own[key] if isinstance(key, tuple) else key for formula in formulas for key in formula.terms
+            self._column_of[key] if isinstance(key, tuple) else key
+            for formula in formulas
+            for key in formula.terms
         ]
         values = [value for formula in formulas for value in formula.terms.values()]
-        shape = len(formulas), self.columns.count + len(self._own)
+        shape = len(formulas), self.columns.count + len(self._column_of)
         return sparse.csr_array(
             (np.array(values, dtype=float), np.array(keys, dtype=int), start), shape=shape
         )

@@ -72,7 +72,7 @@ class Changes:
 
     objective: Formula = field(default_factory=Formula)
     rows: list[Row] = field(default_factory=list)
-    own: dict[tuple, Domain] = field(default_factory=dict)
+    variables: dict[tuple, Domain] = field(default_factory=dict)
     # Special ordered sets: each one's level, and its members with their weights.
     ordered_sets: list[tuple[int, list[tuple[tuple, float]]]] = field(default_factory=list)
     rule_rows: list[Row] = field(default_factory=list)  # the rules of the trade, where none is lifted
@@ -90,13 +90,13 @@ class Changes:
             for name, formula in part.mean_rows.items():
                 whole.mean_rows.setdefault(name, Formula(name=formula.name)).add(formula)
             whole.ordered_sets += part.ordered_sets
-            for key, domain in part.own.items():
+            for key, domain in part.variables.items():
                 whole.restrict(key, domain)
         return whole
 
     def restrict(self, key: tuple, domain: Domain) -> None:
-        least, most, is_integer = self.own.get(key, domain)
-        self.own[key] = Domain(
+        least, most, is_integer = self.variables.get(key, domain)
+        self.variables[key] = Domain(
             max(least, domain.least), min(most, domain.most), is_integer or domain.is_integer
         )
 
@@ -116,7 +116,7 @@ class Changes:
     @property
     def constrains(self) -> bool:
         """Whether it differs from the model as built in more than its objective."""
-        return bool(self.rows or self.own or self.lifted)
+        return bool(self.rows or self.variables or self.lifted)
 
     @property
     def is_linear(self) -> bool:
@@ -128,7 +128,7 @@ class Reader:
 
     def __init__(self, models: Mapping[int, pyo.Block]) -> None:
         self.models, self.changes = models, Changes()
-        self.own_variables: list[tuple[pyo.Var, tuple]] = []
+        self.added_variables: list[tuple[pyo.Var, tuple]] = []
         self._keys: dict[int, Key | range] = {}  # by a variable's id; `ordered` is a range of `order`
         self._path_costs = {
             id(model.component(name)): (name, scenario)
@@ -296,7 +296,7 @@ class Reader:
     def _member(self, variable: pyo.Var, weight: float) -> tuple[tuple, float]:
         """A special ordered set needs variables, not columns, so add a variable equal to this member."""
         copy = stand_in()
-        key = self._adopt(copy, (self._scenario, len(self.own_variables)), _domain(variable))
+        key = self._adopt(copy, (self._scenario, len(self.added_variables)), _domain(variable))
         self.changes.rows.append(
             Row(Formula(0.0, dict.fromkeys(self._columns(variable), 1.0) | {key: -1.0}), 0, 0)
         )
@@ -304,12 +304,12 @@ class Reader:
 
     def _columns(self, variable: pyo.Var) -> Sequence[Key]:
         key = self._keys.get(id(variable))
-        key = self._adopt(variable, (self._scenario, len(self.own_variables))) if key is None else key
+        key = self._adopt(variable, (self._scenario, len(self.added_variables))) if key is None else key
         return key if isinstance(key, range) else (key,)
 
     def _adopt(self, variable: pyo.Var, key: tuple, domain: Domain | None = None) -> tuple:
         self._keys[id(variable)] = key
-        self.own_variables.append((variable, key))
+        self.added_variables.append((variable, key))
         self.changes.restrict(key, domain or _domain(variable))
         return key
 

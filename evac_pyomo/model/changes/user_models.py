@@ -25,7 +25,7 @@ class UserModels:
         self, problem: Problem, models: Mapping[int, pyo.Block], whole: pyo.Block | None = None
     ) -> None:
         self.problem, self.models, self.whole = problem, models, whole
-        self._own_variables: list[tuple[pyo.Var, tuple]] = []
+        self._added_variables: list[tuple[pyo.Var, tuple]] = []
 
     def changes(self, workers: Workers) -> Changes | None:
         """The changes on all ranks; None if there are in effect none. Unsupported ones are refused."""
@@ -42,8 +42,8 @@ class UserModels:
         for scenario, model in self.models.items():
             write_schedule(model, score.choice[scenario])
             load_costs(model, score.costs[scenario])
-        for variable, key in self._own_variables:
-            variable.set_value(score.own_values[key], skip_validation=True)
+        for variable, key in self._added_variables:
+            variable.set_value(score.added_values[key], skip_validation=True)
         for scenario, model in self.models.items():
             if has_aversion(model):
                 threshold = self.problem.aversion.threshold(score.by_scenario, self.problem.probability)
@@ -76,7 +76,7 @@ class UserModels:
         for scenario, model in self.models.items():
             _refuse_another_tree(self.problem, scenario, model)
         reader = Reader(self.models)
-        self._own_variables = reader.own_variables
+        self._added_variables = reader.added_variables
         if self.whole is not None:
             return reader.of_extensive_form(self.whole)
         return reader.of_scenarios(self.problem.instance.scenarios.probability)

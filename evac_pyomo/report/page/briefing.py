@@ -56,7 +56,7 @@ class Briefing:
 
     @property
     def also(self) -> list[str]:
-        standing = [f"{title(own)}, already ordered." for own in by_county(self.said.of_status("issued"))]
+        standing = [f"{title(rows)}, already ordered." for rows in by_county(self.said.of_status("issued"))]
         return self.said.refuge + self.said.notices + standing
 
     @property
@@ -77,11 +77,11 @@ class Briefing:
             )
             chance = words.sampled_chance(region.gale_chance)
             said.append(words.sentence(f"{gales} have a chance of {chance}. They may begin {when}"))
-        for own in by_county(self.said.rows):
+        for rows in by_county(self.said.rows):
             row = (
-                [row for row in own if row.status == "now"]
-                or [row for row in own if row.status != "issued"][:1]
-                or own
+                [row for row in rows if row.status == "now"]
+                or [row for row in rows if row.status != "issued"][:1]
+                or rows
             )[-1]
             said.append(f"{names([row])}. {self.said.why(row)}")
         if not self.said.rows:
@@ -103,7 +103,11 @@ class Briefing:
     @property
     def changes(self) -> list[str]:
         """Without the orders, which the top of the page has."""
-        return [own for own in self.opening.changes if not own.startswith(("Its orders", "New orders"))]
+        return [
+            sentence
+            for sentence in self.opening.changes
+            if not sentence.startswith(("Its orders", "New orders"))
+        ]
 
     @property
     def cautions(self) -> list[str]:
@@ -129,14 +133,14 @@ class Briefing:
             return row.county if is_quiet and row.level else row.Index
 
         for _, run in groupby(self.said.rows, alone):
-            first, last = (own := [*run])[0], own[-1]
-            more = len(own) > 1
+            first, last = (together := [*run])[0], together[-1]
+            more = len(together) > 1
             rows.append(
                 {
-                    "name": f"{first.county}, zones {first.level} {'to' if own[2:] else 'and'} {last.level}"
+                    "name": f"{first.county}, zones {first.level} {'to' if together[2:] else 'and'} {last.level}"
                     if more
                     else level_name(first.county, first.level),
-                    "people": words.about(round(sum(row.people for row in own))),
+                    "people": words.about(round(sum(row.people for row in together))),
                     "order": "No order" if more else self.said.verdict(first),
                     "mark": first.status,
                     "flood": f"under {POSSIBLE:.0%}"
@@ -162,23 +166,23 @@ class Briefing:
     def what_ifs(self) -> dict[str, Any]:
         """For the page's script: by county, the advice and then each other choice, as rows of text."""
         table, advice, counties = self.plan.alternatives, self.plan.strategies.loc["triggers"], {}
-        for own in by_county(self.said.rows) if len(table) else ():
-            by_letter = {row.level or "all": row for row in own}
+        for rows in by_county(self.said.rows) if len(table) else ():
+            by_letter = {row.level or "all": row for row in rows}
             choices = [
                 {
                     "level": row.level,
                     "time": "" if not row.level else words.spoken(self.settings, row.order_hour),
                 }
                 | {"cells": self._cells(row, row.people_ordered, by_letter.get(row.level), row.order_hour)}
-                for row in table[table["county"] == own[0].county].itertuples()
+                for row in table[table["county"] == rows[0].county].itertuples()
             ]
-            going = [row for row in own if row.status == "now"] or self.said.next_planned(own)
+            going = [row for row in rows if row.status == "now"] or self.said.next_planned(rows)
             last = going[-1] if going else None
             hour = last.watch_hour if last and last.status != "now" else 0
             cells = self._cells(advice, sum(row.people for row in going), last, hour)
             if choices:
                 advised = {"level": (last.level or "all") if last else "", "cells": cells}
-                counties[words.county_title(own[0].county, own[0].county_fips)] = {
+                counties[words.county_title(rows[0].county, rows[0].county_fips)] = {
                     "advice": advised,
                     "choices": choices,
                 }

@@ -110,7 +110,7 @@ class PlanHeadline(Headline):
 
     @property
     def weight_rows(self) -> list[dict[str, Any]]:
-        factors = sorted((RISK_FACTORS | {"triggers": 1.0}).items(), key=lambda own: own[1])
+        factors = sorted((RISK_FACTORS | {"triggers": 1.0}).items(), key=lambda pair: pair[1])
         names = "A third of it", "As given", "Three times it"
         return [
             {"name": name, **self.plan.strategies.loc[key]}
@@ -134,7 +134,7 @@ class PlanHeadline(Headline):
         """Sentences on what is new since the plan before."""
         if not (previous := self.plan.previous):
             return []
-        was, now = (self.approach(own) for own in (previous.approach, self.plan.record.approach))
+        was, now = (self.approach(approach) for approach in (previous.approach, self.plan.record.approach))
         said = [
             f"The last plan was made {counted(previous.hours_earlier, 'hour')} earlier.",
             f"The forecast now has the storm {now}. It had it {was}.",

@@ -47,7 +47,9 @@ def replay_threat(region: Region, threat: Threatening, observed: Observed, metho
 
     outcome = outcome_from(region, observed, first.issued, rolled.periods)
     orders["no_orders", 1.0, 0.0] = np.full(len(outcome.zones.ids), NO_ORDER)
-    timed = {name: own for (name, factor, _), own in orders.items() if factor == 1 and name not in UNTIMED}
+    timed = {
+        name: given for (name, factor, _), given in orders.items() if factor == 1 and name not in UNTIMED
+    }
     timed |= {f"triggers_at_{factor:.3g}": orders["triggers", factor, 0.0] for factor in method.factors}
     if method.real_orders and first.start.year in seasons_covered(method.real_orders):
         given = read_real_orders(method.real_orders, outcome, [])
@@ -61,7 +63,7 @@ def replay_threat(region: Region, threat: Threatening, observed: Observed, metho
     def value(order_period: Ints) -> float:
         return float(score(order_period) @ happened.weights)
 
-    best = min((own for own in orders.values() if _is_by_level(happened, own)), key=value)
+    best = min((given for given in orders.values() if _is_by_level(happened, given)), key=value)
     orders["perfect_information", 1.0, 0.0] = min(_in_hindsight(happened, evaluator, best), best, key=value)
     objectives = _score_each(happened, score, evaluator, orders, notices)
     rows = [_row(happened, strategy, orders[strategy], objectives[strategy]) for strategy in orders]
@@ -108,7 +110,7 @@ def _other_worlds(region: Region, outcome: Instance, method: Method) -> Iterator
             terrain.with_stress_times(factor), outcome.scenarios.tracks[0], settings.horizon
         ).flood_m
         worlds[name] = replace(outcome, scenarios=replace(outcome.scenarios, flood_m=flood_m[None]))
-    return ((name, Problem.of(own, behaviour=method.parts.behaviour)) for name, own in worlds.items())
+    return ((name, Problem.of(world, behaviour=method.parts.behaviour)) for name, world in worlds.items())
 
 
 def _by_period(region: Region, threat: Threatening, notes: list[str]) -> dict[int, Ensemble]:
@@ -118,17 +120,19 @@ def _by_period(region: Region, threat: Threatening, notes: list[str]) -> dict[in
     period_hours, fixed = horizon.period_hours, "periods" in horizon.model_fields_set
     for cycle in threat.cycles:
         try:
-            own = cycle_ensemble(
+            ensemble = cycle_ensemble(
                 cycles, cycle, threat.path.name, storm.members, storm.seed, None, region.land.covers
             )
         except InputError as error:
             notes.append(f"Cycle {cycle} is skipped, and the plan before it stands. {error}")
             continue
-        hours = (own.issued - ensembles.get(0, own).issued).total_seconds() / 3600
+        hours = (ensemble.issued - ensembles.get(0, ensemble).issued).total_seconds() / 3600
         elapsed = max(math.ceil(hours / period_hours - 1e-9), 0)
         if fixed and elapsed >= horizon.periods:
             break
-        ensembles[elapsed] = replace(own, issued_hour=own.issued_hour + elapsed * period_hours - hours)
+        ensembles[elapsed] = replace(
+            ensemble, issued_hour=ensemble.issued_hour + elapsed * period_hours - hours
+        )
     if not ensembles:
         raise InputError(notes[0])
     return ensembles
@@ -165,12 +169,16 @@ def _in_hindsight(happened: Problem, evaluator: Evaluator, best: Ints) -> Ints:
         search = Search(space.scorer, Induction(happened, happened.tree), start)
         search.descend(HINDSIGHT_STEPS)
         found.append(search.best)
-    return happened.orders(min(found, key=lambda own: own.value).choice[0])
+    return happened.orders(min(found, key=lambda score: score.value).choice[0])
 
 
 def _shares_ordered(instance: Instance, order_period: Ints) -> dict[str, float]:
     """Of each county's people, where any are."""
     zones = instance.zones
     names, county = np.unique(zones.counties, return_inverse=True)
-    ordered, everyone = (np.bincount(county, zones.people * own) for own in (order_period != NO_ORDER, 1))
-    return {str(names[own]): round(ordered[own] / everyone[own], 3) for own in np.flatnonzero(ordered)}
+    ordered, everyone = (
+        np.bincount(county, zones.people * is_counted) for is_counted in (order_period != NO_ORDER, 1)
+    )
+    return {
+        str(names[number]): round(ordered[number] / everyone[number], 3) for number in np.flatnonzero(ordered)
+    }

@@ -64,7 +64,7 @@ class Backtest:
             )
         ]
         columns = ["storm_id", "strategy", "objective", "people_ordered", *OBJECTIVES, "name", "season"]
-        columns += [own for own in table if own.startswith(STRESSED)]
+        columns += [column for column in table if column.startswith(STRESSED)]
         return table[columns].assign(counties_ordered=table["counties"].map(len)).reset_index(drop=True)
 
     @property
@@ -101,7 +101,7 @@ class Backtest:
         summary = {
             "name": self.settings.name,
             "storms": len(self.storms),
-            "cycles": sum(own["cycles"] for own in self.storms),
+            "cycles": sum(storm["cycles"] for storm in self.storms),
             "simulated_storms": self.simulated,
             "weights": self.settings.weights.model_dump(),
             "rule": dict(zip(("threshold", "clearance_hours"), self.rule_setting, strict=True)),
@@ -112,7 +112,7 @@ class Backtest:
             "worst": json.loads(self.worst.to_json(orient="records")),
             "notes": [
                 *self.notes,
-                *(f"{own['storm_id']}: {note}" for own in self.storms for note in own["notes"]),
+                *(f"{storm['storm_id']}: {note}" for storm in self.storms for note in storm["notes"]),
             ],
         }
         with atomic_folder(folder, KIND) as staging:
@@ -140,13 +140,15 @@ def shares_of_saving(strategies: pd.DataFrame) -> pd.DataFrame:
     costs = strategies.pivot_table("objective", "storm_id", "strategy", aggfunc="sum")
     rows = {}
     for name in _in_order(strategies["strategy"]):
-        own, mine = costs[costs[name].notna()], strategies[strategies["strategy"] == name]
-        counts = np.random.default_rng(0).multinomial(len(own), np.full(len(own), 1 / len(own)), RESAMPLES)
+        scored, mine = costs[costs[name].notna()], strategies[strategies["strategy"] == name]
+        counts = np.random.default_rng(0).multinomial(
+            len(scored), np.full(len(scored), 1 / len(scored)), RESAMPLES
+        )
         row = {"storms": len(mine), **mine[["objective", "people_ordered"]].sum()}
         row["people_in_danger"] = mine[["travel_risk", "home_risk"]].to_numpy().sum()
         for key, base in (("share", "no_orders"), ("lead", "clearance_rule")):
-            gains = np.array([own[base] - own[other] for other in (name, "perfect_information")])
-            gain, most = gains @ np.vstack([np.ones(len(own)), counts]).T
+            gains = np.array([scored[base] - scored[other] for other in (name, "perfect_information")])
+            gain, most = gains @ np.vstack([np.ones(len(scored)), counts]).T
             ratio = pd.Series(gain / np.where(most > 1e-9, most, np.nan))
             row |= {
                 key: ratio[0],
@@ -175,9 +177,9 @@ def stressed_shares(strategies: pd.DataFrame) -> pd.DataFrame:
 
 def worst_storms(strategies: pd.DataFrame, most: int = 5) -> pd.DataFrame:
     """Those in which the triggers fall furthest short of perfect information."""
-    about = [own for own in ("coast", "storm_id", "name", "season") if own in strategies]
+    about = [column for column in ("coast", "storm_id", "name", "season") if column in strategies]
     costs, people = (
-        strategies.pivot_table(own, about, "strategy") for own in ("objective", "people_ordered")
+        strategies.pivot_table(column, about, "strategy") for column in ("objective", "people_ordered")
     )
     table = pd.DataFrame(
         {

@@ -103,10 +103,12 @@ def backtest(
     kept = _Kept(out and Path(out).expanduser(), region, method)
     keys = {storm_id: kept.key(*threat) for storm_id, threat in threats.items()}
     done = ranks.on_leader(
-        lambda: {own: found for own, key in keys.items() if (found := kept.read(own, key))}
+        lambda: {storm_id: found for storm_id, key in keys.items() if (found := kept.read(storm_id, key))}
     )
     # The longest first, so that no core is left with a long one at the end.
-    waiting = sorted(threats.keys() - done.keys(), key=lambda own: (-len(threats[own][0].cycles), own))
+    waiting = sorted(
+        threats.keys() - done.keys(), key=lambda storm_id: (-len(threats[storm_id][0].cycles), storm_id)
+    )
     mine = waiting[ranks.rank :: ranks.ranks]
     progress(f"{counted(len(threats), 'storm')} threatened it, with {len(done)} done already")
 
@@ -118,7 +120,7 @@ def backtest(
 
     for part in ranks.on_each_rank(lambda: dict(replayed())):
         done |= part
-    in_order = sorted(done.values(), key=lambda own: (own["season"], own["storm_id"]))
+    in_order = sorted(done.values(), key=lambda storm: (storm["season"], storm["storm_id"]))
     cautions = [note for note in region.notes if note.startswith("Warning: ")]
     study = Backtest(region.recipe.instance, storms, in_order, (*notes, *cautions))
     if out is not None:
@@ -136,7 +138,7 @@ def _threats(
             Fault(tracks.name, "it is no archive of best tracks", "Give HURDAT2, IBTrACS or a b-deck")
         )
     paths = (
-        sorted(own for own in folder.iterdir() if not own.name.startswith("."))
+        sorted(path for path in folder.iterdir() if not path.name.startswith("."))
         if folder.is_dir()
         else [folder]
     )
@@ -228,7 +230,7 @@ class _Kept:
     def key(self, threat: Threatening, observed: Observed) -> str:
         files = sorted(filter(Path.is_file, threat.path.iterdir())) if threat.path.is_dir() else [threat.path]
         track = observed.hour, observed.lon, observed.lat, observed.wind_ms, observed.radii_km
-        parts = self._digest, *(file.read_bytes() for file in files), *(own.tobytes() for own in track)
+        parts = self._digest, *(file.read_bytes() for file in files), *(values.tobytes() for values in track)
         return hashlib.sha256(b"".join(parts)).hexdigest()
 
     def read(self, storm_id: str, key: str) -> dict[str, Any] | None:
@@ -238,7 +240,7 @@ class _Kept:
                 found.append(json.loads(unfinished.read_text(encoding="utf-8")))
             if self.out and (self.out / STORMS).is_file():
                 found += json.loads((self.out / STORMS).read_text(encoding="utf-8"))
-            return next((own for own in found if own["key"] == key), None)
+            return next((record for record in found if record["key"] == key), None)
         except (OSError, ValueError, KeyError, TypeError):  # a damaged record is made again
             return None
 

@@ -71,7 +71,7 @@ def best_track_of(threat: Threatening, storms: Sequence[Storm], file: str) -> tu
         raise InputError(
             Fault(threat.path.name, f"{file} has no best track of its storm", "Give a newer edition")
         )
-    return min(found, key=lambda own: own[0])[1:]
+    return min(found, key=lambda match: match[0])[1:]
 
 
 def _km_from(zones: Zones, track: Track) -> np.ndarray:

@@ -42,12 +42,16 @@ def level_records(
             "people": float(people[level.zones].sum()),
             "flooded": bool(flooded[at]),
             "chance_in_time": max(
-                (float(own[at]) for elapsed, own in chances.items() if elapsed * period_hours <= last[at]),
+                (
+                    float(by_level[at])
+                    for elapsed, by_level in chances.items()
+                    if elapsed * period_hours <= last[at]
+                ),
                 default=0.0,
             ),
             "gale_hour": float(gale) if np.isfinite(gale) else None,
             "last_hour": float(last[at]) if np.isfinite(gale) else None,
-            "order_hours": {name: hour(own, level.zones) for name, own in orders.items()},
+            "order_hours": {name: hour(given, level.zones) for name, given in orders.items()},
         }
         for at, (level, gale) in enumerate(zip(levels, county_gale_hours(levels, gales), strict=True))
     ]
