@@ -36,7 +36,7 @@ class InputError(ValueError):
 
 
 class ConstraintWarning(UserWarning):
-    """A plan's later orders break a constraint that binds those due now."""
+    """Never issued, since constraints bind every decision of a plan. Scripts may still filter it."""
 
 
 class InfeasibleError(InputError):

@@ -130,26 +130,12 @@ def advise(
     period = int(max(hour + ROUNDING_HOURS, 0) // settings.horizon.period_hours) + 1
     decided = min(period, settings.horizon.last_order_period)
     if isinstance(made, Plan):
-        plan, seen, advisories = made, until(seen, hour), advisories.until(hour)
-
-        def newest(then: float) -> Track:
-            return advisories.current(then, or_later=not track) or plan.judged_from(seen, then)
-
-        order_period, reading = plan.orders_for(seen, decided, newest), ""
-        if policy_of_plan := plan.decision.policy:
-            landmark, then = policy_of_plan.tree.landmark, (decided - 1) * settings.horizon.period_hours
-            said = passage_words(settings, landmark, landmark.passage(newest(then), then))
-            is_real = advisories.current(then, or_later=not track)
-            reading = (
-                f"The advisory has the storm {said}"
-                if is_real
-                else f"By its track alone, the storm is {said}"
-            )
-        warnings = (*LevelWords(plan.decision).refuge, *plan_cautions(plan, seen, hour))
-        leaving = _leaving(result, seen, order_period)
-        return Advice(
-            result, hour, period, None, order_period, warnings, leaving, plan.record.issued_hour, reading
-        )
+        seen, advisories = until(seen, hour), advisories.until(hour)
+        order_period = made.orders_for(seen, decided, advisories.of_decision)
+        warnings = (*LevelWords(made.decision).refuge, *plan_cautions(made, seen, hour))
+        reading = _reading(made, seen, advisories, (decided - 1) * settings.horizon.period_hours)
+        leaving, issued_hour = _leaving(result, seen, order_period), made.record.issued_hour
+        return Advice(result, hour, period, None, order_period, warnings, leaving, issued_hour, reading)
     policy = TreePolicy(result.instance, result.tree, result.outcome.order_period)
     path = policy.locate(seen, hour)
     warnings, leaving = (
@@ -157,6 +143,18 @@ def advise(
         result.zone_details.departures[path.scenario[-1]],
     )
     return Advice(result, hour, period, path, policy.orders_for(seen, decided), warnings, leaving)
+
+
+def _reading(plan: Plan, seen: Track, advisories: Advisories, hour: float) -> str:
+    if not (policy := plan.decision.policy):
+        return ""
+    advisory = advisories.of_decision(hour)
+    if not (forecast := advisory or plan.judged_from(seen, hour)):
+        return ""
+    said = passage_words(
+        plan.instance.settings, policy.tree.landmark, policy.tree.landmark.passage(forecast, hour)
+    )
+    return f"The advisory has the storm {said}" if advisory else f"By its track alone, the storm is {said}"
 
 
 def _leaving(result: Result, seen: Track, order_period: Ints) -> Floats:

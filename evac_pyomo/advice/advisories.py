@@ -54,10 +54,8 @@ class Advisories:
     def until(self, now: float) -> "Advisories":
         return Advisories({hour: track for hour, track in self.by_hour.items() if hour <= now + 1e-9})
 
-    def current(self, decision_hour: float, or_later: bool) -> Track | None:
-        """The one that belongs to a decision; or else, if asked, the first after it or the last of all."""
-        hours = np.array([*self.by_hour])
-        belongs = hours[(hours > decision_hour - STEP_HOURS) & (hours <= decision_hour + LATE_HOURS)]
-        if len(belongs):
-            return self.by_hour[belongs[-1]]
-        return self.by_hour[hours[hours > decision_hour].min(initial=hours[-1])] if or_later else None
+    def of_decision(self, hour: float) -> Track | None:
+        issued = [
+            track for when, track in self.by_hour.items() if hour - STEP_HOURS < when <= hour + LATE_HOURS
+        ]
+        return issued[-1] if issued else None

@@ -58,7 +58,7 @@ def decision_in_words(decision: Decision, age: str = "") -> str:
     parts = (
         [
             instance.settings.name,
-            *[age] * bool(age),
+            *filter(None, [age]),
             *said.nhc,
             *orders,
             *said.notices,
@@ -71,7 +71,7 @@ def decision_in_words(decision: Decision, age: str = "") -> str:
             *(note for note in instance.notes if note == HAZARDS_UNUSED),
         ],
         _levels(said),
-        ["What to watch for:", *(f"  {text}" for text in said.watch)] * bool(said.watch),
+        ["What to watch for:", *(f"  {text}" for text in said.watch)] if said.watch else [],
     )
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
 

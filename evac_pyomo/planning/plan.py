@@ -18,6 +18,8 @@ from evac_pyomo.storm.advisories import carried_on
 from evac_pyomo.storm.sighting import period_starts
 from evac_pyomo.surrogate.storms import Approach
 
+Advised = Callable[[float], Track | None]
+
 
 @dataclass(frozen=True, eq=False)
 class Previous:
@@ -149,23 +151,35 @@ class Plan:
     def orders_now(self) -> pd.DataFrame:
         return self.decision.orders_now
 
-    def orders_for(self, track: Track, periods: int, newest: Callable[[float], Track] | None = None) -> Ints:
+    def orders_for(self, track: Track, periods: int, issued: Advised = lambda _: None) -> Ints:
         """[zone] the orders given in the first `periods` periods, with those that stood before.
 
-        `newest(hour)` is the advisory at a decision. Without it, one is made from the `track` so far.
+        `issued(hour)` is the advisory of a decision, if it is known.
         """
         horizon = self.instance.settings.horizon
         if isinstance(self.triggers, BranchPolicy):
-            newest = newest or (lambda hour: self.judged_from(track, hour))
-            option = self.triggers.on_advisories(newest, period_starts(horizon)[:periods])
+            option = self._options_taken(self.triggers, track, period_starts(horizon)[:periods], issued)
         else:
             option = self.triggers.follow(state_features([track], self.instance)[:, :periods])[0].astype(int)
         given = self.by_zone(np.where(option < horizon.last_order_period, option + 1, NO_ORDER), NO_ORDER)
         return np.minimum(given, self.examples.zone_details.standing)
 
-    def judged_from(self, track: Track, hour: float) -> Track:
-        """What stands in for an advisory at that hour."""
-        return carried_on(Track(*self.forecast[["hour", "lon", "lat", "wind_ms"]].to_numpy().T), track, hour)
+    def judged_from(self, track: Track, hour: float) -> Track | None:
+        """What stands in for an advisory at that hour; None before the track's first fix."""
+        forecast = Track(*self.forecast[["hour", "lon", "lat", "wind_ms"]].to_numpy().T)
+        return carried_on(forecast, track, hour) if track.hour[0] <= hour else None
+
+    def _options_taken(self, policy: BranchPolicy, track: Track, hours: Floats, issued: Advised) -> Ints:
+        """Where an advisory is missing, each later decision settles that branch by what it knows itself.
+
+        An order that should then have come already is due at once. So nothing learnt later revises an order.
+        """
+        taken = np.full(policy.choice.shape[1], policy.periods)
+        for period, hour in enumerate(hours[: policy.periods]):
+            latest = issued(hour) or self.judged_from(track, hour)
+            due = policy.on_advisories(lambda then: issued(then) or latest, hours[: period + 1])  # noqa: B023
+            taken = np.minimum(taken, np.where(due <= period, period, policy.periods))
+        return taken
 
     def by_zone(self, by_unit: np.ndarray, elsewhere: float) -> np.ndarray:
         return np.append(by_unit, elsewhere)[self.unit_of_zone]

@@ -31,6 +31,7 @@ from evac_pyomo.solve.workspace import Customise, Report, Workspace
 from evac_pyomo.surrogate.leaves import FOUR, LeafScorer, Leaves
 
 STEPS = 3  # that the later orders get, to suit another first stage
+SINGLE_PRECISION = 1e-6  # the share that a bound gives up, for the rounding of the surrogate
 PENALTY = 100.0  # times the objective: it keeps a search to one first stage
 
 
@@ -95,6 +96,7 @@ def solve_in(
     so_far = optimise(
         space, replace(options, baselines=False, max_iterations=iterations, rho_by_node=True), models
     )
+    so_far.bound -= SINGLE_PRECISION * abs(so_far.bound)
     waiting, is_polished = dict[int, Waiting](), "local_search" in so_far.stages
     if math.isfinite(so_far.search.best.value):
         space.progress("Pricing the other orders that could be given now")

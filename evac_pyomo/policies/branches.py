@@ -102,11 +102,12 @@ class BranchPolicy:
         choice = self.choice[self.tree.leaf_of(passages)]
         return np.where(choice < passages.shape[-2], choice, self.periods)
 
-    def on_advisories(self, newest: Callable[[float], Track], hours: Floats) -> Ints:
+    def on_advisories(self, newest: Callable[[float], Track | None], hours: Floats) -> Ints:
         """[unit] the options taken by the decisions at these hours, given the `newest` forecast at each."""
         passages = np.full((len(hours), 3), np.nan)
         for period in {
             condition.period for _, condition in self.tree.splits if condition.period < len(hours)
         }:
-            passages[period] = self.tree.landmark.passage(newest(hours[period]), hours[period])
+            if forecast := newest(hours[period]):
+                passages[period] = self.tree.landmark.passage(forecast, hours[period])
         return self.follow(passages)

@@ -54,9 +54,9 @@ class LevelWords:
         if self.settings.behaviour.follow_first_order:
             counties += [rows[0].county for rows in by_county(self.rows) if rows[0].status == "now"]
         where = words.listed(sorted(filter(None, counties)), MOST_PLACES) or "the region"
-        return said + [f"Order out all visitors and everyone in a mobile home, throughout {where}."] * bool(
-            counties
-        )
+        if counties:
+            said.append(f"Order out all visitors and everyone in a mobile home, throughout {where}.")
+        return said
 
     @property
     def nhc(self) -> list[str]:
@@ -100,8 +100,8 @@ class LevelWords:
                     order or f"{words.sampled_chance(row.order_chance)} chance",
                     f"{row.people:,.0f}",
                     f"{row.clearance_hours:g} h",
-                    last + ", passed" * (row.last_hour < 0),
-                    "+" * int(more > 0) + words.about(more, 2),
+                    f"{last}, passed" if row.last_hour < 0 else last,
+                    ("+" if more > 0 else "") + words.about(more, 2),
                 )
             )
         return table
@@ -144,7 +144,7 @@ class LevelWords:
         is_later = [
             row for row in self.rows if row.order_chance >= 0.5 and 0 <= row.last_hour < row.watch_hour
         ]
-        for rows in by_county(is_later * (self.settings.orders.deadline_chance is None)):
+        for rows in by_county(is_later if self.settings.orders.deadline_chance is None else []):
             said.append(
                 f"{names(rows)}: the likely order comes after the last time at which everyone could leave, "
                 f"{words.stamp(self.settings, min(row.last_hour for row in rows))}. The model expects "
@@ -218,7 +218,7 @@ class LevelWords:
         if row.status == "none":
             return f"{risks} That is too small to repay moving {_people([row])}."
         if row.watch_chance >= CERTAIN:
-            in_time = ", which leaves time to clear it before the gales" * _is_in_time(row)
+            in_time = ", which leaves time to clear it before the gales" if _is_in_time(row) else ""
             when = words.spoken(self.settings, row.watch_hour)
             return words.sentence(f"{risks} Its order is planned for {when}{in_time}")
         return f"{risks} It gains more by waiting to see where the storm goes than by leaving now."
@@ -271,8 +271,9 @@ def _is_in_time(row: Any) -> bool:
 def title(rows: list[Any]) -> str:
     """Of one county's levels, as in "Lee County: zones A and B"."""
     letters = [row.level for row in rows if row.level]
-    parts = [f"zone{'s' * (len(letters) > 1)} {words.listed(letters, len(letters))}"] * bool(letters)
-    parts += ["everyone outside the zones"] * (len(letters) < len(rows))
+    parts = [f"zone{'s' if letters[1:] else ''} {words.listed(letters, len(letters))}"] if letters else []
+    if len(letters) < len(rows):
+        parts.append("everyone outside the zones")
     return f"{words.county_title(rows[0].county, rows[0].county_fips)}: {', and '.join(parts)}"
 
 

@@ -108,8 +108,7 @@ def plan_warnings(plan: Plan) -> list[str]:
     for name in baselines.index[baselines["above_triggers"] < -2 * baselines["above_triggers_error"]]:
         warnings.append(
             f"On fresh storms the plan does worse than this simpler one: {STRATEGY_NAMES[name].lower()}."
-            + " Its constraints require orders that the weights alone would not give."
-            * bool(said.constrained)
+            + (" Its constraints require orders that its weights would not give." if said.constrained else "")
         )
     if plan.instance.settings.risk.cvar_weight:
         warnings.append("Aversion to disaster governs the plan. The scores shown are plain means.")

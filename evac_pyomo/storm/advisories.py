@@ -91,12 +91,16 @@ def from_hour(forecast: Track, hour: float) -> Track:
 
 
 def carried_on(forecast: Track, seen: Track, hour: float) -> Track:
-    """A stand-in for a newer advisory: the forecast, moved by as much as the last fix by `hour` is off it."""
+    """A stand-in for a newer advisory: the forecast, moved by as much as the last fix by `hour` is off it.
+
+    The shift grows as the square root of the lead time, which is assumed.
+    """
     fix = max(int(np.searchsorted(seen.hour, hour + 1e-9)) - 1, 0)
     expected = resampled(forecast, seen.hour[[fix]])
-    east = (seen.lon[fix] - expected.lon + 180) % 360 - 180
+    growth = np.sqrt(np.maximum(forecast.hour / max(seen.hour[fix], STEP_HOURS), 1))
+    east, north = (seen.lon[fix] - expected.lon + 180) % 360 - 180, seen.lat[fix] - expected.lat
     wind_ms = np.maximum(forecast.wind_ms + seen.wind_ms[fix] - expected.wind_ms, WEAKEST_MS)
-    return Track(forecast.hour, forecast.lon + east, forecast.lat + seen.lat[fix] - expected.lat, wind_ms)
+    return Track(forecast.hour, forecast.lon + growth * east, forecast.lat + growth * north, wind_ms)
 
 
 def simulate_advisories(

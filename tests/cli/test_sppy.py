@@ -207,4 +207,4 @@ def test_a_plans_program_runs_on_more_ranks_than_it_has_leaves(python):
     command = "-m", "mpisppy.generic_cylinders", "--module-name", "evac_pyomo.sppy", "--instance", "demo"
     ran = python(*command, "--storms", 10, "--evaluator", "evac_pyomo:FreeFlow", ranks=3)
     assert ran.returncode == 0, ran.stderr
-    assert re.search("tree of [12] lea", ran.stdout) and "Order now" in ran.stdout
+    assert re.search("tree of [12] lea", ran.stdout) and "3 scenarios using 3" in ran.stdout

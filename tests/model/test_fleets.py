@@ -201,7 +201,7 @@ def test_plan_and_mpi_sppy_take_all_six(tmp_path, python):
     plan = ev.plan(tmp_path / "all", storms=12, threads=1)
     ev.write_plan(plan, tmp_path / "plan")
     assert plan.strategies.loc["triggers", "worst"] < plan.strategies.loc["no_orders", "worst"]
-    assert "That governs nothing else" in (tmp_path / "plan" / "report.html").read_text()
+    assert "The plan is averse to disaster" in (tmp_path / "plan" / "report.html").read_text()
     module = "-m", "mpisppy.generic_cylinders", "--module-name", "evac_pyomo.sppy", "--instance", "all"
     ran = python(*module, "--method", "hedging", "--max-iterations", 2)
     assert ran.returncode == 0 and "Objective F" in ran.stdout, ran.stderr

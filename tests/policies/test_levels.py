@@ -16,10 +16,15 @@ from evac_pyomo.geography import distance_km
 from evac_pyomo.instance.data import NO_ORDER, Issued, Track
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.instance.orders import read_issued
+from evac_pyomo.model.changes.reading import Changes
 from evac_pyomo.model.objectives import departures
 from evac_pyomo.model.problem import Problem
+from evac_pyomo.planning.program import Parts
+from evac_pyomo.planning.run import decision_of, plan_of
 from evac_pyomo.planning.sequel import carried_forward
+from evac_pyomo.planning.solution import solve_program
 from evac_pyomo.report.level_words import LevelWords
+from evac_pyomo.solve.options import Options
 from evac_pyomo.storm.fixes import KNOT_MS
 from evac_pyomo.storm.simulate import Sobol
 from evac_pyomo.storm.what_if import WhatIf
@@ -262,16 +267,18 @@ def test_a_voluntary_order_is_carried_into_the_next_plan(made):
     assert np.flatnonzero(hours == -6).tolist() == LEVELS[1].zones.tolist()
 
 
-def test_a_notice_is_advised_ahead_of_a_likely_order_and_is_in_the_plans_score():
-    program = ev.plan_program(earlier(), storms=100, threads=1, evaluator=ev.FreeFlow)
-    plan = ev.plan(program)
-    advised = plan.levels[plan.levels["notice"] != ""]
-    assert len(advised) and (advised["order_chance"] >= 0.3).all() and "now" not in {*advised["status"]}
-    assert "voluntary order now" in LevelWords(plan.decision).notices[0]
-    examples = plan.examples
-    silent = replace(examples.instance, zones=DEMO.zones)
-    without = ev.evaluate_policy(silent, examples.outcome.order_period, evaluator=ev.FreeFlow).outcome
-    assert (examples.outcome.departures.sum(axis=1) > without.departures.sum(axis=1)).all()
+def test_a_notice_is_advised_ahead_of_an_order_that_comes_late_and_is_in_the_plans_score():
+    program = ev.plan_program(later(0), storms=40, weights=3, threads=1, evaluator=ev.FreeFlow)
+    solution = solve_program(program, Options())
+    assert not decision_of(program, solution).levels["notice"].any()  # for all go now
+    tardy = replace(solution, policy=replace(solution.policy, choice=0 * solution.policy.choice + 5))
+    advised, silent = (
+        plan_of(program, replace(tardy, changes=changes), Parts()) for changes in (None, Changes())
+    )
+    assert advised.levels["notice"][0] == "voluntary" and not silent.levels["notice"].any()
+    assert "voluntary order now" in LevelWords(advised.decision).notices[0]
+    assert advised.fresh["triggers"] < silent.fresh["triggers"]
+    assert advised.fresh["no_orders"] == pytest.approx(silent.fresh["no_orders"], rel=0.01)
 
 
 def test_a_what_if_is_refused_as_the_previous_plan():

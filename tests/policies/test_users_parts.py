@@ -78,7 +78,7 @@ def test_a_policy_that_reads_the_tree_from_what_it_sees_scores_as_the_plan_does(
         return np.array(DEMO.zones.ids)[due].tolist()
 
     fresh = ev.plan(program, policies={"mine": by_the_tree}).fresh
-    assert plan.record.leaves > 2
+    assert plan.order_chances[:, 1:].any()
     assert fresh["mine"] == pytest.approx(fresh["triggers"], rel=0.002) and fresh["tree"] == fresh["triggers"]
 
 
@@ -143,7 +143,7 @@ def test_a_constraint_that_ties_zones_binds_the_later_orders_too():
 
     def most_at_once(plan):
         orders = plan.examples.outcome.order_period
-        return max(((orders == period) @ DEMO.zones.people).max() for period in range(2, 9))
+        return max(((orders == period) @ DEMO.zones.people).max() for period in range(1, 9))
 
     assert 0 < most_at_once(quick(customise=cap)) <= 20_000 < most_at_once(quick())
 
@@ -163,7 +163,7 @@ def test_the_command_takes_policies_and_gives_equal_files_on_any_number_of_ranks
     for file in ("summary.json", "triggers.npz", "report.html", "examples/policy.csv"):
         assert (tmp_path / "one" / file).read_bytes() == (tmp_path / "two" / file).read_bytes()
     fresh = json.loads((tmp_path / "two/summary.json").read_text())["fresh"]
-    assert fresh["never"] == fresh["no_orders"] < fresh["all"]
+    assert fresh["never"] == fresh["no_orders"] != fresh["all"] > fresh["perfect_information"]
 
 
 def test_a_plan_of_format_1_opens_and_advises_as_it_did(tmp_path):
@@ -178,9 +178,9 @@ def test_a_plan_of_format_1_opens_and_advises_as_it_did(tmp_path):
 
 @pytest.mark.parametrize("name", ["stored-format-1-by-level", "stored-format-2"])
 def test_a_stored_plan_gives_the_orders_that_its_release_gave(name, tmp_path):
-    stored, demo = ROOT / "tests/policies" / name, ev.read_instance("demo")
-    expected = json.loads((stored / "orders-on-the-demo-tracks.json").read_text())
+    stored = ROOT / "tests/policies" / name
+    expected = json.loads((stored / "orders-on-its-examples.json").read_text())
     ev.write_plan(ev.read_plan(stored), tmp_path / "again")
     for plan in map(ev.read_plan, (stored, tmp_path / "again")):
-        assert [plan.orders_for(track, 99).tolist() for track in demo.scenarios.tracks] == expected
+        assert [plan.orders_for(track, 99).tolist() for track in plan.instance.scenarios.tracks] == expected
     assert len({*map(tuple, expected)}) > 1 and "order at" in (tmp_path / "again/briefing.html").read_text()

@@ -63,7 +63,8 @@ def test_it_prints_on_one_page_in_a_managers_words(opened, request, tmp_path, pl
 def test_lees_order_can_be_read_aloud_and_its_notice_names_the_towns(opened, ian):
     page = opened(ian, "briefing")
     assert re.search(
-        r"Lee County: zones A(, B)* and \w, \d{3},000 people, from 11 a\.m\. Monday\.", text(page, "#order")
+        r"Lee County: zones? A(, B)*( and \w)?, \d{3},000 people, from 11 a\.m\. Monday\.",
+        text(page, "#order"),
     )
     assert re.search("Lee County.* all of .*Sanibel.* parts of", text(page, "#notice"))
     assert {"Cape Coral", "I-75"} <= set(page.locator("#overview text").all_text_contents())

@@ -79,4 +79,6 @@ def test_a_track_alone_moves_the_forecast_by_its_last_fix_so_far():
         NORTHWARD.wind_ms[:3] + 4,
     )
     moved = carried_on(NORTHWARD, seen, 18)
-    assert moved.lon == pytest.approx(-61) and moved.wind_ms == pytest.approx(NORTHWARD.wind_ms + 4)
+    assert moved.lon[[1, 4, 9]] == pytest.approx([-61, -62, -63]) and moved.wind_ms == pytest.approx(
+        NORTHWARD.wind_ms + 4
+    )

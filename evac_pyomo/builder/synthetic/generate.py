@@ -39,7 +39,7 @@ START = datetime(2030, 9, 9, 12, tzinfo=ZoneInfo(TIMEZONE))
 MOST_ZONES, MOST_SCENARIOS, MOST_PAIRS = 20_000, 2_000, 2_500_000
 MAP_MARGIN_DEGREES = 0.8
 HAZARDS = HazardSettings(sea=Sea(cell_km=1.5))  # these sounds are wide, so a coarse grid will do
-LATENESS: dict[str, Any] = {"lateness": 0.1}  # as `us-coast` has it
+LATENESS: dict[str, Any] = {"lateness": 0.5}  # a cautious coast, so that the demo has an order to show
 ISLANDS = ("Tern", "Pelican", "Sandpiper", "Osprey", "Plover", "Skimmer", "Curlew")
 CITIES = ("Highfield", "Oakridge", "Millbrook", "Fairmount", "Stonegate", "Redhill")
 PLANTS = (

@@ -16,7 +16,7 @@ from evac_pyomo.report.warnings import input_warnings, island_warnings
 from evac_pyomo.storm.fixes import GALE_MS
 
 FORECAST_HOURS, SURGE_ERROR_M = 6, 0.6
-MOST_NEXT = 4
+MOST_NEXT, MOST_NEXT_LETTERS = 4, 420  # so that it prints on one page
 PLAINLY = {  # the warnings that matter here, and what to say of them
     r"levels of (.*) are derived": r"The zones shown for \1 come from modelled surge, and are not official.",
     "a what-if.*": r"This is \g<0>",
@@ -95,8 +95,11 @@ class Briefing:
     def next(self) -> list[str]:
         later = self.said.watch if self.said.rows else self.opening.other_orders
         again = f"Plan again on the next forecast, at about {words.spoken(self.settings, FORECAST_HOURS)}"
+        fitting = int(np.searchsorted(np.cumsum([*map(len, later)]), MOST_NEXT_LETTERS))
+        if len(later) > (shown := max(min(fitting, MOST_NEXT), 1)):
+            again = f"The table and the full report have the other orders that may follow. {again}"
         return [
-            *(later[:MOST_NEXT] or ["No further order is likely on this forecast."]),
+            *(later[:shown] or ["No further order is likely on this forecast."]),
             words.sentence(again),
         ]
 
@@ -146,7 +149,8 @@ class Briefing:
                     "flood": f"under {POSSIBLE:.0%}"
                     if more
                     else words.sampled_chance(self.said.flood_chance(first)),
-                    "clearance": f"{f'{first.clearance_hours:g} to ' * more}{last.clearance_hours:g} h",
+                    "clearance": (f"{first.clearance_hours:g} to " if more else "")
+                    + f"{last.clearance_hours:g} h",
                     "last": "–" if more else self._last_time(first),
                 }
             )

@@ -53,8 +53,10 @@ class PlanHeadline(Headline):
     def other_orders(self) -> list[str]:
         """Sentences on the orders that are not due yet, and on those already given."""
         view, chances = self.view, self.later_chances.sum(axis=1)
-        standing = [f"The orders already issued for {self._size(view.standing)} stand."] * bool(
-            view.standing.any()
+        standing = (
+            [f"The orders already issued for {self._size(view.standing)} stand."]
+            if view.standing.any()
+            else []
         )
         if not chances.any():
             return [
@@ -105,7 +107,7 @@ class PlanHeadline(Headline):
             f"At {name if is_named else 'the weights given'}, "
             "taking one person out of danger at home is worth "
             f"{words.about(weights.home_risk / weights.travel_time)} person-hours of driving. "
-            f"{meaning * is_named}"
+            f"{meaning if is_named else ''}"
         )
 
     @property
