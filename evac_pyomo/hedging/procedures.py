@@ -100,7 +100,7 @@ class Marginal:
         self._knows_aversion = knows_aversion  # whether the scenario models hold the CVaR term
         self._problem, self._incumbent, self._repair = problem, incumbent, repair
         self._idle = 0  # iterations since the last candidate
-        self._rho_scale = np.ones((len(problem.unit_ids), 1))
+        self._rho_scale: Floats = np.ones((len(problem.unit_ids), 1))
 
     def prices(self, choice: Ints) -> tuple[Costs, Floats]:
         return self._incumbent.best.costs, self._incumbent.externality(self._knows_aversion)
@@ -121,7 +121,7 @@ class Marginal:
 
     def _next_rho_scale(self, choice: Ints) -> Floats:
         """Lower where the scenarios agree, or rho would pin the unit there whatever the new costs."""
-        disagrees = anticipates(self._problem, choice + 1).any(axis=(0, 2))[:, None]
+        disagrees = anticipates(self._problem, choice + 1).sum(axis=(0, 2))[:, None] > 0
         return np.clip(self._rho_scale * np.where(disagrees, RHO_STEP, 1 / RHO_STEP), LEAST_RHO_SCALE, 1)
 
     def stopped_by(self, rules: StoppingRules, history: Sequence[Iteration]) -> str | None:
@@ -139,8 +139,8 @@ class Marginal:
 class MarginalByNode(Marginal):
     """With a rho for each node and period, which is high only where the node's scenarios disagree.
 
-    An order changes `ordered` in every later period. On a tree that branches early, one rho for them all would
-    hold each scenario to its first schedule long after the multipliers had made it a poor one.
+    An order changes `ordered` in every later period. On a tree that branches early, one rho for them all
+    would hold each scenario to its first schedule long after the multipliers had made it a poor one.
     """
 
     def __init__(self, *arguments: Any) -> None:

@@ -138,8 +138,8 @@ class LevelWords:
         for rows in by_county([row for row in now if row.last_hour < 0]):
             when = f"in {rows[-1].gale_hour:g} hours" if rows[-1].gale_hour else "at any time"
             said.append(
-                f"{names(rows)}: it takes {rows[-1].clearance_hours:g} hours for everyone to leave, and gales "
-                f"may come {when}. Open refuges for those who cannot get out."
+                f"{names(rows)}: it takes {rows[-1].clearance_hours:g} hours for everyone to leave, and "
+                f"gales may come {when}. Open refuges for those who cannot get out."
             )
         is_later = [
             row for row in self.rows if row.order_chance >= 0.5 and 0 <= row.last_hour < row.watch_hour

@@ -137,10 +137,10 @@ class Briefing:
 
         for _, run in groupby(self.said.rows, alone):
             first, last = (together := [*run])[0], together[-1]
-            more = len(together) > 1
+            more, joiner = len(together) > 1, "to" if len(together) > 2 else "and"
             rows.append(
                 {
-                    "name": f"{first.county}, zones {first.level} {'to' if together[2:] else 'and'} {last.level}"
+                    "name": f"{first.county}, zones {first.level} {joiner} {last.level}"
                     if more
                     else level_name(first.county, first.level),
                     "people": words.about(round(sum(row.people for row in together))),
