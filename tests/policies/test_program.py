@@ -13,6 +13,7 @@ from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.model.clearance import clearance_hours
 from evac_pyomo.model.rules import hour_of_gales
 from evac_pyomo.model.solvers import Solver
+from evac_pyomo.planning import program as programs
 from evac_pyomo.planning.run import decision_of
 from evac_pyomo.planning.solution import solve_program
 from evac_pyomo.policies.deadlines import Lateness, floods
@@ -247,19 +248,16 @@ def test_lateness_by_hand():
     assert not np.array(late)[:, 1:].any()
 
 
-def test_steadiness_is_a_fee_that_holds_a_close_call_and_not_a_clear_one(urgent):
-    solution, held = solve_program(urgent, Options()), {}
-    for chain in urgent.problem.rules.chains:
-        for unit in chain:
-            expected = np.isin(urgent.problem.unit_of_zone, chain[: list(chain).index(unit)])
-            expected |= np.isin(
-                urgent.problem.unit_of_zone, np.setdiff1d(np.flatnonzero(solution.policy.now), chain)
-            )
-            steady = solve_program(replace(urgent, expected=expected), Options())
-            people = DEMO.zones.people[urgent.problem.unit_of_zone == unit].sum()
-            if solution.policy.now[unit]:
-                held[solution.waiting[unit].cost / people] = not steady.policy.now[unit]
-    assert held[min(held)] and not held[max(held)]
+@pytest.mark.parametrize("times", [0.7, 1.4])
+def test_steadiness_holds_the_last_plans_call_only_if_a_change_gains_less_than_its_fee(urgent, monkeypatch, times):
+    solution, problem = solve_program(urgent, Options()), urgent.problem
+    unit = problem.unit_ids.index("Highfield, zone C")
+    people = DEMO.zones.people[problem.unit_of_zone == unit].sum()
+    gain = solution.waiting[unit].cost / people / urgent.weights[3]
+    monkeypatch.setattr(programs, "STEADINESS", times * gain)
+    expected = (problem.orders(solution.policy.choice[0]) == 1) & (problem.unit_of_zone != unit)
+    steady = solve_program(replace(urgent, expected=expected), Options())
+    assert solution.policy.now[unit] and steady.policy.now[unit] == (times < 1)
 
 
 @pytest.mark.parametrize(
