@@ -131,8 +131,9 @@ class _Conditions:
         self._period, self._shape = period, (2 * len(miles) + 1, len(knots) + 1, len(hours) + 1)
         places = np.ravel_multi_index(bins, self._shape), np.arange(len(said))
         self._members = coo_array((np.ones(len(said)), places), (math.prod(self._shape), len(said)))
-        self._first, self._last = np.triu_indices(len(miles) + 2, 1)
         ends = np.array([-math.inf, *miles, math.inf])
+        # Every range holds a direct hit. Few advisories may forecast one, and it must not count as a miss.
+        self._first, self._last = np.nonzero(np.triu(np.outer(ends <= 0, ends >= 0), 1))
         span, strength, time = np.indices((len(self._first), *self._shape[1:])).reshape(3, -1)
         self._limits = np.column_stack(
             [

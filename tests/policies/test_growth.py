@@ -23,17 +23,17 @@ PLACE, PERIODS = Landmark("Oakridge", -78.0, 34.0, 90.0), 8
 
 
 def walks(storms, seed):
-    """Passages whose miles step east or west at random, 50 at a time."""
+    """Passages whose miles step east or west at random, 50 at a time, from 500 miles west."""
     passages = np.zeros((storms, PERIODS + 2, 3))
     passages[:, 1:, 0] = 50 * np.random.default_rng(seed).standard_normal((storms, PERIODS + 1)).cumsum(
         axis=1
     )
-    return passages
+    return passages - [500, 0, 0]
 
 
 def costs(passages):
     """The storm hits if it ends to the east. An order costs 1, and saves 3, less 0.1 a period."""
-    hit, table = passages[:, -1, 0] > 0, np.zeros((len(passages), PERIODS + 1, 1))
+    hit, table = passages[:, -1, 0] > -500, np.zeros((len(passages), PERIODS + 1, 1))
     table[:, :-1, 0] = 1 - hit[:, None] * (3 - 0.1 * np.arange(PERIODS))
     return table
 
@@ -66,6 +66,14 @@ def test_a_known_condition_is_recovered():
     policy = solved(passages, table)
     assert policy.tree.splits[0].condition == pytest.approx((3, -60, 60, 90, math.inf), abs=10)
     assert ((policy.follow(passages)[:, 0] == 3) == hit).mean() > 0.95
+
+
+def test_a_direct_hit_meets_every_condition_on_distance():
+    passages = np.random.default_rng(0).normal([-90, 90, 50], [50, 15, 9], (3000, PERIODS, 3)).round()
+    table = np.zeros((3000, PERIODS + 1, 1))
+    table[:, :4, 0] = 1 - 3 * (np.abs(passages[:, 3, :1] + 80) <= 30)
+    conditions = [split.condition for split in solved(passages, table).tree.splits]
+    assert conditions and all(condition.least_miles <= 0 <= condition.most_miles for condition in conditions)
 
 
 def test_a_tree_splits_only_where_an_order_may_begin_and_not_at_all_if_nothing_is_gained():
