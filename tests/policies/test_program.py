@@ -249,7 +249,9 @@ def test_lateness_by_hand():
 
 
 @pytest.mark.parametrize("times", [0.7, 1.4])
-def test_steadiness_holds_the_last_plans_call_only_if_a_change_gains_less_than_its_fee(urgent, monkeypatch, times):
+def test_steadiness_holds_the_last_plans_call_only_if_a_change_gains_less_than_its_fee(
+    urgent, monkeypatch, times
+):
     solution, problem = solve_program(urgent, Options()), urgent.problem
     unit = problem.unit_ids.index("Highfield, zone C")
     people = DEMO.zones.people[problem.unit_of_zone == unit].sum()
