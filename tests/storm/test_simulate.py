@@ -98,6 +98,7 @@ def test_the_fit_finds_known_errors_and_reads_no_later_season():
     }
     table["along_km"] *= (tail := np.exp(0.3 * random.standard_normal((cases, 1)) - 0.3**2))
     table["across_km"] *= tail
+    table["advisory"] = np.arange(cases)
     table |= {"season": season, "forecast_ms": random.uniform(20, 70, (cases, 1)) + 0 * HOURS}
     table["lat"] = random.choice([15.0, 35.0], (cases, 1)) + 0 * HOURS
     table["wind_ms"] -= 0.5 * (table["lat"] > 30) * 0.1 * (1 + HOURS)
@@ -106,3 +107,11 @@ def test_the_fit_finds_known_errors_and_reads_no_later_season():
     assert (found.wind_ms.persistence[3], found.wind_ms.momentum[3]) == pytest.approx((0.9, -0.3), abs=0.03)
     assert (found.track_tail, found.track_per_ms) == pytest.approx((0.3, 0), abs=0.06)
     assert [*found.wind_drift, *found.wind_scale] == pytest.approx([0, -0.5, 0, 0, 0, 0], abs=0.15)
+
+
+def test_the_fit_finds_a_known_carryover():
+    random, errors = np.random.default_rng(0), [np.zeros(len(HOURS))]
+    for _ in range(4000):
+        news = random.standard_normal(len(HOURS))
+        errors.append(np.append(0.8 * errors[-1][1:] + 0.6 * news[:-1], news[-1]))
+    assert fitting._carryover(np.arange(len(errors)), np.array(errors)) == pytest.approx([0.8] * 7, abs=0.03)
