@@ -38,7 +38,7 @@ def replayed(data: Path, coast: str, factors: tuple[float, ...] = ()) -> Backtes
     FOLDER.mkdir(parents=True, exist_ok=True)
     recipe = folder.with_suffix(".toml")
     # The weights are fitted with no price on lateness, which would hide what they do.
-    rule = "[instance.orders]\nlateness = 0\n" if factors else ""
+    rule = "[instance.orders]\nlateness = 0\ndisruption = 0\n" if factors else ""
     recipe.write_text(f'extends = "us-coast"\n[region]\ncounties = {list(COASTS[coast])}\n{rule}')
     (tracks,) = (data / "archive").glob("hurdat2*")
     return backtest(

@@ -158,6 +158,12 @@ class Orders(Section):
         "assumed",
         ge=0,
     )
+    disruption: float = setting(
+        0.0,
+        "In a plan, the cost of each person ordered, who may not leave, over the weight on home risk",
+        "assumed",
+        ge=0,
+    )
     county: dict[str, CountyOrders] = Field(
         default_factory=dict,
         description="By a county's name or code, its own `most_at_once` and `clearance_hours`",

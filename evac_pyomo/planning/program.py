@@ -195,7 +195,8 @@ class Program:
     def least_savings(self) -> Floats:
         """[option, unit] that an order must make."""
         problem = self.sample.problem
-        each = max(LEAST_SAVING_IN_DANGER * self.weights[HOME_RISK], LEAST_SAVING_HOURS * self.weights[0])
+        in_danger = max(LEAST_SAVING_IN_DANGER, self.coast.settings.orders.disruption)
+        each = max(in_danger * self.weights[HOME_RISK], LEAST_SAVING_HOURS * self.weights[0])
         is_order = np.arange(problem.order_periods + 1)[:, None] < problem.order_periods
         return is_order * each * (problem.members @ self.sample.people.at_home)
 

@@ -70,13 +70,11 @@ class Lateness:
     def people(self, order_hour: Floats) -> Floats:
         """[storm, zone] under orders at these hours, which are infinite for none.
 
-        The share is concave in the hours lost, because the first of them already breaks the county's promise.
+        The roads clear at a steady rate, so each hour lost strands the same share of them.
         """
         with np.errstate(invalid="ignore"):
             hours_late = np.nan_to_num(order_hour - self.last_hour)
-        return self.flooded * np.sqrt(
-            np.clip(hours_late, 0, self.clearance_hours) / np.maximum(self.clearance_hours, 1e-9)
-        )
+        return self.flooded * np.clip(hours_late, 0, self.clearance_hours) / self.clearance_hours.clip(1e-9)
 
 
 def order_hours(problem: Problem, order_period: Ints) -> Floats:

@@ -244,7 +244,7 @@ def test_a_level_that_goes_only_for_the_deadline_says_so():
 def test_lateness_by_hand():
     lateness = Lateness(np.array([[100.0, 100, 0]]), np.array([[10.0, np.inf, 10]]), np.full(3, 36.0))
     late = [lateness.people(np.full(3, hour))[0] for hour in (10, 19, 46, 99, np.inf)]
-    assert [people[0] for people in late] == pytest.approx([0, 50, 100, 100, 100])
+    assert [people[0] for people in late] == pytest.approx([0, 25, 100, 100, 100])
     assert not np.array(late)[:, 1:].any()
 
 
