@@ -8,22 +8,22 @@ import pandas as pd
 
 from benchmarks.solving import ROOT, Bench
 from evac_pyomo import backtest
-from evac_pyomo.report.plots.trade_off import danger_against_orders
-from evac_pyomo.report.words import percent
-from evac_pyomo.study.backtest.results import (
+from evac_pyomo.evaluate.backtest.results import (
     SETTING,
     Backtest,
     shares_of_saving,
     stressed_shares,
     worst_storms,
 )
-from evac_pyomo.study.backtest.timeliness import FORESEEN, foresight, timeliness
+from evac_pyomo.evaluate.backtest.timeliness import FORESEEN, foresight, timeliness
+from evac_pyomo.report.plots.trade_off import danger_against_orders
+from evac_pyomo.report.words import percent
 
 COASTS = {
     "Galveston Bay": ("48167", "48039", "48071"),
     "Mississippi": ("28045", "28047", "28059"),
     "Collier and Charlotte": ("12021", "12015"),
-    "Cape Fear to Cape Lookout": ("37019", "37129", "37141", "37133", "37031"),
+    "Cape Fear to Cape WatchRule": ("37019", "37129", "37141", "37133", "37031"),
 }
 SEASONS, LAST_SETTLED_ON = range(2003, 2025), 2012
 WITH_REAL_ORDERS = range(2014, 2023)

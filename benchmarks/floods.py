@@ -11,6 +11,9 @@ from benchmarks.surge import ians_marks
 from benchmarks.surveys import FIRST_REAL_ORDERS, REGIONS, assumed_orders, observed
 from evac_pyomo.builder.recipe import load_recipe
 from evac_pyomo.builder.region import Region, build_region
+from evac_pyomo.evaluate.hindcast import peaks_at
+from evac_pyomo.evaluate.real_evacuation import around_the_storm, under_standing_orders
+from evac_pyomo.evaluate.real_orders import read_real_orders
 from evac_pyomo.geography import distance_km, nearest
 from evac_pyomo.instance.data import Instance
 from evac_pyomo.instance.levels import levels_of
@@ -18,9 +21,6 @@ from evac_pyomo.model.clearance import modelled_hours
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.response.toll import FLOOR_M, flood_toll
 from evac_pyomo.storm.observed import read_observed
-from evac_pyomo.study.hindcast import peaks_at
-from evac_pyomo.study.real_evacuation import around_the_storm, under_standing_orders
-from evac_pyomo.study.real_orders import read_real_orders
 
 IAN, KATRINA, IVAN = "AL092022", "AL122005", "AL092004"
 DROWNED = (  # The first three counts are recalled, and `DROWNING` is set by them. Ian's is NHC's.

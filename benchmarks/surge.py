@@ -16,6 +16,7 @@ from evac_pyomo.arrays import Bools, Floats
 from evac_pyomo.builder.build import region_ensemble
 from evac_pyomo.builder.recipe import load_recipe
 from evac_pyomo.builder.region import build_region
+from evac_pyomo.evaluate.hindcast import peaks_at
 from evac_pyomo.hazard.adcirc import read_maxele
 from evac_pyomo.hazard.depths import Water, wave_share
 from evac_pyomo.hazard.mesh import roughened
@@ -24,7 +25,6 @@ from evac_pyomo.hazard.peaks import HazardSettings, Terrain
 from evac_pyomo.hazard.vortex import vortex_of
 from evac_pyomo.instance.data import Track
 from evac_pyomo.instance.settings import Horizon
-from evac_pyomo.study.hindcast import peaks_at
 
 FOOT_M, OUTLIER_FT = 0.3048, 20  # one of Florence's marks is twice as high as any other
 IAN, IAN_BOX = "AL092022", (-83.0, 25.5, -81.3, 27.5)  # its marks in south-west Florida

@@ -7,10 +7,10 @@ import numpy as np
 
 from evac_pyomo import NO_ORDER, Instance, read_instance
 from evac_pyomo.arrays import Ints
+from evac_pyomo.evaluate.comparison import weighted
+from evac_pyomo.evaluate.holdout import deal, left_out_orders, with_members
+from evac_pyomo.evaluate.strategies import Planning, TrafficRuns
 from evac_pyomo.policies.tree import member_tracks
-from evac_pyomo.study.comparison import weighted
-from evac_pyomo.study.holdout import deal, left_out_orders, with_members
-from evac_pyomo.study.strategies import Planning, TrafficRuns
 
 # By heading: the strategy, and its changes to [tree].
 COLUMNS = {

@@ -2,6 +2,9 @@ from .advice.advise import advise as advise
 from .errors import ConstraintWarning as ConstraintWarning
 from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
+from .evaluate.backtest.run import backtest as backtest
+from .evaluate.holdout import holdout as holdout
+from .evaluate.replay import replay as replay
 from .instance.data import NO_ORDER as NO_ORDER
 from .instance.data import Instance as Instance
 from .instance.read import read_instance as read_instance
@@ -22,9 +25,6 @@ from .solve.runs import solve_policy as solve_policy
 from .solve.scripting import extensive_form as extensive_form
 from .solve.scripting import policy_of as policy_of
 from .solve.scripting import scenario_model as scenario_model
-from .study.backtest.run import backtest as backtest
-from .study.holdout import holdout as holdout
-from .study.replay import replay as replay
 from .traffic.free_flow import FreeFlow as FreeFlow
 from .traffic.protocol import Evaluator as Evaluator
 from .traffic.protocol import PathCosts as PathCosts

@@ -17,6 +17,8 @@ import pyomo.environ as pyo
 
 from evac_pyomo.cli.printing import decision_in_words
 from evac_pyomo.clock import Clock
+from evac_pyomo.costs.leaves import Leaves, least_costs
+from evac_pyomo.costs.scenario import ScenarioCosts
 from evac_pyomo.hedging import cylinders, flags
 from evac_pyomo.hedging.hub import Hub
 from evac_pyomo.hedging.nodes import TreeNodes, scenario_number
@@ -24,11 +26,11 @@ from evac_pyomo.instance.orders import write_policy
 from evac_pyomo.instance.read import read_instance
 from evac_pyomo.launcher import is_leader, world
 from evac_pyomo.model.changes.user_models import UserModels
-from evac_pyomo.model.costs import OrderCosts, ScenarioCosts
+from evac_pyomo.model.order_costs import OrderCosts
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.scenario import read_schedule
 from evac_pyomo.planning.program import Parts, Program
-from evac_pyomo.planning.run import check_counts, decision_of, plan_of, program_of, threat_of
+from evac_pyomo.planning.run import check_counts, decision_of, plan_of, program_of, sampler_of
 from evac_pyomo.planning.solution import Solution, solve_in
 from evac_pyomo.ranks import end_on_error
 from evac_pyomo.report.plan_store import write_plan
@@ -39,7 +41,6 @@ from evac_pyomo.solve.arguments import as_behaviour, make_evaluator, make_proble
 from evac_pyomo.solve.options import Options
 from evac_pyomo.solve.result import Result
 from evac_pyomo.solve.workspace import Customise, Workspace, model_on_tree
-from evac_pyomo.surrogate.leaves import Leaves, least_costs
 from evac_pyomo.traffic.protocol import Evaluator
 from evac_pyomo.workers import Workers
 
@@ -71,13 +72,13 @@ class Setup:
     leaves: Leaves | None = None
     result: Result | Solution | None = None  # on the hub's ranks, once it has finished
 
-    def solve(self, way_in: pipeline.WayIn, comm: Any = None) -> None:
+    def solve(self, hooks: pipeline.SolveHooks, comm: Any = None) -> None:
         space = Workspace(self.problem, self.evaluator, comm, clock=self.clock, progress=print)
         with space.running():
             if self.program and self.leaves:
-                self.result = solve_in(space, self.program, self.leaves, self.options, lambda _: way_in)
+                self.result = solve_in(space, self.program, self.leaves, self.options, lambda _: hooks)
             else:
-                self.result = pipeline.solve(space, self.options, way_in)
+                self.result = pipeline.solve(space, self.options, hooks)
 
     def least_costs(self, scenario: int) -> OrderCosts:
         if self.leaves:
@@ -123,7 +124,7 @@ def kw_creator(cfg: Any) -> dict[str, Any]:
     if not problem.unit_ids:
         scenarios = range(len(problem.probability))
         models = {scenario: scenario_creator(f"scen{scenario}", setup) for scenario in scenarios}
-        setup.solve(pipeline.WayIn(UserModels(problem, models)))
+        setup.solve(pipeline.SolveHooks(UserModels(problem, models)))
         _tell(cfg, "No zone is left to order, so mpi-sppy is not run.")
         sys.exit(0)
     return {"setup": setup}
@@ -134,10 +135,10 @@ def _program(cfg: Any, given: set[str]) -> Program:
     seed, workers = cfg.seed if "seed" in given else cfg.storm_seed, Workers(None, world())
     check_counts(cfg.storms, seed)
     region = cfg.instance, flags.counties(cfg), cfg.data, cfg.forecast, cfg.cycle, cfg.weights
-    threat = workers.on_leader(lambda: threat_of(*region, storms=cfg.storms))
-    threat = replace(threat, instance=flags.with_cvar(cfg, given, threat.instance))
+    sampler = workers.on_leader(lambda: sampler_of(*region, storms=cfg.storms))
+    sampler = replace(sampler, instance=flags.with_cvar(cfg, given, sampler.instance))
     parts = Parts(cfg.evaluator, as_behaviour(cfg.behaviour))
-    program = program_of(threat, cfg.storms, seed, parts, workers, cfg.issued)
+    program = program_of(sampler, cfg.storms, seed, parts, workers, cfg.issued)
     return replace(program, sample=replace(program.sample, workers=Workers(workers.threads)))
 
 
@@ -162,8 +163,8 @@ def hub_and_spoke_dict_callback(
     setup = _setups[0]
 
     def solve(hub: Hub) -> tuple[float, float]:
-        way_in = pipeline.WayIn(setup.user_models(hub), hub.hedge, has_extensions=True)
-        setup.solve(way_in, hub.mpicomm if hub.n_proc > 1 else None)
+        hooks = pipeline.SolveHooks(setup.user_models(hub), hub.hedge, has_extensions=True)
+        setup.solve(hooks, hub.mpicomm if hub.n_proc > 1 else None)
         assert setup.result and setup.result.record
         return setup.result.record.lower_bound, setup.result.objective
 
@@ -179,7 +180,7 @@ def ef_dict_callback(ef_dict: dict[str, Any], cfg: Any) -> None:
     def finish(form: Any, is_solved: bool) -> None:
         user_models = setup.user_models(form, form.ef)
         solved = np.array([*map(read_schedule, user_models.models.values())]) if is_solved else None
-        setup.solve(pipeline.WayIn(user_models, solved=solved))
+        setup.solve(pipeline.SolveHooks(user_models, solved=solved))
 
     cylinders.attach_to_extensive_form(ef_dict, setup.nodes, setup.clock, finish)
 

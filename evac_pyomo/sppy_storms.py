@@ -20,7 +20,7 @@ from evac_pyomo.hedging import flags
 from evac_pyomo.hedging.mpi_sppy import ScenarioNode
 from evac_pyomo.hedging.nodes import scenario_name, scenario_number
 from evac_pyomo.planning.program import Parts, Program
-from evac_pyomo.planning.run import check_counts, program_of, threat_of
+from evac_pyomo.planning.run import check_counts, program_of, sampler_of
 from evac_pyomo.planning.solution import solve_program
 from evac_pyomo.policies.branches import BranchPolicy
 from evac_pyomo.ranks import end_on_error
@@ -54,10 +54,10 @@ class TwoStageView:
     def costs(self, storm: int) -> Floats:
         """[first stage] the objective in one storm."""
         program, random = self.program, np.random.default_rng([self.program.seed, 1, storm])
-        facing = program.facing(program.threat.draw(1, random, program.sample.workers))
+        facing = program.facing(program.sampler.draw(1, random, program.sample.workers))
         assert facing.sample.storms.passages is not None
         later = np.maximum(self.policy.follow(facing.sample.storms.passages[0]), 1)
-        choice = program.sample.problem.rules.delayed(np.where(self.first_stages, 0, later))
+        choice = program.sample.problem.rules.repair_later(np.where(self.first_stages, 0, later))
         return facing.surrogate.only(np.zeros(len(choice), dtype=int)).value(choice)
 
 
@@ -112,7 +112,7 @@ def scenario_denouement(rank: int, scenario_name: str, scenario: pyo.ConcreteMod
 @cache  # a confidence interval asks again for each batch
 def _view(region: tuple, issued: str | None, storms: int, seed: int) -> TwoStageView:
     check_counts(storms, seed)
-    program = program_of(threat_of(*region), storms, seed, Parts(), Workers(1), issued)
+    program = program_of(sampler_of(*region), storms, seed, Parts(), Workers(1), issued)
     rules = program.sample.problem.rules
     if program.sample.problem.aversion:
         raise InputError(

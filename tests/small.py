@@ -134,7 +134,7 @@ class Case:
 
     def congested_objectives(self):
         """A function of a scenario and a plan, which runs its traffic."""
-        from evac_pyomo.model.costs import ScenarioCosts
+        from evac_pyomo.costs.scenario import ScenarioCosts
         from evac_pyomo.solve.arguments import make_evaluator, make_problem
 
         instance = ev.read_instance(self.folder)

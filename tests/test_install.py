@@ -10,7 +10,7 @@ import pytest
 
 from tests.builder.test_us_coast import write_country
 from tests.conftest import ROOT
-from tests.study.made_up import write_forecasts
+from tests.evaluate.made_up import write_forecasts
 
 pytest.importorskip("uv")
 

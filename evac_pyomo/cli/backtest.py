@@ -40,8 +40,8 @@ def declare(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from evac_pyomo.cli.terminal import working
+    from evac_pyomo.evaluate.backtest.run import backtest
     from evac_pyomo.report.words import percent
-    from evac_pyomo.study.backtest.run import backtest
     from evac_pyomo.tables.text import counted
 
     recipe = recipe_of(arguments)

@@ -25,9 +25,9 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    from evac_pyomo.evaluate.hindcast import hindcast
+    from evac_pyomo.evaluate.observations import summaries
     from evac_pyomo.report.plots.peaks import peaks_map
-    from evac_pyomo.study.hindcast import hindcast
-    from evac_pyomo.study.observations import summaries
     from evac_pyomo.tables.output import atomic_folder, check_writable
     from evac_pyomo.tables.table import write_table
 

@@ -20,7 +20,7 @@ def declare(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from evac_pyomo.cli.terminal import working
-    from evac_pyomo.study.holdout import LEFT_OUT, holdout
+    from evac_pyomo.evaluate.holdout import LEFT_OUT, holdout
     from evac_pyomo.tables.output import check_writable
 
     check_writable(arguments.out, "holdout")

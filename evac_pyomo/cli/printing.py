@@ -9,6 +9,7 @@ from evac_pyomo.instance.data import NO_ORDER, Instance
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.launcher import is_leader
 from evac_pyomo.planning.plan import Decision, Plan
+from evac_pyomo.planning.sampler import HAZARDS_UNUSED
 from evac_pyomo.report import words
 from evac_pyomo.report.level_words import LevelWords
 from evac_pyomo.report.page.plan_headline import PlanHeadline
@@ -30,7 +31,6 @@ from evac_pyomo.report.words import (
     start_hour,
 )
 from evac_pyomo.solve.result import Result
-from evac_pyomo.surrogate.storms import HAZARDS_UNUSED
 from evac_pyomo.tables.text import counted
 
 NAMED = 8

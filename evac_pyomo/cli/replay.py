@@ -22,7 +22,7 @@ def declare(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from evac_pyomo.cli.terminal import working
-    from evac_pyomo.study.replay import replay
+    from evac_pyomo.evaluate.replay import replay
     from evac_pyomo.tables.output import check_writable
     from evac_pyomo.tables.text import counted
 

@@ -25,7 +25,7 @@ def run(arguments: Namespace) -> None:
 
     check_writable(arguments.out, "sweep")
     with working(arguments.quiet) as progress:
-        from evac_pyomo.study.sweep import FACTORS, sweep_risk, write_sweep
+        from evac_pyomo.evaluate.sweep import FACTORS, sweep_risk, write_sweep
 
         factors = set(arguments.factors or FACTORS)
         table = sweep_risk(

@@ -13,7 +13,7 @@ from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.clock import Clock
 from evac_pyomo.instance.tree import Tree
 from evac_pyomo.model.changes.detection import is_as_built
-from evac_pyomo.model.changes.program import Columns, Program
+from evac_pyomo.model.changes.mip import Columns, Mip
 from evac_pyomo.model.changes.reading import Reader
 from evac_pyomo.model.induction import best_schedules
 from evac_pyomo.model.scenario import values_of, write_schedule
@@ -112,7 +112,7 @@ def _among_options_that_can_win(model: pyo.Block, solver: Solver, clock: Clock) 
     decisions = columns.by_node(
         Tree.bundled(1, steering.shape[1]), costs, np.zeros((1, len(free)), int), free
     )
-    program = Program(reader.of_scenarios(np.ones(1)), columns)
+    program = Mip(reader.of_scenarios(np.ones(1)), columns)
     solution = program.solve(
         decisions, costs, partial(solver.minimise, clock=clock), columns.of_table(steering)
     )

@@ -9,12 +9,12 @@ import numpy as np
 
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.clock import Stopped
+from evac_pyomo.costs.protocol import Scorer
 from evac_pyomo.hedging.consensus import Iteration, StoppingRules, measure
 from evac_pyomo.hedging.mpi_sppy import Converger, Extension
 from evac_pyomo.hedging.nodes import scenario_number
 from evac_pyomo.hedging.procedures import Procedure
 from evac_pyomo.model.scenario import load_costs, read_schedule, store, write_schedule
-from evac_pyomo.model.scoring import Scorer
 
 
 @dataclass(eq=False)

@@ -7,10 +7,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.costs.protocol import Score, Scorer
 from evac_pyomo.hedging.consensus import Iteration, StoppingRules, anticipates, consensus
-from evac_pyomo.model.costs import Costs
+from evac_pyomo.model.order_costs import Costs
 from evac_pyomo.model.problem import Problem
-from evac_pyomo.model.scoring import Score, Scorer
 
 PUBLISHED_PENALTY = 0.5  # r. Yi (2016), section 5.2
 # Calibrated on Irene, south-west Florida and two synthetic coasts, for the most saving in a dozen iterations.

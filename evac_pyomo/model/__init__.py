@@ -1,1 +1,1 @@
-"""Order costs, the Pyomo scenario model and the enumeration solver."""
+"""The problem, its rules and deadlines, its Pyomo model, and users' changes to that."""

@@ -101,7 +101,7 @@ class Problem:
         gale_hour = gale_hour_of(self.instance) if self.gale_hour is None else self.gale_hour
         return Rules.of(self.instance, self.unit_of_zone, self.standing, gale_hour)
 
-    def obeyed(self, order_period: Ints) -> Ints:
+    def repair_orders(self, order_period: Ints) -> Ints:
         """Repair [..., zone] orders to satisfy the rules. An order for a zone extends to its whole level."""
         orders = self.instance.settings.orders
         if not (orders.by_level or orders.daylight):
@@ -115,7 +115,7 @@ class Problem:
             every = replace(self, instance=instance, unit_ids=unit_ids, unit_of_zone=unit_of_zone)
         else:
             every = self.zone_by_zone
-        return every.orders(every.rules.obeyed(every.options(order_period)))
+        return every.orders(every.rules.repair_earlier(every.options(order_period)))
 
     @property
     def order_periods(self) -> int:

@@ -148,7 +148,7 @@ class Rules:
             choice[fires] = period
         return np.minimum(choice, none)
 
-    def obeyed(self, choice: Ints) -> Ints:
+    def repair_earlier(self, choice: Ints) -> Ints:
         """Repair a choice: advance inner levels to their outer ones, then delay as the rules require.
 
         A nonanticipative choice stays so.
@@ -158,9 +158,9 @@ class Rules:
         choice = choice.copy()
         for chain in self.chains:
             choice[..., chain[::-1]] = np.minimum.accumulate(choice[..., chain[::-1]], axis=-1)
-        return self.delayed(choice)
+        return self.repair_later(choice)
 
-    def delayed(self, choice: Ints) -> Ints:
+    def repair_later(self, choice: Ints) -> Ints:
         """Repair a choice by delaying orders: a level waits for those nearer the shore."""
         if not self:
             return choice
@@ -169,7 +169,7 @@ class Rules:
 
     def are_kept(self, choice: Ints) -> Bools:
         """[...] whether a [..., unit] choice satisfies the rules."""
-        return np.asarray((self.obeyed(choice) == choice).all(axis=-1))
+        return np.asarray((self.repair_earlier(choice) == choice).all(axis=-1))
 
 
 def last_allowed(allowed: Bools) -> Ints:

@@ -11,7 +11,7 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression, ProductExp
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.model.aversion import declare_aversion
 from evac_pyomo.model.changes.detection import remember_as_built
-from evac_pyomo.model.costs import OrderCosts
+from evac_pyomo.model.order_costs import OrderCosts
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.rules import CAP, DAYLIGHT, DEADLINE, NESTED
 from evac_pyomo.response.toll import evacuation_dollars

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.costs.kernels import Queues
+from evac_pyomo.costs.sample import Sample
 from evac_pyomo.instance.data import NO_ORDER
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.model.problem import IN_DANGER
 from evac_pyomo.response.toll import evacuation_dollars
-from evac_pyomo.surrogate.kernels import Queues
-from evac_pyomo.surrogate.sample import Sample
 
 MOST_STORMS, MOST_HOURS = 200, 72
 FIGURES = ["people_in_danger", "evacuation_dollars"]

@@ -12,9 +12,12 @@ import pandas as pd
 
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.clock import Clock
+from evac_pyomo.costs.congestion import TrafficRuns
+from evac_pyomo.costs.leaves import least_costs
+from evac_pyomo.costs.surrogate import perfect_information, taken
 from evac_pyomo.instance.data import Issued
 from evac_pyomo.instance.tree import Tree
-from evac_pyomo.model.changes import program as changed
+from evac_pyomo.model.changes.mip import Columns, Mip
 from evac_pyomo.model.changes.reading import Changes
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.solvers import Solver
@@ -28,9 +31,6 @@ from evac_pyomo.response.toll import Toll
 from evac_pyomo.solve.finish import inspect
 from evac_pyomo.solve.result import Outcome, Result
 from evac_pyomo.solve.workspace import Report, Workspace
-from evac_pyomo.surrogate.congestion import TrafficRuns
-from evac_pyomo.surrogate.descent import perfect_information, taken
-from evac_pyomo.surrogate.leaves import least_costs
 
 
 class Comparison(NamedTuple):
@@ -52,7 +52,7 @@ def compare_out_of_sample(
     """The plan is scored with its `notices`, and the other strategies with only those that stood."""
     problem, random = program.sample.problem, np.random.default_rng(program.seed).spawn(2)[1]
     progress("Simulating storms to score on")
-    fresh = program.facing(program.threat.draw(storms, random, program.sample.workers))
+    fresh = program.facing(program.sampler.draw(storms, random, program.sample.workers))
     orders, setting = _orders_of_each(program, solution, parts, fresh, progress)
     world = dict.fromkeys(orders, fresh)
     world["triggers"] = fresh.under(replace(problem.issued, notices=notices))
@@ -96,7 +96,7 @@ def _orders_of_each(
             policy.orders(partial(fresh.known, storm), problem.order_periods)
             for storm in range(len(passages))
         ]
-        users[name] = problem.obeyed(np.array(given))
+        users[name] = problem.repair_orders(np.array(given))
 
     choices = {"triggers": solution.policy.follow(passages), "no_orders": fresh.sample.no_orders()}
     progress("Solving again with other weights on risk")
@@ -142,7 +142,7 @@ def _users_objective(
     """
     problem, passages = program.problem, fresh.sample.storms.passages
     assert passages is not None
-    choice, columns = problem.options(order_period), changed.Columns.of(problem)
+    choice, columns = problem.options(order_period), Columns.of(problem)
     fees = taken(program.least_savings[None], choice).sum(axis=1)
     terms = costs.assign(fees=fees)[[*problem.terms]].to_numpy()
     is_taken = choice[..., None] == np.arange(problem.order_periods + 1)
@@ -155,7 +155,7 @@ def _users_objective(
         )
     rows = [row for row in changes.rows if row.formula.keys & changes.variables.keys()]
     on_empty_roads = [least_costs(program.leaves, leaf) for leaf in range(len(problem.probability))]
-    solved = changed.Program(replace(changes, rows=rows, rule_rows=[]), columns).solve(
+    solved = Mip(replace(changes, rows=rows, rule_rows=[]), columns).solve(
         columns.at(values), on_empty_roads, partial(solver.minimise, clock=Clock())
     )
     return solved.value if solved else math.nan

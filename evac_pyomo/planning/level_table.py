@@ -9,13 +9,13 @@ from evac_pyomo.arrays import Bools
 from evac_pyomo.instance.data import NO_ORDER
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.model.clearance import OUT_OF_REGION, clearance_hours, modelled_hours
+from evac_pyomo.model.deadlines import IMMINENT_HOURS, county_gale_hours, flood_chances
 from evac_pyomo.model.rules import DEADLINE
-from evac_pyomo.planning.lookout import Lookout, lookout
 from evac_pyomo.planning.outlook import dangers
 from evac_pyomo.planning.program import Program
 from evac_pyomo.planning.solution import Solution, Waiting
+from evac_pyomo.planning.watch_rule import WatchRule, watch_rule
 from evac_pyomo.policies.branches import BranchPolicy
-from evac_pyomo.policies.deadlines import IMMINENT_HOURS, county_gale_hours, flood_chances
 
 # All assumed.
 WATER_CHANCE, WIND_CHANCE = 0.2, 0.5  # from either, a zone is in danger
@@ -73,7 +73,7 @@ def level_table(program: Program, solution: Solution, late: Bools) -> pd.DataFra
         }
         waiting = solution.waiting.get(int(problem.unit_of_zone[zones].max()), Waiting())
         option = np.clip(period - 1, 0, policy.periods)
-        watch = Lookout() if is_issued or is_now or is_late else lookout(policy, option, period_hours)
+        watch = WatchRule() if is_issued or is_now or is_late else watch_rule(policy, option, period_hours)
         rows.append(
             {
                 "county_fips": level.county_fips,

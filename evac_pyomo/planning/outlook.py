@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 
 from evac_pyomo.arrays import Bools, Floats, Ints
+from evac_pyomo.costs.road_details import counties
+from evac_pyomo.costs.sample import Sample
 from evac_pyomo.hazard.ground import DANGEROUS_M
 from evac_pyomo.instance.data import NO_ORDER, Instance
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.model.clearance import clearance_hours
-from evac_pyomo.model.road_details import counties
+from evac_pyomo.model.deadlines import last_safe_hours
 from evac_pyomo.model.rules import EARLIEST
-from evac_pyomo.policies.deadlines import last_safe_hours
+from evac_pyomo.model.storms import FLOOD_STEPS, WIND_STEPS, Storms
 from evac_pyomo.storm.fixes import GALE_MS, HURRICANE_MS
-from evac_pyomo.surrogate.sample import Sample
-from evac_pyomo.surrogate.storms import FLOOD_STEPS, WIND_STEPS, Storms
 
 LIKELY_ENOUGH = 0.1  # assumed: a zone with this chance of a new order counts towards a last safe time
 RESAMPLES, FEWEST_STORMS = 40, 5  # a time is given only if so many storms have one

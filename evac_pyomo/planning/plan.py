@@ -9,6 +9,7 @@ import pandas as pd
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.instance.data import NO_ORDER, Instance, Track
+from evac_pyomo.planning.sampler import Approach
 from evac_pyomo.policies.branches import BranchPolicy
 from evac_pyomo.policies.features import Spread, state_features
 from evac_pyomo.policies.protocol import RISK_FACTORS, STRATEGIES
@@ -16,7 +17,6 @@ from evac_pyomo.policies.stored_triggers import StoredTriggers
 from evac_pyomo.solve.result import Result
 from evac_pyomo.storm.advisories import carried_on
 from evac_pyomo.storm.sighting import period_starts
-from evac_pyomo.surrogate.storms import Approach
 
 Advised = Callable[[float], Track | None]
 

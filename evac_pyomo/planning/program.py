@@ -11,29 +11,30 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from evac_pyomo.arrays import Bools, Floats, Ints
+from evac_pyomo.costs.congestion import PilotRun, TrafficRuns
+from evac_pyomo.costs.kernels import HOME_RISK, Queues
+from evac_pyomo.costs.leaves import FURTHER_TERMS, OBJECTIVE_COUNT, Leaves, Tables, least_costs
+from evac_pyomo.costs.pilots import fit_queues, secant_table
+from evac_pyomo.costs.sample import Sample
+from evac_pyomo.costs.surrogate import Surrogate
 from evac_pyomo.errors import InputError
 from evac_pyomo.hedging.extensive import extensive_form
 from evac_pyomo.hedging.nodes import TreeNodes
 from evac_pyomo.instance.data import NO_ORDER, Instance, Issued, Track
 from evac_pyomo.instance.tree import Tree
+from evac_pyomo.model.deadlines import Lateness, deadlines, order_hours
 from evac_pyomo.model.problem import OBJECTIVES, Problem
 from evac_pyomo.model.scenario import Shared
 from evac_pyomo.model.solvers import Solver
+from evac_pyomo.model.storms import Storms
+from evac_pyomo.planning.growth import MOST_LEAVES, grow_tree
 from evac_pyomo.planning.plan import Previous
+from evac_pyomo.planning.sampler import StormSampler, pilot_storms
 from evac_pyomo.policies.branches import AdvisoryTree
-from evac_pyomo.policies.deadlines import Lateness, deadlines, order_hours
-from evac_pyomo.policies.growth import MOST_LEAVES, grow_tree
 from evac_pyomo.policies.protocol import UsersPolicy, as_policies
 from evac_pyomo.response.toll import evacuation_dollars
 from evac_pyomo.solve.arguments import as_behaviour, as_customise, make_evaluator, make_problem
 from evac_pyomo.solve.workspace import Customise, Report, model_on_tree
-from evac_pyomo.surrogate.congestion import Run, TrafficRuns
-from evac_pyomo.surrogate.descent import Surrogate
-from evac_pyomo.surrogate.kernels import HOME_RISK, Queues
-from evac_pyomo.surrogate.leaves import FOUR, FURTHER_TERMS, Leaves, Tables, least_costs
-from evac_pyomo.surrogate.pilots import fit_queues, secant_table
-from evac_pyomo.surrogate.sample import Sample
-from evac_pyomo.surrogate.storms import Storms, Threat, pilot_storms
 from evac_pyomo.traffic.protocol import Evaluator
 from evac_pyomo.workers import Workers
 
@@ -63,7 +64,7 @@ class Parts:
 class Program:
     """The program that `plan` solves. `storms`, `costs`, `known` and `extensive_form` are public."""
 
-    threat: Threat = field(repr=False)
+    sampler: StormSampler = field(repr=False)
     coast: Instance = field(repr=False)  # its scenarios are the forecast's members
     sample: Sample = field(repr=False)
     evaluator: Evaluator = field(repr=False)
@@ -79,23 +80,23 @@ class Program:
     @classmethod
     def of(
         cls,
-        threat: Threat,
+        sampler: StormSampler,
         storms: int,
         seed: int,
         parts: Parts,
         workers: Workers,
         issued: Any = None,
-        runs: list[Run] | None = None,
+        runs: list[PilotRun] | None = None,
         progress: Report = lambda _: None,
     ) -> "Program":
         """`runs` is the real traffic of earlier forecasts, and is added to."""
-        drawn = threat.draw_for_fitting(storms, np.random.default_rng(seed).spawn(1)[0], workers)
-        coast = threat.coast_for(drawn)
+        drawn = sampler.draw_for_fitting(storms, np.random.default_rng(seed).spawn(1)[0], workers)
+        coast = sampler.coast_for(drawn)
         drawn = drawn.until(coast.settings.horizon.periods)
         problem = make_problem(drawn.worst_on(coast), issued, parts.behaviour)
         sample = Sample.of(replace(problem, gale_hour=drawn.gale_hour(coast)), drawn, workers)
         roads = TrafficRuns(make_evaluator(coast, parts.evaluator), [] if runs is None else runs)
-        unfitted = cls(threat, coast, sample, roads.evaluator, roads.queues(sample), seed=seed)
+        unfitted = cls(sampler, coast, sample, roads.evaluator, roads.queues(sample), seed=seed)
         # Which storms get real traffic would move the advice more than all else that a seed changes.
         rounds, has_settled = fit_queues(
             unfitted.surrogate.only(np.arange(pilot_storms(storms))), roads, progress
@@ -150,7 +151,7 @@ class Program:
 
     def known(self, storm: int, hour: float) -> tuple[Track, Track]:
         """The fixes so far and the newest forecast, at that hour of one of the storms."""
-        return self.threat.known_at(self.sample.storms, storm, hour)
+        return self.sampler.known_at(self.sample.storms, storm, hour)
 
     def extensive_form(self, customise: Customise | None = None) -> pyo.ConcreteModel:
         """All the leaves in one model, for `plan` to solve. Any other solver takes it on empty roads.
@@ -208,7 +209,7 @@ class Program:
 
     @cached_property
     def tree(self) -> AdvisoryTree:
-        landmark, problem, passages = self.threat.landmark, self.sample.problem, self.sample.storms.passages
+        landmark, problem, passages = self.sampler.landmark, self.sample.problem, self.sample.storms.passages
         if self.most_leaves == 1:
             return AdvisoryTree(landmark)
         assert passages is not None
@@ -256,17 +257,19 @@ class Program:
                 (self._by_storm, share * self._tail),
             )
         )
-        fees = np.tensordot(worst.by_option[:, :FOUR], self.weights, axes=(1, 0)) + self.least_savings
+        fees = (
+            np.tensordot(worst.by_option[:, :OBJECTIVE_COUNT], self.weights, axes=(1, 0)) + self.least_savings
+        )
         parts = (
-            base.by_option[:, :FOUR],
+            base.by_option[:, :OBJECTIVE_COUNT],
             late.by_option,
-            base.by_option[:, FOUR:],
+            base.by_option[:, OBJECTIVE_COUNT:],
             (fees + self._steadiness)[:, None],
         )
-        undecided = base.undecided[:, :FOUR], late.undecided, base.undecided[:, FOUR:]
+        undecided = base.undecided[:, :OBJECTIVE_COUNT], late.undecided, base.undecided[:, OBJECTIVE_COUNT:]
         empty = Tables(
             np.concatenate(parts, axis=1),
-            np.column_stack([*undecided, worst.undecided[:, :FOUR] @ self.weights]),
+            np.column_stack([*undecided, worst.undecided[:, :OBJECTIVE_COUNT] @ self.weights]),
         )
         return Leaves(
             self.sample, self.queues, self._by_storm, share, empty, self._tail, self.weights, probability
@@ -292,7 +295,7 @@ class Program:
         """[storm] the cost of a [leaf, unit] choice on empty roads, over each storm's runs of advisories."""
         storms = np.arange(len(self.sample))
         costs = [
-            self._by_storm.of(storms, schedule)[:, :FOUR] @ self.weights
+            self._by_storm.of(storms, schedule)[:, :OBJECTIVE_COUNT] @ self.weights
             + self.lateness_weight * self._late.of(storms, schedule)[:, 0]
             for schedule in choice
         ]

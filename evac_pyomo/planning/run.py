@@ -27,21 +27,21 @@ from evac_pyomo.limits import LIMITS
 from evac_pyomo.model.problem import OBJECTIVES, Problem
 from evac_pyomo.model.solvers import ENUMERATION, Solver
 from evac_pyomo.planning.comparison import compare_out_of_sample
+from evac_pyomo.planning.county_watches import county_watches
 from evac_pyomo.planning.level_table import level_table, too_late
 from evac_pyomo.planning.notices import advised_notices, with_notices
 from evac_pyomo.planning.outlook import county_outlook, order_chances, zone_chances
 from evac_pyomo.planning.plan import Decision, Plan, PlanRecord
 from evac_pyomo.planning.program import Parts, Program
+from evac_pyomo.planning.sampler import StormSampler, fixed_periods, simulated_periods
 from evac_pyomo.planning.sequel import as_previous, carried_forward, foreseen, hours_since
 from evac_pyomo.planning.solution import Solution, solve_program
-from evac_pyomo.planning.watches import county_watches
 from evac_pyomo.policies.features import Spread
 from evac_pyomo.solve.arguments import as_behaviour
 from evac_pyomo.solve.options import Options
 from evac_pyomo.solve.workspace import Customise, Report
 from evac_pyomo.storm.fixes import CYCLE_FORMAT
 from evac_pyomo.storm.what_if import WhatIf
-from evac_pyomo.surrogate.storms import Threat, fixed_periods, simulated_periods
 from evac_pyomo.workers import Workers
 
 FEWEST_STORMS, USUAL_STORMS, FORECAST_HOURS = 10, 1000, 6
@@ -137,15 +137,15 @@ def plan(
         check_counts(storms, seed)
         what_if, workers = WhatIf.of(shift, stronger), Workers(threads, world())
         progress("Reading the region and the forecast")
-        threat = workers.on_leader(
-            lambda: threat_of(
+        sampler = workers.on_leader(
+            lambda: sampler_of(
                 recipe, counties, data, forecast, cycle, weights, progress, storms, by_level, units
             )
         )
-        threat = threat.changed(what_if) if what_if.words else threat
+        sampler = sampler.changed(what_if) if what_if.words else sampler
         if isinstance(tried, str | Path):  # a fault in the file should not wait for the storms
-            read_issued(tried, _at_its_longest(threat.instance))
-        program = program_of(threat, storms, seed, parts, workers, issued, previous, progress)
+            read_issued(tried, _at_its_longest(sampler.instance))
+        program = program_of(sampler, storms, seed, parts, workers, issued, previous, progress)
 
     yours = None if tried is None else _with_tried(program.sample.problem, tried)
     progress("Growing the tree and solving for its orders")
@@ -173,14 +173,14 @@ def plan_program(
     """The stochastic program that `plan` would solve with these arguments, to change or to learn from."""
     check_counts(storms, seed)
     parts, workers = Parts(evaluator, as_behaviour(behaviour)), Workers(threads, world())
-    threat = workers.on_leader(
-        lambda: threat_of(recipe, counties, data, forecast, cycle, weights, storms=storms, by_level=by_level)
+    sampler = workers.on_leader(
+        lambda: sampler_of(recipe, counties, data, forecast, cycle, weights, storms=storms, by_level=by_level)
     )
-    return program_of(threat, storms, seed, parts, workers, issued, previous)
+    return program_of(sampler, storms, seed, parts, workers, issued, previous)
 
 
 def program_of(
-    threat: Threat,
+    sampler: StormSampler,
     storms: int,
     seed: int,
     parts: Parts,
@@ -190,23 +190,23 @@ def program_of(
     progress: Report = lambda _: None,
 ) -> Program:
     if isinstance(issued, str | Path):  # a fault in the file should not wait for the storms
-        read_issued(issued, _at_its_longest(threat.instance))
+        read_issued(issued, _at_its_longest(sampler.instance))
     before = expected = None
     if previous:
-        before = as_previous(previous, hours_since(previous, threat.instance), is_carried=issued is None)
-        expected = foreseen(previous, threat.instance, threat.advisory, before.hours_earlier)
+        before = as_previous(previous, hours_since(previous, sampler.instance), is_carried=issued is None)
+        expected = foreseen(previous, sampler.instance, sampler.advisory, before.hours_earlier)
         if before.is_carried:
-            issued = carried_forward(previous, threat.instance, before.hours_earlier, parts.behaviour)
+            issued = carried_forward(previous, sampler.instance, before.hours_earlier, parts.behaviour)
     progress(f"Simulating {storms:,} storms and their advisories")
-    program = Program.of(threat, storms, seed, parts, workers, issued, progress=progress)
+    program = Program.of(sampler, storms, seed, parts, workers, issued, progress=progress)
     return replace(program, expected=expected, previous=before)
 
 
 def decision_of(program: Program, solution: Solution) -> Decision:
-    threat, coast, problem, solved = program.threat, program.coast, program.sample.problem, solution.record
+    sampler, coast, problem, solved = program.sampler, program.coast, program.sample.problem, solution.record
     record = PlanRecord(
-        cycle=f"{threat.ensemble.start:{CYCLE_FORMAT}}",
-        issued_hour=threat.ensemble.issued_hour,
+        cycle=f"{sampler.ensemble.start:{CYCLE_FORMAT}}",
+        issued_hour=sampler.ensemble.issued_hour,
         fitted_storms=len(program.sample),
         fresh_storms=max(len(program.sample) // 2, FEWEST_STORMS),
         seed=program.seed,
@@ -216,7 +216,7 @@ def decision_of(program: Program, solution: Solution) -> Decision:
         customised=solved.customised,
         rule_threshold=math.nan,
         rule_clearance_hours=math.nan,
-        approach=threat.approach(),
+        approach=sampler.approach(),
         method=solved.method,
         leaves=len(program.joint),
         stages={name: value if value < math.inf else None for name, value in solved.stages.items()},
@@ -228,7 +228,7 @@ def decision_of(program: Program, solution: Solution) -> Decision:
     levels["notice"] = advised_notices(program, solution, levels) if len(levels) else []
     outlook = county_outlook(program.sample, order_period, program.joint, np.random.default_rng(program.seed))
     now = (order_period[0] == 1) & (problem.standing == NO_ORDER)
-    watches = county_watches(threat.ensemble.watches, coast.zones)
+    watches = county_watches(sampler.ensemble.watches, coast.zones)
     return Decision(
         record,
         coast,
@@ -273,7 +273,7 @@ def plan_of(
         decision.too_late,
         decision.watches,
         compared.alternatives,
-        pd.DataFrame(program.threat.forecast())[::FORECAST_HOURS].round(2).reset_index(drop=True),
+        pd.DataFrame(program.sampler.forecast())[::FORECAST_HOURS].round(2).reset_index(drop=True),
     )
 
 
@@ -294,9 +294,9 @@ def simulate_storms(
     """
     check_counts(storms, seed, fewest=1)
     workers = Workers(threads, world())
-    threat = workers.on_leader(lambda: threat_of(recipe, counties, data, forecast, cycle, storms=storms))
-    drawn = threat.draw_for_fitting(storms, np.random.default_rng(seed).spawn(1)[0], workers)
-    coast = threat.coast_for(drawn)
+    sampler = workers.on_leader(lambda: sampler_of(recipe, counties, data, forecast, cycle, storms=storms))
+    drawn = sampler.draw_for_fitting(storms, np.random.default_rng(seed).spawn(1)[0], workers)
+    coast = sampler.coast_for(drawn)
     return drawn.until(coast.settings.horizon.periods).as_instance(coast)
 
 
@@ -305,7 +305,7 @@ def check_counts(storms: int, seed: int, fewest: int = FEWEST_STORMS) -> None:
         raise InputError(f"Ask for {fewest} to {LIMITS['scenarios']:,} storms, and a seed of 0 or more.")
 
 
-def threat_of(
+def sampler_of(
     recipe: str | Path | Instance | None,
     counties: Sequence[str],
     data: str | Path | None,
@@ -316,7 +316,7 @@ def threat_of(
     storms: int = 0,
     by_level: bool | None = None,
     units: str | None = None,
-) -> Threat:
+) -> StormSampler:
     if units not in (None, "us", "metric"):
         raise InputError(f'There are no units called {units!r}. Choose "us" or "metric".')
     _weights(weights, Weights())  # a fault should not wait for the region
@@ -326,20 +326,20 @@ def threat_of(
                 "An instance has its own tracks and zones. To plan on a forecast or a cycle, give a recipe, "
                 'or name each county as in --county "Lee, FL".'
             )
-        threat = Threat.of_instance(recipe if isinstance(recipe, Instance) else read_instance(recipe))
+        sampler = StormSampler.of_instance(recipe if isinstance(recipe, Instance) else read_instance(recipe))
     else:
         loaded = load_recipe(recipe, counties)
         horizon = loaded.instance.horizon
         check = partial(simulated_periods, storms, horizon=horizon, fixed=fixed_periods(horizon))
         early = check if storms > USUAL_STORMS else None  # it costs a second
-        threat = Threat.of_region(*newest_ensemble(loaded, data, forecast, cycle, progress, early))
-    settings = threat.instance.settings
+        sampler = StormSampler.of_region(*newest_ensemble(loaded, data, forecast, cycle, progress, early))
+    settings = sampler.instance.settings
     settings = settings.model_copy(update={"weights": _weights(weights, settings.weights)})
     instance = deciding(
-        replace(threat.instance, settings=settings.in_units(units or settings.units)), by_level
+        replace(sampler.instance, settings=settings.in_units(units or settings.units)), by_level
     )
     Findings(order_faults(instance.settings.orders, instance.zones, "the plan")).raise_faults()
-    return replace(threat, instance=instance)
+    return replace(sampler, instance=instance)
 
 
 def _weights(given: GivenWeights, usual: Weights) -> Weights:

@@ -14,9 +14,9 @@ from evac_pyomo.model.objectives import departures
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.planning.notices import with_notices
 from evac_pyomo.planning.plan import Plan, Previous
+from evac_pyomo.planning.sampler import WHAT_IF
 from evac_pyomo.response.behaviour import BehaviourModel
 from evac_pyomo.storm.leaps import SAME_STORM_KM
-from evac_pyomo.surrogate.storms import WHAT_IF
 from evac_pyomo.tables.ids import UNKNOWN, find_ids
 from evac_pyomo.tables.text import listing
 

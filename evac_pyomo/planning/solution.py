@@ -10,25 +10,25 @@ import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.clock import Stopped
+from evac_pyomo.costs.leaves import OBJECTIVE_COUNT, LeafScorer, Leaves
+from evac_pyomo.costs.protocol import Score
 from evac_pyomo.hedging.consensus import StoppingRules
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.model.changes.reading import Changes
 from evac_pyomo.model.changes.user_models import UserModels
 from evac_pyomo.model.problem import IN_DANGER, Problem
 from evac_pyomo.model.rules import DEADLINE, NESTED
-from evac_pyomo.model.scoring import Score
 from evac_pyomo.model.solvers import Solver
 from evac_pyomo.planning.program import Program
 from evac_pyomo.policies.branches import BranchPolicy
 from evac_pyomo.solve.finish import accept, record_of
 from evac_pyomo.solve.optimisers import ChangedModel, Induction
 from evac_pyomo.solve.options import Options
-from evac_pyomo.solve.pipeline import WayIn, optimise
+from evac_pyomo.solve.pipeline import SolveHooks, optimise
 from evac_pyomo.solve.result import SolveRecord
 from evac_pyomo.solve.runs import on_all_ranks, through_our_hub
 from evac_pyomo.solve.search import Search
 from evac_pyomo.solve.workspace import Customise, Report, Workspace
-from evac_pyomo.surrogate.leaves import FOUR, LeafScorer, Leaves
 
 STEPS = 3  # that the later orders get, to suit another first stage
 SINGLE_PRECISION = 1e-6  # the share that a bound gives up, for the rounding of the surrogate
@@ -66,13 +66,13 @@ def solve_program(
     """On mpi-sppy's hub; or, given the extensive form `whole`, on the changes that it holds."""
     problem, workers = program.problem, program.sample.workers
 
-    def way_in(space: Workspace) -> WayIn:
+    def hooks(space: Workspace) -> SolveHooks:
         if whole is None:
             return through_our_hub(space, options, customise if problem.unit_ids else None)
-        return WayIn(UserModels(problem, dict(enumerate(whole.scenarios.values())), whole))
+        return SolveHooks(UserModels(problem, dict(enumerate(whole.scenarios.values())), whole))
 
     def job(space: Workspace) -> Solution:
-        return solve_in(space, program, program.leaves, options, way_in)
+        return solve_in(space, program, program.leaves, options, hooks)
 
     return on_all_ranks(problem, program.evaluator, job, workers.comm, threads=1, progress=progress)
 
@@ -80,38 +80,45 @@ def solve_program(
 def search_only(program: Program, solver: Solver, customise: Customise | None = None) -> BranchPolicy:
     """For the plans that are only compared with, which need neither the hub nor the cost of waiting."""
     space = Workspace(program.problem, program.evaluator, threads=1)
-    space.scorer, options = LeafScorer(space, program.leaves), Options("search", solver, baselines=False)
+    space.scorer, options = (
+        LeafScorer(space.problem, program.leaves, space.workers, space.clock),
+        Options("search", solver, baselines=False),
+    )
     models = through_our_hub(space, options, customise if program.problem.unit_ids else None)
     best = accept(optimise(space, options, models), None)
     return BranchPolicy(program.tree, program.leaves.probability, best.choice, program.problem.order_periods)
 
 
 def solve_in(
-    space: Workspace, program: Program, leaves: Leaves, options: Options, way_in: Callable[[Workspace], WayIn]
+    space: Workspace,
+    program: Program,
+    leaves: Leaves,
+    options: Options,
+    hooks: Callable[[Workspace], SolveHooks],
 ) -> Solution:
-    space.scorer = LeafScorer(space, leaves)
-    models = way_in(space)
+    space.scorer = LeafScorer(space.problem, leaves, space.workers, space.clock)
+    models = hooks(space)
     # The leaves are cheap to price, so hedging goes on until it settles, and not only until it tails off.
     iterations = options.max_iterations or StoppingRules.max_iterations
-    so_far = optimise(
+    state = optimise(
         space, replace(options, baselines=False, max_iterations=iterations, rho_by_node=True), models
     )
-    so_far.bound -= SINGLE_PRECISION * abs(so_far.bound)
-    waiting, is_polished = dict[int, Waiting](), "local_search" in so_far.stages
-    if math.isfinite(so_far.search.best.value):
+    state.bound -= SINGLE_PRECISION * abs(state.bound)
+    waiting, is_polished = dict[int, Waiting](), "local_search" in state.stages
+    if math.isfinite(state.search.best.value):
         space.progress("Pricing the other orders that could be given now")
         with suppress(Stopped):  # by a time limit, within a changed model's solver
-            for chain in _chains(space.problem, so_far.search.optimiser):
-                waiting |= _try_each_count(so_far.search, program, chain, is_polished)
-    best = accept(so_far, models.user_models)
+            for chain in _chains(space.problem, state.search.optimiser):
+                waiting |= _try_each_count(state.search, program, chain, is_polished)
+    best = accept(state, models.user_models)
     if is_polished:
-        so_far.stages["local_search"] = best.value
-    record = record_of(space, options, so_far, float(space.problem.probability @ best.by_scenario))
+        state.stages["local_search"] = best.value
+    record = record_of(space, options, state, float(space.problem.probability @ best.by_scenario))
     probability = program.leaves.probability
     policy = BranchPolicy(
         program.tree, probability, best.choice[: len(probability)], space.problem.order_periods
     )
-    return Solution(policy, record, waiting, so_far.search.optimiser.changes)
+    return Solution(policy, record, waiting, state.search.optimiser.changes)
 
 
 def _chains(problem: Problem, optimiser: Induction) -> list[Ints]:
@@ -159,7 +166,7 @@ def _try_each_count(search: Search, program: Program, chain: Ints, may_improve: 
             goes.choice[: len(program.joint)]
         )
         more = [
-            (later.objectives - sooner.objectives)[:FOUR] @ IN_DANGER
+            (later.objectives - sooner.objectives)[:OBJECTIVE_COUNT] @ IN_DANGER
             for later, sooner in zip(waits.runs, goes.runs, strict=True)
         ]
         waiting[int(chain[count])] = Waiting(

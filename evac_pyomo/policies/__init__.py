@@ -1,1 +1,1 @@
-"""Policies: each is fitted to a sample of storms, and gives orders from what has been seen of another."""
+"""Policies: each gives orders from what has been seen of a storm."""

@@ -10,12 +10,12 @@ from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.costs.sample import Sample
+from evac_pyomo.costs.surrogate import Surrogate
 from evac_pyomo.model.rules import EARLIEST
+from evac_pyomo.model.storms import WIND_STEPS
 from evac_pyomo.solve.clearance_rule import THRESHOLDS
 from evac_pyomo.storm.fixes import GALE_MS
-from evac_pyomo.surrogate.descent import Surrogate
-from evac_pyomo.surrogate.sample import Sample
-from evac_pyomo.surrogate.storms import WIND_STEPS
 
 CLEARANCE_HOURS = (6, 12, 24, 36, 48, 72)
 RULE_SETTINGS = tuple(product(THRESHOLDS, CLEARANCE_HOURS))
@@ -57,7 +57,7 @@ class ClearanceRule:
             }
             for schedules, (threshold, hours) in zip(choice, settings, strict=True):
                 schedules[(threat >= threshold) & is_urgent[hours]] = period
-        return problem.rules.obeyed(choice)
+        return problem.rules.repair_earlier(choice)
 
     def best_setting(self, surrogate: Surrogate) -> tuple[float, int]:
         """On the fitted storms. One that never orders anybody out is no rule, however it scores."""

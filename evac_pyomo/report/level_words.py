@@ -8,9 +8,9 @@ import numpy as np
 from evac_pyomo.instance.data import NO_ORDER
 from evac_pyomo.instance.levels import level_name
 from evac_pyomo.instance.schema import ORDER_KINDS
+from evac_pyomo.model.deadlines import next_decisions
 from evac_pyomo.model.rules import DEADLINE, NESTED, is_night, morning_hour
 from evac_pyomo.planning.plan import Decision
-from evac_pyomo.policies.deadlines import next_decisions
 from evac_pyomo.report import words
 from evac_pyomo.report.branch_words import route_words
 from evac_pyomo.storm.fixes import KNOT_MS

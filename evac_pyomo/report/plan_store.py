@@ -13,6 +13,7 @@ import pandas as pd
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.planning.level_table import TEXTS
 from evac_pyomo.planning.plan import Decision, Plan, PlanRecord, Previous
+from evac_pyomo.planning.sampler import Approach
 from evac_pyomo.policies.branches import AdvisoryTree, BranchPolicy, Condition, Split
 from evac_pyomo.policies.features import Spread
 from evac_pyomo.policies.stored_triggers import StoredTriggers
@@ -23,7 +24,6 @@ from evac_pyomo.report.summary import without_nan
 from evac_pyomo.report.support import support_summary
 from evac_pyomo.report.warnings import plan_warnings
 from evac_pyomo.storm.advisories import Landmark
-from evac_pyomo.surrogate.storms import Approach
 from evac_pyomo.tables.output import atomic_folder, is_as_written
 
 KIND, TRIGGERS, EXAMPLES = "plan", "triggers.npz", "examples"

@@ -12,6 +12,7 @@ from zlib import error as ZlibError
 
 import numpy as np
 
+from evac_pyomo.costs.road_details import RoadDetails
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.hedging.consensus import Iteration
 from evac_pyomo.instance.orders import write_policy
@@ -19,7 +20,6 @@ from evac_pyomo.instance.read import read_instance
 from evac_pyomo.instance.tree import Tree
 from evac_pyomo.instance.write import write_instance_files
 from evac_pyomo.launcher import is_leader
-from evac_pyomo.model.road_details import RoadDetails
 from evac_pyomo.report.files import write_views
 from evac_pyomo.report.summary import FORMAT, summarise
 from evac_pyomo.solve.result import Outcome, Result, SolveRecord, ZoneDetails

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 
+from evac_pyomo.costs.road_details import RoadDetails
 from evac_pyomo.instance.data import Instance
-from evac_pyomo.model.road_details import RoadDetails
 from evac_pyomo.planning.plan import Plan, PlanRecord
 from evac_pyomo.policies.protocol import STRATEGIES
 from evac_pyomo.report.level_words import LevelWords

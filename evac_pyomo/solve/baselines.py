@@ -1,9 +1,9 @@
 """The baselines for a policy: the two-stage plan, the practitioners' rule and perfect information."""
 
+from evac_pyomo.costs.protocol import Score
 from evac_pyomo.instance.tree import Tree
-from evac_pyomo.model.scoring import Score
 from evac_pyomo.solve.clearance_rule import clearance_rule
-from evac_pyomo.solve.finish import SoFar
+from evac_pyomo.solve.finish import SolveState
 from evac_pyomo.solve.optimisers import Induction, at
 from evac_pyomo.solve.polish import polish
 from evac_pyomo.solve.search import FEWEST_STEPS, Search, affordable_steps
@@ -12,12 +12,12 @@ from evac_pyomo.solve.workspace import Workspace
 CLOSE = 1e-3  # as a share of F
 
 
-def other_baselines(space: Workspace, so_far: SoFar) -> None:
-    baselines, best = so_far.baselines, so_far.search.best
+def other_baselines(space: Workspace, state: SolveState) -> None:
+    baselines, best = state.baselines, state.search.best
     if "two_stage" not in baselines:
         baselines["two_stage"] = two_stage(space, baselines["no_orders"], best)
     space.progress("Following the practitioners' rule")
-    baselines["clearance_rule"], so_far.rule_threshold = clearance_rule(space.scorer, baselines["no_orders"])
+    baselines["clearance_rule"], state.rule_threshold = clearance_rule(space.scorer, baselines["no_orders"])
     space.progress("Planning with perfect information")
     tree = Tree.clairvoyant(*space.problem.tree.node.shape)
     baselines["perfect_information"] = _best_on(space, tree, [best, *baselines.values()])

@@ -7,12 +7,13 @@ valid bound, so the highest is kept.
 import numpy as np
 
 from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.costs.equilibrium import EquilibriumScorer, traffic_runs
+from evac_pyomo.costs.protocol import Scorer
 from evac_pyomo.instance.tree import Tree
-from evac_pyomo.model.costs import Costs
 from evac_pyomo.model.induction import best_orders
+from evac_pyomo.model.order_costs import Costs
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.rules import Rules
-from evac_pyomo.model.scoring import Scorer
 
 TAIL_ROUNDS = 12
 STEP_DECAY, MOMENTUM = 0.93, 0.6  # assumed. The step decays whenever the bound fails to rise
@@ -32,14 +33,12 @@ def lower_bound(scorer: Scorer, tree: Tree, rules: Rules) -> float:
     return _least(scorer.problem, tree, rules, scorer.bounding_costs, 0.0)[0]
 
 
-def bound_with_fleets(scorer: Scorer, tree: Tree, best: Ints, objective: float) -> float:
+def bound_with_fleets(scorer: EquilibriumScorer, tree: Tree, best: Ints, objective: float) -> float:
     """Subgradient ascent on the seats' Lagrange multipliers, from their shadow prices under `best`."""
     problem, fleets = scorer.problem, scorer.problem.fleets
     assert fleets
-    seats, runs = (
-        np.where(fleets.may_be_short, fleets.seats, 0)[:, None],
-        scorer.score(best, essential=True).runs,
-    )
+    seats = np.where(fleets.may_be_short, fleets.seats, 0)[:, None]
+    runs = traffic_runs(scorer.score(best, essential=True))
     orders, each = problem.orders(best), scorer.workers.each
     paths = {scenario: scorer.scenarios[scenario].least_paths(True) for scenario in scorer.workers.mine}
     seat_prices = each(
@@ -68,7 +67,7 @@ def bound_with_fleets(scorer: Scorer, tree: Tree, best: Ints, objective: float) 
     return highest
 
 
-def _seats_taken(scorer: Scorer, paths: dict, prices: Floats, choice: Ints | None) -> Floats:
+def _seats_taken(scorer: EquilibriumScorer, paths: dict, prices: Floats, choice: Ints | None) -> Floats:
     """[scenario, fleet, period] under a choice; or with None, by the zones that have nothing to decide."""
     problem, fleets = scorer.problem, scorer.problem.fleets
     assert fleets

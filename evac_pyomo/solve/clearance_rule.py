@@ -3,9 +3,9 @@
 import numpy as np
 
 from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.costs.protocol import Score, Scorer
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.rules import EARLIEST
-from evac_pyomo.model.scoring import Score, Scorer
 from evac_pyomo.solve.optimisers import Induction, at
 
 GALE_MS = 17.5  # 34 kt
@@ -47,7 +47,7 @@ def follow_rule(problem: Problem, threatened: np.ndarray, deadline: Floats) -> I
         np.minimum.accumulate(later, axis=1)[:, ::-1], ((0, 0), (0, 1)), constant_values=np.inf
     )
     due = threatened & (deadline < next_decision)
-    return problem.rules.obeyed(np.where(due.any(axis=2), due.argmax(axis=2), problem.order_periods))
+    return problem.rules.repair_earlier(np.where(due.any(axis=2), due.argmax(axis=2), problem.order_periods))
 
 
 def outlook(problem: Problem) -> tuple[Floats, Floats]:

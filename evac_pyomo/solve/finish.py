@@ -2,21 +2,22 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.costs.equilibrium import TrafficRun, traffic_runs
+from evac_pyomo.costs.protocol import Score
+from evac_pyomo.costs.road_details import RoadDetails, road_details
+from evac_pyomo.costs.scenario import ScenarioCosts
 from evac_pyomo.errors import InfeasibleError, InputError
 from evac_pyomo.hedging.extension import Hedging
 from evac_pyomo.instance.data import CARRIED, NO_ORDER
 from evac_pyomo.model.changes.user_models import UserModels
-from evac_pyomo.model.costs import ScenarioCosts
 from evac_pyomo.model.objectives import would_drive
-from evac_pyomo.model.road_details import RoadDetails, road_details
-from evac_pyomo.model.scoring import Run, Score
 from evac_pyomo.solve.options import Options
 from evac_pyomo.solve.result import MORE_BUSES, Outcome, Result, SolveRecord, Status, ZoneDetails
 from evac_pyomo.solve.search import Search
@@ -31,7 +32,7 @@ SOLVER_TOLERANCE = 1e-6
 
 
 @dataclass(eq=False)
-class SoFar:
+class SolveState:
     """The state of a solve. If it is stopped at any point, the result is made from this."""
 
     search: Search  # holds the best policy
@@ -55,19 +56,19 @@ class SoFar:
             self.stages[name] = self.search.best.value
 
 
-def finish(space: Workspace, options: Options, so_far: SoFar, user_models: UserModels | None) -> Result:
+def finish(space: Workspace, options: Options, state: SolveState, user_models: UserModels | None) -> Result:
     """The result for the best policy, which has already been scored on its own traffic."""
-    best = accept(so_far, user_models)
+    best = accept(state, user_models)
     space.progress("Inspecting the traffic of the final policy")
-    baselines = {name: outcome_of(space, score) for name, score in so_far.baselines.items()}
-    result = inspect(space, space.problem.orders(best.choice), baselines, best.runs)
-    return replace(result, record=record_of(space, options, so_far, result.objective))
+    baselines = {name: outcome_of(space, score) for name, score in state.baselines.items()}
+    result = inspect(space, space.problem.orders(best.choice), baselines, traffic_runs(best))
+    return replace(result, record=record_of(space, options, state, result.objective))
 
 
-def accept(so_far: SoFar, user_models: UserModels | None) -> Score:
+def accept(state: SolveState, user_models: UserModels | None) -> Score:
     """The best policy, also loaded into the user's models. Raises if none was feasible."""
-    best = so_far.search.best
-    if best.value == math.inf and not so_far.has_searched:
+    best = state.search.best
+    if best.value == math.inf and not state.has_searched:
         raise InputError(
             "The solve was stopped before it found a policy that obeys the changes. Allow more time."
         )
@@ -77,16 +78,18 @@ def accept(so_far: SoFar, user_models: UserModels | None) -> Score:
             "may be infeasible. Relax those on travel time or travel risk."
         )
     if user_models:
-        user_models.hold(best)
+        user_models.hold(best.choice, best.costs, best.by_scenario, best.added_values)
     return best
 
 
-def record_of(space: Workspace, options: Options, so_far: SoFar, unchanged_objective: float) -> SolveRecord:
-    best, hedging = so_far.search.best, so_far.hedging
-    is_changed = so_far.search.optimiser.changes is not None
+def record_of(
+    space: Workspace, options: Options, state: SolveState, unchanged_objective: float
+) -> SolveRecord:
+    best, hedging = state.search.best, state.hedging
+    is_changed = state.search.optimiser.changes is not None
     added_terms = best.value - unchanged_objective if is_changed else 0.0
-    objective, bound = unchanged_objective + added_terms, so_far.bound - ROUNDING * abs(so_far.bound)
-    status: Status = "complete" if so_far.is_complete else "time_limit"
+    objective, bound = unchanged_objective + added_terms, state.bound - ROUNDING * abs(state.bound)
+    status: Status = "complete" if state.is_complete else "time_limit"
     return SolveRecord(
         method=options.method,
         solver=options.solver.name,
@@ -97,9 +100,9 @@ def record_of(space: Workspace, options: Options, so_far: SoFar, unchanged_objec
         seconds=space.clock.seconds,
         customised=is_changed,
         added_terms=added_terms,
-        rule_threshold=so_far.rule_threshold,
-        has_advice=so_far.has_searched or bool((best.choice < space.problem.order_periods).any()),
-        stages={name: objective if value == best.value else value for name, value in so_far.stages.items()},
+        rule_threshold=state.rule_threshold,
+        has_advice=state.has_searched or bool((best.choice < space.problem.order_periods).any()),
+        stages={name: objective if value == best.value else value for name, value in state.stages.items()},
     )
 
 
@@ -118,12 +121,15 @@ def outcome_of(space: Workspace, score: Score) -> Outcome:
     return Outcome(
         space.problem.orders(score.choice),
         np.array([run.objectives for run in score.runs]),
-        np.array([run.departures for run in score.runs]),
+        np.array([run.departures for run in traffic_runs(score)]),
     )
 
 
 def inspect(
-    space: Workspace, order_period: Ints, baselines: Mapping[str, Outcome], runs: list[Run] | None = None
+    space: Workspace,
+    order_period: Ints,
+    baselines: Mapping[str, Outcome],
+    runs: Sequence[TrafficRun] | None = None,
 ) -> Result:
     """`runs` are the policy's, if it has been scored already."""
     problem, trial = space.problem, _trial_periods(space)
@@ -160,16 +166,16 @@ def inspect(
 
 def _trial_periods(space: Workspace) -> Ints:
     at_home = np.array(
-        space.workers.each(lambda scenario: space.scorer.scenarios[scenario].options()[2][:, :-1])
+        space.workers.each(lambda scenario: space.equilibrium.scenarios[scenario].options()[2][:, :-1])
     )
     expected = np.tensordot(space.problem.probability, at_home, axes=1)
     return expected.shape[1] - expected[:, ::-1].argmin(axis=1)  # ties go to the latest period
 
 
 def _details(
-    space: Workspace, scenario: int, order_period: Ints, trial: Ints, run: Run | None
+    space: Workspace, scenario: int, order_period: Ints, trial: Ints, run: TrafficRun | None
 ) -> tuple[dict[str, np.ndarray], RoadDetails | None]:
-    costs = space.scorer.scenarios[scenario]
+    costs = space.equilibrium.scenarios[scenario]
     leaving = costs.departures(order_period)
     paths, roads = (run.paths, run.roads) if run else (None, None)
     if paths is None or (roads is None and costs.shows_roads):

@@ -9,16 +9,16 @@ import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.clock import Stopped
+from evac_pyomo.costs.protocol import Score, Scorer
 from evac_pyomo.errors import InfeasibleError
 from evac_pyomo.instance.tree import Tree
-from evac_pyomo.model.changes.program import TRAVEL, Columns, Decisions, Program, Solution
+from evac_pyomo.model.changes.mip import TRAVEL, Columns, Decisions, Mip, MipSolution
 from evac_pyomo.model.changes.reading import Changes, Key, PathCost
 from evac_pyomo.model.changes.user_models import has_our_objective
-from evac_pyomo.model.costs import Costs
 from evac_pyomo.model.induction import best_joint_orders, best_orders
+from evac_pyomo.model.order_costs import Costs
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.rules import DEADLINE
-from evac_pyomo.model.scoring import Score, Scorer
 from evac_pyomo.model.solvers import Solver, Unsolved
 from evac_pyomo.solve.bound import lower_bound, weighted
 
@@ -155,13 +155,13 @@ class ChangedModel(Induction):
         waived = [zone for name, zone, _ in changes.lifted if name == DEADLINE]
         self.in_time = problem.in_time | np.isin(problem.unit_ids, waived)[:, None]
         self._columns = columns = Columns.of(problem)
-        self._program = Program(changes, columns)
+        self._mip = Mip(changes, columns)
         self._is_plain = changes.is_linear and not changes.variables  # a choice can be checked with no solver
         travel = set[Key](columns.objective[:, :TRAVEL].ravel().tolist())
         self.least_costs_give_bounds = not changes.rewards_dearer_travel(travel)
         if not changes.objective.rest:
-            self.weights = self._program.prices[columns.objective] / problem.probability[:, None]
-            self.fees = self._program.prices[columns.order] / problem.probability[:, None, None]
+            self.weights = self._mip.prices[columns.objective] / problem.probability[:, None]
+            self.fees = self._mip.prices[columns.order] / problem.probability[:, None, None]
 
     def best(
         self, externality: Floats, costs: Costs, start: Ints | None = None, free: Bools | None = None
@@ -214,7 +214,7 @@ class ChangedModel(Induction):
         costs, none = scorer.least_costs, self.problem.no_orders()
         decisions = self._columns.by_node(self.tree, costs, none, np.ones(none.shape[1], dtype=bool))
         try:
-            solution = self._solve(self._columns.or_dearer(decisions), costs, share=BOUND_SHARE)
+            solution = self._solve(self._columns.with_travel_slack(decisions), costs, share=BOUND_SHARE)
         except (Stopped, Unsolved):
             return bound
         if solution is None:
@@ -227,7 +227,7 @@ class ChangedModel(Induction):
 
     def broken_by(self, score: Score, added_values: dict[tuple, float]) -> list[str]:
         """The names of the added constraints that a policy breaks, with the user's variables as given."""
-        return self._program.broken(self._columns.fixed(score.choice, score.costs), added_values)
+        return self._mip.broken(self._columns.fixed(score.choice, score.costs), added_values)
 
     def _allows(self, choice: Ints | None, costs: Costs) -> bool:
         assert choice is not None
@@ -251,8 +251,8 @@ class ChangedModel(Induction):
         steering: Floats | None = None,
         only_steering: bool = False,
         share: float = 1.0,
-    ) -> Solution | None:
+    ) -> MipSolution | None:
         run_solver = partial(self._solver.minimise, clock=self._scorer.clock, share=share)
         return self._scorer.workers.on_leader(
-            lambda: self._program.solve(decisions, costs, run_solver, steering, only_steering)
+            lambda: self._mip.solve(decisions, costs, run_solver, steering, only_steering)
         )

@@ -10,15 +10,16 @@ import numpy as np
 
 from evac_pyomo.arrays import Bools, Ints
 from evac_pyomo.clock import Stopped
+from evac_pyomo.costs.equilibrium import EquilibriumScorer
+from evac_pyomo.costs.protocol import Score
 from evac_pyomo.hedging.consensus import StoppingRules, distance_of_options
 from evac_pyomo.hedging.extension import Hedging
 from evac_pyomo.hedging.procedures import Dissertation, Marginal, MarginalByNode, Procedure
 from evac_pyomo.model.changes.user_models import UserModels, are_alike
 from evac_pyomo.model.induction import WORTHWHILE
-from evac_pyomo.model.scoring import Score
 from evac_pyomo.solve.baselines import other_baselines, two_stage, two_stage_may_win
 from evac_pyomo.solve.bound import bound_with_fleets
-from evac_pyomo.solve.finish import SoFar, finish
+from evac_pyomo.solve.finish import SolveState, finish
 from evac_pyomo.solve.optimisers import ChangedModel, Induction
 from evac_pyomo.solve.options import Options
 from evac_pyomo.solve.polish import is_exhaustive, polish, restart
@@ -36,7 +37,7 @@ MIP_EFFORT = 4  # how many times slower a changed subproblem is
 
 
 @dataclass(frozen=True)
-class WayIn:
+class SolveHooks:
     """What differs between `solve`, an extensive form, and mpi-sppy's command line with or without --EF."""
 
     user_models: UserModels | None = None  # the models that a user may have changed
@@ -45,56 +46,56 @@ class WayIn:
     solved: Ints | None = None  # a choice that another solver has made already
 
 
-def solve(space: Workspace, options: Options, way_in: WayIn) -> Result:
-    return finish(space, options, optimise(space, options, way_in), way_in.user_models)
+def solve(space: Workspace, options: Options, hooks: SolveHooks) -> Result:
+    return finish(space, options, optimise(space, options, hooks), hooks.user_models)
 
 
-def optimise(space: Workspace, options: Options, way_in: WayIn) -> SoFar:
+def optimise(space: Workspace, options: Options, hooks: SolveHooks) -> SolveState:
     """On whatever costs the workspace's scorer gives: real traffic's, or those of a plan's leaves."""
     scorer = space.scorer
     space.progress("Finding the lower bound")
-    optimiser = optimiser_for(space, options, way_in)
+    optimiser = optimiser_for(space, options, hooks)
     bound = optimiser.bound(scorer)
 
     space.progress("Running the traffic with no orders")
     no_orders = scorer.score(space.problem.no_orders(), essential=True)
-    so_far = SoFar(start_search(space, optimiser, no_orders), bound, {"no_orders": no_orders})
-    so_far.stages["no_orders"] = so_far.search.best.value
+    state = SolveState(start_search(space, optimiser, no_orders), bound, {"no_orders": no_orders})
+    state.stages["no_orders"] = state.search.best.value
 
     with suppress(Stopped):  # by the time limit or a signal; the best policy so far stands
-        if way_in.run_hub and options.method != "search":
-            with so_far.stage("hedging"):
-                hedge(space, options, way_in, so_far)
-        if way_in.solved is not None:
-            with so_far.stage("extensive_form"):
-                adopt(so_far.search, way_in.solved)
-        is_asked = options.method in ("default", "search") and way_in.solved is None
-        if is_asked or so_far.search.best.value == math.inf:
-            is_hedged = so_far.hedging is not None and so_far.search.best.value < math.inf
-            with so_far.stage("local_search"):
+        if hooks.run_hub and options.method != "search":
+            with state.stage("hedging"):
+                hedge(space, options, hooks, state)
+        if hooks.solved is not None:
+            with state.stage("extensive_form"):
+                adopt(state.search, hooks.solved)
+        is_asked = options.method in ("default", "search") and hooks.solved is None
+        if is_asked or state.search.best.value == math.inf:
+            is_hedged = state.hedging is not None and state.search.best.value < math.inf
+            with state.stage("local_search"):
                 (polish_hedged if is_hedged and not options.thorough else search_widely)(
-                    space, options, so_far
+                    space, options, state
                 )
-        so_far.has_searched = True
+        state.has_searched = True
         if (
             (fleets := space.problem.fleets)
             and fleets.may_be_short.any()
-            and scorer.scenarios  # a plan's leaves have no dispatch of their own to price
-            and not so_far.search.optimiser.changes
+            and isinstance(scorer, EquilibriumScorer)  # the surrogate has no seats to price
+            and not state.search.optimiser.changes
         ):
             space.progress("Pricing the fleets' seats, for a better bound")
-            best = so_far.search.best
-            so_far.bound = max(
-                so_far.bound, bound_with_fleets(scorer, space.problem.tree, best.choice, best.value)
+            best = state.search.best
+            state.bound = max(
+                state.bound, bound_with_fleets(scorer, space.problem.tree, best.choice, best.value)
             )
         if options.baselines:
-            other_baselines(space, so_far)
-        so_far.is_complete = True
-    return so_far
+            other_baselines(space, state)
+        state.is_complete = True
+    return state
 
 
-def optimiser_for(space: Workspace, options: Options, way_in: WayIn) -> Induction:
-    changes = way_in.user_models.changes(space.workers) if way_in.user_models else None
+def optimiser_for(space: Workspace, options: Options, hooks: SolveHooks) -> Induction:
+    changes = hooks.user_models.changes(space.workers) if hooks.user_models else None
     if changes is None:
         return Induction(space.problem, space.problem.tree)
     return ChangedModel(space.scorer, changes, options.solver)
@@ -107,10 +108,10 @@ def start_search(space: Workspace, optimiser: Induction, no_orders: Score) -> Se
         return Search(space.scorer, optimiser, replace(no_orders, value=math.inf))
 
 
-def hedge(space: Workspace, options: Options, way_in: WayIn, so_far: SoFar) -> None:
+def hedge(space: Workspace, options: Options, hooks: SolveHooks, state: SolveState) -> None:
     """Progressive hedging on mpi-sppy's hub."""
-    assert way_in.run_hub
-    problem, scorer, search = space.problem, space.scorer, so_far.search
+    assert hooks.run_hub
+    problem, scorer, search = space.problem, space.scorer, state.search
     procedure: Procedure
     units: Ints
     if options.method == "dissertation":
@@ -120,13 +121,13 @@ def hedge(space: Workspace, options: Options, way_in: WayIn, so_far: SoFar) -> N
         # Where traffic is slow, the polish finds the last of the saving in fewer runs.
         is_polished = options.method == "default" and not (options.thorough or options.max_iterations)
         least_gain = TAILING_OFF * (is_polished and affordable_steps(scorer) < MOST_STEPS)
-        knows_aversion = way_in.user_models is not None
+        knows_aversion = hooks.user_models is not None
         kind = MarginalByNode if options.rho_by_node else Marginal
         procedure = kind(problem, search, partial(repair, search), knows_aversion, least_gain)
         units = units_that_can_gain(search)
         iterations = options.max_iterations or affordable_iterations(search, options, len(units))
     rules = StoppingRules(iterations)
-    so_far.hedging = hedging = Hedging(
+    state.hedging = hedging = Hedging(
         scorer,
         procedure,
         rules,
@@ -134,22 +135,22 @@ def hedge(space: Workspace, options: Options, way_in: WayIn, so_far: SoFar) -> N
         units,
         space.progress,
         problem.no_orders(),
-        so_far.bound,
+        state.bound,
         search.optimiser.least_costs_give_bounds,
     )
-    way_in.run_hub(hedging)
+    hooks.run_hub(hedging)
 
-    if way_in.has_extensions and not are_alike(
-        search.optimiser.changes, (now := optimiser_for(space, options, way_in)).changes
+    if hooks.has_extensions and not are_alike(
+        search.optimiser.changes, (now := optimiser_for(space, options, hooks)).changes
     ):
-        so_far.bound, so_far.search = (
+        state.bound, state.search = (
             now.bound(scorer),
-            start_search(space, now, so_far.baselines["no_orders"]),
+            start_search(space, now, state.baselines["no_orders"]),
         )
-        so_far.stages = {"no_orders": so_far.search.best.value}
-    if hedging.history and (options.method == "dissertation" or so_far.search is not search):
-        distance, costs = distance_of_options(problem, hedging.choice), so_far.search.best.costs
-        adopt(so_far.search, so_far.search.optimiser.nearest(distance, costs))
+        state.stages = {"no_orders": state.search.best.value}
+    if hedging.history and (options.method == "dissertation" or state.search is not search):
+        distance, costs = distance_of_options(problem, hedging.choice), state.search.best.costs
+        adopt(state.search, state.search.optimiser.nearest(distance, costs))
     if hedging.out_of_time:
         raise Stopped
 
@@ -207,38 +208,38 @@ def affordable_iterations(search: Search, options: Options, units: int) -> int:
     return MOST_ITERATIONS if options.thorough else max(most, FEWEST_ITERATIONS)
 
 
-def polish_hedged(space: Workspace, options: Options, so_far: SoFar) -> None:
+def polish_hedged(space: Workspace, options: Options, state: SolveState) -> None:
     """A few damped steps from hedging's policy; and on a tiny instance, every other policy."""
     space.progress("Polishing on the true objective")
-    so_far.search.descend(POLISH_STEPS)
-    try_two_stage(space, options, so_far, POLISH_STEPS, always=False)
-    if so_far.has_gap and is_exhaustive(so_far.search):
-        polish(so_far.search)
+    state.search.descend(POLISH_STEPS)
+    try_two_stage(space, options, state, POLISH_STEPS, always=False)
+    if state.has_gap and is_exhaustive(state.search):
+        polish(state.search)
 
 
-def search_widely(space: Workspace, options: Options, so_far: SoFar) -> None:
+def search_widely(space: Workspace, options: Options, state: SolveState) -> None:
     """Local search on the true objective, with restarts."""
-    scorer, search, steps = space.scorer, so_far.search, affordable_steps(space.scorer)
+    scorer, search, steps = space.scorer, state.search, affordable_steps(space.scorer)
     is_small = options.thorough or scorer.effort * len(space.problem.probability) < SMALL
     space.progress("Searching on the true objective")
     if is_small or search.best.value == math.inf:
         search.offer(
             search.optimiser.best(search.optimiser.externality(scorer.least_costs), scorer.least_costs)
         )
-    search.descend(steps - min(len(so_far.hedging.history) if so_far.hedging else 0, steps) // 2)
-    try_two_stage(space, options, so_far, steps // 2, always=is_small)
-    if so_far.has_gap:
+    search.descend(steps - min(len(state.hedging.history) if state.hedging else 0, steps) // 2)
+    try_two_stage(space, options, state, steps // 2, always=is_small)
+    if state.has_gap:
         if is_small:
             restart(search, steps)
         polish(search)
 
 
-def try_two_stage(space: Workspace, options: Options, so_far: SoFar, steps: int, always: bool) -> None:
+def try_two_stage(space: Workspace, options: Options, state: SolveState, steps: int, always: bool) -> None:
     """The two-stage plan is a policy on any tree, so the answer should never lose to it."""
-    search = so_far.search
+    search = state.search
     if options.baselines or always or two_stage_may_win(space, search.best):
-        bundled = two_stage(space, so_far.baselines["no_orders"], search.best)
+        bundled = two_stage(space, state.baselines["no_orders"], search.best)
         if options.baselines:
-            so_far.baselines["two_stage"] = bundled
+            state.baselines["two_stage"] = bundled
         if search.offer(bundled.choice):
             search.descend(steps)

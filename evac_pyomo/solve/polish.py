@@ -26,7 +26,7 @@ def restart(search: Search, steps: int) -> None:
             return
         choice = search.best.choice.copy()
         choice[:, random.choice(ordered, round(WITHDRAWN * len(ordered)), replace=False)] = none
-        choice = search.optimiser.rules.delayed(choice)
+        choice = search.optimiser.rules.repair_later(choice)
         again = Search(scorer, search.optimiser, search.optimiser.judge(scorer.score(choice)))
         again.descend(steps // RESTARTS)
         if again.best.value < search.best.value:

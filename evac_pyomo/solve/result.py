@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.costs.road_details import RoadDetails, counties
 from evac_pyomo.hedging.consensus import Iteration
 from evac_pyomo.instance.data import NO_ORDER, Instance, Issued
 from evac_pyomo.instance.tree import Tree
 from evac_pyomo.model.aversion import Aversion
 from evac_pyomo.model.problem import OBJECTIVES, weights_of
-from evac_pyomo.model.road_details import RoadDetails, counties
 
 Status = Literal["complete", "time_limit", "interrupted"]
 BOTTLENECKS, MORE_BUSES = 10, 10

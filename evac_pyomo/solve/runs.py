@@ -28,7 +28,7 @@ from evac_pyomo.solve.arguments import (
 )
 from evac_pyomo.solve.evaluation import score_policy, with_standing
 from evac_pyomo.solve.options import Options
-from evac_pyomo.solve.pipeline import WayIn, solve
+from evac_pyomo.solve.pipeline import SolveHooks, solve
 from evac_pyomo.solve.result import Result
 from evac_pyomo.solve.workspace import Customise, Report, Workspace, model_on_tree
 
@@ -99,7 +99,7 @@ def solve_policy(
         with clock.catching_interrupts():
             if whole is not None:
                 models = dict(enumerate(whole.scenarios.values()))
-                return solve(space, options, WayIn(UserModels(problem, models, whole)))
+                return solve(space, options, SolveHooks(UserModels(problem, models, whole)))
             return solve(space, options, through_our_hub(space, options, change))
 
     try:
@@ -108,7 +108,7 @@ def solve_policy(
         raise InputError(f"{error}. Check the solver's options.") from error
 
 
-def through_our_hub(space: Workspace, options: Options, customise: Customise | None) -> WayIn:
+def through_our_hub(space: Workspace, options: Options, customise: Customise | None) -> SolveHooks:
     """With `customise` the models hold every unit. Otherwise they hold only those that are hedged."""
     problem, nodes, costs, models = space.problem, space.nodes, space.scorer.least_costs, {}
     if customise:
@@ -137,7 +137,7 @@ def through_our_hub(space: Workspace, options: Options, customise: Customise | N
         if len(hedging.units):
             run_hub(hedging, options.solver, nodes, create)
 
-    return WayIn(UserModels(problem, models) if models else None, hedge)
+    return SolveHooks(UserModels(problem, models) if models else None, hedge)
 
 
 def evaluate_policy(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
+from evac_pyomo.costs.scenario import ScenarioCosts
 from evac_pyomo.errors import InputError
 from evac_pyomo.hedging import (
     enumeration,  # noqa: F401  (registers the solver)
@@ -15,7 +16,7 @@ from evac_pyomo.hedging import (
 from evac_pyomo.hedging.nodes import TreeNodes
 from evac_pyomo.instance.data import Issued
 from evac_pyomo.model.changes.detection import refuse_reindexing
-from evac_pyomo.model.costs import OrderCosts, ScenarioCosts
+from evac_pyomo.model.order_costs import OrderCosts
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.scenario import Shared, read_schedule, values_of
 from evac_pyomo.model.scenario import scenario_model as plain_model

@@ -11,14 +11,14 @@ from functools import partial
 import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
-from evac_pyomo.model.costs import Costs
-from evac_pyomo.model.scoring import Score, Scorer
+from evac_pyomo.costs.protocol import SEARCH_BUDGET, Score, Scorer
+from evac_pyomo.model.order_costs import Costs
 from evac_pyomo.solve.optimisers import Induction, at
 
 # The least gain, as a share of F, that frozen costs must promise. Where runs are slow, it is about the
 # noise that the equilibrium's own gap puts on F.
 WORTH_A_RUN, WORTH_A_SLOW_RUN = 1e-5, 1e-4
-BUDGET, FEWEST_STEPS, MOST_STEPS = 6_000_000_000, 12, 150  # steps are what the budget of effort buys
+FEWEST_STEPS, MOST_STEPS = 12, 150
 HELD_BACK = 0.25  # levels that can keep less of their promise alone move with the rest of their county
 MOST_FAILURES, PATIENCE = 4, 3  # of one unit alone, and in a row
 LEAST_CUT, MOST_CUT = 0.5, 0.1  # what is left of a failed step's promise, in the next
@@ -28,7 +28,9 @@ Proposal = Callable[[Costs, Ints, Bools | None], Ints | None]
 
 
 def affordable_steps(scorer: Scorer) -> int:
-    return min(max(BUDGET // (scorer.effort * len(scorer.problem.probability)), FEWEST_STEPS), MOST_STEPS)
+    return min(
+        max(SEARCH_BUDGET // (scorer.effort * len(scorer.problem.probability)), FEWEST_STEPS), MOST_STEPS
+    )
 
 
 class Search:
@@ -144,5 +146,5 @@ class Search:
         changes = self.optimiser.changes
         if not self._has_stepped or (changes and (changes.variables or not changes.is_linear)):
             return True  # and a user's own terms may gain where the units do not
-        slowness = min(FEWEST_STEPS * self.scorer.effort * len(self.best.choice) / BUDGET, 1)
+        slowness = min(FEWEST_STEPS * self.scorer.effort * len(self.best.choice) / SEARCH_BUDGET, 1)
         return promised >= max(WORTH_A_SLOW_RUN * slowness, WORTH_A_RUN) * abs(self.best.value)

@@ -10,13 +10,14 @@ from typing import Any
 import pyomo.environ as pyo
 
 from evac_pyomo.clock import Clock
+from evac_pyomo.costs.equilibrium import EquilibriumScorer
+from evac_pyomo.costs.protocol import Scorer
 from evac_pyomo.errors import InputError
 from evac_pyomo.hedging.nodes import TreeNodes, leaf_order
 from evac_pyomo.model.changes.reading import bind_in_the_mean
-from evac_pyomo.model.costs import OrderCosts
+from evac_pyomo.model.order_costs import OrderCosts
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.scenario import scenario_model
-from evac_pyomo.model.scoring import Scorer
 from evac_pyomo.response.behaviour import default_behaviour
 from evac_pyomo.traffic.protocol import Evaluator
 from evac_pyomo.workers import Workers, cores_per_rank, is_thread_safe
@@ -47,8 +48,13 @@ class Workspace:
         self.progress = progress if progress and self.workers.rank == 0 else lambda _: None
 
     @cached_property
+    def equilibrium(self) -> EquilibriumScorer:
+        return EquilibriumScorer(self.problem, self.evaluator, self.workers, self.clock)
+
+    @cached_property
     def scorer(self) -> Scorer:
-        return Scorer(self.problem, self.evaluator, self.workers, self.clock)
+        """What the orders are chosen by. A plan sets the surrogate here."""
+        return self.equilibrium
 
     @cached_property
     def nodes(self) -> TreeNodes:

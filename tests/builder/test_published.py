@@ -16,8 +16,8 @@ from evac_pyomo.builder.recipe import load_recipe
 from evac_pyomo.builder.region import build_region
 from evac_pyomo.download import transfer
 from evac_pyomo.download.cache import cache_folder
+from tests.evaluate.made_up import run
 from tests.publishers import serving
-from tests.study.made_up import run
 
 HYDE = load_recipe(None, ["Hyde, NC"])  # small, and with Ocracoke
 

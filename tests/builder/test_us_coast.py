@@ -17,17 +17,17 @@ from evac_pyomo.builder.build import build
 from evac_pyomo.builder.cutting import cut
 from evac_pyomo.builder.recipe import load_recipe
 from evac_pyomo.builder.region import build_region
+from evac_pyomo.costs.scenario import ScenarioCosts
 from evac_pyomo.download.cache import cache_folder
 from evac_pyomo.geography import distance_km
 from evac_pyomo.instance.data import NO_ORDER
 from evac_pyomo.instance.exit_choice import exit_shares
 from evac_pyomo.instance.write import write_instance
-from evac_pyomo.model.costs import ScenarioCosts
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.traffic.evacuation import DynamicEquilibrium
 from tests.builder.made_up import SHORT_RECIPE
 from tests.conftest import ROOT
-from tests.study.made_up import write_forecasts
+from tests.evaluate.made_up import write_forecasts
 from tests.traffic.cases import network_of
 
 INSTANCES = Path(__file__).parents[2] / "instances"

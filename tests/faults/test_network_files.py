@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.evaluate.made_up import run
 from tests.faults.conftest import edit
-from tests.study.made_up import run
 
 TNTP, GMNS = ("a_net.tntp", "a_trips.tntp"), ("link.csv", "trips.csv")
 

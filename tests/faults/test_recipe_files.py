@@ -12,8 +12,8 @@ import evac_pyomo as ev
 from evac_pyomo.builder.build import build
 from evac_pyomo.cli import assign
 from evac_pyomo.hazard.adcirc import read_maxele
+from tests.evaluate.made_up import run
 from tests.faults.conftest import edit
-from tests.study.made_up import run
 
 
 def built():

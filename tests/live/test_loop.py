@@ -15,8 +15,8 @@ from evac_pyomo.instance.orders import read_issued
 from evac_pyomo.planning.sequel import carried_forward, hours_since
 from evac_pyomo.report.page.plan_headline import PlanHeadline
 from evac_pyomo.report.policy_view import PolicyView
+from tests.evaluate.made_up import rows_of, run, stormy_coast, write, write_forecasts
 from tests.publishers import serving
-from tests.study.made_up import rows_of, run, stormy_coast, write, write_forecasts
 from tests.test_docs import blocks
 
 LANDFALLS = {18: [-88.0, -88.1], 24: [-88.0, -88.1], 36: [-92.0, -92.1]}

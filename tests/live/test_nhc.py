@@ -13,8 +13,8 @@ from evac_pyomo.errors import InputError
 from evac_pyomo.storm import nhc
 from evac_pyomo.storm.ensemble import list_cycles
 from evac_pyomo.storm.observed import read_observed
+from tests.evaluate.made_up import run
 from tests.storm.made_up import deck, line
-from tests.study.made_up import run
 
 STORM, LIVE, LIST = "nhc:AL052020", "/atcf/aid_public/aal052020.dat.gz", "/CurrentStorms.json"
 FIRST = gzip.compress(deck("OFCL", line()).encode(), mtime=0)

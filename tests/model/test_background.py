@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import evac_pyomo as ev
+from evac_pyomo.costs.scenario import ScenarioCosts
 from evac_pyomo.instance.data import EXIT, SHELTER, Zones
 from evac_pyomo.instance.write import write_instance
 from evac_pyomo.model import background
 from evac_pyomo.model.background import Background
 from evac_pyomo.model.clearance import modelled_hours
-from evac_pyomo.model.costs import ScenarioCosts
 from evac_pyomo.model.problem import Problem
 from tests.response.conftest import changed
 from tests.small import random_case

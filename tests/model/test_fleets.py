@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 import evac_pyomo as ev
+from evac_pyomo.costs.congestion import TrafficRuns
+from evac_pyomo.costs.sample import Sample
 from evac_pyomo.instance.data import EVERY_SCENARIO, RoadChanges
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.instance.write import write_instance
 from evac_pyomo.model.problem import Problem
-from evac_pyomo.surrogate.congestion import TrafficRuns
-from evac_pyomo.surrogate.sample import Sample
 from evac_pyomo.workers import Workers
-from tests.policies.test_sample import Steady, some_orders, storms_of
+from tests.planning.test_sample import Steady, some_orders, storms_of
 from tests.small import WEIGHTS, Case, random_case
 from tests.town import write_tables
 

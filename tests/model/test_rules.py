@@ -14,8 +14,8 @@ from evac_pyomo.instance.settings import Orders
 from evac_pyomo.instance.write import write_instance
 from evac_pyomo.model.clearance import clearance_hours
 from evac_pyomo.model.problem import Problem
+from tests.evaluate.made_up import write
 from tests.small import random_case
-from tests.study.made_up import write
 
 LETTERS, NIGHT, NONE = ("B", "A", "C"), 1, 3  # it starts at 17:00, so the second option is at 23:00
 IN_TURN = np.argsort(LETTERS)
@@ -122,10 +122,10 @@ def test_any_wishes_are_made_to_obey_and_those_that_do_are_left(tmp_path):
     case = random_case(1).write(tmp_path)
     problem = Problem.of(lettered(case, most_at_once=9000.0))
     wishes = np.array([*product([1, 2, 3, ev.NO_ORDER], repeat=3)])
-    for wish, given in zip(wishes, problem.obeyed(wishes), strict=True):
+    for wish, given in zip(wishes, problem.repair_orders(wishes), strict=True):
         assert obeys(case, np.minimum(given - 1, NONE), 9000)
         assert np.array_equal(wish, given) == obeys(case, np.minimum(wish - 1, NONE), 9000)
-    assert problem.obeyed(np.array([2, ev.NO_ORDER, ev.NO_ORDER])).tolist() == [3, 3, ev.NO_ORDER]
+    assert problem.repair_orders(np.array([2, ev.NO_ORDER, ev.NO_ORDER])).tolist() == [3, 3, ev.NO_ORDER]
 
 
 def test_clearance_is_the_time_that_a_bridge_takes_to_pass_everyone(tmp_path):

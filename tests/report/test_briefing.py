@@ -15,10 +15,10 @@ from evac_pyomo.report import words
 from evac_pyomo.report.files import write_plan_views
 from evac_pyomo.report.page.plan_headline import PlanHeadline
 from evac_pyomo.report.policy_view import PolicyView
-from tests.policies.test_levels import later
+from tests.evaluate.made_up import write
+from tests.planning.test_levels import later
 from tests.report import cases
 from tests.report.test_browser import text
-from tests.study.made_up import write
 
 BROKEN = re.compile(r"\b(?:NaN|nan|None|undefined|null|Infinity|inf)\b.{0,40}|\.\.")
 UNFAMILIAR = re.compile(

@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 
 import evac_pyomo as ev
+from evac_pyomo.costs.scenario import ScenarioCosts
 from evac_pyomo.hazard.ground import Ground, Homes
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.instance.orders import read_issued, write_issued
 from evac_pyomo.instance.write import write_instance
-from evac_pyomo.model.costs import ScenarioCosts
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.response.logit import SequentialLogit, order_pull
 from evac_pyomo.response.toll import flood_toll
+from tests.evaluate.made_up import write
 from tests.response.conftest import changed
-from tests.study.made_up import write
 
 
 def left_by(instance, order_period, scenario=0):
@@ -62,7 +62,9 @@ def test_neighbours_leave_because_the_first_level_was_ordered(demo):
 def test_a_scenarios_cost_is_still_a_sum_over_the_levels(demo, seed):
     problem, random = Problem.of(demo), np.random.default_rng(seed)
     own = ScenarioCosts(problem, ev.FreeFlow(demo), seed)
-    choice = problem.rules.obeyed(random.integers(0, problem.order_periods + 1, len(problem.unit_ids)))
+    choice = problem.rules.repair_earlier(
+        random.integers(0, problem.order_periods + 1, len(problem.unit_ids))
+    )
     costs = own.price(own.paths(own.departures(problem.standing)))
     summed = (
         np.array([each[np.arange(len(choice)), choice].sum() for each in costs.by_objective])

@@ -8,13 +8,14 @@ from dataclasses import replace
 import pyomo.environ as pyo
 from pyomo.core.plugins.transform.logical_to_linear import update_boolean_vars_from_binary
 
+from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.errors import InputError
 from evac_pyomo.model.changes.detection import added_components, has_aversion, is_as_built, is_rule
-from evac_pyomo.model.changes.program import Columns
+from evac_pyomo.model.changes.mip import Columns
 from evac_pyomo.model.changes.reading import Changes, Key, Reader, Row
+from evac_pyomo.model.order_costs import Costs
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.scenario import load_costs, write_schedule
-from evac_pyomo.model.scoring import Score
 from evac_pyomo.workers import Workers
 
 
@@ -37,18 +38,20 @@ class UserModels:
         is_unchanged = not changes.constrains and has_our_objective(self.problem, changes)
         return None if is_unchanged else changes
 
-    def hold(self, score: Score) -> None:
+    def hold(
+        self, choice: Ints, costs: Costs, by_scenario: Floats, added_values: Mapping[tuple, float]
+    ) -> None:
         """Load the policy, its path costs and the values of the user's variables into the models."""
         for scenario, model in self.models.items():
-            write_schedule(model, score.choice[scenario])
-            load_costs(model, score.costs[scenario])
+            write_schedule(model, choice[scenario])
+            load_costs(model, costs[scenario])
         for variable, key in self._added_variables:
-            variable.set_value(score.added_values[key], skip_validation=True)
+            variable.set_value(added_values[key], skip_validation=True)
         for scenario, model in self.models.items():
             if has_aversion(model):
-                threshold = self.problem.aversion.threshold(score.by_scenario, self.problem.probability)
+                threshold = self.problem.aversion.threshold(by_scenario, self.problem.probability)
                 model.aversion.threshold.set_value(threshold, skip_validation=True)
-                model.aversion.excess.set_value(max(score.by_scenario[scenario] - threshold, 0))
+                model.aversion.excess.set_value(max(by_scenario[scenario] - threshold, 0))
         for model in self.models.values() if self.whole is None else [self.whole]:
             update_boolean_vars_from_binary(model)
 

@@ -7,12 +7,12 @@ import numpy as np
 from evac_pyomo.arrays import Bools
 from evac_pyomo.instance.settings import PRACTICE_FACTOR, Weights
 from evac_pyomo.planning.plan import Approach
+from evac_pyomo.planning.sampler import OVERHEAD_KM
 from evac_pyomo.policies.protocol import RISK_FACTORS
 from evac_pyomo.report import words
 from evac_pyomo.report.level_words import LevelWords
 from evac_pyomo.report.page.headline import Headline
 from evac_pyomo.report.policy_view import PolicyView
-from evac_pyomo.surrogate.storms import OVERHEAD_KM
 from evac_pyomo.tables.text import counted
 
 CHANCES = ("water_chance", "wind_chance", "gale_chance")

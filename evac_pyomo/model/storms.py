@@ -1,0 +1,78 @@
+"""The hazards of many simulated storms, and what their advisories say."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.instance.data import Instance, Scenarios, Track
+from evac_pyomo.instance.tree import Tree
+from evac_pyomo.model.rules import EARLIEST, hour_of_gales
+from evac_pyomo.storm.fixes import GALE_MS
+
+WIND_STEPS, FLOOD_STEPS = 10, 100  # to a m/s and a metre, as an instance has them
+
+
+@dataclass(frozen=True, eq=False)
+class Storms:
+    """Hazards are [storm, zone, period], in two bytes each."""
+
+    tracks: Sequence[Track]
+    wind: Ints
+    flood: Ints
+    readiness: Floats | None = None  # [storm] as `Scenarios` has it
+    toll: Floats | None = None  # [storm, 2, zone] as `flood_toll` gives it
+    passages: Floats | None = None  # [storm, repeat, period, 3] by each period's newest advisory
+    advisories: Floats | None = None  # [storm, cycle after the first, 3, fix] those of the first repeat
+
+    def __len__(self) -> int:
+        return len(self.tracks)
+
+    def until(self, periods: int) -> "Storms":
+        padding = (0, 0), (0, 0), (0, max(periods - self.wind.shape[2], 0))
+        wind, flood = (np.pad(hazard[..., :periods], padding) for hazard in (self.wind, self.flood))
+        later = np.minimum(np.arange(periods), self.wind.shape[2] - 1)
+        passages = None if self.passages is None else self.passages[:, :, later]
+        return replace(self, wind=wind, flood=flood, passages=passages)
+
+    def only(self, chosen: Ints) -> "Storms":
+        arrays = (None if values is None else values[chosen] for values in [*vars(self).values()][1:])
+        return Storms([self.tracks[storm] for storm in chosen], *arrays)  # type: ignore[arg-type]
+
+    def joined(self, other: "Storms") -> "Storms":
+        pairs = zip([*vars(self).values()][1:], [*vars(other).values()][1:], strict=True)
+        arrays = (None if pair[0] is None else np.concatenate(pair) for pair in pairs)
+        return Storms([*self.tracks, *other.tracks], *arrays)  # type: ignore[arg-type]
+
+    def on(self, coast: Instance, chosen: Sequence[int]) -> Instance:
+        """With some of them as its scenarios, equally likely and never told apart."""
+        scenarios = Scenarios(
+            tuple(f"storm {storm + 1}" for storm in chosen),
+            np.full(len(chosen), 1 / len(chosen)),
+            self.wind[list(chosen)] / WIND_STEPS,
+            self.flood[list(chosen)] / FLOOD_STEPS,
+            tuple(self.tracks[storm] for storm in chosen),
+            None if self.readiness is None else self.readiness[list(chosen)],
+        )
+        return coast.with_scenarios(scenarios, given_tree=Tree.bundled(len(chosen), self.wind.shape[2]))
+
+    def gale_hour(
+        self, coast: Instance, share: float = EARLIEST, probability: Floats | None = None
+    ) -> Floats:
+        """[zone] by when gales have come in this share of the storms that bring them."""
+        probability = np.full(len(self), 1 / len(self)) if probability is None else probability
+        return hour_of_gales(
+            self.wind >= GALE_MS * WIND_STEPS, probability, coast.settings.horizon.period_hours, share
+        )
+
+    def as_instance(self, coast: Instance) -> Instance:
+        """With all of them as its scenarios, on a tree that is clustered from their tracks."""
+        return replace(self.on(coast, range(len(self))), given_tree=None)
+
+    def worst_on(self, coast: Instance) -> Instance:
+        """With one scenario, in which every zone meets the worst of them all."""
+        worst = Storms(self.tracks[:1], self.wind.max(axis=0)[None], self.flood.max(axis=0)[None]).on(
+            coast, [0]
+        )
+        return replace(worst, scenarios=replace(worst.scenarios, ids=("expected",)))

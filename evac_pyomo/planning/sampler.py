@@ -1,0 +1,271 @@
+"""Drawing simulated storms, with their hazards and advisories, for a coast that faces one forecast."""
+
+import math
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC
+from functools import cached_property, partial, reduce
+from itertools import islice
+
+import numpy as np
+import shapely
+from scipy.special import ndtri
+from shapely.geometry import shape
+
+from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.builder.build import build_instance
+from evac_pyomo.builder.region import Region
+from evac_pyomo.builder.synthetic.generate import HAZARDS, START
+from evac_pyomo.errors import Findings, InputError
+from evac_pyomo.geography import distance_km, nearest
+from evac_pyomo.hazard.peaks import Terrain, ensemble_hazards, equally_likely, track_hazards
+from evac_pyomo.instance.data import Instance, Track
+from evac_pyomo.instance.settings import QUIET_HOURS, Horizon
+from evac_pyomo.limits import size_faults
+from evac_pyomo.model.storms import FLOOD_STEPS, WIND_STEPS, Storms
+from evac_pyomo.response.toll import flood_toll
+from evac_pyomo.storm.advisories import Landmark, from_hour, simulate_advisories
+from evac_pyomo.storm.ensemble import Ensemble
+from evac_pyomo.storm.fixes import GALE_MS
+from evac_pyomo.storm.forecast_errors import STEP_HOURS
+from evac_pyomo.storm.landfall import Official, OverLand, resampled
+from evac_pyomo.storm.sighting import period_starts
+from evac_pyomo.storm.simulate import FIX_HOURS, Simulation, Sobol, central_forecast, hourly_centre, simulate
+from evac_pyomo.storm.size import with_official_size
+from evac_pyomo.storm.what_if import WhatIf
+from evac_pyomo.workers import Workers
+
+OVERHEAD_KM = 25.0  # a storm this near has arrived, and may weaken as it comes nearer still
+MOST_PILOTS, PILOT_SEED = 128, 2016
+PATHS = 2000  # runs of advisories to grow a tree on, so that no branch rests on one run's noise
+HAZARDS_UNUSED = (
+    "The instance's hazards.csv and demand.csv are not used: simulated storms have the built-in hazards and "
+    "behaviour. To use them, run `solve`."
+)
+WHAT_IF = "What if it comes"
+COVERED = 0.98  # of the storms that bring gales, the share whose gales end within the horizon
+
+
+@dataclass(frozen=True)
+class Approach:
+    """Where the forecast brings the storm nearest to any zone."""
+
+    km: float
+    wind_ms: float
+    hour: float  # from the plan's start
+
+
+def simulated_periods(
+    storms: int,
+    zones: int,
+    ensemble: Ensemble,
+    horizon: Horizon,
+    fixed: int | None,
+    over_land: OverLand | None = None,
+) -> int:
+    """The periods of every simulated track. Raises if so many storms would be too large."""
+    (trial,) = simulate(ensemble, 1, np.random.default_rng(0), over_land).tracks
+    periods = fixed or max(math.ceil(trial.since(ensemble.issued_hour).hour[-1] / horizon.period_hours), 1)
+    cells = storms * zones * periods
+    Findings(size_faults("the plan", "simulated storms × zones × periods", cells)).raise_faults()
+    return periods
+
+
+def fixed_periods(horizon: Horizon) -> int | None:
+    return horizon.periods if "periods" in horizon.model_fields_set else None
+
+
+@dataclass(frozen=True, eq=False)
+class StormSampler:
+    """Hours count from when the forecast was issued, for nobody can act on it sooner."""
+
+    instance: Instance  # its scenarios are the ensemble's members, as `solve` would have them
+    ensemble: Ensemble
+    terrain: Terrain
+    over_land: OverLand
+    periods: int | None  # if the user has fixed them
+
+    @classmethod
+    def of_region(cls, region: Region, ensemble: Ensemble) -> "StormSampler":
+        tracks = tuple(track.since(ensemble.issued_hour) for track in ensemble.tracks)
+        issued = replace(ensemble, start=ensemble.issued, tracks=tracks)
+        periods = fixed_periods(region.recipe.instance.horizon)
+        return cls(build_instance(region, issued), ensemble, region.terrain, region.land.covers, periods)
+
+    @classmethod
+    def of_instance(cls, instance: Instance) -> "StormSampler":
+        """Its tracks stand for the forecast, and its outline of the land for the sea's depths."""
+        zones, scenarios, settings = instance.zones, instance.scenarios, instance.settings
+        if not (scenarios.tracks and instance.land) or np.isnan(zones.elevation_m).any():
+            raise InputError(
+                "To simulate storms on an instance takes its tracks.csv, its land.geojson and every zone's "
+                "elevation_m. Give those, or a recipe; or use `solve`, which takes hazards as they are given."
+            )
+        land = shape(instance.land)
+        shapely.prepare(land)
+        start = (settings.start or START).astimezone(UTC)
+        ensemble = Ensemble(start, settings.name, scenarios.ids, scenarios.tracks, None, (), issued_hour=0.0)
+        return cls(
+            replace(instance, given_demand=None, notes=(*instance.notes, HAZARDS_UNUSED)),
+            ensemble,
+            Terrain.survey(land, zones.lon, zones.lat, zones.elevation_m, HAZARDS),
+            partial(shapely.contains_xy, land),
+            settings.horizon.periods,
+        )
+
+    def changed(self, what_if: WhatIf) -> "StormSampler":
+        """By the time of its nearest approach."""
+        approach, instance, issued = self.approach(), self.instance, self.ensemble.issued_hour
+        ensemble = what_if.of_forecast(
+            self.ensemble, issued + approach.hour, approach.wind_ms, self.over_land
+        )
+        tracks = [track.since(issued) for track in ensemble.tracks]
+        hazards = ensemble_hazards(self.terrain, tracks, instance.settings.horizon)
+        members = replace(
+            equally_likely(ensemble.ids, tracks, hazards), probability=instance.scenarios.probability
+        )
+        name = f"{WHAT_IF} {what_if.words}: {instance.settings.name}"
+        note = f"Warning: this is a what-if, and not the forecast. The storm comes {what_if.words}."
+        settings = instance.settings.model_copy(update={"name": name})
+        instance = replace(instance, settings=settings, scenarios=members, notes=(note, *instance.notes))
+        return replace(self, instance=instance, ensemble=ensemble)
+
+    @cached_property
+    def official(self) -> Official:
+        return central_forecast(self.ensemble, self.over_land)
+
+    @cached_property
+    def landmark(self) -> Landmark:
+        return Landmark.of(self.instance.zones, self.official.track)
+
+    @property
+    def advisory(self) -> Track:
+        """The forecast itself, in hours from the plan's start."""
+        return self.official.track.since(self.ensemble.issued_hour)
+
+    def known_at(self, storms: Storms, storm: int, hour: float) -> tuple[Track, Track]:
+        """The fixes so far and the forecast, as the newest advisory along a simulated storm gives them."""
+        assert storms.advisories is not None
+        centre, issued = self._centre, self.ensemble.issued_hour
+        hours = centre.hour[::FIX_HOURS]
+        cycle = min(_cycle_at(hour), storms.advisories.shape[1])
+        track = Track(hours, *storms.advisories[storm, cycle - 1]) if cycle else resampled(centre, hours)
+        track = with_official_size(track, self.official).since(issued)
+        return track.until(hour), from_hour(track, hour)
+
+    @cached_property
+    def _centre(self) -> Track:
+        return hourly_centre(self.official.track)
+
+    def draw_for_fitting(self, storms: int, random: np.random.Generator, workers: Workers) -> Storms:
+        """They begin with the pilot storms, which are the same whatever the seed."""
+        self._periods_for(storms)
+        pilots, repeats = pilot_storms(storms), math.ceil(PATHS / storms)
+        parts = (pilots, np.random.default_rng(PILOT_SEED)), (storms - pilots, random)
+        drawn = (self.draw(count, Sobol(source, count), workers, repeats) for count, source in parts if count)
+        return reduce(Storms.joined, drawn)
+
+    def draw(
+        self, storms: int, random: "np.random.Generator | Sobol", workers: Workers, repeats: int = 1
+    ) -> Storms:
+        """Over the whole of their tracks, each with so many runs of advisories."""
+        horizon = self.instance.settings.horizon.model_copy(update={"periods": self._periods_for(storms)})
+        simulation = simulate(self.ensemble, storms, random, self.over_land)
+        tracks = [track.since(self.ensemble.issued_hour) for track in simulation.tracks]
+
+        def pass_over(track: Track) -> tuple[Ints, Ints, Floats]:
+            hazards = track_hazards(self.terrain, track, horizon)
+            toll = flood_toll(self.terrain.homes, hazards.level_m.max(axis=1)).astype(np.float32)
+            return _packed(hazards.wind_ms, WIND_STEPS), _packed(hazards.flood_m, FLOOD_STEPS), toll
+
+        wind, flood, toll = map(np.array, zip(*workers.map(pass_over, tracks), strict=True))
+        readiness = _readiness(tracks, self.instance.settings.behaviour.uncertainty)
+        advised = self._advise(simulation, random.spawn(1)[0], repeats, horizon)
+        return Storms(tracks, wind, flood, readiness, toll, *advised)
+
+    def _advise(
+        self, simulation: Simulation, random: np.random.Generator, repeats: int, horizon: Horizon
+    ) -> tuple[Floats, Floats]:
+        """The passages and the advisories, as `Storms` has them."""
+        storms, starts = len(simulation.tracks), period_starts(horizon)
+        hours = simulation.centre.hour[::FIX_HOURS] - self.ensemble.issued_hour
+        passages = np.empty((storms * repeats, horizon.periods, 3), np.float32)
+        passages[:] = self.landmark.passage(self.advisory, 0)
+        cycles = np.minimum([*map(_cycle_at, starts)], simulation.wind_scores.shape[1] - 1)
+        advisories = np.empty((storms, cycles[-1], 3, len(hours)), np.float32)
+        issued = islice(simulate_advisories(simulation, random, repeats), cycles[-1])
+        for cycle, advisory in enumerate(issued, 1):
+            advisories[:, cycle - 1] = advisory[:, ::repeats].swapaxes(0, 1)
+            for period in np.flatnonzero(cycles == cycle):
+                ahead = slice(min(int(np.searchsorted(hours, starts[period])), len(hours) - 2), None)
+                passages[:, period] = self.landmark.passages(hours[ahead], *advisory[..., ahead])
+        return passages.reshape(storms, repeats, -1, 3), advisories
+
+    def _periods_for(self, storms: int) -> int:
+        horizon = self.instance.settings.horizon
+        return simulated_periods(
+            storms, len(self.terrain.lon), self.ensemble, horizon, self.periods, self.over_land
+        )
+
+    def forecast(self) -> dict[str, Floats]:
+        """Hour by hour: the official track, or else the members' mean."""
+        ensemble = self.ensemble
+        tracks = [ensemble.official] if ensemble.official else ensemble.tracks
+        hours = np.arange(
+            ensemble.issued_hour, max(ensemble.issued_hour, *(track.hour[-1] for track in tracks)) + 1
+        )
+        hourly = [resampled(track, hours) for track in tracks]
+        lon, lat, wind_ms = np.mean([(track.lon, track.lat, track.wind_ms) for track in hourly], axis=0)
+        return {"hour": hours - ensemble.issued_hour, "lon": lon, "lat": lat, "wind_ms": wind_ms}
+
+    def approach(self) -> Approach:
+        zones, (hours, lon, lat, wind_ms) = self.instance.zones, self.forecast().values()
+        zone = nearest(lon, lat, zones.lon, zones.lat)
+        km = distance_km(lon, lat, zones.lon[zone], zones.lat[zone])
+        at = int(np.maximum(km, OVERHEAD_KM).argmin())
+        return Approach(float(km[at]), float(wind_ms[at]), float(hours[at]))
+
+    def coast_for(self, storms: Storms) -> Instance:
+        """The instance, with a horizon that is long enough for nearly all of the storms."""
+        instance, horizon = self.instance, self.instance.settings.horizon
+        periods = self.periods or max(horizon.periods, _periods_needed(storms, horizon))
+        longer = instance.settings.model_copy(
+            update={"horizon": horizon.model_copy(update={"periods": periods})}
+        )
+        padding = (0, 0), (0, 0), (0, periods - horizon.periods)
+        given = instance.scenarios
+        members = replace(
+            given, wind_ms=np.pad(given.wind_ms, padding), flood_m=np.pad(given.flood_m, padding)
+        )
+        return replace(instance, settings=longer, scenarios=members)
+
+
+def _cycle_at(hour: float) -> int:
+    """The advisories issued since the plan's start."""
+    return int(hour / STEP_HOURS + 1e-9)
+
+
+def pilot_storms(storms: int) -> int:
+    return min(MOST_PILOTS, storms // 2)
+
+
+def _readiness(tracks: Sequence[Track], deviation: float) -> Floats | None:
+    """[storm] evenly spread normal draws. Their order is seeded by the tracks, which it thus leaves alone."""
+    if not deviation:
+        return None
+    ranks = np.random.default_rng(zlib.crc32(tracks[-1].lon.round(2).tobytes())).permutation(len(tracks))
+    return (deviation * ndtri((ranks + 0.5) / len(tracks))).round(3)
+
+
+def _periods_needed(storms: Storms, horizon: Horizon) -> int:
+    gales = storms.wind.max(axis=1) >= GALE_MS * WIND_STEPS
+    gales = gales[gales.any(axis=1)]
+    if not len(gales):
+        return 1
+    onset, end = gales.argmax(axis=1), gales.shape[1] - gales[:, ::-1].argmax(axis=1)
+    return math.ceil(np.quantile(np.maximum(end, onset + QUIET_HOURS / horizon.period_hours), COVERED))
+
+
+def _packed(values: Floats, steps: int) -> Ints:
+    return np.minimum(np.rint(values * steps), np.iinfo(np.uint16).max).astype(np.uint16)

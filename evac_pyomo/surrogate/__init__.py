@@ -1,1 +1,0 @@
-"""The costs of any orders in many simulated storms, by point queues that are fitted to the equilibrium."""
