@@ -9,7 +9,7 @@ from evac_pyomo.hedging.extension import RulesConverger, TrafficExtension
 from evac_pyomo.hedging.hub import HUB_OPTIONS, Cylinder, Hub
 from evac_pyomo.hedging.mpi_sppy import EFExtension
 from evac_pyomo.hedging.nodes import TreeNodes
-from evac_pyomo.model.solvers import has_solution, on_the_clock
+from evac_pyomo.model.solvers import NO_INCUMBENT, adapted, with_time_limit
 
 
 def attach_to_cylinders(
@@ -65,30 +65,24 @@ def attach_to_extensive_form(
 ) -> None:
     """`finish` gets mpi-sppy's extensive form, and whether it is solved, before any file is written."""
     from mpisppy.extensions.extension import EFMultiExtension
+    from mpisppy.utils.cfg_vanilla import ef_extension_adder
 
     class Finishing(EFExtension):
-        def __init__(self, form: Any) -> None:
-            super().__init__(form)
-            self._form, solve = form, on_the_clock(form.solver, form.options["solver"], clock).solve
-
-            def solve_or_load_nothing(model: Any, **keywords: Any) -> Any:
-                results = solve(model, **keywords)
-                if not has_solution(results):
-                    results.solution.clear()
-                return results
-
-            form.solver.solve = solve_or_load_nothing
+        def pre_solve(self) -> None:
+            name = self.ef.options["solver"]
+            self.ef.solver = adapted(self.ef.solver, name, clock)
+            arguments["solver_options"] = with_time_limit(arguments["solver_options"], name, clock)
 
         def post_solve(self, results: Any) -> Any:
-            finish(self._form, self._form.tree_solution_available)
-            self._form.tree_solution_available = self._form.first_stage_solution_available = True
+            form = self.ef
+            finish(
+                form,
+                form.tree_solution_available and results.solver.termination_condition not in NO_INCUMBENT,
+            )
+            form.tree_solution_available = form.first_stage_solution_available = True
             return results
 
     arguments["all_nodenames"] = nodes.node_names
-    if arguments["extensions"] is EFMultiExtension:
-        arguments["extension_kwargs"]["ext_classes"].append(Finishing)
-    elif arguments["extensions"] is not None:
-        arguments["extension_kwargs"] = {"ext_classes": [arguments["extensions"], Finishing]}
-        arguments["extensions"] = EFMultiExtension
-    else:
-        arguments["extensions"] = Finishing
+    if arguments["extensions"] is not EFMultiExtension:
+        arguments["extension_kwargs"] = {}
+    ef_extension_adder(arguments, Finishing)

@@ -23,7 +23,8 @@ from evac_pyomo.model.solvers import (
     HIGHS_OPTIONS,
     MANY_VARIABLES,
     Solver,
-    on_the_clock,
+    adapted,
+    with_time_limit,
 )
 
 SUBPROBLEM_GAP = 0.02  # the MIP gap in a large changed subproblem, whose answer only guides the consensus
@@ -31,9 +32,9 @@ SUBPROBLEM_GAP = 0.02  # the MIP gap in a large changed subproblem, whose answer
 
 @SolverFactory.register(ENUMERATION, doc="Exact for an unchanged evac_pyomo scenario model; else calls HiGHS")
 class Enumeration:
-    def __init__(self, options: dict[str, Any] | None = None, **_: Any) -> None:
+    def __init__(self, options: dict[str, Any] | None = None, clock: Clock | None = None, **_: Any) -> None:
         self.options = dict(options or {})  # for HiGHS
-        self.name, self.clock = ENUMERATION, Clock()
+        self.name, self.clock = ENUMERATION, clock or Clock()
         self._fallback: Any = None
 
     def __enter__(self) -> Self:
@@ -62,9 +63,10 @@ class Enumeration:
                 options = {"mip_rel_gap": SUBPROBLEM_GAP} | options
             schedule, value = _among_options_that_can_win(model, Solver(FALLBACK, options), self.clock)
         else:
-            self._fallback = self._fallback or on_the_clock(SolverFactory(FALLBACK), FALLBACK, self.clock)
+            self._fallback = self._fallback or adapted(SolverFactory(FALLBACK), FALLBACK, self.clock)
             keywords.pop("warmstart", None)
-            return self._fallback.solve(model, options=HIGHS_OPTIONS | options, **keywords)
+            options = with_time_limit(HIGHS_OPTIONS | options, FALLBACK, self.clock)
+            return self._fallback.solve(model, options=options, **keywords)
 
         results = SolverResults()
         results.solver.name, results.solver.status = ENUMERATION, SolverStatus.ok

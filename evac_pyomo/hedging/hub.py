@@ -15,7 +15,7 @@ from evac_pyomo.hedging.mpi_sppy import MPI, PH, quietly, solver_options_layer
 from evac_pyomo.hedging.nodes import TreeNodes, scenario_number
 from evac_pyomo.model.changes.detection import is_as_built, keeps_objective, refuse_reindexing
 from evac_pyomo.model.scenario import over_orders, write_schedule
-from evac_pyomo.model.solvers import ENUMERATION, Solver, on_the_clock
+from evac_pyomo.model.solvers import ENUMERATION, Solver, adapted, with_time_limit
 
 HUB_OPTIONS = {
     "convthresh": -1.0,  # off: it would stop as soon as scenarios agree, even on stale path costs
@@ -45,19 +45,26 @@ class Cylinder:
             model.cost.deactivate()
             model._hedging = block = pyo.Block()
             block.externality_of = pyo.Param(model.ZONES, model.OPTIONS, mutable=True, initialize=0.0)
-            # The cost of the delay put on others.
             block.externality = over_orders(model, block.externality_of.values())
             block.objective = pyo.Objective(expr=model.total_cost + block.externality)
             shared = (variable for node in model._mpisppy_node_list for variable in node.nonant_vardata_list)
-            if not all(
-                v._domain is pyo.Binary or v.is_binary() for v in shared
-            ):  # MIP solvers take no squares
+            # The proximal term of a continuous variable is quadratic, which a MIP solver may not take.
+            if not all(v._domain is pyo.Binary or v.is_binary() for v in shared):
                 self.options["linearize_proximal_terms"] = True
 
     def _create_solvers(self, **keywords: Any) -> None:
         super()._create_solvers(**keywords)  # type: ignore[misc]
+        name, clock = self.options["solver_name"], self.options["clock"]
         for model in self.local_scenarios.values():
-            on_the_clock(model._solver_plugin, self.options["solver_name"], self.options["clock"])
+            model._solver_plugin = adapted(model._solver_plugin, name, clock)
+
+    def solve_one(self, options: Any, name: str, model: pyo.ConcreteModel, **keywords: Any) -> float:
+        options = with_time_limit(
+            dict(model._solver_plugin.options) | (options or {}),
+            self.options["solver_name"],
+            self.options["clock"],
+        )
+        return super().solve_one(options, name, model, **keywords)  # type: ignore[misc]
 
     def _check_prox_solver_capability(self) -> None:
         """The proximal term is linear, and suits any solver."""

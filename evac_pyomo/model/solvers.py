@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from contextlib import redirect_stdout
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,8 @@ TIME_LIMITS = {
 }  # fmt: skip
 LEAST_SECONDS = 1  # a solver's least time limit, so that a policy can still be valued when the time is up
 NO_SOLUTION = (TerminationCondition.infeasible, TerminationCondition.infeasibleOrUnbounded)
+# A solver that stops with one of these may still return values, such as those of the LP relaxation.
+NO_INCUMBENT = (TerminationCondition.intermediateNonInteger, TerminationCondition.noSolution)
 
 
 class Unsolved(InputError):
@@ -67,11 +70,12 @@ class Solver:
         options = self.all_options
         if self.is_highs and model.nvariables() > MANY_VARIABLES:
             options |= {"mip_rel_gap": LOOSE_GAP} | dict(self.options)
+        options = with_time_limit(options, name, clock, share)
         try:
-            results = on_the_clock(SolverFactory(name), name, clock, share).solve(
+            results = adapted(SolverFactory(name), name, clock).solve(
                 model, load_solutions=False, options=options
             )
-        except Exception as error:  # each interface refuses what it cannot take in its own way
+        except Exception as error:  # each interface refuses what it cannot take differently
             cure = "Choose a solver that takes what was added, and check its options"
             raise InputError(f"The solver {name!r} failed on the changed model: {error}. {cure}.") from error
         condition = results.solver.termination_condition
@@ -79,7 +83,7 @@ class Solver:
             condition = TerminationCondition.unbounded
         if condition in NO_SOLUTION:
             return None
-        if not has_solution(results) or condition == TerminationCondition.unbounded:
+        if not len(results.solution) or condition in (*NO_INCUMBENT, TerminationCondition.unbounded):
             if clock.is_up:
                 raise Stopped
             raise Unsolved(
@@ -100,54 +104,66 @@ class Solver:
         return self.minimise(model, clock) is not None
 
 
-def has_solution(results: Any) -> bool:
-    failed = (pyo.TerminationCondition.intermediateNonInteger, pyo.TerminationCondition.noSolution)
-    return len(results.solution) > 0 and results.solver.termination_condition not in failed
+def with_time_limit(
+    options: Mapping[str, Any], name: str, clock: Clock, share: float = 1.0
+) -> dict[str, Any]:
+    """The options, with the named solver's time limit lowered to a `share` of the time left."""
+    key = next((key for family, key in TIME_LIMITS.items() if family in name), None)
+    if key is None or (left := clock.seconds_left) == math.inf:
+        return dict(options)
+    return {**options, key: min(options.get(key, math.inf), max(math.ceil(share * left), LEAST_SECONDS))}
 
 
-def on_the_clock(plugin: Any, name: str, clock: Clock, share: float = 1.0) -> Any:
-    """Limit each of the plugin's solves to a `share` of the time left. Add `logfile` to HiGHS and SCIP."""
+def adapted(plugin: Any, name: str, clock: Clock) -> Any:
+    """The solver to use in place of a new `plugin`: HiGHS stops at Ctrl-C, and it and SCIP take `logfile`."""
     if name == ENUMERATION:
-        plugin.clock = clock
-        return plugin
-    solve, key = plugin.solve, next((key for family, key in TIME_LIMITS.items() if family in name), None)
-
-    def solve_in_time(model: pyo.Block, **keywords: Any) -> Any:
-        options = dict(plugin.options) | dict(keywords.pop("options", None) or {})
-        if key and (left := clock.seconds_left) < math.inf:
-            options[key] = min(options.get(key, math.inf), max(math.ceil(share * left), LEAST_SECONDS))
-        if "logfile" in keywords and (FALLBACK in name or name.startswith("scip_")):
-            with Path(keywords.pop("logfile")).open("w", encoding="utf-8") as log:
-                options.pop("output_flag", None)
-                if "output_flag" in plugin.options:  # in Pyomo 6.9 they have no `pop`
-                    del plugin.options["output_flag"]
-                with redirect_stdout(log):
-                    return solve(model, options=options, **keywords | {"tee": True})
-        return solve(model, options=options, **keywords)
-
-    plugin.solve = solve_in_time
+        return SolverFactory(name, clock=clock)
     if FALLBACK in name:
-        _stop_when_interrupted(plugin, clock)
-    return plugin
+        return _subclass(_Interruptible, type(plugin))(clock)
+    return _subclass(_Logging, type(plugin))() if name.startswith("scip_") else plugin
 
 
-def _stop_when_interrupted(plugin: Any, clock: Clock) -> None:
-    set_instance = plugin.set_instance
+@cache
+def _subclass(mixin: type, interface: type) -> type:
+    return type(interface.__name__, (mixin, interface), {})
 
-    def set_interruptible(model: pyo.Block) -> None:
+
+class _Logging:
+    """A mixin for the Pyomo interfaces that refuse the `logfile` which mpi-sppy passes."""
+
+    def solve(self: Any, model: pyo.Block, logfile: str | None = None, **keywords: Any) -> Any:
+        solve = super().solve  # type: ignore[misc]
+        options = dict(self.options) | (keywords.pop("options", None) or {})
+        if logfile is None:
+            return solve(model, options=options, **keywords)
+        options.pop("output_flag", None)
+        if "output_flag" in self.options:  # in Pyomo 6.9 they have no `pop`
+            del self.options["output_flag"]
+        with Path(logfile).open("w", encoding="utf-8") as log, redirect_stdout(log):
+            return solve(model, options=options, **keywords | {"tee": True})
+
+
+class _Interruptible(_Logging):
+    """A mixin for Pyomo's interfaces to HiGHS, which then ends with its incumbent after an interrupt."""
+
+    def __init__(self, clock: Clock) -> None:
+        super().__init__()
+        self._clock = clock
+
+    def set_instance(self: Any, model: pyo.Block) -> None:
+        clock = self._clock
+
         def check(event: Any) -> None:
             if clock.interrupted and event.data_out.running_time > LEAST_SECONDS:
                 event.interrupt()
 
-        set_instance(model)
-        plugin._solver_model.cbMipInterrupt.subscribe(check)
-
-    plugin.set_instance = set_interruptible
+        super().set_instance(model)  # type: ignore[misc]
+        self._solver_model.cbMipInterrupt.subscribe(check)
 
 
 def _is_installed(name: str) -> bool:
     with LoggingIntercept(module="pyomo"):
         try:
             return name == ENUMERATION or bool(SolverFactory(name).available(exception_flag=False))
-        except Exception:  # each interface fails in its own way when its library or licence is missing
+        except Exception:  # each interface fails differently when its library or licence is missing
             return False
