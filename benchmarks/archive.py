@@ -12,12 +12,13 @@ from evac_pyomo.arrays import Floats
 from evac_pyomo.errors import InputError
 from evac_pyomo.geography import KM_PER_DEGREE
 from evac_pyomo.instance.data import Track
-from evac_pyomo.storm.ensemble import Ensemble, cycle_ensemble, official_forecast
+from evac_pyomo.storm.ensemble import Ensemble
 from evac_pyomo.storm.fixes import to_track
 from evac_pyomo.storm.forecast_errors import STEP_HOURS
 from evac_pyomo.storm.forecasts import open_forecasts
 from evac_pyomo.storm.formats.hurdat import read_hurdat
 from evac_pyomo.storm.landfall import Official, is_over_land, resampled
+from evac_pyomo.storm.loading import cycle_ensemble, official_forecast
 from evac_pyomo.storm.simulate import heading, hourly_centre
 from evac_pyomo.storm.size import with_official_size
 from evac_pyomo.tables.text import read_text

@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from evac_pyomo.geography import distance_km
-from evac_pyomo.storm.ensemble import Ensemble, list_cycles, load_ensemble
+from evac_pyomo.storm.ensemble import Ensemble
 from evac_pyomo.storm.fixes import KNOT_MS
 from evac_pyomo.storm.landfall import resampled
+from evac_pyomo.storm.loading import list_cycles, load_ensemble
 from evac_pyomo.storm.observed import Observed, read_observed
 
 LEAD_HOURS = np.array(48.0)

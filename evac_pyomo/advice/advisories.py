@@ -9,10 +9,10 @@ import numpy as np
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.instance.data import Track
 from evac_pyomo.instance.settings import Settings
-from evac_pyomo.storm.ensemble import cycle_ensemble
 from evac_pyomo.storm.fixes import CYCLE_FORMAT
 from evac_pyomo.storm.forecast_errors import STEP_HOURS
 from evac_pyomo.storm.forecasts import open_forecasts
+from evac_pyomo.storm.loading import cycle_ensemble
 from evac_pyomo.storm.nhc import local_forecast
 from evac_pyomo.storm.simulate import central_forecast
 

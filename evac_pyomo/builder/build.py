@@ -26,8 +26,9 @@ from evac_pyomo.instance.data import Destinations, Instance, Scenarios
 from evac_pyomo.instance.levels import deciding
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.limits import size_faults
-from evac_pyomo.storm.ensemble import Ensemble, list_cycles, load_ensemble
+from evac_pyomo.storm.ensemble import Ensemble
 from evac_pyomo.storm.fixes import CYCLE_FORMAT, GALE_MS, choose_cycle
+from evac_pyomo.storm.loading import list_cycles, load_ensemble
 from evac_pyomo.storm.nhc import NoAnswer, is_remote, local_forecast
 from evac_pyomo.tables.text import in_any_case, listing
 from evac_pyomo.tables.toml_file import validate

@@ -12,9 +12,10 @@ from evac_pyomo.builder.region import Region
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.geography import distance_km
 from evac_pyomo.instance.data import NO_ORDER, Instance
-from evac_pyomo.storm.ensemble import Ensemble, list_cycles
+from evac_pyomo.storm.ensemble import Ensemble
 from evac_pyomo.storm.fixes import CYCLE_FORMAT, choose_cycle
 from evac_pyomo.storm.leaps import SAME_STORM_KM
+from evac_pyomo.storm.loading import list_cycles
 from evac_pyomo.storm.observed import Observed
 from evac_pyomo.tables.text import listing
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.fft import idct
@@ -13,12 +13,10 @@ from scipy.special import ndtri
 from evac_pyomo.arrays import Bools, Floats
 from evac_pyomo.geography import KM_PER_DEGREE
 from evac_pyomo.instance.data import Track
+from evac_pyomo.storm.ensemble import Ensemble
 from evac_pyomo.storm.forecast_errors import STEP_HOURS, TYPICAL_MS, ForecastErrors
 from evac_pyomo.storm.landfall import Official, OverLand, ceiling_ms, is_over_land, resampled, weakened
 from evac_pyomo.storm.size import with_official_size
-
-if TYPE_CHECKING:
-    from evac_pyomo.storm.ensemble import Ensemble
 
 FEWEST_MEMBERS = 5  # fewer have no spread to speak of
 WEAKEST_MS = 5.0  # assumed, like the rest below
@@ -77,7 +75,7 @@ class Simulation:
     tracks: list[Track]
 
 
-def simulate(ensemble: "Ensemble", storms: int, random: Any, over_land: OverLand | None = None) -> Simulation:
+def simulate(ensemble: Ensemble, storms: int, random: Any, over_land: OverLand | None = None) -> Simulation:
     """Any real members shape the spread. `random` is a generator, `Antithetic` or `Sobol`."""
     errors, official = ForecastErrors.of(ensemble.start.year), central_forecast(ensemble, over_land)
     centre = hourly_centre(official.track)
@@ -123,7 +121,7 @@ def interpolation(known_hours: Floats, hours: Floats) -> Floats:
     return np.array([np.interp(hours, known_hours, unit) for unit in np.eye(len(known_hours))])
 
 
-def central_forecast(ensemble: "Ensemble", over_land: OverLand | None) -> Official:
+def central_forecast(ensemble: Ensemble, over_land: OverLand | None) -> Official:
     """The official forecast; or else the members' mean, for as long as half of them live."""
     if ensemble.forecast:
         return ensemble.forecast
@@ -134,7 +132,7 @@ def central_forecast(ensemble: "Ensemble", over_land: OverLand | None) -> Offici
     return Official.judged(mean, np.zeros(len(hours), dtype=bool), over_land)
 
 
-def member_shifts_km(ensemble: "Ensemble", hours: Floats) -> np.ndarray | None:
+def member_shifts_km(ensemble: Ensemble, hours: Floats) -> np.ndarray | None:
     """[member, hour] east + i north of the members' mean. NaN once it has ended, or too many others have."""
     if ensemble.is_seeded or len(ensemble.tracks) < FEWEST_MEMBERS:
         return None
@@ -184,7 +182,7 @@ def hourly_centre(track: Track) -> Track:
 
 
 def wind_at_sea(official: Official, centre: Track) -> Floats:
-    """[hour] the forecast wind with its landfalls taken out, for each member to meet its own."""
+    """[hour] the forecast wind with its landfalls taken out, since each member makes landfall elsewhere."""
     fixes, ashore = official.track, official.ashore
     if ashore.all():
         return centre.wind_ms

@@ -20,8 +20,8 @@ from evac_pyomo.hazard.relief import read_relief
 from evac_pyomo.hazard.tides import read_tides
 from evac_pyomo.instance.orders import read_issued, read_policy
 from evac_pyomo.network.traffic_files import read_network, read_trips
-from evac_pyomo.storm.ensemble import cycle_ensemble
 from evac_pyomo.storm.forecasts import open_forecasts
+from evac_pyomo.storm.loading import cycle_ensemble
 from evac_pyomo.storm.observed import read_observed
 from tests.builder.test_gis import FLORIDA_WEST, SQUARE, save, zipped
 from tests.faults.conftest import CASES

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from evac_pyomo.errors import InputError
-from evac_pyomo.storm.ensemble import list_cycles, load_ensemble
+from evac_pyomo.storm.loading import list_cycles, load_ensemble
 from evac_pyomo.storm.observed import read_observed
 from tests.faults.conftest import edit
 from tests.storm.made_up import KT, deck, line

@@ -11,7 +11,7 @@ import pytest
 from evac_pyomo.download.transfer import Patience
 from evac_pyomo.errors import InputError
 from evac_pyomo.storm import nhc
-from evac_pyomo.storm.ensemble import list_cycles
+from evac_pyomo.storm.loading import list_cycles
 from evac_pyomo.storm.observed import read_observed
 from tests.evaluate.made_up import run
 from tests.storm.made_up import deck, line

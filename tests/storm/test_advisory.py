@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from evac_pyomo.errors import InputError
-from evac_pyomo.storm.ensemble import list_cycles, load_ensemble
 from evac_pyomo.storm.forecasts import open_forecasts
+from evac_pyomo.storm.loading import list_cycles, load_ensemble
 from evac_pyomo.tables.text import read_text
 from tests.storm.made_up import KT
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from evac_pyomo.errors import InputError
-from evac_pyomo.storm.ensemble import list_cycles, load_ensemble
 from evac_pyomo.storm.formats.atcf import Deck
+from evac_pyomo.storm.loading import list_cycles, load_ensemble
 from evac_pyomo.storm.observed import read_observed
 from tests.storm.made_up import KT, NM, deck, line
 

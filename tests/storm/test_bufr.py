@@ -3,7 +3,7 @@ import pytest
 
 from evac_pyomo.errors import InputError
 from evac_pyomo.geography import distance_km
-from evac_pyomo.storm.ensemble import list_cycles, load_ensemble
+from evac_pyomo.storm.loading import list_cycles, load_ensemble
 from evac_pyomo.storm.observed import read_observed
 from tests.storm.made_up import bufr
 

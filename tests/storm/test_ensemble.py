@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from evac_pyomo.errors import InputError
-from evac_pyomo.storm.ensemble import load_ensemble
+from evac_pyomo.storm.loading import load_ensemble
 from tests.storm.made_up import KT, deck, line, same_tracks
 
 

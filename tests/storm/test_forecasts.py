@@ -1,7 +1,7 @@
 import pytest
 
 from evac_pyomo.errors import InputError
-from evac_pyomo.storm.ensemble import load_ensemble
+from evac_pyomo.storm.loading import load_ensemble
 from tests.storm.made_up import KT, deck, line
 
 CXML = """<cxml><header><baseTime>2020-09-01T00:00:00Z</baseTime></header>

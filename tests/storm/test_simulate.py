@@ -7,9 +7,10 @@ import pytest
 from benchmarks import errors as fitting
 from benchmarks.archive import HOURS
 from evac_pyomo.geography import distance_km
-from evac_pyomo.storm.ensemble import Ensemble, load_ensemble
+from evac_pyomo.storm.ensemble import Ensemble
 from evac_pyomo.storm.forecast_errors import LEAD_HOURS, TYPICAL_MS, ForecastErrors, Series
 from evac_pyomo.storm.landfall import Official, resampled
+from evac_pyomo.storm.loading import load_ensemble
 from evac_pyomo.storm.simulate import simulate
 from tests.storm.made_up import DEGREE_KM, KT, deck, line, same_tracks
 

@@ -3,7 +3,7 @@ import gzip
 import numpy as np
 import pytest
 
-from evac_pyomo.storm.ensemble import load_ensemble
+from evac_pyomo.storm.loading import load_ensemble
 from evac_pyomo.storm.watches import covers, read_watches
 from tests.storm.test_advisory import SYNTHETIC
 

@@ -26,8 +26,9 @@ from evac_pyomo.solve.arguments import make_evaluator
 from evac_pyomo.solve.optimisers import Induction
 from evac_pyomo.solve.search import Search
 from evac_pyomo.solve.workspace import Workspace
-from evac_pyomo.storm.ensemble import Ensemble, cycle_ensemble
+from evac_pyomo.storm.ensemble import Ensemble
 from evac_pyomo.storm.forecasts import open_forecasts
+from evac_pyomo.storm.loading import cycle_ensemble
 from evac_pyomo.storm.observed import Observed
 from evac_pyomo.traffic.protocol import Evaluator
 

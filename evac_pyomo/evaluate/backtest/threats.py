@@ -10,10 +10,10 @@ import numpy as np
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.geography import distance_km, nearest
 from evac_pyomo.instance.data import Track, Zones
-from evac_pyomo.storm.ensemble import official_forecast
 from evac_pyomo.storm.fixes import GALE_MS, HURRICANE_MS, Storm
 from evac_pyomo.storm.forecasts import open_forecasts
 from evac_pyomo.storm.landfall import resampled
+from evac_pyomo.storm.loading import official_forecast
 from evac_pyomo.storm.observed import Observed, observed_of
 
 # All assumed.
