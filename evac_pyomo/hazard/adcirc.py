@@ -74,9 +74,8 @@ def peak_levels_m(path: Path, lon: Floats, lat: Floats) -> Floats:
     corners = nodes[mesh.triangles]
     low, high = corners.min(axis=1), corners.max(axis=1)
     local = ((high >= places.min(axis=0) - NEAR_KM) & (low <= places.max(axis=0) + NEAR_KM)).all(axis=1)
-    local &= (
-        np.ptp(corners[..., 0], axis=1) < 180 * plane.scale[0]
-    )  # not torn across the far side of the earth
+    # An element that is torn across the far side of the earth would seem to cover every place.
+    local &= np.ptp(corners[..., 0], axis=1) < 180 * plane.scale[0]
     elements = shapely.STRtree(shapely.polygons(corners[local]))
     inside, element = elements.query_nearest(shapely.points(places), max_distance=NEAR_KM, all_matches=False)
 

@@ -196,10 +196,8 @@ def _sources(
         coast_km, found = km[:, 0], cell.ravel()[pixel]
         for place in range(len(lon)):
             first = np.sort(np.unique(found[place], return_index=True)[1])[:SEA_SOURCES]
-            source[place, : len(first)], source_km[place, : len(first)] = (
-                found[place, first],
-                km[place, first],
-            )
+            source[place, : len(first)] = found[place, first]
+            source_km[place, : len(first)] = km[place, first]
         is_creek = creeks & ~sea
         mouths = _mouths(sea | is_creek, river | is_creek)
         for kind, among in ((MOUTH_SOURCE, sea), (CREEK_SOURCE, is_creek))[: 1 + is_creek.any()]:

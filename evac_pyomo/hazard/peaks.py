@@ -14,6 +14,7 @@ from evac_pyomo.geography import distance_km
 from evac_pyomo.hazard.coast import Sea, Shores, find_shores
 from evac_pyomo.hazard.depths import Depths, Water
 from evac_pyomo.hazard.ground import Ground, Homes, is_sunken
+from evac_pyomo.hazard.passage import STEP_KM
 from evac_pyomo.hazard.rain import Rain, ponded_m, ponding_m, rain_mm_per_hour
 from evac_pyomo.hazard.surge import Surge, water_level_m
 from evac_pyomo.hazard.vortex import field_of, vortex_of
@@ -23,7 +24,6 @@ from evac_pyomo.instance.settings import Horizon
 from evac_pyomo.tables.section import Section
 from evac_pyomo.workers import Workers
 
-STEP_KM = 6.0  # the centre moves no further between samples, so that an eyewall cannot skip a zone
 SHORTEST_STEP_HOURS = 1 / 15
 REACH_KM = 900.0  # a storm further than this from every zone is not felt
 HIGHEST_SURGE_M = 10.0  # bounds how far inland surge is worked out
@@ -89,9 +89,8 @@ class Terrain:
         levee_m: Floats | None = None,
     ) -> "Terrain":
         shores = find_shores(land, lon, lat, settings.sea)
-        return cls(
-            lon, lat, elevation_m, lon * np.nan if levee_m is None else levee_m, settings, None, shores
-        )
+        levee_m = lon * np.nan if levee_m is None else levee_m
+        return cls(lon, lat, elevation_m, levee_m, settings, shores=shores)
 
     def with_stress_times(self, factor: float) -> "Terrain":
         """The terrain with the wind's stress on the sea multiplied by `factor`."""

@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import dijkstra
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.geography import KM_PER_DEGREE
+from evac_pyomo.hazard.coast import Plane
 from evac_pyomo.tables.netcdf import metres_in_unit, open_netcdf
 
 PIXELS_PER_DEGREE = 60  # any grid is brought to one arc-minute
@@ -127,7 +128,7 @@ def _inlets(sea: Bools, bodies: np.ndarray) -> Bools:
 
 def read_relief(path: Path, lon: Floats, lat: Floats, margin_km: float) -> Relief:
     """The part of a grid that lies round some places."""
-    middle = float(np.angle(np.exp(1j * np.radians(lon)).sum(), deg=True))
+    middle = Plane.around(lon, lat).lon
     east = (lon - middle + 180) % 360 - 180 + middle
     margin = margin_km / KM_PER_DEGREE
     lons = _lattice(east, margin / math.cos(math.radians(min(np.abs(lat).max(), 70))))
@@ -163,10 +164,8 @@ def _sample(file: Any, name: str, lons: Floats, lats: Floats) -> Floats:
     named = [grids[key] for key in HEIGHT_NAMES if key in grids] or list(grids.values())
     if not named or (len(named) > 1 and not grids.keys() & HEIGHT_NAMES):
         raise InputError(Fault(name, "it has no single grid of heights, such as z or elevation", CURE))
-    grid, given_lon, given_lat = (
-        named[0],
-        *(np.ma.filled(axis[:].astype(float), np.nan) for axis in (lon, lat)),
-    )
+    grid = named[0]
+    given_lon, given_lat = (np.ma.filled(axis[:].astype(float), np.nan) for axis in (lon, lat))
     if not (
         min(map(len, (given_lon, given_lat))) > 1
         and np.abs(given_lon).max() <= 361

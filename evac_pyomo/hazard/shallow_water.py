@@ -107,10 +107,8 @@ def step(mesh: Mesh, sea: Sea) -> None:
 def _accelerate(mesh: Mesh, sea: Sea) -> None:
     flow = sea.flow
     for face in range(len(flow)):
-        behind, ahead = (
-            max(sea.before[face] - mesh.sill_m[face], ZERO),
-            max(sea.after[face] - mesh.sill_m[face], ZERO),
-        )
+        behind = max(sea.before[face] - mesh.sill_m[face], ZERO)
+        ahead = max(sea.after[face] - mesh.sill_m[face], ZERO)
         depth = HALF * (behind + ahead) + FILM_M
         slope = (sea.after[face] - sea.before[face] - sea.lift[face]) / mesh.length_m[face]
         current = np.sqrt(flow[face] * flow[face] + sea.sideways[face]) + BACKGROUND_MS * depth

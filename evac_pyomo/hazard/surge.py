@@ -1,4 +1,4 @@
-"""The rough water level that stands in where no depths are known, from each place's own wind."""
+"""The rough water level that stands in where no depths are known, from the local wind alone."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""A storm's wind and pressure from its own radii, as tables that kernels look up.
+"""A storm's wind and pressure from its wind radii, as tables that kernels look up.
 
 In each of eight bearings the wind rises to its peak at the radius of maximum wind, falls as a power of the
 distance through the 64, 50 and 34 kt radii, and dies away exponentially beyond. A table's *rings* lie at

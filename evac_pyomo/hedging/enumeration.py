@@ -61,7 +61,7 @@ class Enumeration:
             options = {key: value for key, value in options.items() if HIGHS_OPTIONS.get(key) != value}
             if len(model.order) > MANY_VARIABLES:
                 options = {"mip_rel_gap": SUBPROBLEM_GAP} | options
-            schedule, value = _among_options_that_can_win(model, Solver(FALLBACK, options), self.clock)
+            schedule, value = _by_reduced_mip(model, Solver(FALLBACK, options), self.clock)
         else:
             self._fallback = self._fallback or adapted(SolverFactory(FALLBACK), FALLBACK, self.clock)
             keywords.pop("warmstart", None)
@@ -106,17 +106,17 @@ def _by_enumeration(model: pyo.Block) -> tuple[Ints | None, float]:
     return schedule, float(least + constant + weights @ values_of(model.undecided))
 
 
-def _among_options_that_can_win(model: pyo.Block, solver: Solver, clock: Clock) -> tuple[Ints | None, float]:
+def _by_reduced_mip(model: pyo.Block, solver: Solver, clock: Clock) -> tuple[Ints | None, float]:
     """Solve a changed subproblem as a reduced MIP, without the options that cannot be optimal."""
-    reader, (steering, constant) = Reader({0: model}), _hedging_terms(model)
+    reader, (hedging_cost, constant) = Reader({0: model}), _hedging_terms(model)
     columns, costs = Columns(1, len(model.ZONES), len(model.OPTIONS), len(model.undecided)), [model._costs]
-    free = np.ones(len(steering), dtype=bool)
+    free = np.ones(len(hedging_cost), dtype=bool)
     decisions = columns.by_node(
-        Tree.bundled(1, steering.shape[1]), costs, np.zeros((1, len(free)), int), free
+        Tree.bundled(1, hedging_cost.shape[1]), costs, np.zeros((1, len(free)), int), free
     )
     program = Mip(reader.of_scenarios(np.ones(1)), columns)
     solution = program.solve(
-        decisions, costs, partial(solver.minimise, clock=clock), columns.of_table(steering)
+        decisions, costs, partial(solver.minimise, clock=clock), columns.of_table(hedging_cost)
     )
     if solution is None:
         return None, np.inf
@@ -133,7 +133,7 @@ def _hedging_terms(model: pyo.Block) -> tuple[Floats, float]:
     cost += values_of(model._hedging.externality_of).reshape(cost.shape)
     hedging = model.component("_mpisppy_model")
     if hedging is not None and hedging.component("W") is not None:
-        keys = model._mpisppy_data.nonant_indices  # period by period; the parameters' own order is arbitrary
+        keys = model._mpisppy_data.nonant_indices  # period by period; a Param's order is arbitrary
 
         def listed(param: pyo.Param) -> Floats:
             stored = param._data if len(param._data) == len(keys) else param  # defaults are made on demand

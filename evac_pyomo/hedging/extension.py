@@ -62,10 +62,8 @@ class TrafficExtension(Extension):
             by_variable = {id(variable): rho[key] for key, variable in listed.items()}
             self._penalties[scenario] = [by_variable[id(variable)] for variable in model.ordered.values()]
         self._set_penalties()
-        self.opt.best_bound_obj_val, self.opt.best_solution_obj_val = (
-            hedging.bound,
-            hedging.procedure.incumbent,
-        )
+        self.opt.best_bound_obj_val = hedging.bound
+        self.opt.best_solution_obj_val = hedging.procedure.incumbent
 
     def miditer(self) -> None:
         if not self._hedging.stopped_by:
@@ -133,7 +131,7 @@ class TrafficExtension(Extension):
 
 
 class RulesConverger(Converger):
-    """The procedure's stopping rules, in place of mpi-sppy's own test."""
+    """The procedure's stopping rules, in place of mpi-sppy's convergence test."""
 
     def __init__(self, opt: Any) -> None:
         super().__init__(opt)

@@ -18,7 +18,7 @@ from evac_pyomo.model.solvers import ENUMERATION, Solver
 from evac_pyomo.tables.output import check_writable
 from evac_pyomo.tables.toml_file import validate
 
-OURS = {
+INSTANCE_FLAGS = {
     "instance": "an instance's folder, or demo; with --storms, also a recipe",
     "issued": "a table of orders that already stand",
     "method": "default, hedging, search or dissertation",
@@ -27,7 +27,7 @@ OURS = {
     "customise": "a function that changes each scenario's model, as module:name",
     "out": "a folder for the whole result, with its baselines and report",
 }
-OF_A_PLAN = {
+PLAN_FLAGS = {
     "data": ("where the recipe's paths start", str, None),
     "forecast": ("a file, or nhc:ian-2022", str, None),
     "cycle": ("YYYYMMDDHH", str, None),
@@ -37,10 +37,10 @@ OF_A_PLAN = {
 CVAR = {"cvar_weight": "cvar_weight", "cvar_alpha": "cvar_level", "cvar_mean_weight": "mean_weight"}
 NEW_FOLDERS = ("solver_log_dir", "write_scenario_lp_mps_files_dir")
 SPOKES = ("lagrangian", "subgradient", "xhatshuffle", "xhatxbar")
-SAMPLED = "Use --module-name evac_pyomo.sppy_storms"
+USE_STORMS = "Use --module-name evac_pyomo.sppy_storms"
 REFUSED = {
     "the scenarios and their uneven tree come from the instance": "branching_factors stage2_ef_solver_name",
-    "traffic is run for each scenario, which a bundle or a pickle would hide. " + SAMPLED: (
+    "traffic is run for each scenario, which a bundle or a pickle would hide. " + USE_STORMS: (
         "scenarios_per_bundle pickle_bundles_dir unpickle_bundles_dir pickle_scenarios_dir "
         "unpickle_scenarios_dir iter0_from_pickle"
     ),
@@ -62,7 +62,7 @@ REFUSED = {
     "the dissertation's stopping rules are the converger. Use --max-iterations or --time-limit": (
         "use_norm_rho_converger primal_dual_converger intra_hub_conv_thresh"
     ),
-    "an instance is a fixed ensemble, from which no new or average scenario can be made. " + SAMPLED: (
+    "an instance is a fixed ensemble, from which no new or average scenario can be made. " + USE_STORMS: (
         "mmw_num_batches mmw_batch_size mmw_start mmw_xhat_input_file_name lagrangian_try_jensens_first "
         "subgradient_try_jensens_first xhatshuffle_try_jensens_first xhatxbar_try_jensens_first "
         "xhatshuffle_try_feasible_xhat_first xhatxbar_try_feasible_xhat_first"
@@ -70,8 +70,12 @@ REFUSED = {
 }
 
 
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
 def declare(cfg: Any) -> None:
-    for name, meaning in OURS.items():
+    for name, meaning in INSTANCE_FLAGS.items():
         cfg.add_to_config(name, description=meaning, domain=str, default=None)
     cfg.add_to_config(
         "storms", description="run the program of `plan`, on so many storms", domain=int, default=None
@@ -80,7 +84,7 @@ def declare(cfg: Any) -> None:
 
 
 def declare_region(cfg: Any) -> None:
-    for name, (meaning, domain, default) in OF_A_PLAN.items():
+    for name, (meaning, domain, default) in PLAN_FLAGS.items():
         cfg.add_to_config(name, description=meaning, domain=domain, default=default)
     meaning = 'in place of a recipe: a name such as "Lee, FL", or a FIPS code. It may be repeated'
     cfg.add_to_config(
@@ -100,8 +104,8 @@ def check_flags(cfg: Any) -> set[str]:
     """Refuse what cannot be honoured or written. Returns the names of the flags that were given."""
     given = {value.name() for value in cfg.user_values()}
     _refuse(cfg, given)
-    if cfg.storms is None and (idle := sorted(given & {"county", *OF_A_PLAN})):
-        raise InputError(f"--{idle[0].replace('_', '-')} is for the program of `plan`. Add --storms 1000.")
+    if cfg.storms is None and (idle := sorted(given & {"county", *PLAN_FLAGS})):
+        raise InputError(f"{_flag(idle[0])} is for the program of `plan`. Add --storms 1000.")
     if not (cfg.instance or cfg.county):
         raise InputError("Give --instance: an instance's folder, or demo.")
     if cfg.out:
@@ -126,12 +130,10 @@ def chosen_solver(cfg: Any) -> Solver:
 
 
 def with_cvar(cfg: Any, given: set[str], instance: Instance) -> Instance:
-    """mpi-sppy's flags become our settings, for its own transform would not see the traffic."""
+    """mpi-sppy's flags become our settings, since its CVaR transform would not see the traffic."""
     if not cfg.cvar:
         if idle := sorted(given & CVAR.keys()):
-            raise InputError(
-                f"--{idle[0].replace('_', '-')} does nothing without --cvar. Add that, or remove it."
-            )
+            raise InputError(f"{_flag(idle[0])} does nothing without --cvar. Add that, or remove it.")
         return instance
     cfg.cvar, findings = False, Findings()
     raw = instance.settings.risk.model_dump() | {ours: cfg.get(theirs) for theirs, ours in CVAR.items()}
@@ -154,7 +156,7 @@ def fill_in(cfg: Any, given: set[str], nodes: TreeNodes) -> None:
 
 
 def _check_output(name: str, path: Path) -> None:
-    flag, folder = f"--{name.replace('_', '-')} {path}", path.parent
+    flag, folder = f"{_flag(name)} {path}", path.parent
     if name in NEW_FOLDERS:
         if path.exists():
             raise InputError(
@@ -174,7 +176,7 @@ def _refuse(cfg: Any, given: set[str]) -> None:
     elif cfg.method == "search":
         refused["method"] = "the search runs no hub. Use evac-pyomo solve --method search"
     lines = [
-        f"--{name.replace('_', '-')} cannot be honoured: {reason}."
+        f"{_flag(name)} cannot be honoured: {reason}."
         for name, reason in refused.items()
         if name in given and cfg.get(name) not in (None, False)
     ]

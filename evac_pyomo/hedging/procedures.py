@@ -16,17 +16,14 @@ PUBLISHED_PENALTY = 0.5  # r. Yi (2016), section 5.2
 # Calibrated on Irene, south-west Florida and two synthetic coasts, for the most saving in a dozen iterations.
 PENALTY_SHARE, LEAST_PENALTY = 0.5, 1e-6
 RHO_STEP, LEAST_RHO_SCALE = 3.0, 1 / 27
-LEAST_NODE_SCALE, FIRST_NODE_SCALE, MOST_NODE_SCALE = (
-    0.003,
-    0.3,
-    1.0,
-)  # calibrated on Lee County in Ian, and the demo
-WINDOW = 2
+# Calibrated on Lee County in Ian, and the demo.
+LEAST_NODE_SCALE, FIRST_NODE_SCALE, MOST_NODE_SCALE = 0.003, 0.3, 1.0
+WINDOW = 2  # iterations over which the gain is measured, to stop when it tails off
 PATIENCE = 4  # stop after so many iterations with no new candidate, since binary subproblems may cycle
 
 
 class Procedure(Protocol):
-    starts_from_no_orders: bool  # or else from each scenario's own best orders
+    starts_from_no_orders: bool  # or else from each scenario's wait-and-see optimum
 
     def prices(self, choice: Ints) -> tuple[Costs, Floats]:
         """The next subproblems' costs, and a [scenario, unit, option] externality that only they see."""
@@ -60,7 +57,7 @@ class Dissertation:
         return np.array(PUBLISHED_PENALTY)
 
     def record(self, choice: Ints) -> None:
-        return None
+        pass
 
     def stopped_by(self, rules: StoppingRules, history: Sequence[Iteration]) -> str | None:
         return rules.met_by(history)

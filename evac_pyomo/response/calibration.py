@@ -17,12 +17,13 @@ from evac_pyomo.response.odds import storm_tracks
 from evac_pyomo.response.risk import home_risk
 from evac_pyomo.storm.sighting import period_starts, sight
 
+# Each rate, and the setting that is fitted to it. No rate depends on a later setting, so one pass is enough.
 CONSTANTS = {
     "unordered": "constant",
     "ordered": "order",
     "visitors": "visitor_order",
     "shelter": "shelter_constant",
-}  # each rate and the setting that is fitted to it; no rate depends on a setting below its own
+}
 THREATENED_RISK = 0.1
 LEAD_HOURS = 48.0
 SEARCH = (-25.0, 15.0)  # log odds

@@ -2,6 +2,10 @@
 
 People come in three *groups*: most residents; visitors; and those who leave early, who live in mobile homes
 or are shadow evacuees. The last two may follow their county's first order, wherever they are.
+
+    odds of leaving = unprompted + pull × ordered
+
+The *pull* of an order or a notice runs from 0 to 1: it builds up as the word spreads, and then fades.
 """
 
 import math
@@ -38,14 +42,10 @@ class SequentialLogit:
 
     def departures(self, instance: Instance, scenario: int, order_period: Ints) -> Floats:
         """[zone, period, kind] residents and visitors who leave within the horizon."""
-        odds, periods = (
-            _odds_in_scenario(instance, scenario),
-            np.arange(instance.settings.horizon.periods) + 1,
-        )
-        shelter_order, by_kind = (
-            math.exp(instance.settings.behaviour.shelter_order),
-            np.zeros((*odds.shelter.shape, 2)),
-        )
+        odds = _odds_in_scenario(instance, scenario)
+        periods = np.arange(instance.settings.horizon.periods) + 1
+        shelter_order = math.exp(instance.settings.behaviour.shelter_order)
+        by_kind = np.zeros((*odds.shelter.shape, 2))
         for group, willing in enumerate(willing_at_home(instance, order_period)):
             if willing.any():
                 orders = _orders_of(instance, group, order_period)
@@ -71,15 +71,15 @@ def willing_at_home(instance: Instance, order_period: Ints) -> Floats:
 
 
 def keenness(instance: Instance) -> Floats:
-    """[group, 2] what multiplies its odds of leaving unprompted, and of answering an order."""
+    """[group, 2] the factors on its odds of leaving unprompted, and of answering an order."""
     behaviour = instance.settings.behaviour
     return np.exp([(0, 0), (0, behaviour.visitor_order), (behaviour.early,) * 2])
 
 
 def lead_zones(instance: Instance) -> Ints:
-    """[zone] whose order its visitors and early leavers follow: its county's first level's, or its own.
+    """[zone] whose order its visitors and early leavers follow: a zone in the first level, or itself.
 
-    Levels nest, so that order comes no later than their own. Each group then answers just one order, and the
+    Levels nest, so that order comes no later than their zone's. Each group then answers just one order, and the
     costs of a scenario stay a sum over the units.
     """
     zones, orders = instance.zones, instance.settings.orders
@@ -115,9 +115,8 @@ def _willing(instance: Instance) -> Floats:
     if behaviour.early or behaviour.shadow_share or behaviour.follow_first_order or zones.notices:
         given = early * np.nan if zones.mobile_home_share is None else zones.mobile_home_share
         mobile = np.nan_to_num(given, nan=TYPICAL_MOBILE)
-        early = mobile * behaviour.mobile_homes_early + (1 - mobile) * behaviour.shadow_share * exposure(
-            zones, behaviour
-        )
+        shadow = (1 - mobile) * behaviour.shadow_share * exposure(zones, behaviour)
+        early = mobile * behaviour.mobile_homes_early + shadow
     visitors = zones.visitors * (1 - behaviour.visitor_non_compliance)
     return np.array([residents * (1 - early), visitors, residents * early])
 
@@ -185,10 +184,8 @@ def notice_pull(instance: Instance, group: int, periods: Ints) -> Floats:
 
 def _built_up(instance: Instance, age_hours: Floats) -> Floats:
     """The mean of 1 − exp(−age / delay) over a period that starts at that age, and is 0 until age 0."""
-    period_hours, delay = (
-        instance.settings.horizon.period_hours,
-        instance.settings.behaviour.order_delay_hours,
-    )
+    period_hours = instance.settings.horizon.period_hours
+    delay = instance.settings.behaviour.order_delay_hours
     start, end = np.maximum(age_hours, 0), np.maximum(age_hours + period_hours, 0)
     lost = delay * (np.exp(-start / delay) - np.exp(-end / delay)) if delay else 0
     return np.clip((end - start - lost) / period_hours, 0, 1)

@@ -28,7 +28,7 @@ CLOCK_SAMPLES = 24  # moments in each period at which the time of day is read
 class Odds:
     """Every array is [zone, period]. Odds of leaving are per six hours."""
 
-    unprompted: Floats  # of leaving on the household's own judgement
+    unprompted: Floats  # of leaving with no order
     ordered: Floats  # of leaving in answer to an order at its full pull
     shelter: Floats  # of a shelter against an exit, with no order
 
@@ -42,7 +42,7 @@ def odds_in_scenario(instance: Instance, scenario: int) -> Odds:
     closest = np.minimum.accumulate(np.where(storm.seen, distance, np.inf), axis=1)
     retreat = np.where(storm.seen, distance - closest, np.inf)  # a storm that has gone moves nobody
     odds = _odds(instance, starts, distance, retreat, storm.wind_ms)
-    # Few set out once the gales have begun. A period's own peak is not known at its start.
+    # Few set out once the gales have begun. They go by the last period's peak: this one's is not known.
     felt = np.pad(instance.scenarios.wind_ms[scenario, :, :-1], ((0, 0), (1, 0)))
     factor = np.exp(-((felt / behaviour.deterring_wind_ms) ** 4))
     if behaviour.strengthening or behaviour.remembered_peak:

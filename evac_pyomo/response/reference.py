@@ -3,7 +3,7 @@
 import numpy as np
 
 from evac_pyomo.arrays import Floats
-from evac_pyomo.geography import EARTH_RADIUS_KM
+from evac_pyomo.geography import KM_PER_DEGREE
 from evac_pyomo.instance.data import Instance, Scenarios, Track, Zones
 from evac_pyomo.instance.settings import Horizon, Settings
 
@@ -13,7 +13,6 @@ SPEED_KMH = 18.0
 CORE_KM = 25.0  # beyond it the wind falls as the root of the distance, so that gales reach 280 km
 ARRIVAL_HOURS = (168.0, 174.0, 180.0, 186.0)  # one scenario for each time of day
 LON, LAT = -76.0, 35.0
-KM_PER_DEGREE = EARTH_RADIUS_KM * np.pi / 180
 
 
 def rough_wind_ms(peak_ms: Floats | float, km: Floats) -> Floats:

@@ -2,14 +2,12 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.compiled import inner, kernel
 from evac_pyomo.traffic.marching import Course, Streets, closure_wait
+from evac_pyomo.traffic.series import UNREACHED
 from evac_pyomo.traffic.state import Demand
 
-UNREACHED = np.float32(1e30)
 IMPROVEMENT = 1 - 1e-5  # a smaller gain is rounding
 
 
@@ -40,9 +38,9 @@ def look_back(
             elif to_go.searched[step]:
                 _label_in_route_order(streets, course, to_go, step, target)
                 _correct_labels(streets, to_go, least, target)
-            for node in range(
-                len(least) if period < demand.rate.shape[1] and streets.informed[target] else 0
-            ):
+            if period >= demand.rate.shape[1] or not streets.informed[target]:
+                continue
+            for node in range(len(least)):
                 pair = demand.pair[target, node]
                 if pair >= 0:
                     to_go.totals[0] += demand.rate[pair, period] * least[node]

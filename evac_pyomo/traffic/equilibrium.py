@@ -24,7 +24,7 @@ SPARE_CELLS, SPARE_ITERATIONS, SPARE_GAP = 2_000_000, 40, 0.02
 IGNORED_DELAY = 0.02  # share of the allowed excess cost that may fall before the search window, or after it
 # Calibrated. Queues count as short while gap ≤ target × SHORT_RATE^(iteration − SHORT_ITERATIONS).
 SHORT_ITERATIONS, SHORT_RATE = 24, 0.82
-# On a network of over `FEW_CELLS`, a marching pass counts as `PASS_ITERATIONS` iterations. It has stalled if
+# On a network of over `FEW_CELLS`, a forward pass counts as `PASS_ITERATIONS` iterations. It has stalled if
 # `STALL_PASSES` passes have not cut the gap to `STALL_RATIO` of its earlier best.
 PASS_ITERATIONS, FEW_CELLS, STALL_PASSES, STALL_RATIO = 10, 100_000, 4, 0.9
 
@@ -51,15 +51,10 @@ class Extent:
 
     @classmethod
     def of(cls, graph: Graph, demand: Demand) -> "Extent":
-        span, longest = (
-            demand.rate.shape[1] * demand.steps_per_period,
-            graph.free_cost[demand.pair >= 0].max(initial=0),
-        )
-        overrun = math.ceil(OVERRUN_HOURS / graph.step_hours)
-        steps, cells = (
-            span + min(math.ceil(2 * longest) + 8, overrun),
-            len(graph.tail) * len(graph.is_end) + 1,
-        )
+        longest = graph.free_cost[demand.pair >= 0].max(initial=0)
+        overrun, cells = math.ceil(OVERRUN_HOURS / graph.step_hours), len(graph.tail) * len(graph.is_end) + 1
+        span = demand.rate.shape[1] * demand.steps_per_period
+        steps = span + min(math.ceil(2 * longest) + 8, overrun)
         most_steps = max(min(span + overrun, MOST_CELLS // cells), steps)
         return cls(math.ceil(longest + 3 * math.sqrt(longest)), steps, most_steps, cells)
 

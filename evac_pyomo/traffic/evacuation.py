@@ -122,9 +122,8 @@ class DynamicEquilibrium:
         """[origin, period, kind] hours and risk."""
         free = np.maximum(self._roads.free_time[:, self._origins].T, 0)[:, None] * self._step_hours
         shape = (len(self._origins), node_risk.shape[1], len((SHELTER, EXIT)))
-        return np.broadcast_to(self._by_kind(free), shape), np.broadcast_to(
-            node_risk[self._origins, :, None], shape
-        )
+        risk = np.broadcast_to(node_risk[self._origins, :, None], shape)
+        return np.broadcast_to(self._by_kind(free), shape), risk
 
     def _disutility(self, node_risk: Floats) -> Floats:
         key = hashlib.blake2b(np.asarray(node_risk, dtype=float).tobytes()).digest()

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.network.graph import Network
+from evac_pyomo.network.routing import routes_to
 from evac_pyomo.traffic.capacity import FACTOR, UNCHANGING, timetables
 
 # Kernels compile and call each other far sooner with one array of records than with an array for each field.
@@ -85,8 +84,8 @@ def lay_out(network: Network, targets: Sequence[Ints], step_hours: float, queuei
     is_end = np.zeros((len(targets), nodes), dtype=bool)
     for target, ends in enumerate(targets):
         is_end[target, ends] = True
-    free_cost, free_link = _cheapest_routes(network, free + toll, is_end)
-    free_time = _cheapest_routes(network, free, is_end)[0] if toll.any() else free_cost
+    free_cost, free_link = _cheapest_routes(network, free + toll, targets)
+    free_time = _cheapest_routes(network, free, targets)[0] if toll.any() else free_cost
     tail, head = network.tail.astype(np.int64), network.head.astype(np.int64)
     capacity, alpha = network.capacity * step_hours, np.where(constant, 0.0, network.alpha)
     links = np.zeros(len(tail), dtype=LINK)
@@ -126,25 +125,10 @@ def _turns(roads: Adjacency, head: Ints) -> Ints:
     return np.stack([link, roads.out_links[roads.out_start[head[link]] + nth]])
 
 
-def _cheapest_routes(network: Network, cost: Floats, is_end: Bools) -> tuple[Floats, Ints]:
-    """Each node's least cost to each target, and the link to take."""
-    nodes = is_end.shape[1]
-    pair = network.head.astype(np.int64) * nodes + network.tail
-    by_pair = np.lexsort((cost, pair))
-    pairs, first = np.unique(pair[by_pair], return_index=True)
-    cheapest = by_pair[first]  # of each set of parallel links
-
-    least = np.empty(is_end.shape)
-    link = np.full(is_end.shape, -1, dtype=np.int64)
-    for target, ends in enumerate(is_end):
-        usable = cheapest[(network.through | ends)[network.head[cheapest]]]
-        head, tail = network.head[usable].astype(np.int32), network.tail[usable].astype(np.int32)
-        backwards = csr_array((cost[usable], (head, tail)), shape=(nodes, nodes))
-        least[target], onward, _ = dijkstra(
-            backwards, indices=np.flatnonzero(ends), min_only=True, return_predecessors=True
-        )
-        moving = np.flatnonzero((onward >= 0) & ~ends)
-        link[target, moving] = cheapest[
-            np.searchsorted(pairs, onward[moving].astype(np.int64) * nodes + moving)
-        ]
+def _cheapest_routes(network: Network, cost: Floats, targets: Sequence[Ints]) -> tuple[Floats, Ints]:
+    """[target, node] the least cost, and the link to take."""
+    least, link = np.empty(shape := (len(targets), len(network.node_ids))), np.empty(shape, dtype=np.int64)
+    for target, ends in enumerate(targets):
+        routes = routes_to(network, ends, cost)
+        least[target], link[target] = routes.cost, routes.link
     return np.where(np.isfinite(least), least, -1.0), link

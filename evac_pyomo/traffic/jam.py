@@ -151,10 +151,8 @@ def _streets(graph: Graph) -> Streets:
     links, tail, head = graph.roads.links[by_tail], graph.tail[by_tail], graph.head[by_tail]
     routed = graph.free_link >= 0
     # Links of zero time tie the costs, so depth in the shortest-path tree breaks ties (by pointer jumping).
-    onward, depth = (
-        np.where(routed, graph.head[graph.free_link], np.arange(routed.shape[1])),
-        routed.astype(int),
-    )
+    onward = np.where(routed, graph.head[graph.free_link], np.arange(routed.shape[1]))
+    depth = routed.astype(int)
     for _ in range(math.ceil(math.log2(routed.shape[1])) + 1):
         depth, onward = depth + np.take_along_axis(depth, onward, 1), np.take_along_axis(onward, onward, 1)
     return Streets(

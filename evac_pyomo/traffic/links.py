@@ -109,7 +109,7 @@ def delay_to_others(link: Link, timetable: Floats, inflow: Floats, delay: Floats
 def platoon_delay(inflow: Floats, delay: Floats, beta: float, lag: Floats) -> None:
     """A flow-weighted moving average of the BPR delay, which sets when vehicles reach the next link.
 
-    With each step's own delay, a light step would overtake a heavy one, and along a busy road the
+    With the unsmoothed delay, a light step would overtake a heavy one, and along a busy road the
     oscillations would grow without limit. Averaging over `beta * delay` steps damps them. It changes nothing
     for steady flow, a lone platoon or short delays.
     """

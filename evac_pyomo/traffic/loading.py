@@ -7,7 +7,7 @@ from evac_pyomo.compiled import inner, kernel
 from evac_pyomo.traffic.graph import Adjacency, Graph
 from evac_pyomo.traffic.hurry import check_time
 from evac_pyomo.traffic.links import STABLE, discharge, platoon_delay, traverse, update_delay
-from evac_pyomo.traffic.ordering import downstream_first
+from evac_pyomo.traffic.reach import downstream_first
 from evac_pyomo.traffic.series import ZERO, add, fill, overwrite
 from evac_pyomo.traffic.state import Demand, Load, Routes
 

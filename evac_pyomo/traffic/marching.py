@@ -250,8 +250,8 @@ def _equilibrate_bush(
                 choices.wait[link] = wait
                 time = streets.free[link] + wait
                 ahead = free_cost[head] + _forecast(course, step, time, target, head)
-                forecast_error = choices.surprise[head] / (1 + pace.doubt * wait)
-                choices.via[link] = via = time + streets.toll[link] + ahead + forecast_error
+                correction = choices.surprise[head] / (1 + pace.doubt * wait)
+                choices.via[link] = via = time + streets.toll[link] + ahead + correction
                 if via < cost:
                     cost, best = via, link
         choices.best[node] = choices.main[node] = best
@@ -369,10 +369,8 @@ def _advance(streets: Streets, course: Course, now: Now, step: int) -> None:
             course.share[step, target, link] = now.share[target, link]
     for link in range(len(now.queue)):
         queue, growth = now.queue[link], now.inflow[link] / now.capacity[link] - 1
-        course.inflow[step, link], course.delay[step, link] = (
-            max(now.inflow[link], 0.0),
-            mean_wait(queue, growth),
-        )
+        course.inflow[step, link] = max(now.inflow[link], 0.0)
+        course.delay[step, link] = mean_wait(queue, growth)
         now.queue[link] = queue + growth if queue + growth > NO_QUEUE else 0.0
         begin = min(step + max(streets.free[link] + queue, 1.0), last)
         end = step + 1 + streets.free[link] + now.queue[link]
@@ -389,10 +387,8 @@ def _advance(streets: Streets, course: Course, now: Now, step: int) -> None:
                     left -= part
                 course.present[final, target, head] += left
         if streets.timetable[link]:
-            timetable, work = (
-                streets.timetables[streets.timetable[link]],
-                now.inflow[link] / streets.capacity[link],
-            )
+            timetable = streets.timetables[streets.timetable[link]]
+            work = now.inflow[link] / streets.capacity[link]
             front = reopened(timetable, max(served_by(timetable, step + queue, max(work, 0.0)), step + 1))
             now.queue[link] = front - step - 1 if front - step - 1 > NO_QUEUE else 0.0
             now.capacity[link] = streets.capacity[link] * factor_at(timetable, front)

@@ -1,4 +1,4 @@
-"""Who can still get where, in each period, while some links are closed."""
+"""Depth-first search: for topological order, and for who can still get where while some links are closed."""
 
 import numpy as np
 
@@ -9,29 +9,43 @@ from evac_pyomo.network.graph import Network
 
 def can_reach(network: Network, is_open: Bools, ends: Ints, starts: Ints) -> Bools:
     """[start, period] whether any of `ends` can be reached, given `is_open[link, period]`."""
-    nodes, into = len(network.node_ids), np.argsort(network.head, kind="stable")
-    first = np.searchsorted(network.head[into], np.arange(nodes + 1))
+    nodes, by_head = len(network.node_ids), np.argsort(network.head, kind="stable")
+    by_head = by_head[(network.through | np.isin(np.arange(nodes), ends))[network.head[by_head]]]
     is_new = np.append(True, (is_open[:, 1:] != is_open[:, :-1]).any(axis=0))
-    states = np.ascontiguousarray(is_open[into][:, is_new].T)
-    reached = np.zeros((len(states), nodes), dtype=bool)
-    reached[:, ends] = True
-    passable = network.through | reached[0]
-    _search(first, network.tail[into].astype(np.int64), states, passable, reached, np.empty(nodes, np.int64))
+    reached = np.zeros((is_new.sum(), nodes), dtype=bool)
+    for state, period in enumerate(np.flatnonzero(is_new)):
+        links = by_head[is_open[by_head, period]]
+        start = np.append(0, np.bincount(network.head[links], minlength=nodes).cumsum())
+        reached[
+            state, downstream_first(start, network.tail[links].astype(np.int64), ends.astype(np.int64))
+        ] = True
     return reached[:, starts][np.cumsum(is_new) - 1].T
 
 
+def downstream_first(start: Ints, followers: Ints, roots: Ints) -> Ints:
+    """Depth-first postorder from `roots`: each vertex follows its successors, unless they share a cycle."""
+    size = len(start) - 1
+    order, stack = np.empty(size, dtype=np.int64), np.empty(size, dtype=np.int64)
+    return order[: _depth_first(start, followers, roots, np.full(size, -1, dtype=np.int64), stack, order)]
+
+
 @kernel
-def _search(first: Ints, tail: Ints, is_open: Bools, passable: Bools, reached: Bools, waiting: Ints) -> None:
-    """Depth-first search against the links, from the nodes already reached. Links are sorted by head."""
-    for state in range(len(reached)):
-        count = 0
-        for node in range(len(passable)):
-            waiting[count] = node
-            count += reached[state, node]
-        while count > 0:
-            count -= 1
-            node = waiting[count]
-            for link in range(first[node], first[node + 1] if passable[node] else 0):
-                if is_open[state, link] and not reached[state, tail[link]]:
-                    reached[state, tail[link]], waiting[count] = True, tail[link]
-                    count += 1
+def _depth_first(start: Ints, followers: Ints, roots: Ints, position: Ints, stack: Ints, order: Ints) -> int:
+    count = 0
+    for root in roots:
+        if position[root] >= 0:
+            continue
+        depth, stack[0], position[root] = 0, root, start[root]
+        while depth >= 0:
+            current = stack[depth]
+            if position[current] == start[current + 1]:
+                order[count] = current
+                count += 1
+                depth -= 1
+                continue
+            follower = followers[position[current]]
+            position[current] += 1
+            if position[follower] < 0:
+                depth += 1
+                stack[depth], position[follower] = follower, start[follower]
+    return count

@@ -8,14 +8,13 @@ from evac_pyomo.traffic.graph import Adjacency, Graph
 from evac_pyomo.traffic.hurry import check_time
 from evac_pyomo.traffic.loading import add_arrivals, departures
 from evac_pyomo.traffic.memory import Memory
-from evac_pyomo.traffic.opening import with_best_links
-from evac_pyomo.traffic.series import ZERO, fill
+from evac_pyomo.traffic.series import ONE, ZERO, fill
 from evac_pyomo.traffic.shortest import Labels, cost_via, shortest_paths
-from evac_pyomo.traffic.state import Demand, Load, Routes
+from evac_pyomo.traffic.state import Demand, Load, Routes, with_room
 
 # Each share has an adaptive step size, which grows while it moves one way and shrinks when it overshoots. The
 # figures are calibrated, for the fewest iterations on the TNTP networks and on congested evacuations.
-LEAST_STEP_SIZE, MOST_STEP_SIZE = np.float32(1e-4), np.float32(40)
+LEAST_STEP_SIZE, FIRST_STEP_SIZE, MOST_STEP_SIZE = np.float32(1e-4), np.float32(0.6), np.float32(40)
 GROWTH, SHRINKAGE = np.float32(1.2), np.float32(0.7)
 LARGEST_MOVE = np.float32(0.3)
 DELAY_FLOOR = np.float32(0.02)  # a share of the free-flow cost; bounds moves where delay is near 0
@@ -37,7 +36,7 @@ def propose_routes(
     for target in np.flatnonzero(graph.informed).tolist() if window else ():
         check_time()
         labels = shortest_paths(graph, load, target, window, memory)
-        routes = with_best_links(graph, routes, target, labels)
+        routes = _with_best_links(graph, routes, target, labels)
         _propose(graph.roads, demand, routes, load, target, labels, graph.free_cost[target], scratch, totals)
     return routes, float(totals[0]), float(totals[1])
 
@@ -53,6 +52,59 @@ def round_closures(
     routes, _, _ = propose_routes(everyone, nobody, routes, load, window, memory)
     routes.share[: routes.rows_used[0]] = routes.proposed[: routes.rows_used[0]]
     return routes
+
+
+def _with_best_links(graph: Graph, routes: Routes, target: int, labels: Labels) -> Routes:
+    """Column generation: add each link that is, in any step, the best from a node that the routes reach.
+
+    New links start with a share of 0. A node's first link is always its free-flow one, with a share of 1.
+    """
+    routes = with_room(routes, len(graph.tail))
+    unused = routes.choices[target] == 0
+    waiting, in_use = np.argsort(unused, kind="stable"), int((~unused).sum())
+    _add_links(graph.roads, routes, target, labels, graph.free_link[target], waiting, in_use)
+    return routes
+
+
+@kernel
+def _add_links(
+    roads: Adjacency, routes: Routes, target: int, labels: Labels, free_link: Ints, waiting: Ints, count: int
+) -> None:
+    """`waiting` is a stack of the `count` nodes still to scan."""
+    row, choices = routes.row[target], routes.choices[target]
+    while count > 0:
+        count -= 1
+        node = waiting[count]
+        best = labels.link[node]
+        for link in roads.out_links[roads.out_start[node] : roads.out_start[node + 1]]:
+            if row[link] >= 0 or not labels.has_won[link]:
+                continue
+            ever_best, sought = False, np.int32(link)
+            for step in range(len(best)):
+                ever_best |= best[step] == sought
+            if not ever_best:
+                continue
+            onward = link
+            while onward >= 0:  # also add the free-flow route from its head, up to a node in use
+                tail, head = roads.links[onward].tail, roads.links[onward].head
+                row[onward] = routes.rows_used[0]
+                routes.rows_used[0] += 1
+                fill(routes.outflow[row[onward]], ZERO)
+                choices[tail] += 1
+                onward = free_link[head] if choices[head] == 0 else -1
+                if onward >= 0:
+                    waiting[count] = head
+                    count += 1
+            _fill_shares(routes.share, routes.proposed, routes.pace, row[link], ZERO)
+            if choices[node] == 2:
+                _fill_shares(routes.share, routes.proposed, routes.pace, row[free_link[node]], ONE)
+
+
+@inner
+def _fill_shares(share: Floats, proposed: Floats, pace: Floats, row: int, value: np.float32) -> None:
+    fill(share[row], value)
+    fill(proposed[row], value)
+    fill(pace[row], FIRST_STEP_SIZE)
 
 
 @kernel
@@ -92,11 +144,8 @@ def _propose(
             if link_row >= 0:
                 delay = load.delay[number][first:]
                 cost_via(link, delay, load.longest_delay[number], labels.cost[link.head], via)
-                share, proposed, pace = (
-                    routes.share[link_row],
-                    routes.proposed[link_row],
-                    routes.pace[link_row],
-                )
+                share, proposed = routes.share[link_row], routes.proposed[link_row]
+                pace = routes.pace[link_row]
                 rank = labels.rank[node]
                 next_rank = labels.rank[link.head] if link.free < TIGHT_LOOP else rank
                 totals[0] += _swap_from_link(

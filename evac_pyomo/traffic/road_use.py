@@ -54,10 +54,9 @@ def road_use(
     horizon = instance.settings.horizon
     step_hours, width = horizon.step_minutes / 60, horizon.steps_per_period
     starts = np.arange(horizon.periods) * width
-    factor = factors_by_step(graph.roads.timetables, starts[-1] + 1)[:, starts][
-        graph.roads.links["timetable"]
-    ]
-    places = instance.destinations
+    row = graph.roads.links["timetable"]
+    factor = factors_by_step(graph.roads.timetables, starts[-1] + 1)[:, starts][row]
+    shares = _shares_of_sites(instance.destinations)
     taken_in = overflow.taken_in if overflow else _arrivals(instance, equilibrium, vehicles, split)
     return RoadUse(
         load=np.maximum.reduceat(inflow, starts, axis=1)
@@ -65,14 +64,12 @@ def road_use(
         delay_hours=np.einsum("lk,lk->l", inflow, delay) * step_hours,
         longest_delay_hours=longest * step_hours,
         backlog_hours=backlog_steps(equilibrium) * step_hours,
-        sheltered=_shares_of_sites(places) @ taken_in,
+        sheltered=shares @ taken_in,
         cleared=equilibrium.cleared,
         trip_steps=trip_steps,
         split=split,
         steps_per_period=width,
-        turned_away=_shares_of_sites(places) @ (overflow.turned_away * overflow.wanting)
-        if overflow
-        else None,
+        turned_away=shares @ (overflow.turned_away * overflow.wanting) if overflow else None,
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from evac_pyomo.arrays import Floats
 from evac_pyomo.compiled import inner
 
-ZERO, ONE = np.float32(0), np.float32(1)
+ZERO, ONE, UNREACHED = np.float32(0), np.float32(1), np.float32(1e30)
 
 
 @inner

@@ -9,10 +9,9 @@ from evac_pyomo.compiled import inner, kernel
 from evac_pyomo.traffic.graph import Adjacency, Graph, Link
 from evac_pyomo.traffic.links import look_ahead
 from evac_pyomo.traffic.memory import Memory
-from evac_pyomo.traffic.series import fill, greatest
+from evac_pyomo.traffic.series import UNREACHED, fill, greatest
 from evac_pyomo.traffic.state import Load
 
-UNREACHED = np.float32(1e30)
 IMPROVEMENT = np.float32(1 - 2e-5)  # a smaller gain is rounding
 ABOVE = np.float32(1 + 1e-6)
 

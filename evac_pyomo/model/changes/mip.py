@@ -142,7 +142,9 @@ class Mip:
         self.columns = columns
         self._column_of = {key: columns.count + number for number, key in enumerate(changes.variables)}
         self._rows = self._as_matrix([row.formula for row in changes.rows])
-        self.prices: Floats = self._as_matrix([changes.objective]).toarray()[0]  # [column, then own variable]
+        self.prices: Floats = self._as_matrix([changes.objective]).toarray()[
+            0
+        ]  # [column, then added variable]
 
     @cached_property
     def _limits(self) -> Floats:
@@ -174,7 +176,7 @@ class Mip:
         rows = sparse.vstack([self._rows @ matrix, links], format="csc")
         least, most = np.hstack([self._limits - self._rows @ base, [decisions.least, decisions.most]])
         cost, count = prices @ matrix, decisions.matrix.shape[1]
-        kept = np.flatnonzero(self._may_win(cost, rows, least, most) | (np.arange(len(cost)) >= count))
+        kept = np.flatnonzero(self._presolve(cost, rows, least, most) | (np.arange(len(cost)) >= count))
 
         domains = [
             (0.0, 1.0, True) if z < decisions.binary else (0.0, math.inf, False) for z in kept[kept < count]
@@ -212,7 +214,7 @@ class Mip:
         objective = _sum(sparse.csr_array(cost[None, kept]), 0, variables)
         objective += 0 if only_steering else rest_of(self.changes.objective)
 
-        if len(model.rows) or _has_variables(objective):
+        if len(model.rows) or not pyo.is_fixed(objective):
             model.cost = pyo.Objective(expr=objective)
             if (bound := run_solver(model)) is None:
                 return None
@@ -234,8 +236,8 @@ class Mip:
         rows = compress(self.changes.rows, is_broken)
         return [*dict.fromkeys(row.formula.name for row in rows if not row.formula.rest)]
 
-    def _may_win(self, cost: Floats, rows: sparse.csc_array, least: Floats, most: Floats) -> Bools:
-        """[variable] presolve: False where raising it neither lowers the cost nor helps a row, so it is 0."""
+    def _presolve(self, cost: Floats, rows: sparse.csc_array, least: Floats, most: Floats) -> Bools:
+        """[variable] False where raising it neither lowers the cost nor helps a row, so it is 0."""
         if not self.changes.is_linear:
             return np.ones(len(cost), dtype=bool)
         helps = np.isfinite(most) @ (rows < 0).astype(float) + np.isfinite(least) @ (rows > 0).astype(float)
@@ -269,7 +271,6 @@ def _variables(domains: Sequence[tuple[float, float, bool]]) -> pyo.ConcreteMode
         variable.domain = pyo.Integers if is_integer else pyo.Reals
         variable.bounds = least, most
         variable.set_value(min(max(0, least), most), skip_validation=True)  # in case no row names it
-    for variable in model.x.values():
         if variable.lb is not None and variable.ub is not None and variable.lb > variable.ub:
             model.rows.add(variable >= variable.lb)
     return model
@@ -287,13 +288,9 @@ def _sum(matrix: sparse.csr_array, row: int, variables: list[pyo.Var]) -> Any:
     return LinearExpression(linear_coefs=[c for c, _ in terms], linear_vars=[variables[v] for _, v in terms])
 
 
-def _has_variables(expression: Any) -> bool:
-    return not pyo.is_fixed(expression)
-
-
 def _constrain(model: pyo.ConcreteModel, body: Any, least: float, most: float) -> bool:
     """False if the row has no variable left, and is broken."""
-    if not _has_variables(body):
+    if pyo.is_fixed(body):
         return bool(least - TOLERANCE <= pyo.value(body) <= most + TOLERANCE)
     limits = [float(limit) if math.isfinite(limit) else None for limit in (least, most)]
     if limits != [None, None]:

@@ -1,7 +1,7 @@
 """A user's changes as plain formulas, free of the Pyomo models and of any one run's path costs.
 
 Formulas are over numbered *columns*: for each scenario, `order[unit, option]` and then the objective's terms.
-A user's own variable has a tuple for its key instead, which nonanticipative copies share.
+A variable that the user added has a tuple for its key instead, which nonanticipative copies share.
 """
 
 import math
@@ -36,11 +36,11 @@ class PathCost(NamedTuple):
 
 @dataclass
 class Formula:
-    """`constant + Σ terms[key] × key`, plus whatever is not linear with fixed coefficients."""
+    """`constant + Σ terms[key] × key`, plus a `rest` that is nonlinear or depends on path costs."""
 
     constant: float = 0.0
     terms: dict[Key, float] = field(default_factory=dict)
-    rest: list[tuple[Any, list[tuple[pyo.Var, Key]]]] = field(default_factory=list)  # over stand-ins
+    rest: list[tuple[Any, list[tuple[pyo.Var, Key]]]] = field(default_factory=list)  # over placeholders
     name: str = ""  # of the user's constraint
 
     @property
@@ -143,8 +143,7 @@ class Reader:
                 self._scenario = scenario
                 self.changes.objective.add(self._formula(float(probability[scenario]) * model.cost.expr))
                 self._read_additions(model)
-            self._read_aversion()
-            self._read_mean_rows()
+            self._read_linking_rows()
         return self.changes
 
     def of_extensive_form(self, whole: pyo.Block) -> Changes:
@@ -162,8 +161,7 @@ class Reader:
         with self._prepared():
             self.changes.objective = self._formula(objective.expr)
             self._read_additions(whole, (objective, links, whole.component("_C_EF_suppl")))
-            self._read_aversion()
-            self._read_mean_rows()
+            self._read_linking_rows()
         return self.changes
 
     @contextmanager
@@ -178,7 +176,7 @@ class Reader:
             for scenario, model in self.models.items():
                 first = scenario * _width(model) + len(model.order)
                 for column, name in enumerate(model.undecided, start=first):
-                    component, variable = model.component(f"_{name}"), stand_in()
+                    component, variable = model.component(f"_{name}"), _placeholder()
                     swapped.append((component, component.expr, variable))
                     component.set_value(variable)
                     self._keys[id(variable)] = column
@@ -241,16 +239,13 @@ class Reader:
                         (row.level, [self._member(*item) for item in row.get_items()])
                     )
 
-    def _read_aversion(self) -> None:
+    def _read_linking_rows(self) -> None:
+        """The rows of CVaR, and those that hold in expectation."""
         for scenario, model in self.models.items():
             self._scenario = scenario
             if detection.has_aversion(model):
                 row = model.aversion.above
                 self.changes.rows.append(Row(self._formula(row.body), *_limits(row.lb, row.ub)))
-
-    def _read_mean_rows(self) -> None:
-        for scenario, model in self.models.items():
-            self._scenario = scenario
             for row in getattr(model, "_mean_rows", ()):
                 for side, limit in ((-1, row.lb), (1, row.ub)):
                     if limit is not None:
@@ -276,9 +271,9 @@ class Reader:
                     )
                 return Formula(float(linear.constant), dict(terms))
 
-        stand_ins: dict[Key, pyo.Var] = defaultdict(stand_in)
+        placeholders: dict[Key, pyo.Var] = defaultdict(_placeholder)
         new = {
-            id(leaf): sum(stand_ins[key] for key in self._columns(leaf))
+            id(leaf): sum(placeholders[key] for key in self._columns(leaf))
             for leaf in identify_variables(expression)
         }
         positions = {id(param): param.parent_component() for param in parameters}
@@ -287,15 +282,15 @@ class Reader:
             for position, entry in enumerate(parameter.values()):
                 if id(entry) in positions:
                     new[id(entry)] = (
-                        stand_ins[PathCost(name, scenario, position)] if name else pyo.value(entry)
+                        placeholders[PathCost(name, scenario, position)] if name else pyo.value(entry)
                     )
         return Formula(
-            rest=[(replace_expressions(expression, new), [(v, key) for key, v in stand_ins.items()])]
+            rest=[(replace_expressions(expression, new), [(v, key) for key, v in placeholders.items()])]
         )
 
     def _member(self, variable: pyo.Var, weight: float) -> tuple[tuple, float]:
         """A special ordered set needs variables, not columns, so add a variable equal to this member."""
-        copy = stand_in()
+        copy = _placeholder()
         key = self._adopt(copy, (self._scenario, len(self.added_variables)), _domain(variable))
         self.changes.rows.append(
             Row(Formula(0.0, dict.fromkeys(self._columns(variable), 1.0) | {key: -1.0}), 0, 0)
@@ -335,7 +330,7 @@ def _holds(expression: Any, named: set[int]) -> bool:
     return id(expression) in named or any(_holds(part, named) for part in parts)
 
 
-def stand_in() -> pyo.Var:
+def _placeholder() -> pyo.Var:
     variable = pyo.Var()
     variable.construct()
     return variable
