@@ -59,11 +59,7 @@ class Cylinder:
             model._solver_plugin = adapted(model._solver_plugin, name, clock)
 
     def solve_one(self, options: Any, name: str, model: pyo.ConcreteModel, **keywords: Any) -> float:
-        options = with_time_limit(
-            dict(model._solver_plugin.options) | (options or {}),
-            self.options["solver_name"],
-            self.options["clock"],
-        )
+        options = with_time_limit(options or {}, self.options["solver_name"], self.options["clock"])
         return super().solve_one(options, name, model, **keywords)  # type: ignore[misc]
 
     def _check_prox_solver_capability(self) -> None:

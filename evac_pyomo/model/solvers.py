@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from contextlib import redirect_stdout
 from dataclasses import dataclass, field
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -118,14 +117,11 @@ def adapted(plugin: Any, name: str, clock: Clock) -> Any:
     """The solver to use in place of a new `plugin`: HiGHS stops at Ctrl-C, and it and SCIP take `logfile`."""
     if name == ENUMERATION:
         return SolverFactory(name, clock=clock)
-    if FALLBACK in name:
-        return _subclass(_Interruptible, type(plugin))(clock)
-    return _subclass(_Logging, type(plugin))() if name.startswith("scip_") else plugin
-
-
-@cache
-def _subclass(mixin: type, interface: type) -> type:
-    return type(interface.__name__, (mixin, interface), {})
+    if FALLBACK not in name and not name.startswith("scip_"):
+        return plugin
+    # The clock is the class's, because Pyomo initialises a solver again for each new model.
+    mixin = _Interruptible if FALLBACK in name else _Logging
+    return type(type(plugin).__name__, (mixin, type(plugin)), {"clock": clock})()
 
 
 class _Logging:
@@ -146,12 +142,8 @@ class _Logging:
 class _Interruptible(_Logging):
     """A mixin for Pyomo's interfaces to HiGHS, which then ends with its incumbent after an interrupt."""
 
-    def __init__(self, clock: Clock) -> None:
-        super().__init__()
-        self._clock = clock
-
     def set_instance(self: Any, model: pyo.Block) -> None:
-        clock = self._clock
+        clock = self.clock
 
         def check(event: Any) -> None:
             if clock.interrupted and event.data_out.running_time > LEAST_SECONDS:
