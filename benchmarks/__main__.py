@@ -37,7 +37,7 @@ if unknown := set(arguments.parts) - set(PARTS):
 
 print(f"{len(os.sched_getaffinity(0))} cores, {platform.machine()}, Python {platform.python_version()}")
 with solving.Bench(arguments.data.resolve()) as bench:
-    for part in arguments.parts or [own for own in PARTS if own != FITTING]:
+    for part in arguments.parts or [name for name in PARTS if name != FITTING]:
         print(f"\n## {part}\n", flush=True)
         if part == "traffic":
             from benchmarks import traffic_speed

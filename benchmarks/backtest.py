@@ -85,7 +85,7 @@ def main(bench: Bench) -> None:
     )
     for coast, study in studies.items():
         shares = study.shares["share"].map(percent)
-        cycles = sum(own["cycles"] for own in study.storms)
+        cycles = sum(record["cycles"] for record in study.storms)
         print(
             f"| {coast} | {len(study.storms)} | {cycles} | {shares.triggers} | {shares.clearance_rule} | "
             f"{study.rule_setting} |"

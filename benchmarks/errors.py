@@ -120,11 +120,11 @@ def _wind_errors(errors: Floats, causes: Floats, seasons: Floats) -> tuple[Float
     """The likeliest drift and scale, and [case, lead] the errors that are left without them."""
     spread = np.sqrt(_seasons_mean(errors**2, seasons))
     known = np.isfinite(errors / spread) & (HOURS[FIRST_LEAD] <= HOURS)
-    scores, own = (errors / spread)[known], causes[known]
+    scores, known_causes = (errors / spread)[known], causes[known]
 
     def surprise(terms: Floats) -> float:
-        log_scale = terms[-1] + own @ terms[3:6]
-        return np.mean(log_scale + ((scores - own @ terms[:3]) / np.exp(log_scale)) ** 2 / 2)
+        log_scale = terms[-1] + known_causes @ terms[3:6]
+        return np.mean(log_scale + ((scores - known_causes @ terms[:3]) / np.exp(log_scale)) ** 2 / 2)
 
     terms = minimize(surprise, np.zeros(7)).x
     left = (errors - spread * (causes @ terms[:3])) / np.exp(causes @ terms[3:6])
@@ -155,12 +155,12 @@ def _variances(table: Table, earlier: list[ForecastErrors]) -> tuple[float, floa
     """The likeliest, beside the usual variance as each of those seasons began with it."""
     if len(table["season"]) < FEWEST_ERRORS:
         return UNKNOWN_VARIANCES
-    by_season = {own.season: own for own in earlier}
+    by_season = {fitted.season: fitted for fitted in earlier}
     usual = np.array(
         [
-            (own.along_km.spread_at(HOURS) ** 2 + own.across_km.spread_at(HOURS) ** 2)
-            * np.exp(2 * own.track_per_ms * (wind_ms - TYPICAL_MS))
-            for own, wind_ms in zip(
+            (fitted.along_km.spread_at(HOURS) ** 2 + fitted.across_km.spread_at(HOURS) ** 2)
+            * np.exp(2 * fitted.track_per_ms * (wind_ms - TYPICAL_MS))
+            for fitted, wind_ms in zip(
                 map(by_season.get, table["season"]), table["forecast_ms"][:, 0], strict=True
             )
         ]
@@ -187,7 +187,7 @@ def _log_slope(squares: Floats, variable: Floats) -> float:
 def _seasons_mean(squares: Floats, seasons: Floats) -> Floats:
     """[case, lead] over the cases of its own season."""
     distinct, season = np.unique(seasons, return_inverse=True)
-    return np.array([_mean(squares, seasons == own, fewest=20) for own in distinct])[season]
+    return np.array([_mean(squares, seasons == each_season, fewest=20) for each_season in distinct])[season]
 
 
 def _mean(values: Floats, weight: Floats, fewest: int = FEWEST_ERRORS) -> Floats:
@@ -203,7 +203,7 @@ def _before(season: int, table: Table) -> Table:
 
 def _rounded(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _rounded(own) for key, own in value.items()}
+        return {key: _rounded(item) for key, item in value.items()}
     if isinstance(value, list):
         return [*map(_rounded, value)]
     return value if isinstance(value, int) else float(f"{value:.3g}")
@@ -218,6 +218,6 @@ def fit_all(table: Table, with_members: Table) -> list[ForecastErrors]:
 
 def main(bench: Bench) -> None:
     fitted = fit_all(*tabulate(bench.data / "archive"))
-    lines = ",\n".join(json.dumps(_rounded(asdict(own)), allow_nan=False) for own in fitted)
+    lines = ",\n".join(json.dumps(_rounded(asdict(season_fit)), allow_nan=False) for season_fit in fitted)
     (Path(storm.__file__).parent / FILE).write_text(f"[\n{lines}\n]\n", encoding="utf-8")
     print(f"Wrote {FILE}, for the seasons {fitted[0].season} to {fitted[-1].season}.")

@@ -83,8 +83,10 @@ def main(bench: Bench) -> None:
     )
     for name, storm in (("Ivan 2004", IVAN), ("Katrina 2005", KATRINA)):
         for state, counties in SURVEYED.items():
-            own = evacuated(data, counties, storm)
-            trip, delay = np.average(own[["trip_hours", "delay_hours"]], 0, own["people"] * own["share_left"])
+            left = evacuated(data, counties, storm)
+            trip, delay = np.average(
+                left[["trip_hours", "delay_hours"]], 0, left["people"] * left["share_left"]
+            )
             print(
                 f"{name}, state {state}: trip {trip:.1f} h, delay {delay:.1f};",
                 trips[name, state].filter(like="hours").to_dict(),

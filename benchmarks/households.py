@@ -118,31 +118,31 @@ def curves(data: Path, storm: str) -> list[Curve]:
         first, last, state, zone = (
             ("09-05", "09-11", "12", "New_York") if "Irma" in storm else ("08-23", "08-26", "48", "Chicago")
         )
-        own = observed(data, "irma_harvey_2017_departures")
-        own = own[(own["storm"] == storm) & own["date"].between(f"2017-{first}", f"2017-{last}")]
-        starts = seconds(own["date"], zone) + 3600 * own["part_of_day"].map(PARTS_OF_DAY).to_numpy()
-        return [Curve((state,), starts, 6, own["evacuees"].to_numpy())]
+        rows = observed(data, "irma_harvey_2017_departures")
+        rows = rows[(rows["storm"] == storm) & rows["date"].between(f"2017-{first}", f"2017-{last}")]
+        starts = seconds(rows["date"], zone) + 3600 * rows["part_of_day"].map(PARTS_OF_DAY).to_numpy()
+        return [Curve((state,), starts, 6, rows["evacuees"].to_numpy())]
     table = observed(data, "ivan_katrina_lili_departures").query("storm == @storm")
     shift = 3600 * DECIDING_HOURS * storm.startswith("Lili")
     return [
         Curve(
             (str(state),),
-            seconds(own["from_local"], "Chicago") + shift,
-            own["hours"].iloc[0],
-            own["households"].to_numpy(),
+            seconds(state_rows["from_local"], "Chicago") + shift,
+            state_rows["hours"].iloc[0],
+            state_rows["households"].to_numpy(),
         )
-        for state, own in table.groupby("state_fips")
+        for state, state_rows in table.groupby("state_fips")
     ]
 
 
 def values_of(x: Floats) -> dict[str, float]:
-    return {name: float(SCALES[PRIORS[name][0]][1](own)) for name, own in zip(PRIORS, x, strict=True)}  # type: ignore[operator]
+    return {name: float(SCALES[PRIORS[name][0]][1](scaled)) for name, scaled in zip(PRIORS, x, strict=True)}  # type: ignore[operator]
 
 
 def behaviour_of(values: dict[str, float]) -> Behaviour:
-    own = {name: value for name, value in values.items() if name in Behaviour.model_fields}
+    given = {name: value for name, value in values.items() if name in Behaviour.model_fields}
     time_of_day = 0.0, values["morning"], values["afternoon"], values["evening"]
-    return Behaviour(preset="surveys").model_copy(update=own | {"time_of_day": time_of_day})
+    return Behaviour(preset="surveys").model_copy(update=given | {"time_of_day": time_of_day})
 
 
 class Run:
@@ -152,7 +152,7 @@ class Run:
         self.data, self.storm, self.panels = data, storm, panels_of(data, storm)
         self.leaving = [panel.leaving(behaviour, readiness) for panel in self.panels]
         self.zones = pd.concat([panel.zones for panel in self.panels], ignore_index=True)
-        self.zones["left"] = np.concatenate([own.sum(axis=(1, 2)) for own in self.leaving])
+        self.zones["left"] = np.concatenate([departures.sum(axis=(1, 2)) for departures in self.leaving])
 
     def shares(self, by: str | list[str]) -> pd.Series:
         sums = self.zones.groupby(by)[["left", "people"]].sum()
@@ -180,14 +180,16 @@ class Run:
     def hours_late(self) -> list[float]:
         """Of the median departure, in each curve."""
         medians = (
-            [np.interp(0.5, own, curve.edges) for own in self.cumulative(curve)]
+            [np.interp(0.5, share_gone, curve.edges) for share_gone in self.cumulative(curve)]
             for curve in curves(self.data, self.storm)
         )
         return [float(ours - seen) / 3600 for seen, ours in medians]
 
     def residuals(self, bias: float, recall: float) -> Iterator[Floats]:
-        own = self.by_county()
-        yield _standardised(expit(logit(own["modelled"]) + bias), own["observed"], own["respondents"])
+        by_county = self.by_county()
+        yield _standardised(
+            expit(logit(by_county["modelled"]) + bias), by_county["observed"], by_county["respondents"]
+        )
         for curve in (every := curves(self.data, self.storm)):
             seen, ours = self.cumulative(curve)
             # A curve counts as about four observations of its level, and each span as one of its slope.
@@ -206,14 +208,17 @@ class Run:
         if self.storm == "Irma 2017":
             shares = self.shares("town")["Key West"], self.shares("is_ordered")[True]
             yield np.array(
-                [(own - seen) / error for own, (seen, error) in zip(shares, (KEY_WEST, PHONES), strict=True)]
+                [
+                    (share - seen) / error
+                    for share, (seen, error) in zip(shares, (KEY_WEST, PHONES), strict=True)
+                ]
             )
 
     def sheltered(self) -> tuple[float, float]:
         """Observed and modelled, in the counties whose shelters reported."""
         peaks = observed(self.data, "shelter_peaks").query("storm == @self.storm").set_index("fips")["people"]
         ours = (
-            pd.Series(np.concatenate([own[..., SHELTER].sum(axis=1) for own in self.leaving]))
+            pd.Series(np.concatenate([departures[..., SHELTER].sum(axis=1) for departures in self.leaving]))
             .groupby(self.zones["fips"])
             .sum()
         )
@@ -235,8 +240,8 @@ def _standardised(modelled: pd.Series, seen: pd.Series, count: pd.Series) -> Flo
 
 def fit(data: Path, storms: Collection[str], start: Floats | None = None) -> tuple[Floats, Floats]:
     """The coefficients on their scales, and their covariance."""
-    mean = np.array([SCALES[scale][0](own) for scale, own, _ in PRIORS.values()])  # type: ignore[operator]
-    deviation = np.array([own for *_, own in PRIORS.values()])
+    mean = np.array([SCALES[scale][0](prior) for scale, prior, _ in PRIORS.values()])  # type: ignore[operator]
+    deviation = np.array([prior_spread for *_, prior_spread in PRIORS.values()])
 
     @cache
     def of_storm(storm: str, behaviour: Behaviour, bias: float, recall: float) -> Floats:
@@ -244,7 +249,7 @@ def fit(data: Path, storms: Collection[str], start: Floats | None = None) -> tup
 
     def residuals(x: Floats) -> Floats:
         values = values_of(x)
-        parts = (of_storm(own, behaviour_of(values), values[own], values["recall"]) for own in storms)
+        parts = (of_storm(storm, behaviour_of(values), values[storm], values["recall"]) for storm in storms)
         return np.concatenate([(x - mean) / deviation, *parts])
 
     found = least_squares(residuals, mean if start is None else start, x_scale=deviation, ftol=2e-3)
@@ -253,8 +258,8 @@ def fit(data: Path, storms: Collection[str], start: Floats | None = None) -> tup
 
 def shelter_constant(data: Path, behaviour: Behaviour, storms: Collection[str]) -> float:
     def excess(constant: float) -> float:
-        own = behaviour.model_copy(update={"shelter_constant": constant})
-        return sum(np.diff(np.log(Run(data, storm, own, 0).sheltered()))[0] for storm in storms)
+        trial = behaviour.model_copy(update={"shelter_constant": constant})
+        return sum(np.diff(np.log(Run(data, storm, trial, 0).sheltered()))[0] for storm in storms)
 
     return brentq(excess, -8, 0, xtol=1e-3)
 
@@ -276,7 +281,9 @@ def main(bench: Bench) -> None:
     values, errors = values_of(x), np.sqrt(np.diag(covariance))
     print("| Coefficient | Estimate | Standard error |\n| --- | --- | --- |")
     for name, error in zip(
-        PRIORS, (np.subtract(*([*values_of(x + own).values()] for own in (errors, -errors))) / 2), strict=True
+        PRIORS,
+        (np.subtract(*([*values_of(x + shift).values()] for shift in (errors, -errors))) / 2),
+        strict=True,
     ):
         print(f"| `{name}` | {values[name]:.4g} | {error:.2g} |")
     behaviour = behaviour_of(values)
@@ -287,14 +294,16 @@ def main(bench: Bench) -> None:
     print("| --- | --- | --- | --- | --- | --- |")
     scored, surprises = [], []
     for storm in SURVEYED:
-        others = behaviour_of(values_of(fit(data, [own for own in SURVEYED if own != storm], x)[0]))
+        others = behaviour_of(values_of(fit(data, [other for other in SURVEYED if other != storm], x)[0]))
         run = Run(data, storm, others, 0)
-        own = run.by_county().query("respondents >= @FEWEST")
-        error = 100 * (own["modelled"] - own["observed"])
-        sampling = 100 * np.sqrt(2 / np.pi * own["observed"] * (1 - own["observed"]) / own["respondents"])
+        county_rows = run.by_county().query("respondents >= @FEWEST")
+        error = 100 * (county_rows["modelled"] - county_rows["observed"])
+        sampling = 100 * np.sqrt(
+            2 / np.pi * county_rows["observed"] * (1 - county_rows["observed"]) / county_rows["respondents"]
+        )
         late = ", ".join(f"{hours:+.0f}" for hours in run.hours_late())
         print(
-            f"| {storm} | {len(own)} | {error.abs().mean():.1f} | {error.mean():+.1f} | "
+            f"| {storm} | {len(county_rows)} | {error.abs().mean():.1f} | {error.mean():+.1f} | "
             f"{sampling.mean():.1f} | {late} |"
         )
         scored.append(error)
@@ -307,7 +316,7 @@ def main(bench: Bench) -> None:
             if storm not in SURVEYED
             else behaviour_of(values_of(fit(data, [*{*SURVEYED} - {storm}], x)[0]))
         )
-        constant = shelter_constant(data, others, [own for own in SHELTERED if own != storm])
+        constant = shelter_constant(data, others, [other for other in SHELTERED if other != storm])
         seen, ours = Run(data, storm, others.model_copy(update={"shelter_constant": constant}), 0).sheltered()
         print(f"{storm}: {ours:,.0f} in shelters, against {seen:,.0f}")
     irma = Run(data, "Irma 2017", behaviour, 0)
@@ -321,7 +330,7 @@ def _readiness_needed(data: Path, storm: str, behaviour: Behaviour) -> float:
     """For the survey's total to be met. It holds the coefficients' error as well as the storm's own."""
 
     def excess(readiness: float) -> float:
-        own = Run(data, storm, behaviour, readiness).by_county()
-        return float(own["modelled"] @ own["respondents"] - own["evacuated"].sum())
+        county_rows = Run(data, storm, behaviour, readiness).by_county()
+        return float(county_rows["modelled"] @ county_rows["respondents"] - county_rows["evacuated"].sum())
 
     return brentq(excess, -4, 4, xtol=0.01)

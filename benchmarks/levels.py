@@ -21,18 +21,18 @@ def ranks(letters: list[str]) -> list[tuple[int, int]]:
     def rank(letter: str) -> int:
         return min(int(letter) - 1 if letter.isdecimal() else ord(letter) - ord("A"), LAST - 1)
 
-    return [(rank(own[0]), rank(own[-1])) if own else (LAST, LAST) for own in letters]
+    return [(rank(letter[0]), rank(letter[-1])) if letter else (LAST, LAST) for letter in letters]
 
 
 def compare(counties: list[str], data: Path) -> dict:
     recipe = load_recipe(None, counties)
     assert recipe.region
     without = recipe.model_copy(update={"region": recipe.region.model_copy(update={"official_zones": False})})
-    official, derived = (build_region(own, data).zones for own in (recipe, without))
+    official, derived = (build_region(variant, data).zones for variant in (recipe, without))
     ours = dict(zip(derived.ids, derived.levels, strict=True))
     # A part of a split tract has the tract's id, and a letter more.
-    letters = [ours[own] if own in ours else ours[own[:-1]] for own in official.ids]
-    (first, last), (rank, _) = (np.array(ranks([*own])).T for own in (official.levels, letters))
+    letters = [ours[zone] if zone in ours else ours[zone[:-1]] for zone in official.ids]
+    (first, last), (rank, _) = (np.array(ranks([*given])).T for given in (official.levels, letters))
     apart, people = np.maximum(np.maximum(first - rank, rank - last), 0), official.population
     zoned = (first < LAST) | (rank < LAST)
     return {

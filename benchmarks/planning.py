@@ -35,13 +35,13 @@ def plans(bench: Bench) -> None:
         "MB",
     )
     shares = []
-    for recipe in ("demo", *sorted(own.parent for own in (ROOT / "instances").glob("*/recipe.toml"))):
+    for recipe in ("demo", *sorted(path.parent for path in (ROOT / "instances").glob("*/recipe.toml"))):
         run, summary = planned(bench, recipe)
         table = pd.DataFrame(summary["strategies"], dtype=float).T
         lead = (table["above_triggers"] / table["above_triggers_error"])[list(BASELINES)].min()
         cells = (
-            f"{100 * own.share:.0f} ± {100 * own.share_error:.0f}"
-            for own in table.loc[["triggers", *BASELINES]].itertuples()
+            f"{100 * strategy.share:.0f} ± {100 * strategy.share_error:.0f}"
+            for strategy in table.loc[["triggers", *BASELINES]].itertuples()
         )
         row(
             getattr(recipe, "name", recipe),
@@ -52,7 +52,7 @@ def plans(bench: Bench) -> None:
             f"{run.megabytes:,.0f}",
         )
         shares.append(table["share"][["triggers", *BASELINES]])
-    row("Mean", "", *(f"{own:.0f}" for own in 100 * np.nanmean(shares, axis=0)), "", "", "")
+    row("Mean", "", *(f"{mean:.0f}" for mean in 100 * np.nanmean(shares, axis=0)), "", "", "")
 
 
 def plan_speed(bench: Bench) -> None:
@@ -74,8 +74,10 @@ def plan_speed(bench: Bench) -> None:
         "Tampa Bay, the first time": run("Tampa Bay"),
     }
     header("Run", "Seconds", "CPU seconds", "MB", "Seconds to the advice")
-    for name, own in runs.items():
-        row(name, own.cost, next((f"{at:.0f}" for at, line in own.log if "to score on" in line), ""))
+    for name, measured in runs.items():
+        row(
+            name, measured.cost, next((f"{at:.0f}" for at, line in measured.log if "to score on" in line), "")
+        )
 
 
 def additions(bench: Bench) -> None:

@@ -16,8 +16,8 @@ def main(bench: Bench) -> None:
     levels = pd.concat(replayed(bench.data, coast, FACTORS).levels for coast in COASTS)
     factors = {"triggers": 1.0} | {f"triggers_at_{factor:.3g}": factor for factor in FACTORS}
     for seasons in (FITTED, CHECKED):
-        own = levels[levels["storm_id"].str[-4:].astype(int).isin(seasons)]
-        hours = own.pivot(index=["storm_id", "level"], columns="strategy", values="order_hour")
+        in_seasons = levels[levels["storm_id"].str[-4:].astype(int).isin(seasons)]
+        hours = in_seasons.pivot(index=["storm_id", "level"], columns="strategy", values="order_hour")
         real, ours = (
             hours["real_orders_or_voluntary"],
             hours[[*factors]].rename(columns=factors).sort_index(axis=1),

@@ -28,15 +28,17 @@ def main(bench: Bench) -> None:
     header("Radius", "Count", "Median error", "Within 15%", "By typical size: median error", "Within 15%")
     for threshold, knots in enumerate(RADII_KT):
         known = given[:, threshold] > 0
-        errors = [np.abs(own[:, threshold][known] / given[:, threshold][known] - 1) for own in reached]
-        cells = [cell for own in errors for cell in (f"{np.median(own):.0%}", f"{np.mean(own <= 0.15):.0%}")]
+        errors = [np.abs(radii[:, threshold][known] / given[:, threshold][known] - 1) for radii in reached]
+        cells = [
+            cell for error in errors for cell in (f"{np.median(error):.0%}", f"{np.mean(error <= 0.15):.0%}")
+        ]
         row(f"{knots} kt", f"{known.sum():,}", *cells)
 
 
 def best_tracks(data: Path) -> dict[str, Track]:
     storms = read_hurdat(read_text(data / HURDAT), HURDAT)
     fixes = {storm.id: storm.read() for storm in storms if int(storm.id[-4:]) >= FIRST_YEAR}
-    return {storm: to_track(own, own[0].time) for storm, own in fixes.items()}
+    return {storm: to_track(storm_fixes, storm_fixes[0].time) for storm, storm_fixes in fixes.items()}
 
 
 def _radii_km(track: Track) -> np.ndarray:
@@ -48,7 +50,7 @@ def _radii_km(track: Track) -> np.ndarray:
     for fix in fixes:
         where = track.hour[[fix]], *Plane(track.lon[fix], track.lat[fix]).degrees(offsets_km).T
         fields = field_of(vortex, track, *where), wind_field(track, *where, Wind())
-        wind = np.abs([own.wind_ms for own in fields]).reshape(2, 1, *rays.shape)
+        wind = np.abs([field.wind_ms for field in fields]).reshape(2, 1, *rays.shape)
         found.append(np.where(wind >= THRESHOLD_MS[:, None, None, None], RANGES_KM, 0).max(axis=(3, 4)))
     return np.concatenate([track.radii_km[None, fixes], np.swapaxes(found, 0, 1)])
 
@@ -56,7 +58,7 @@ def _radii_km(track: Track) -> np.ndarray:
 def fit_cores(data: Path) -> np.ndarray:
     """[threshold, coefficient], as `vortex.CORE_FIT` holds them."""
     storms = [
-        own for own in read_hurdat(read_text(data / HURDAT), HURDAT) if int(own.id[-4:]) in FITTED_YEARS
+        storm for storm in read_hurdat(read_text(data / HURDAT), HURDAT) if int(storm.id[-4:]) in FITTED_YEARS
     ]
     fixes = [fix for storm in storms for fix in storm.read() if fix.max_wind_radius_km > 0 and fix.lat < 42]
     peak, core, radii = (

@@ -11,7 +11,7 @@ from benchmarks.archive import HOURS, Case, errors_of, member_cases, official_ca
 from benchmarks.solving import ROOT, Bench
 from evac_pyomo.arrays import Bools, Floats
 from evac_pyomo.geography import KM_PER_DEGREE, distance_km
-from evac_pyomo.hazard.vortex import THRESHOLD_MS, Felt, feel_at, new_moment, vortex_of
+from evac_pyomo.hazard.vortex import THRESHOLD_MS, LocalWind, new_snapshot, sample_wind_at, vortex_of
 from evac_pyomo.hazard.wind import Wind
 from evac_pyomo.instance.data import Track
 from evac_pyomo.storm.ensemble import ISSUE_HOURS
@@ -31,21 +31,21 @@ def spread(label: str, cases: list[Case], storms: int) -> None:
     random, pairs = np.random.default_rng(0), []
     for case in cases:
         real = errors_of(case, case.best)
-        pairs += [(errors_of(case, own), real) for own in simulate(case.ensemble, storms, random).tracks]
+        pairs += [(errors_of(case, track), real) for track in simulate(case.ensemble, storms, random).tracks]
     drawn, real = (
         {key: np.array([pair[side][key] for pair in pairs]) for key in pairs[0][0]} for side in (0, 1)
     )
     for table in (drawn, real):
         table["track"] = np.hypot(table["along_km"], table["across_km"])
     for name, key in (("track", "track"), ("wind at sea", "wind_ms")):
-        own, truth = (
+        simulated, truth = (
             np.sqrt(np.nanmean((table[key] + 0 * real[key])[:, LEADS] ** 2, axis=0))
             for table in (drawn, real)
         )
-        print(f"| {label} | {len(cases):,} | {name} |", *(f"{ratio:.2f} |" for ratio in own / truth))
+        print(f"| {label} | {len(cases):,} | {name} |", *(f"{ratio:.2f} |" for ratio in simulated / truth))
     two_days = np.flatnonzero(HOURS == 48)[0]
     rapid = (table["wind_ms"][:, two_days] for table in (drawn, real))
-    shares = [np.mean(own[np.isfinite(own)] >= RAPID_MS) for own in rapid]
+    shares = [np.mean(gains[np.isfinite(gains)] >= RAPID_MS) for gains in rapid]
     print(f"| {label} | | 30 kt too weak at 48 h: simulated, real | {shares[0]:.1%} | {shares[1]:.1%} |")
 
 
@@ -55,11 +55,15 @@ def chances(case: Case, lon: Floats, lat: Floats) -> Floats:
         distance_km(lon[:, None], lat[:, None], case.official.track.lon, case.official.track.lat).min(axis=1)
         < 2000
     )
-    felt, moment, met = Felt.at(lon[near], lat[near]), new_moment(), np.zeros((len(RADII_KT), len(lon)))
+    felt, snapshot, met = (
+        LocalWind.at(lon[near], lat[near]),
+        new_snapshot(),
+        np.zeros((len(RADII_KT), len(lon))),
+    )
     for track in simulate(case.ensemble, STORMS, np.random.default_rng(0)).tracks if near.any() else ():
         vortex, peak = vortex_of(track, Wind()), np.zeros(near.sum(), np.float32)
         for hour in np.arange(0.0, min(track.hour[-1], HOURS[-1]) + 1):
-            feel_at(vortex, hour, moment, felt)
+            sample_wind_at(vortex, hour, snapshot, felt)
             np.maximum(peak, felt.wind_ms, out=peak)
         met[:, near] += peak >= THRESHOLD_MS[:, None]
     return met / STORMS
@@ -74,7 +78,9 @@ def happened(best: Track, lon: Floats, lat: Floats) -> Bools:
     assert best.radii_km is not None
     known = ~np.isnan(best.radii_km).any(axis=(1, 2))
     series = best.radii_km[known].reshape(known.sum(), -1).T
-    radii = np.array([np.interp(hours, best.hour[known], own) for own in series]).reshape(-1, 4, len(hours))
+    radii = np.array([np.interp(hours, best.hour[known], radius) for radius in series]).reshape(
+        -1, 4, len(hours)
+    )
     return (np.hypot(east, north) * KM_PER_DEGREE < radii[:, quadrant, np.arange(len(hours))]).any(axis=2)
 
 
@@ -100,16 +106,16 @@ def against_nhc(data: Path, cases: list[Case]) -> None:
     print(f"\n{len(rows)} advisories of {len(storms)} storms, at {len(places)} places.\n")
     print("| Wind | Times met | Brier score × 1,000 | NHC's | Ratio |\n| --- | --- | --- | --- | --- |")
     figure = Figure(figsize=(9, 3.6), layout="constrained")
-    for knots, axes, own, nhc, met in zip(
+    for knots, axes, simulated, nhc, met in zip(
         RADII_KT, figure.subplots(1, 3, sharey=True), ours, theirs, truth, strict=True
     ):
-        scores = [1000 * np.mean((chance - met) ** 2) for chance in (own, nhc)]
+        scores = [1000 * np.mean((chance - met) ** 2) for chance in (simulated, nhc)]
         print(
             f"| {knots} kt | {met.sum():,.0f} | {scores[0]:.2f} | {scores[1]:.2f} | "
             f"{scores[0] / scores[1]:.2f} |"
         )
         axes.plot([0, 1], [0, 1], color="0.8")
-        for name, chance, mark in (("Simulated storms", own, "o-"), ("NHC", nhc, "s--")):
+        for name, chance, mark in (("Simulated storms", simulated, "o-"), ("NHC", nhc, "s--")):
             bins = pd.DataFrame({"chance": chance, "met": met}).groupby(np.digitize(chance, EDGES))
             axes.plot(*bins.mean()[bins.size() >= 10].to_numpy().T, mark, markersize=4, label=name)
         axes.set(title=f"{knots} kt", xlabel="Chance given", aspect=1)

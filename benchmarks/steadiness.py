@@ -36,7 +36,7 @@ def orders_now(bench: Bench, counties: list[str], storm: str, cycle: str, seed: 
         plan(data=bench.data, counties=counties, forecast=forecast, cycle=cycle, seed=seed, on_decision=stop)
     except Decided as decided:
         levels = decided.args[0].levels
-    now = [level_name(own.county, own.level) for own in levels.itertuples() if own.status == "now"]
+    now = [level_name(level.county, level.level) for level in levels.itertuples() if level.status == "now"]
     return groups(now) or "none", bool(levels["is_close_call"].any())
 
 

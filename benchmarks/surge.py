@@ -19,8 +19,8 @@ from evac_pyomo.builder.region import build_region
 from evac_pyomo.evaluate.hindcast import peaks_at
 from evac_pyomo.hazard.adcirc import read_maxele
 from evac_pyomo.hazard.depths import Water, wave_share
-from evac_pyomo.hazard.mesh import roughened
-from evac_pyomo.hazard.passage import pass_over
+from evac_pyomo.hazard.mesh import with_friction
+from evac_pyomo.hazard.passage import simulate_passage
 from evac_pyomo.hazard.peaks import HazardSettings, Terrain
 from evac_pyomo.hazard.vortex import vortex_of
 from evac_pyomo.instance.data import Track
@@ -46,21 +46,21 @@ def main(bench: Bench) -> None:
     seen = observations(bench.data)
     model, left_out = Levels(bench.data, seen, best_tracks(bench.data)), np.zeros(len(seen))
     for storm in seen.storm_id.unique():
-        own = (seen.storm_id == storm).to_numpy()
-        left_out[own] = model.at(model.fit(~own))[own]
+        is_storm = (seen.storm_id == storm).to_numpy()
+        left_out[is_storm] = model.at(model.fit(~is_storm))[is_storm]
     fitted = model.fit(np.ones(len(seen), dtype=bool))
     print("Fitted to all:", dict(zip([*GRID, *ADDED], fitted.round(3).tolist(), strict=True)), "\n")
 
     header("Against", "Count", "Left out of the fit", "Within it")
     errors = [level - seen.level_m for level in (left_out, model.at(fitted))]
     for name in SURVEYS.values():
-        own = seen.is_survey & (seen.storm == name)
-        row(f"{name}: bias, RMSE", own.sum(), *(_skill(error[own]) for error in errors))
+        is_storm = seen.is_survey & (seen.storm == name)
+        row(f"{name}: bias, RMSE", is_storm.sum(), *(_skill(error[is_storm]) for error in errors))
     shares = [(error / seen.level_m)[~seen.is_survey] for error in errors]
-    row("Highest levels: median error", len(shares[0]), *(f"{own.abs().median():.0%}" for own in shares))
+    row("Highest levels: median error", len(shares[0]), *(f"{share.abs().median():.0%}" for share in shares))
     for name in GREAT:
         [place] = seen.index[~seen.is_survey & (seen.storm == name)]
-        row(f"{name}, {seen.level_m[place]:.1f} m", 1, *(f"{own[place]:+.0%}" for own in shares))
+        row(f"{name}, {seen.level_m[place]:.1f} m", 1, *(f"{share[place]:+.0%}" for share in shares))
     _against_adcirc(bench)
 
 
@@ -105,8 +105,8 @@ class Levels:
     def __init__(self, data: Path, seen: pd.DataFrame, tracks: dict[str, Track]) -> None:
         self.seen, surge, water = seen, np.zeros((*map(len, GRID.values()), len(seen))), Water()
         self.wind, self.surf, self.tide, self.still, self.floor = np.zeros((5, len(seen)))
-        for (storm, _), own in seen.groupby(["storm_id", "is_survey"]):
-            terrain, track = _terrain(data, own.lon.to_numpy(), own.lat.to_numpy()), tracks[storm]
+        for (storm, _), group in seen.groupby(["storm_id", "is_survey"]):
+            terrain, track = _terrain(data, group.lon.to_numpy(), group.lat.to_numpy()), tracks[storm]
             depths = terrain.depths
             assert depths
             vortex = vortex_of(track, terrain.settings.wind)
@@ -114,12 +114,14 @@ class Levels:
             for at, (stress, sand, mud) in zip(
                 np.ndindex(surge.shape[:3]), product(*GRID.values()), strict=True
             ):
-                mesh = roughened(depths.mesh, sand, mud, water.marsh_drag)
-                peaks = pass_over(mesh, depths.places, vortex, whole, stress, 0.0)
-                surge[at][own.index], self.wind[own.index] = peaks.surge_m[0], peaks.wind_ms[0]
-            self.tide[own.index] = np.nan_to_num(depths.tides.high_water_m, nan=terrain.settings.surge.tide_m)
-            self.still[own.index] = np.nan_to_num(depths.tides.sea_level_m) + water.rise_m
-            self.floor[own.index], self.surf[own.index] = np.maximum(terrain.floor_m, 0), depths.surf
+                mesh = with_friction(depths.mesh, sand, mud, water.marsh_drag)
+                peaks = simulate_passage(mesh, depths.places, vortex, whole, stress, 0.0)
+                surge[at][group.index], self.wind[group.index] = peaks.surge_m[0], peaks.wind_ms[0]
+            self.tide[group.index] = np.nan_to_num(
+                depths.tides.high_water_m, nan=terrain.settings.surge.tide_m
+            )
+            self.still[group.index] = np.nan_to_num(depths.tides.sea_level_m) + water.rise_m
+            self.floor[group.index], self.surf[group.index] = np.maximum(terrain.floor_m, 0), depths.surf
         self.surge = RegularGridInterpolator(tuple(GRID.values()), surge)
 
     def at(self, coefficients: Floats) -> Floats:
@@ -134,16 +136,20 @@ class Levels:
 
     def fit(self, used: Bools) -> Floats:
         """Each survey weighs as one; so do the highest levels, in proportion, and the great storms' again."""
-        truth, is_survey, storm = (self.seen[own].to_numpy() for own in ("level_m", "is_survey", "storm"))
+        truth, is_survey, storm = (
+            self.seen[column].to_numpy() for column in ("level_m", "is_survey", "storm")
+        )
         groups = [(is_survey & (storm == name), SURVEY_M) for name in SURVEYS.values()]
         groups += [
             (~is_survey, HIGHEST_SHARE * truth),
             (~is_survey & np.isin(storm, GREAT), GREAT_SHARE * truth),
         ]
-        weight = np.sqrt(sum(own * used / max((own * used).sum(), 1) / error**2 for own, error in groups))
-        bounds = np.array([(own[0], own[-1]) for own in (GRID | ADDED).values()]).T
+        weight = np.sqrt(
+            sum(in_group * used / max((in_group * used).sum(), 1) / error**2 for in_group, error in groups)
+        )
+        bounds = np.array([(axis[0], axis[-1]) for axis in (GRID | ADDED).values()]).T
         return least_squares(
-            lambda own: weight * (self.above_any_ground(own) - truth),
+            lambda parameters: weight * (self.above_any_ground(parameters) - truth),
             bounds.mean(axis=0),
             bounds=bounds,
             x_scale=np.ptp(bounds, axis=0),
@@ -152,7 +158,7 @@ class Levels:
 
 def _terrain(data: Path, lon: Floats, lat: Floats) -> Terrain:
     files = data / "surge/relief_1min.nc", data / "surge/tidal_datums.csv"
-    return Terrain.sound(*files, lon, lat, np.nan * lon, HazardSettings())
+    return Terrain.from_relief(*files, lon, lat, np.nan * lon, HazardSettings())
 
 
 def _skill(error: Floats) -> str:

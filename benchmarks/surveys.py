@@ -69,11 +69,11 @@ class Panel:
 
     def leaving(self, behaviour: Behaviour, readiness: float) -> Floats:
         """[zone, period, kind] people."""
-        own = self.instance
+        base = self.instance
         instance = replace(
-            own,
-            settings=own.settings.model_copy(update={"behaviour": behaviour}),
-            scenarios=replace(own.scenarios, readiness=np.array([readiness])),
+            base,
+            settings=base.settings.model_copy(update={"behaviour": behaviour}),
+            scenarios=replace(base.scenarios, readiness=np.array([readiness])),
         )
         return SequentialLogit().departures(instance, 0, self.order_period)
 
@@ -121,13 +121,13 @@ def _passing(instance: Instance) -> tuple[Floats, int]:
 def _in_strata(storm: str, instance: Instance, issued: Issued) -> Panel:
     """One zone stands for all of a county that are alike in their orders and their exposure."""
     zones = replace(instance.zones, **issued.notices)  # type: ignore[arg-type]
-    town = np.where([own.startswith("Key West") for own in zones.towns], "Key West", "")
+    town = np.where([name.startswith("Key West") for name in zones.towns], "Key West", "")
     alike = {"fips": zones.county_fips, "order": issued.order_period, "first": np.isin(zones.levels, ["A"])}
     alike |= {"town": town, "high": np.digitize(zones.elevation_m, [3, 7, 15, 40]), **zones.notices}
     alike |= {"far": np.digitize(zones.coast_km, [3, 10, 30])}
     table = pd.DataFrame(alike).fillna(-1).assign(people=zones.population, elevation=zones.elevation_m)
     strata = table.sort_values("elevation").groupby([*alike])
-    chosen = np.array([own.index[len(own) // 2] for _, own in strata])
+    chosen = np.array([stratum.index[len(stratum) // 2] for _, stratum in strata])
     people = strata["people"].sum().to_numpy()
     order_period = np.where(issued.periods < np.inf, np.maximum(issued.periods.round(), 0) + 1, NO_ORDER)
     about = table.loc[chosen, ["fips", "town"]].assign(
@@ -143,7 +143,7 @@ def _by_notice_heard(storm: str, instance: Instance, survey: pd.DataFrame) -> Pa
     zones, period = instance.zones, _passing(instance)[1]
     rows = survey[survey["fips"].isin(zones.county_fips) & (survey["notice_heard"] != "type unknown")]
     rows = rows.rename(columns={"miles_to_coast_band": "band", "notice_heard": "notice"})
-    rows = pd.concat([rows.assign(mobile_home=own) for own in (0, 1)], ignore_index=True)
+    rows = pd.concat([rows.assign(mobile_home=is_mobile) for is_mobile in (0, 1)], ignore_index=True)
     km, county = rows["band"].map(BAND_KM).to_numpy(), np.array(zones.county_fips)
     chosen = np.where(county == rows[["fips"]].to_numpy(), abs(zones.coast_km - km[:, None]), np.inf).argmin(
         axis=1
@@ -170,12 +170,16 @@ def _by_notice_heard(storm: str, instance: Instance, survey: pd.DataFrame) -> Pa
 def _only(instance: Instance, zones: Zones, chosen: Ints, **changes: Any) -> Instance:
     """With only these zones, and no visitors, whom no survey asked."""
     kept: dict[str, Any] = {}
-    for name, own in ((field.name, getattr(zones, field.name)) for field in fields(zones)):
-        if isinstance(own, np.ndarray | tuple) and len(own) == len(zones.ids):
-            kept[name] = own[chosen] if isinstance(own, np.ndarray) else tuple(own[zone] for zone in chosen)
-    own = instance.scenarios
+    for name, column in ((field.name, getattr(zones, field.name)) for field in fields(zones)):
+        if isinstance(column, np.ndarray | tuple) and len(column) == len(zones.ids):
+            kept[name] = (
+                column[chosen] if isinstance(column, np.ndarray) else tuple(column[zone] for zone in chosen)
+            )
+    scenarios = instance.scenarios
     return replace(
         instance,
         zones=replace(zones, **kept | {"visitors": np.zeros(len(chosen))} | changes),
-        scenarios=replace(own, wind_ms=own.wind_ms[:, chosen], flood_m=own.flood_m[:, chosen]),
+        scenarios=replace(
+            scenarios, wind_ms=scenarios.wind_ms[:, chosen], flood_m=scenarios.flood_m[:, chosen]
+        ),
     )

@@ -55,4 +55,6 @@ def simulate(network: Network, origin: Ints, destination: Ints, second: Floats, 
     for start, end, when in zip(origin, destination, second, strict=True):
         roads.addVehicle(str(start), str(end), when)
     roads.exec_simulation()
-    return np.array([own.travel_time if own.state == "end" else np.nan for own in roads.VEHICLES.values()])
+    return np.array(
+        [vehicle.travel_time if vehicle.state == "end" else np.nan for vehicle in roads.VEHICLES.values()]
+    )

@@ -30,10 +30,10 @@ def main(data: Path) -> None:
     measured = {name: _in_subprocess(data, name) for name in CONTENDERS}
     print("| Work | CPU s | With start-up | Peak MB | UXsim's CPU over this | Mean trip, min | Ends at |")
     print("| --- | ---: | ---: | ---: | ---: | ---: | --- |")
-    for name, own in measured.items():
+    for name, run in measured.items():
         print(
-            f"| {CONTENDERS[name]} | {own['cpu']:.2f} | {own['whole_cpu']:.1f} | {own['megabytes']:,.0f} "
-            f"| {measured['uxsim']['cpu'] / own['cpu']:,.0f} | {own['minutes']:.1f} | {own['ending']} |"
+            f"| {CONTENDERS[name]} | {run['cpu']:.2f} | {run['whole_cpu']:.1f} | {run['megabytes']:,.0f} "
+            f"| {measured['uxsim']['cpu'] / run['cpu']:,.0f} | {run['minutes']:.1f} | {run['ending']} |"
         )
 
 

@@ -33,8 +33,8 @@ def main(data: Path) -> None:
     print("| --- | ---: | ---: | ---: |")
     for name, hours in results.items():
         cells = (
-            f"{own:.2f}" + ("" if hours is peer else f" ({own / theirs - 1:+.1%})")
-            for own, theirs in zip(hours, peer, strict=True)
+            f"{ours:.2f}" + ("" if hours is peer else f" ({ours / theirs - 1:+.1%})")
+            for ours, theirs in zip(hours, peer, strict=True)
         )
         print(f"| {name} | {' | '.join(cells)} |")
 

@@ -33,10 +33,10 @@ def orders_from_the_next_fold(instance: Instance, fold: Ints, roads: TrafficRuns
     assert roads is not None
     tracks, periods = member_tracks(instance), instance.settings.horizon.last_order_period
     orders = np.full((len(fold), len(instance.zones.ids)), NO_ORDER)
-    for own in range(fold.max() + 1):
-        kept = np.flatnonzero(fold == (own + 1) % (fold.max() + 1)).tolist()
+    for number in range(fold.max() + 1):
+        kept = np.flatnonzero(fold == (number + 1) % (fold.max() + 1)).tolist()
         policy = getattr(QUICK, strategy)(with_members(instance, kept), [roads[member] for member in kept])
-        for member in np.flatnonzero(fold == own):
+        for member in np.flatnonzero(fold == number):
             orders[member] = policy.orders_for(tracks[member], periods)
     return orders
 

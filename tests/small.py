@@ -142,9 +142,9 @@ class Case:
 
         @cache
         def objectives_of(scenario, plan):
-            own, plan = ScenarioCosts(problem, evaluator, scenario), np.array(plan)
-            leaving = own.departures(np.where(plan == self.order_periods, ev.NO_ORDER, plan + 1))
-            return own.by_zone(leaving, own.paths(leaving)).sum(axis=0)
+            costs_of, plan = ScenarioCosts(problem, evaluator, scenario), np.array(plan)
+            leaving = costs_of.departures(np.where(plan == self.order_periods, ev.NO_ORDER, plan + 1))
+            return costs_of.by_zone(leaving, costs_of.paths(leaving)).sum(axis=0)
 
         return objectives_of
 

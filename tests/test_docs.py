@@ -61,11 +61,15 @@ def test_the_notebooks_run(name, shown, checkout):
 
 
 def test_a_readers_policy_is_backtested(data, checkout, monkeypatch):
-    for own in (*data.glob("*"), *data.glob("archive/hurdat2*"), data / "archive/forecasts/aal092008.dat.gz"):
-        if own.name != "archive":  # of which Ike is enough
-            link = checkout / "data" / own.relative_to(data)
+    for source in (
+        *data.glob("*"),
+        *data.glob("archive/hurdat2*"),
+        data / "archive/forecasts/aal092008.dat.gz",
+    ):
+        if source.name != "archive":  # of which Ike is enough
+            link = checkout / "data" / source.relative_to(data)
             link.parent.mkdir(parents=True, exist_ok=True)
-            link.symlink_to(own)
+            link.symlink_to(source)
     monkeypatch.setenv("EVAC_PYOMO_DATA", str(checkout / "data"))
     assert "AL092008" in outputs_of("5-your-own-policy")
 
@@ -87,9 +91,9 @@ def test_links_lead_somewhere(page):
         assert path.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", own.lower()).replace(" ", "-") for own in headings], (
-                target
-            )
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ], target
 
 
 def test_the_manual_uses_every_public_name():

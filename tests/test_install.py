@@ -22,7 +22,7 @@ COMMANDS = (
 # With nowhere to cache them, each process would compile the kernels again.
 IN_ONE_PROCESS = (
     "import sys; from evac_pyomo.cli.main import main; "
-    "sys.exit(any(main(own.split()) for own in sys.argv[1:]))"
+    "sys.exit(any(main(line.split()) for line in sys.argv[1:]))"
 )
 
 
@@ -56,7 +56,7 @@ def test_a_clean_read_only_install_works(source, wheel, tmp_path):
     # Permissions do not bind root, so files stand where the caches of compiled code would go.
     package = next(venv.glob("lib/*/site-packages/evac_pyomo"))
     for blocked in (
-        *(own.with_name("__pycache__") for own in package.rglob("__init__.py")),
+        *(init.with_name("__pycache__") for init in package.rglob("__init__.py")),
         tmp_path / "home",
     ):
         blocked.touch()
@@ -74,8 +74,8 @@ def test_a_clean_read_only_install_works(source, wheel, tmp_path):
     run(venv / "bin/python", "-c", IN_ONE_PROCESS, *COMMANDS, cwd=tmp_path, env=clean)
 
     solved, *plans = (
-        json.loads((tmp_path / own.split()[-1] / "summary.json").read_text()) for own in COMMANDS
+        json.loads((tmp_path / command.split()[-1] / "summary.json").read_text()) for command in COMMANDS
     )
     assert solved["lower_bound"] < solved["objective"] < solved["baselines"]["no_orders"]
-    assert all(0 < own["fresh"]["perfect_information"] < own["fresh"]["no_orders"] for own in plans)
+    assert all(0 < plan["fresh"]["perfect_information"] < plan["fresh"]["no_orders"] for plan in plans)
     assert sorted(package.rglob("*")) == before

@@ -46,7 +46,10 @@ def town(
     write_tables(
         folder,
         config=("long_length speed", [("km", "kph")]),
-        node=("node_id x_coord y_coord", [(node, -76 - own / 10, 35) for own, node in enumerate(nodes)]),
+        node=(
+            "node_id x_coord y_coord",
+            [(node, -76 - number / 10, 35) for number, node in enumerate(nodes)],
+        ),
         link=(
             "link_id from_node_id to_node_id directed length free_speed lanes capacity",
             [

@@ -45,10 +45,10 @@ def survey(
             else "the recipe names no [relief]"
         )
         notes.append(WITHOUT_DEPTHS.format(why=why))
-        return Terrain.survey(land.whole, lon, lat, np.nan_to_num(elevation_m), settings, levee_m)
+        return Terrain.from_outline(land.whole, lon, lat, np.nan_to_num(elevation_m), settings, levee_m)
 
     datums = data / recipe.relief.tidal_datums.file if recipe.relief.tidal_datums else None
-    terrain = Terrain.sound(path, datums, lon, lat, elevation_m, settings, levee_m)
+    terrain = Terrain.from_relief(path, datums, lon, lat, elevation_m, settings, levee_m)
     assert terrain.depths
     notes += terrain.depths.tides.notes
     notes.append(

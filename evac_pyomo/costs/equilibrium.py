@@ -15,7 +15,7 @@ from evac_pyomo.costs.road_details import RoadDetails, road_details
 from evac_pyomo.costs.scenario import ScenarioCosts
 from evac_pyomo.model.order_costs import Costs, OrderCosts
 from evac_pyomo.model.problem import Problem
-from evac_pyomo.traffic.hurry import hurrying
+from evac_pyomo.traffic.deadline import traffic_deadline
 from evac_pyomo.traffic.protocol import Evaluator, PathCosts
 from evac_pyomo.workers import Workers
 
@@ -58,7 +58,7 @@ class EquilibriumScorer(Scorer):
             scenario_costs, found = self.scenarios[scenario], []
             for schedule in schedules[scenario]:
                 if (key := (scenario, _key(schedule))) not in self._objectives:
-                    with hurrying(lambda: self.clock.is_up):
+                    with traffic_deadline(lambda: self.clock.is_up):
                         objectives = scenario_costs.score(self.problem.orders(schedule))
                     if self.clock.is_up:
                         break
@@ -91,7 +91,7 @@ class EquilibriumScorer(Scorer):
                 return None
             order_period = self.problem.orders(schedule)
             leaving = scenario_costs.departures(order_period)
-            with hurrying(lambda: self.clock.is_overdue if essential else self.clock.is_up):
+            with traffic_deadline(lambda: self.clock.is_overdue if essential else self.clock.is_up):
                 paths, use = scenario_costs.inspect(leaving, always=False)
             if self.clock.is_up and not essential:
                 return None

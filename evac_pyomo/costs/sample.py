@@ -33,9 +33,9 @@ from evac_pyomo.response.logit import (
     ODDS_HOURS,
     RESIDENTS,
     SequentialLogit,
-    keenness,
     lead_zones,
     notice_pull,
+    odds_factors,
     order_pull,
     willing_at_home,
 )
@@ -241,7 +241,7 @@ def _people(problem: Problem) -> People:
     ]
     return People(
         (willing * problem.remaining)[groups].astype(np.float32),
-        keenness(instance)[groups].astype(np.float32),
+        odds_factors(instance)[groups].astype(np.float32),
         np.ascontiguousarray(notices, dtype=np.float32),
         (instance.zones.people - problem.gone).astype(np.float32),
         pull.astype(np.float32),

@@ -22,14 +22,14 @@ NEAR_KM = 2.0  # a zone is larger than its centre, and many meshes stop at the s
 
 
 @dataclass(frozen=True, eq=False)
-class Mesh:
+class AdcircMesh:
     lon: Floats  # [node]
     lat: Floats
     level_m: Floats  # NaN where it stayed dry
     triangles: Ints  # [element, 3] nodes
 
 
-def read_maxele(path: Path) -> Mesh:
+def read_maxele(path: Path) -> AdcircMesh:
     cure = "Give ADCIRC's maxele.63.nc for this scenario"
     with open_netcdf(path, cure) as file:
         if absent := [name for name in VARIABLES if name not in file.variables]:
@@ -60,7 +60,7 @@ def read_maxele(path: Path) -> Mesh:
             f"{level[node]:,.0f} m"
         )
         raise InputError(Fault(str(path), problem, "The run may have been unstable; run it again"))
-    return Mesh(lon, lat, level, triangles.astype(int))
+    return AdcircMesh(lon, lat, level, triangles.astype(int))
 
 
 def peak_levels_m(path: Path, lon: Floats, lat: Floats) -> Floats:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.ndimage import minimum_filter
 
 from evac_pyomo.arrays import Bools, Floats
-from evac_pyomo.hazard.mesh import MARGIN_KM, Mesh, build_mesh, roughened
-from evac_pyomo.hazard.passage import Places, pass_over
+from evac_pyomo.hazard.mesh import MARGIN_KM, Mesh, build_mesh, with_friction
+from evac_pyomo.hazard.passage import Receptors, simulate_passage
 from evac_pyomo.hazard.rain import Rain
 from evac_pyomo.hazard.relief import read_relief
 from evac_pyomo.hazard.surge import Surge
@@ -48,11 +48,11 @@ def wave_share(wind_ms: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Depths:
+class SurgeModel:
     """Every array is [place]."""
 
     mesh: Mesh
-    places: Places
+    places: Receptors
     tides: Tides
     stress: float
     waves_m: Floats
@@ -68,7 +68,7 @@ class Depths:
     @classmethod
     def of(
         cls, path: Path, datums: Path | None, lon: Floats, lat: Floats, water: Water, surge: Surge
-    ) -> "Depths":
+    ) -> "SurgeModel":
         """A gain, tide or loss that a recipe gives under `surge` holds here too."""
         relief, given = read_relief(path, lon, lat, MARGIN_KM), surge.model_fields_set
         tides = read_tides(datums, lon, lat) if datums else Tides(lon * np.nan, lon * np.nan)
@@ -81,8 +81,8 @@ class Depths:
         loss = np.minimum(loss_m_per_km * np.maximum(shore.km - UNRESOLVED_KM, 0), NEVER_M)
         east, pixels = (lon - relief.lon[0]) % 360 + relief.lon[0], relief.pixels(lon, lat)
         return cls(
-            roughened(mesh, water.sea_roughness, water.mud_roughness, water.marsh_drag),
-            Places(east, lat, shore.cell, loss.astype(np.float32)),
+            with_friction(mesh, water.sea_roughness, water.mud_roughness, water.marsh_drag),
+            Receptors(east, lat, shore.cell, loss.astype(np.float32)),
             tides,
             stress=water.stress * surge.gain,
             waves_m=(water.waves_m + water.surf_m * shore.surf) * surge.gain,
@@ -99,7 +99,7 @@ class Depths:
 
     def peaks(self, vortex: Vortex, horizon: Horizon, rain: Rain) -> tuple[Floats, Floats, Floats]:
         """[period, place] the wind over open water, the level above NAVD88, and the rain not yet drained."""
-        wind, surge, undrained = pass_over(
+        wind, surge, undrained = simulate_passage(
             self.mesh, self.places, vortex, horizon, self.stress, rain.drainage_mm_per_hour
         )
         return wind, np.maximum(surge + self.waves_m * wave_share(wind) + self.still_m, 0), undrained

@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.geography import EARTH_SPIN, KM_PER_DEGREE
 from evac_pyomo.hazard.coast import GRAVITY, Plane
-from evac_pyomo.hazard.relief import PIXELS_PER_DEGREE, Relief, neighbours
+from evac_pyomo.hazard.relief import PIXELS_PER_DEGREE, ReliefGrid, neighbours
 
 MARGIN_KM = 350.0  # the sea is solved this far beyond the places
 STEP_SECONDS = 225.0
@@ -58,7 +58,7 @@ class Mesh(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Shore:
+class FloodSources:
     """Where each place's water may come from."""
 
     cell: Ints  # [place, source]
@@ -67,8 +67,8 @@ class Shore:
     surf: Floats  # [place] 1 beside the ocean, and 0 far from it
 
 
-def build_mesh(relief: Relief, lon: Floats, lat: Floats, creeks: Bools) -> tuple[Mesh, Shore]:
-    """The mesh has no friction until it is `roughened`."""
+def build_mesh(relief: ReliefGrid, lon: Floats, lat: Floats, creeks: Bools) -> tuple[Mesh, FloodSources]:
+    """The mesh has no friction until it is `with_friction`."""
     depth, marsh_m = relief.sea_and_marsh
     sea, marsh, no_place = depth > 0, marsh_m > 0, np.ones(depth.shape, dtype=bool)
     high_land = ndimage.gaussian_filter((~sea & ~marsh).astype(float), SHELTER_PIXELS)
@@ -86,10 +86,10 @@ def build_mesh(relief: Relief, lon: Floats, lat: Floats, creeks: Bools) -> tuple
     mesh = _mesh(relief, cell, size, marsh_m - depth, exposure, rim)
     river = sea & (high_land > RIVER_SHARE)
     surf = _surf(relief, depth)[relief.pixels(lon, lat)]
-    return mesh, Shore(*_sources(relief, cell, sea, river, creeks, lon, lat), surf)
+    return mesh, FloodSources(*_sources(relief, cell, sea, river, creeks, lon, lat), surf)
 
 
-def roughened(mesh: Mesh, sand: float, mud: float, marsh_drag: float) -> Mesh:
+def with_friction(mesh: Mesh, sand: float, mud: float, marsh_drag: float) -> Mesh:
     """`sand` and `mud` are Manning's n."""
     lon, lat = (mesh.lon[mesh.first] + 180) % 360 - 180, mesh.lat[mesh.first]
     manning = np.where(shapely.contains_xy(shapely.box(*MUD), lon, lat), mud, sand)
@@ -97,7 +97,7 @@ def roughened(mesh: Mesh, sand: float, mud: float, marsh_drag: float) -> Mesh:
     return mesh._replace(drag=np.where(mesh.sill_m > 0, marsh_drag, bed_drag).astype(np.float32))
 
 
-def _surf(relief: Relief, depth: Floats) -> Floats:
+def _surf(relief: ReliefGrid, depth: Floats) -> Floats:
     """[row, column]"""
     offshore = ndimage.distance_transform_cdt(depth >= OCEAN_M, "taxicab") > OCEAN_PIXELS
     if not offshore.any():
@@ -127,7 +127,7 @@ def _cells(level: Ints, sea: Bools, marsh: Bools) -> tuple[Ints, Ints]:
     return cell.reshape(level.shape), size
 
 
-def _mesh(relief: Relief, cell: Ints, size: Ints, height: Floats, exposure: Floats, rim: Bools) -> Mesh:
+def _mesh(relief: ReliefGrid, cell: Ints, size: Ints, height: Floats, exposure: Floats, rim: Bools) -> Mesh:
     wet, pixel_m = cell >= 0, 1000 * KM_PER_DEGREE / PIXELS_PER_DEGREE
     pixels = np.bincount(cell[wet], minlength=0)
     row, column = np.nonzero(wet)
@@ -178,9 +178,9 @@ def _mesh(relief: Relief, cell: Ints, size: Ints, height: Floats, exposure: Floa
 
 
 def _sources(
-    relief: Relief, cell: Ints, sea: Bools, river: Bools, creeks: Bools, lon: Floats, lat: Floats
+    relief: ReliefGrid, cell: Ints, sea: Bools, river: Bools, creeks: Bools, lon: Floats, lat: Floats
 ) -> tuple[Ints, Floats, Floats]:
-    """The arrays of `Shore`."""
+    """The arrays of `FloodSources`."""
     plane, shape = Plane.around(lon, lat), (len(lon), CREEK_SOURCE + 1)
     source, source_km = np.zeros(shape, dtype=np.uint32), np.full(shape, np.inf)
     coast_km = np.full(len(lon), np.inf)

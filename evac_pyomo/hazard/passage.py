@@ -9,22 +9,31 @@ from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.compiled import inner, kernel
 from evac_pyomo.geography import distance_km
 from evac_pyomo.hazard.mesh import STEP_SECONDS, Mesh
-from evac_pyomo.hazard.shallow_water import Sea, renew_forces, step, stress_table
-from evac_pyomo.hazard.vortex import RING, Felt, Moment, Vortex, advance, at_ring, feel, new_moment
+from evac_pyomo.hazard.shallow_water import WaterState, renew_forces, step_water, stress_table
+from evac_pyomo.hazard.vortex import (
+    RING,
+    LocalWind,
+    Snapshot,
+    Vortex,
+    at_ring,
+    interpolate,
+    new_snapshot,
+    sample_wind,
+)
 from evac_pyomo.instance.settings import Horizon
 
 STEPS_PER_SAMPLE = 8
 SAMPLE_HOURS = STEPS_PER_SAMPLE * STEP_SECONDS / 3600
 # Within `NEAR_KM` the centre moves at most `STEP_KM` between samples, or an eyewall could skip a zone.
 STEP_KM, NEAR_KM = 6.0, 100.0
-# The sea is solved while `STIRRING_MS` of wind is within `STIRRING_KM`, and for `SETTLING_HOURS` after.
-STIRRING_MS, STIRRING_KM, SETTLING_HOURS = 12.0, 100.0, 6.0
+# The sea is solved while `FORCING_MS` of wind is within `FORCING_KM`, and for `SETTLING_HOURS` after.
+FORCING_MS, FORCING_KM, SETTLING_HOURS = 12.0, 100.0, 6.0
 SPIN_UP_HOURS = 48.0  # of a track from before the horizon
 CALM_MS = 5.0
 
 
-class Places(NamedTuple):
-    """Every array is [place]."""
+class Receptors(NamedTuple):
+    """The places at which peaks are kept, and the cells that may flood each. Every array is [place]."""
 
     lon: Floats
     lat: Floats
@@ -40,8 +49,8 @@ class Peaks(NamedTuple):
     undrained_m: Floats
 
 
-def pass_over(
-    mesh: Mesh, places: Places, vortex: Vortex, horizon: Horizon, gain: float, drainage: float
+def simulate_passage(
+    mesh: Mesh, places: Receptors, vortex: Vortex, horizon: Horizon, gain: float, drainage: float
 ) -> Peaks:
     peaks = Peaks(*np.zeros((3, horizon.periods, len(places.lon)), dtype=np.float32))
     peaks.surge_m[:] = -places.loss_m.min(axis=1)
@@ -50,28 +59,28 @@ def pass_over(
     if not len(hours):
         return peaks
     km = _km_from_places(vortex, places, hours)
-    stirring, felt = (
-        hours[km <= np.interp(hours, vortex.hour, _reach_km(vortex, speed)) + STIRRING_KM]
-        for speed in (STIRRING_MS, CALM_MS)
+    forced, windy = (
+        hours[km <= np.interp(hours, vortex.hour, _reach_km(vortex, speed)) + FORCING_KM]
+        for speed in (FORCING_MS, CALM_MS)
     )
-    if not len(felt):
+    if not len(windy):
         return peaks
-    stirs_from, stirs_until = math.inf, -math.inf
-    if len(stirring) and len(mesh.lon):
-        stirs_from, stirs_until = stirring[0], stirring[-1] + SETTLING_HOURS
-    within = (hours >= felt[0]) & (hours <= max(felt[-1], stirs_until))
+    solve_from, solve_until = math.inf, -math.inf
+    if len(forced) and len(mesh.lon):
+        solve_from, solve_until = forced[0], forced[-1] + SETTLING_HOURS
+    within = (hours >= windy[0]) & (hours <= max(windy[-1], solve_until))
     samples = np.where(km <= NEAR_KM, _samples_of_wind(vortex, hours), 1)
-    at_zones, at_cells = Felt.at(places.lon, places.lat), Felt.at(mesh.lon, mesh.lat)
+    at_zones, at_cells = LocalWind.at(places.lon, places.lat), LocalWind.at(mesh.lon, mesh.lat)
     undrained = np.zeros(len(places.lon), np.float32)
-    _run(
-        mesh, Sea.at_rest(mesh), at_cells, places, at_zones, vortex, new_moment(), hours[within],
-        samples[within], stirs_from, stirs_until, horizon.period_hours, stress_table(gain), drainage,
+    _simulate(
+        mesh, WaterState.at_rest(mesh), at_cells, places, at_zones, vortex, new_snapshot(), hours[within],
+        samples[within], solve_from, solve_until, horizon.period_hours, stress_table(gain), drainage,
         undrained, peaks,
     )  # fmt: skip
     return peaks
 
 
-def _km_from_places(vortex: Vortex, places: Places, hours: Floats) -> Floats:
+def _km_from_places(vortex: Vortex, places: Receptors, hours: Floats) -> Floats:
     """[hour] roughly, from some of each."""
     some, times = slice(None, None, max(len(places.lon) // 40, 1)), hours[::4]
     centre = np.interp(times, vortex.hour, vortex.lon), np.interp(times, vortex.hour, vortex.lat)
@@ -94,18 +103,18 @@ def _reach_km(vortex: Vortex, speed: float) -> Floats:
 
 
 @kernel
-def _run(
+def _simulate(
     mesh: Mesh,
-    sea: Sea,
-    at_cells: Felt,
-    places: Places,
-    at_zones: Felt,
+    water: WaterState,
+    at_cells: LocalWind,
+    places: Receptors,
+    at_zones: LocalWind,
     vortex: Vortex,
-    moment: Moment,
+    snapshot: Snapshot,
     hours: Floats,
     samples: Ints,  # of wind, in the time up to each hour
-    stirs_from: float,
-    stirs_until: float,
+    solve_from: float,
+    solve_until: float,
     period_hours: float,
     stress: Floats,
     drainage_mm_per_hour: float,
@@ -113,26 +122,26 @@ def _run(
     peaks: Peaks,
 ) -> None:
     for time, hour in enumerate(hours):
-        if stirs_from <= hour <= stirs_until:
-            advance(vortex, hour - SAMPLE_HOURS / 2, moment)
-            renew_forces(mesh, sea, vortex, moment, at_cells, stress)
+        if solve_from <= hour <= solve_until:
+            interpolate(vortex, hour - SAMPLE_HOURS / 2, snapshot)
+            renew_forces(mesh, water, vortex, snapshot, at_cells, stress)
             for _ in range(STEPS_PER_SAMPLE):
-                step(mesh, sea)
+                step_water(mesh, water)
         for sample in range(samples[time] - 1, -1, -1):
             then = hour - SAMPLE_HOURS * sample / samples[time]
-            advance(vortex, then, moment)
-            feel(vortex, moment, at_zones)
+            interpolate(vortex, then, snapshot)
+            sample_wind(vortex, snapshot, at_zones)
             for period in _periods_at(then, period_hours, len(peaks.wind_ms)):
-                _raise(peaks.wind_ms[period], at_zones.wind_ms)
+                _keep_maximum(peaks.wind_ms[period], at_zones.wind_ms)
         for place in range(len(undrained)):
-            net = at_ring(moment.rain_mm_per_hour, at_zones.ring[place]) - np.float32(drainage_mm_per_hour)
+            net = at_ring(snapshot.rain_mm_per_hour, at_zones.ring[place]) - np.float32(drainage_mm_per_hour)
             undrained[place] = max(undrained[place] + net * np.float32(SAMPLE_HOURS / 1000), np.float32(0))
         for period in _periods_at(hour, period_hours, len(peaks.wind_ms)):
-            _raise(peaks.undrained_m[period], undrained)
-            for place in range(len(undrained) if stirs_from <= hour <= stirs_until else 0):
+            _keep_maximum(peaks.undrained_m[period], undrained)
+            for place in range(len(undrained) if solve_from <= hour <= solve_until else 0):
                 level = peaks.surge_m[period, place]
                 for source in range(places.cell.shape[1]):
-                    level = max(level, sea.level[places.cell[place, source]] - places.loss_m[place, source])
+                    level = max(level, water.level[places.cell[place, source]] - places.loss_m[place, source])
                 peaks.surge_m[period, place] = level
 
 
@@ -145,6 +154,6 @@ def _periods_at(hour: float, period_hours: float, periods: int) -> range:
 
 
 @inner
-def _raise(peak: Floats, values: Floats) -> None:
+def _keep_maximum(peak: Floats, values: Floats) -> None:
     for place in range(len(peak)):
         peak[place] = max(peak[place], values[place])

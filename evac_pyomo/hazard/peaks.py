@@ -12,13 +12,13 @@ import shapely
 from evac_pyomo.arrays import Bools, Floats
 from evac_pyomo.geography import distance_km
 from evac_pyomo.hazard.coast import Sea, Shores, find_shores
-from evac_pyomo.hazard.depths import Depths, Water
+from evac_pyomo.hazard.depths import SurgeModel, Water
 from evac_pyomo.hazard.ground import Ground, Homes, is_sunken
 from evac_pyomo.hazard.passage import STEP_KM
 from evac_pyomo.hazard.rain import Rain, ponded_m, ponding_m, rain_mm_per_hour
 from evac_pyomo.hazard.surge import Surge, water_level_m
 from evac_pyomo.hazard.vortex import field_of, vortex_of
-from evac_pyomo.hazard.wind import Field, Wind, forward_motion_ms, land_factor, wind_field
+from evac_pyomo.hazard.wind import Wind, WindField, forward_motion_ms, land_factor, wind_field
 from evac_pyomo.instance.data import Scenarios, Track
 from evac_pyomo.instance.settings import Horizon
 from evac_pyomo.tables.section import Section
@@ -59,11 +59,11 @@ class Terrain:
     elevation_m: Floats
     levee_m: Floats  # NaN where none is given
     settings: HazardSettings
-    depths: Depths | None = None  # set if there is a relief
+    depths: SurgeModel | None = None  # set if there is a relief
     shores: Shores | None = None  # set otherwise, from the outline of the land
 
     @classmethod
-    def sound(
+    def from_relief(
         cls,
         relief: Path,
         tidal_datums: Path | None,
@@ -74,12 +74,12 @@ class Terrain:
         levee_m: Floats | None = None,
     ) -> "Terrain":
         """An unknown elevation is the relief's."""
-        depths = Depths.of(relief, tidal_datums, lon, lat, settings.water, settings.surge)
+        depths = SurgeModel.of(relief, tidal_datums, lon, lat, settings.water, settings.surge)
         elevation_m = np.where(np.isnan(elevation_m), np.maximum(depths.height_m, 0), elevation_m)
         return cls(lon, lat, elevation_m, lon * np.nan if levee_m is None else levee_m, settings, depths)
 
     @classmethod
-    def survey(
+    def from_outline(
         cls,
         land: shapely.Geometry,
         lon: Floats,
@@ -192,12 +192,12 @@ def _steps_per_period(terrain: Terrain, track: Track, horizon: Horizon) -> int:
     return math.ceil(horizon.period_hours / step_hours)
 
 
-def _coastal_level_m(terrain: Terrain, field: Field, step_hours: float) -> Floats:
+def _coastal_level_m(terrain: Terrain, field: WindField, step_hours: float) -> Floats:
     """[time, zone], worked out only for the zones that surge could reach."""
     shores, surge = terrain.shores, terrain.settings.surge
     assert shores
     near = shores.water_km.min(axis=1) * surge.loss_m_per_km < HIGHEST_SURGE_M
-    field = Field(
+    field = WindField(
         field.wind_ms[:, near], field.pressure_drop_pa[:, near], field.centre_km[:, near], field.peak_ms
     )
     shores = Shores(shores.coast_km[near], shores.water_km[near], shores.rise[near])

@@ -35,7 +35,7 @@ MARSH_M, BARRIER_M = 0.2, 0.5  # above still water: the marsh, and an island tha
 
 
 @dataclass(frozen=True, eq=False)
-class Relief:
+class ReliefGrid:
     lon: Floats  # [column]
     lat: Floats  # [row], from the south
     height_m: Floats  # [row, column] above mean sea level
@@ -126,7 +126,7 @@ def _inlets(sea: Bools, bodies: np.ndarray) -> Bools:
     return channels & ~sea
 
 
-def read_relief(path: Path, lon: Floats, lat: Floats, margin_km: float) -> Relief:
+def read_relief(path: Path, lon: Floats, lat: Floats, margin_km: float) -> ReliefGrid:
     """The part of a grid that lies round some places."""
     middle = Plane.around(lon, lat).lon
     east = (lon - middle + 180) % 360 - 180 + middle
@@ -135,7 +135,7 @@ def read_relief(path: Path, lon: Floats, lat: Floats, margin_km: float) -> Relie
     lats = _lattice(lat, margin)
     with open_netcdf(path, CURE) as file:
         heights = _sample(file, path.name, lons, lats)
-    relief = Relief(lons, lats, np.nan_to_num(heights, nan=MISSING_M), ~np.isnan(heights))
+    relief = ReliefGrid(lons, lats, np.nan_to_num(heights, nan=MISSING_M), ~np.isnan(heights))
     if not relief.is_given[relief.pixels(lon, lat)].any():
         cure = f"Give a grid that reaches {margin_km:.0f} km beyond them on the seaward side"
         raise InputError(Fault(path.name, "it does not cover any of the places", cure))

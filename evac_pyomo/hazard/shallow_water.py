@@ -17,7 +17,7 @@ from evac_pyomo.compiled import inner
 from evac_pyomo.hazard.coast import GRAVITY, WATER_WEIGHT
 from evac_pyomo.hazard.mesh import STEP_SECONDS, Mesh
 from evac_pyomo.hazard.surge import TEN_MINUTE_SHARE, garratt_drag
-from evac_pyomo.hazard.vortex import Felt, Moment, Vortex, at_ring, feel
+from evac_pyomo.hazard.vortex import LocalWind, Snapshot, Vortex, at_ring, sample_wind
 from evac_pyomo.hazard.wind import AIR_DENSITY
 
 ZERO, HALF, ONE = np.float32(0), np.float32(0.5), np.float32(1)
@@ -34,7 +34,7 @@ FASTEST_MS = np.float32(3)  # no water leaves a cell faster, so that a dry one g
 BACKGROUND_MS = np.float32(0.1)  # assumed: tidal and other currents, which add to friction
 
 
-class Sea(NamedTuple):
+class WaterState(NamedTuple):
     """The state of one run."""
 
     level: Floats  # [cell] above still water
@@ -48,7 +48,7 @@ class Sea(NamedTuple):
     after: Floats
 
     @classmethod
-    def at_rest(cls, mesh: Mesh) -> "Sea":
+    def at_rest(cls, mesh: Mesh) -> "WaterState":
         cells, faces = len(mesh.lon), len(mesh.first)
         filling, forcing = np.zeros(cells, np.float32), np.zeros((cells, 8), np.float32)
         return cls(np.maximum(mesh.bed_m, ZERO), filling, forcing, *np.zeros((6, faces), np.float32))
@@ -63,57 +63,59 @@ def stress_table(gain: float) -> Floats:
 
 
 @inner
-def renew_forces(mesh: Mesh, sea: Sea, vortex: Vortex, moment: Moment, felt: Felt, stress: Floats) -> None:
-    feel(vortex, moment, felt)
-    forcing = sea.forcing
-    for cell in range(len(sea.level)):
-        speed = min(mesh.exposure[cell] * felt.wind_ms[cell], np.float32(len(stress) - 2))
+def renew_forces(
+    mesh: Mesh, water: WaterState, vortex: Vortex, snapshot: Snapshot, local: LocalWind, stress: Floats
+) -> None:
+    sample_wind(vortex, snapshot, local)
+    forcing = water.forcing
+    for cell in range(len(water.level)):
+        speed = min(mesh.exposure[cell] * local.wind_ms[cell], np.float32(len(stress) - 2))
         push = at_ring(stress, speed)
-        forcing[cell, 0], forcing[cell, 1] = push * felt.east[cell], push * felt.north[cell]
-        forcing[cell, 2] = at_ring(moment.pressure_drop_pa, felt.ring[cell]) * np.float32(1 / WATER_WEIGHT)
+        forcing[cell, 0], forcing[cell, 1] = push * local.east[cell], push * local.north[cell]
+        forcing[cell, 2] = at_ring(snapshot.pressure_drop_pa, local.ring[cell]) * np.float32(1 / WATER_WEIGHT)
         forcing[cell, 3] = forcing[cell, 4] = ZERO
-    for face in range(len(sea.flow)):  # each cell's flow, as Perot (2000) reconstructs it
-        carried = HALF * sea.flow[face] * mesh.width_m[face] * mesh.length_m[face]
+    for face in range(len(water.flow)):  # each cell's flow, as Perot (2000) reconstructs it
+        carried = HALF * water.flow[face] * mesh.width_m[face] * mesh.length_m[face]
         east, north = carried * mesh.east[face], carried * mesh.north[face]
         for cell in (mesh.first[face], mesh.second[face]):
             forcing[cell, 3] += east * mesh.per_area[cell]
             forcing[cell, 4] += north * mesh.per_area[cell]
-    for face in range(len(sea.flow)):
+    for face in range(len(water.flow)):
         a, b, east, north = mesh.first[face], mesh.second[face], mesh.east[face], mesh.north[face]
         along = HALF * ((forcing[a, 4] + forcing[b, 4]) * east - (forcing[a, 3] + forcing[b, 3]) * north)
         wind = HALF * ((forcing[a, 0] + forcing[b, 0]) * east + (forcing[a, 1] + forcing[b, 1]) * north)
-        sea.push[face] = wind + mesh.coriolis[face] * along
-        sea.lift[face], sea.sideways[face] = forcing[b, 2] - forcing[a, 2], along * along
+        water.push[face] = wind + mesh.coriolis[face] * along
+        water.lift[face], water.sideways[face] = forcing[b, 2] - forcing[a, 2], along * along
 
 
 @inner
-def step(mesh: Mesh, sea: Sea) -> None:
-    level, before, after, flow = sea.level, sea.before, sea.after, sea.flow
+def step_water(mesh: Mesh, water: WaterState) -> None:
+    level, before, after, flow = water.level, water.before, water.after, water.flow
     for face in range(len(flow)):
         before[face], after[face] = level[mesh.first[face]], level[mesh.second[face]]
-    _accelerate(mesh, sea)
+    _accelerate(mesh, water)
     for face in range(len(flow)):
         volume = flow[face] * mesh.width_m[face]
-        sea.filling[mesh.first[face]] -= volume
-        sea.filling[mesh.second[face]] += volume
+        water.filling[mesh.first[face]] -= volume
+        water.filling[mesh.second[face]] += volume
     for cell in range(len(level)):
-        level[cell] += STEP * sea.filling[cell] * mesh.per_area[cell]
-        sea.filling[cell] = ZERO
+        level[cell] += STEP * water.filling[cell] * mesh.per_area[cell]
+        water.filling[cell] = ZERO
     for cell in mesh.rim:
-        level[cell] = sea.forcing[cell, 2]
+        level[cell] = water.forcing[cell, 2]
 
 
 @inner
-def _accelerate(mesh: Mesh, sea: Sea) -> None:
-    flow = sea.flow
+def _accelerate(mesh: Mesh, water: WaterState) -> None:
+    flow = water.flow
     for face in range(len(flow)):
-        behind = max(sea.before[face] - mesh.sill_m[face], ZERO)
-        ahead = max(sea.after[face] - mesh.sill_m[face], ZERO)
+        behind = max(water.before[face] - mesh.sill_m[face], ZERO)
+        ahead = max(water.after[face] - mesh.sill_m[face], ZERO)
         depth = HALF * (behind + ahead) + FILM_M
-        slope = (sea.after[face] - sea.before[face] - sea.lift[face]) / mesh.length_m[face]
-        current = np.sqrt(flow[face] * flow[face] + sea.sideways[face]) + BACKGROUND_MS * depth
+        slope = (water.after[face] - water.before[face] - water.lift[face]) / mesh.length_m[face]
+        current = np.sqrt(flow[face] * flow[face] + water.sideways[face]) + BACKGROUND_MS * depth
         time = STEP * min(depth, mesh.deepest_m[face])  # times the depth, which cancels below
-        gained = flow[face] * depth + time * (sea.push[face] - G * depth * slope)
+        gained = flow[face] * depth + time * (water.push[face] - G * depth * slope)
         deep = min(depth * (ONE / DEEP_M), ONE)
         held = depth * depth * depth * (ONE + DAMPING * deep * deep)
         new = gained * depth * depth / (held + time * mesh.drag[face] * current)

@@ -4,7 +4,7 @@ import numpy as np
 
 from evac_pyomo.arrays import Floats
 from evac_pyomo.hazard.coast import WATER_WEIGHT, Shores
-from evac_pyomo.hazard.wind import AIR_DENSITY, Field, Vectors
+from evac_pyomo.hazard.wind import AIR_DENSITY, Vectors, WindField
 from evac_pyomo.tables.section import Section, setting
 
 TEN_MINUTE_SHARE = 0.88  # of a track's one-minute wind; the drag law is for ten-minute means
@@ -21,7 +21,7 @@ class Surge(Section):
     )
 
 
-def water_level_m(field: Field, step_hours: float, shores: Shores, settings: Surge) -> Floats:
+def water_level_m(field: WindField, step_hours: float, shores: Shores, settings: Surge) -> Floats:
     """The level that reaches each place from the worst of its shores, [time, place]."""
     stress = _lagged(wind_stress_pa(field.wind_ms), step_hours / settings.lag_hours)
     depth = settings.basin_depth_m

@@ -16,8 +16,8 @@ from evac_pyomo.geography import EARTH_SPIN, KM_PER_DEGREE
 from evac_pyomo.hazard.rain import rain_mm_per_hour
 from evac_pyomo.hazard.wind import (
     AIR_DENSITY,
-    Field,
     Wind,
+    WindField,
     forward_motion_ms,
     radius_of_maximum_wind_km,
     typical_gale_radii_km,
@@ -35,7 +35,7 @@ THRESHOLD_MS = np.array(RADII_KT) * KNOT_MS
 CORE_FIT = np.array([[0.43, 0.86, -1.54], [0.04, 0.96, -1.51], [0.31, 0.93, -1.37]])
 SURFACE_OVER_GRADIENT = 0.86  # calibrated: so that winds give the central pressures of hurricanes at landfall
 # The rest are assumed.
-LOPSIDED = 0.55  # of the forward speed: how much the wind on each side differs from the mean
+ASYMMETRY = 0.55  # of the forward speed: how much the wind on each side differs from the mean
 EDGE = 1.1  # a radius is its quadrant's greatest, so between two quadrants take at most this × the smaller
 FADING_KM, FADING_SHARE = 120.0, 0.6  # e-folding distance beyond the gales: km, plus a share of their radius
 
@@ -53,7 +53,7 @@ class Vortex(NamedTuple):
     inflow: float  # radians
 
 
-class Moment(NamedTuple):
+class Snapshot(NamedTuple):
     """The vortex at one time."""
 
     centre: Floats  # longitude, latitude, core_km
@@ -62,8 +62,8 @@ class Moment(NamedTuple):
     rain_mm_per_hour: Floats
 
 
-class Felt(NamedTuple):
-    """What some places feel at one time. Every array is [place]."""
+class LocalWind(NamedTuple):
+    """The wind at some places at one time. Every array is [place]."""
 
     lon: Floats
     lat: Floats
@@ -75,7 +75,7 @@ class Felt(NamedTuple):
     wind_ms: Floats
 
     @classmethod
-    def at(cls, lon: Floats, lat: Floats) -> "Felt":
+    def at(cls, lon: Floats, lat: Floats) -> "LocalWind":
         lon = (lon - lon[:1] + 180) % 360 - 180 + lon[:1]  # unbroken across the date line
         fixed = np.array([lon, lat, KM_PER_DEGREE * np.cos(np.radians(lat))], dtype=np.float32)
         return cls(*fixed, *np.zeros((5, len(lon)), dtype=np.float32))
@@ -90,7 +90,7 @@ def vortex_of(track: Track, settings: Wind) -> Vortex:
 
     rightward = -1j * np.sign(track.lat) * motion
     towards = (BEARING * rightward.conj()[:, None]).real - np.abs(motion)[:, None]
-    strongest = np.maximum(peak[:, None] + LOPSIDED * towards, 0.6 * peak[:, None])
+    strongest = np.maximum(peak[:, None] + ASYMMETRY * towards, 0.6 * peak[:, None])
     wind = _profiles(strongest, core, _by_bearing(radii))
     km = core[:, None] * RING
     drop, rain = _pressure_drop_pa(track, wind, km), rain_mm_per_hour(peak[:, None], km)
@@ -102,21 +102,21 @@ def vortex_of(track: Track, settings: Wind) -> Vortex:
     return Vortex(hour, lon, lat, core, wind, drop, rain, math.radians(settings.inflow_degrees))
 
 
-def new_moment() -> Moment:
+def new_snapshot() -> Snapshot:
     wind, (drop, rain) = np.zeros((BEARINGS + 1) * RINGS, np.float32), np.zeros((2, RINGS), np.float32)
-    return Moment(np.zeros(3), wind, drop, rain)
+    return Snapshot(np.zeros(3), wind, drop, rain)
 
 
-def field_of(vortex: Vortex, track: Track, hours: Floats, lon: Floats, lat: Floats) -> Field:
+def field_of(vortex: Vortex, track: Track, hours: Floats, lon: Floats, lat: Floats) -> WindField:
     """The field at the given hours, which lie within the track, and places."""
-    felt, moment = Felt.at(lon, lat), new_moment()
+    local, snapshot = LocalWind.at(lon, lat), new_snapshot()
     wind, drop, km = np.zeros((len(hours), len(lon)), dtype=complex), *np.zeros((2, len(hours), len(lon)))
     for time, hour in enumerate(hours.tolist()):
-        feel_at(vortex, hour, moment, felt)
-        wind[time] = felt.wind_ms * (felt.east + 1j * felt.north)
-        drop[time] = np.interp(felt.ring, np.arange(RINGS), moment.pressure_drop_pa)
-        km[time] = moment.centre[2] * (felt.ring / RINGS_TO_PEAK) ** 2
-    return Field(wind, drop, km, np.interp(hours, track.hour, track.wind_ms)[:, None])
+        sample_wind_at(vortex, hour, snapshot, local)
+        wind[time] = local.wind_ms * (local.east + 1j * local.north)
+        drop[time] = np.interp(local.ring, np.arange(RINGS), snapshot.pressure_drop_pa)
+        km[time] = snapshot.centre[2] * (local.ring / RINGS_TO_PEAK) ** 2
+    return WindField(wind, drop, km, np.interp(hours, track.hour, track.wind_ms)[:, None])
 
 
 def _known_radii_km(track: Track, peak: Floats, motion: np.ndarray) -> Floats:
@@ -202,13 +202,13 @@ def _pressure_drop_pa(track: Track, wind: Floats, km: Floats) -> Floats:
 
 
 @kernel
-def feel_at(vortex: Vortex, hour: float, moment: Moment, felt: Felt) -> None:
-    advance(vortex, hour, moment)
-    feel(vortex, moment, felt)
+def sample_wind_at(vortex: Vortex, hour: float, snapshot: Snapshot, local: LocalWind) -> None:
+    interpolate(vortex, hour, snapshot)
+    sample_wind(vortex, snapshot, local)
 
 
 @inner
-def advance(vortex: Vortex, hour: float, moment: Moment) -> None:
+def interpolate(vortex: Vortex, hour: float, snapshot: Snapshot) -> None:
     """Blend the two fixes round an hour."""
     before, last = 0, len(vortex.hour) - 1
     while before < last - 1 and vortex.hour[before + 1] < hour:
@@ -217,10 +217,10 @@ def advance(vortex: Vortex, hour: float, moment: Moment) -> None:
     share = (hour - vortex.hour[before]) / max(vortex.hour[after] - vortex.hour[before], 1e-9)
     share = min(max(share, 0.0), 1.0)
     for number, values in enumerate((vortex.lon, vortex.lat, vortex.core_km)):
-        moment.centre[number] = values[before] + share * (values[after] - values[before])
-    _blend(vortex.wind_ms[before].reshape(-1), vortex.wind_ms[after].reshape(-1), share, moment.wind_ms)
-    _blend(vortex.pressure_drop_pa[before], vortex.pressure_drop_pa[after], share, moment.pressure_drop_pa)
-    _blend(vortex.rain_mm_per_hour[before], vortex.rain_mm_per_hour[after], share, moment.rain_mm_per_hour)
+        snapshot.centre[number] = values[before] + share * (values[after] - values[before])
+    _blend(vortex.wind_ms[before].reshape(-1), vortex.wind_ms[after].reshape(-1), share, snapshot.wind_ms)
+    _blend(vortex.pressure_drop_pa[before], vortex.pressure_drop_pa[after], share, snapshot.pressure_drop_pa)
+    _blend(vortex.rain_mm_per_hour[before], vortex.rain_mm_per_hour[after], share, snapshot.rain_mm_per_hour)
 
 
 @inner
@@ -231,17 +231,17 @@ def _blend(before: Floats, after: Floats, share: float, blended: Floats) -> None
 
 
 @inner
-def feel(vortex: Vortex, moment: Moment, felt: Felt) -> None:
-    """Fill in `felt`. The geometry comes first and apart, so that a processor does many places at a time."""
+def sample_wind(vortex: Vortex, snapshot: Snapshot, local: LocalWind) -> None:
+    """Fill in `local`. The geometry comes first and apart, so that a processor does many places at a time."""
     zero, one, two = np.float32(0), np.float32(1), np.float32(2)
-    lon = np.float32(moment.centre[0] + 360 * round((felt.lon[0] - moment.centre[0]) / 360))
-    lat, per_core = np.float32(moment.centre[1]), np.float32(RINGS_TO_PEAK**2 / moment.centre[2])
+    lon = np.float32(snapshot.centre[0] + 360 * round((local.lon[0] - snapshot.centre[0]) / 360))
+    lat, per_core = np.float32(snapshot.centre[1]), np.float32(RINGS_TO_PEAK**2 / snapshot.centre[2])
     inward = np.float32(math.sin(vortex.inflow))
     around = np.float32(math.cos(vortex.inflow) if lat >= 0 else -math.cos(vortex.inflow))
-    east, north, ring, bearing = felt.east, felt.north, felt.ring, felt.bearing
+    east, north, ring, bearing = local.east, local.north, local.ring, local.bearing
     for place in range(len(east)):
-        east[place] = (felt.lon[place] - lon) * felt.km_per_degree_east[place]
-        north[place] = (felt.lat[place] - lat) * np.float32(KM_PER_DEGREE)
+        east[place] = (local.lon[place] - lon) * local.km_per_degree_east[place]
+        north[place] = (local.lat[place] - lat) * np.float32(KM_PER_DEGREE)
     for place in range(len(east)):
         x, y = east[place], north[place]
         km = np.sqrt(x * x + y * y) + np.float32(1e-3)
@@ -250,7 +250,7 @@ def feel(vortex: Vortex, moment: Moment, felt: Felt) -> None:
         turn = two - two * x / (abs(x) + abs(y) + np.float32(1e-3))
         bearing[place] = min(turn if y >= zero else np.float32(BEARINGS) - turn, np.float32(BEARINGS - 0.001))
         east[place], north[place] = (-around * y - inward * x) / km, (around * x - inward * y) / km
-    table = moment.wind_ms
+    table = snapshot.wind_ms
     for place in range(len(east)):
         inside, side = np.uint32(ring[place]), np.uint32(bearing[place])
         out, across = ring[place] - np.float32(inside), bearing[place] - np.float32(side)
@@ -258,7 +258,7 @@ def feel(vortex: Vortex, moment: Moment, felt: Felt) -> None:
         near = table[cell] + out * (table[cell + np.uint64(1)] - table[cell])
         cell += np.uint64(RINGS)
         far = table[cell] + out * (table[cell + np.uint64(1)] - table[cell])
-        felt.wind_ms[place] = (one - across) * near + across * far
+        local.wind_ms[place] = (one - across) * near + across * far
 
 
 @inner

@@ -31,7 +31,7 @@ class Wind(Section):
 
 
 @dataclass(frozen=True, eq=False)
-class Field:
+class WindField:
     """The storm as it would be felt over open water. Every array is [time, place]."""
 
     wind_ms: Vectors
@@ -40,7 +40,7 @@ class Field:
     peak_ms: Floats  # [time, 1] the storm's highest wind anywhere
 
 
-def wind_field(track: Track, hours: Floats, lon: Floats, lat: Floats, settings: Wind) -> Field:
+def wind_field(track: Track, hours: Floats, lon: Floats, lat: Floats, settings: Wind) -> WindField:
     """The field at the given hours, which lie within the track, and places."""
     centre_lon, centre_lat, peak = (
         np.interp(hours, track.hour, values)[:, None] for values in (track.lon, track.lat, track.wind_ms)
@@ -57,7 +57,7 @@ def wind_field(track: Track, hours: Floats, lon: Floats, lat: Floats, settings: 
     turn = np.exp(1j * np.radians(90 + settings.inflow_degrees) * np.where(centre_lat < 0, -1, 1))
     wind = swirl * turn * _direction(centre_lon, centre_lat, lon, lat)
     wind += motion * np.minimum(1.0, core_km / typical_km)
-    return Field(wind, _pressure_drop_pa(peak, typical_km, core_km), centre_km, peak)
+    return WindField(wind, _pressure_drop_pa(peak, typical_km, core_km), centre_km, peak)
 
 
 def land_factor(coast_km: Floats, settings: Wind) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.instance.data import EVERY_SCENARIO, Instance
-from evac_pyomo.traffic.reach import can_reach
+from evac_pyomo.traffic.search import can_reach
 
 
 @dataclass(frozen=True, eq=False)

@@ -109,7 +109,7 @@ class StormSampler:
         return cls(
             replace(instance, given_demand=None, notes=(*instance.notes, HAZARDS_UNUSED)),
             ensemble,
-            Terrain.survey(land, zones.lon, zones.lat, zones.elevation_m, HAZARDS),
+            Terrain.from_outline(land, zones.lon, zones.lat, zones.elevation_m, HAZARDS),
             partial(shapely.contains_xy, land),
             settings.horizon.periods,
         )

@@ -70,17 +70,17 @@ def willing_at_home(instance: Instance, order_period: Ints) -> Floats:
     return _willing(instance) * _still_home(instance, order_period)
 
 
-def keenness(instance: Instance) -> Floats:
+def odds_factors(instance: Instance) -> Floats:
     """[group, 2] the factors on its odds of leaving unprompted, and of answering an order."""
     behaviour = instance.settings.behaviour
     return np.exp([(0, 0), (0, behaviour.visitor_order), (behaviour.early,) * 2])
 
 
 def lead_zones(instance: Instance) -> Ints:
-    """[zone] whose order its visitors and early leavers follow: a zone in the first level, or itself.
+    """[zone] whose order its visitors and early leavers follow: its county's first level's, or its own.
 
-    Levels nest, so that order comes no later than their zone's. Each group then answers just one order, and the
-    costs of a scenario stay a sum over the units.
+    Levels nest, so that order comes no later than their zone's. Each group then answers just one order, and
+    the costs of a scenario stay a sum over the units.
     """
     zones, orders = instance.zones, instance.settings.orders
     if instance.settings.behaviour.follow_first_order and orders.by_level and orders.nested and zones.levels:
@@ -143,7 +143,7 @@ def _still_home(instance: Instance, order_period: Ints) -> Floats:
 
 def _staying(instance: Instance, group: int, odds: Odds, pull: Floats) -> Floats:
     """[zone, period + 1] the share of the willing at home at each period's start, and at the end."""
-    unprompted, ordered = keenness(instance)[group]
+    unprompted, ordered = odds_factors(instance)[group]
     staying = np.zeros((len(pull), pull.shape[1] + 1))
     # The chance of staying six hours is 1 / (1 + odds), and a power of that for any other span.
     np.cumsum(

@@ -22,9 +22,9 @@ from evac_pyomo.solve.options import Options
 from evac_pyomo.solve.result import MORE_BUSES, Outcome, Result, SolveRecord, Status, ZoneDetails
 from evac_pyomo.solve.search import Search
 from evac_pyomo.solve.workspace import Workspace
+from evac_pyomo.traffic.deadline import traffic_deadline
 from evac_pyomo.traffic.evacuation import DynamicEquilibrium
 from evac_pyomo.traffic.free_flow import FreeFlow
-from evac_pyomo.traffic.hurry import hurrying
 from evac_pyomo.traffic.protocol import Evaluator, PathCosts
 
 ROUNDING = 1e-10  # the bound is lowered by this share, since it is summed in another order than the objective
@@ -78,7 +78,7 @@ def accept(state: SolveState, user_models: UserModels | None) -> Score:
             "may be infeasible. Relax those on travel time or travel risk."
         )
     if user_models:
-        user_models.hold(best.choice, best.costs, best.by_scenario, best.added_values)
+        user_models.load_solution(best.choice, best.costs, best.by_scenario, best.added_values)
     return best
 
 
@@ -179,7 +179,7 @@ def _details(
     leaving = costs.departures(order_period)
     paths, roads = (run.paths, run.roads) if run else (None, None)
     if paths is None or (roads is None and costs.shows_roads):
-        with hurrying(lambda: space.clock.is_overdue):
+        with traffic_deadline(lambda: space.clock.is_overdue):
             again, use = costs.inspect(leaving)
         paths = paths or again
         if use and again.gap == paths.gap:  # else one of the two runs was hurried

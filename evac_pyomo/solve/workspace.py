@@ -14,7 +14,7 @@ from evac_pyomo.costs.equilibrium import EquilibriumScorer
 from evac_pyomo.costs.protocol import Scorer
 from evac_pyomo.errors import InputError
 from evac_pyomo.hedging.nodes import TreeNodes, leaf_order
-from evac_pyomo.model.changes.reading import bind_in_the_mean
+from evac_pyomo.model.changes.reading import hold_in_expectation
 from evac_pyomo.model.order_costs import OrderCosts
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.scenario import scenario_model
@@ -94,5 +94,5 @@ def model_on_tree(
                 "`customise` returned something. It must change the model it is given, in place."
             )
         if problem.further_terms:  # in a plan, scenarios are themselves means over storms
-            bind_in_the_mean(model)
+            hold_in_expectation(model)
     return model

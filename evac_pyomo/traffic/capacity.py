@@ -36,7 +36,7 @@ def factors_by_step(tables: Floats, steps: int) -> Floats:
 
 
 def waits_by_step(tables: Floats, steps: int) -> Floats:
-    """[row, step] the mean wait at a closure, as in `held`."""
+    """[row, step] the mean wait at a closure, as in `mean_closure_wait`."""
     step = np.arange(steps)
     return np.maximum(tables[:, OPENS, np.minimum(step, tables.shape[2] - 1)] - step - 0.5, 0)
 
@@ -53,7 +53,7 @@ def reopened(timetable: Floats, moment: float) -> float:
 
 
 @inner
-def held(timetable: Floats, step: int) -> float:
+def mean_closure_wait(timetable: Floats, step: int) -> float:
     """How long a closure holds up those who come in a step, on average."""
     return max(reopened(timetable, step) - step - 0.5, 0.0)
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from evac_pyomo.arrays import Floats
+from evac_pyomo.traffic.deadline import DeadlinePassed, traffic_deadline
 from evac_pyomo.traffic.graph import Graph
-from evac_pyomo.traffic.hurry import Hurried, hurrying
-from evac_pyomo.traffic.jam import Jam
 from evac_pyomo.traffic.loading import load_network
+from evac_pyomo.traffic.long_queues import ForwardBackward
 from evac_pyomo.traffic.memory import Memory
-from evac_pyomo.traffic.rerouting import propose_routes, round_closures
-from evac_pyomo.traffic.state import Demand, Load, Routes, empty_load, free_flow_routes, lengthened
+from evac_pyomo.traffic.rerouting import avoid_closures, propose_routes
+from evac_pyomo.traffic.state import Demand, Load, RouteShares, empty_load, free_flow_routes, with_more_steps
 
 CLEARED_VEHICLES = 0.01  # vehicles that may still be on the road when the steps run out
 OVERRUN_HOURS = 7 * 24  # vehicles are followed for at most this long after the last have set off
@@ -33,7 +33,7 @@ PASS_ITERATIONS, FEW_CELLS, STALL_PASSES, STALL_RATIO = 10, 100_000, 4, 0.9
 class Equilibrium:
     graph: Graph
     demand: Demand
-    routes: Routes
+    routes: RouteShares
     load: Load
     gap: float  # relative gap: (cost on the routes taken − least cost) / least cost
     iterations: int
@@ -41,7 +41,7 @@ class Equilibrium:
 
 
 @dataclass(frozen=True)
-class Extent:
+class RunLength:
     """How many steps a run has."""
 
     lead: int  # steps of the longest free-flow trip, plus a margin for numerical diffusion
@@ -50,7 +50,7 @@ class Extent:
     cells_per_step: int
 
     @classmethod
-    def of(cls, graph: Graph, demand: Demand) -> "Extent":
+    def of(cls, graph: Graph, demand: Demand) -> "RunLength":
         longest = graph.free_cost[demand.pair >= 0].max(initial=0)
         overrun, cells = math.ceil(OVERRUN_HOURS / graph.step_hours), len(graph.tail) * len(graph.is_end) + 1
         span = demand.rate.shape[1] * demand.steps_per_period
@@ -58,7 +58,7 @@ class Extent:
         most_steps = max(min(span + overrun, MOST_CELLS // cells), steps)
         return cls(math.ceil(longest + 3 * math.sqrt(longest)), steps, most_steps, cells)
 
-    def aim(self, gap: float, iteration: int) -> float:
+    def target_gap(self, gap: float, iteration: int) -> float:
         spare = min(SPARE_CELLS // (self.cells_per_step * self.steps), SPARE_ITERATIONS)
         return gap * SPARE_GAP if iteration < spare else gap
 
@@ -67,43 +67,43 @@ def find_equilibrium(
     graph: Graph, demand: Demand, gap: float, max_iterations: int, memory: Memory
 ) -> Equilibrium:
     """Always a cold start, so the result depends on the arguments alone. Its arrays lie in `memory`."""
-    extent = Extent.of(graph, demand)
+    length = RunLength.of(graph, demand)
     try:
-        found = _all_steps_at_once(graph, demand, extent, gap, max_iterations, memory)
+        found = _all_steps_at_once(graph, demand, length, gap, max_iterations, memory)
         if isinstance(found, Equilibrium):
             return found
-        return _step_by_step(graph, demand, extent, gap, found, max_iterations, memory)
-    except Hurried:
-        with hurrying(None):
-            return _on_free_flow_routes(graph, demand, extent, memory)
+        return _step_by_step(graph, demand, length, gap, found, max_iterations, memory)
+    except DeadlinePassed:
+        with traffic_deadline(None):
+            return _on_free_flow_routes(graph, demand, length, memory)
 
 
 def _all_steps_at_once(
-    graph: Graph, demand: Demand, extent: Extent, gap: float, max_iterations: int, memory: Memory
+    graph: Graph, demand: Demand, length: RunLength, gap: float, max_iterations: int, memory: Memory
 ) -> Equilibrium | int:
     """Swap routes in all steps together, which is quick under BPR and for short queues.
 
     With long queues it gives up, and returns the number of iterations spent.
     """
-    steps, free_total, closed = extent.steps, _free_total(graph, demand), graph.closed_steps
+    steps, free_total, closed = length.steps, _free_total(graph, demand), graph.closed_steps
     routes, load = free_flow_routes(graph, demand, steps, memory), empty_load(graph, steps, memory)
-    routes = round_closures(graph, demand, routes, load, extent.lead, memory)
+    routes = avoid_closures(graph, demand, routes, load, length.lead, memory)
     window, converged, least_gap, sweeps = range(0), False, math.inf, 0.0
     for iteration in range(1, max_iterations + 1):
-        target_gap = extent.aim(gap, iteration)
+        target_gap = length.target_gap(gap, iteration)
         # In the last tenth of the budget, accept a gap within 10% of the best so far.
         spent = max(iteration, sweeps / SWEEPS_PER_ITERATION) / max_iterations
         while True:
             converged, swept = load_network(graph, demand, routes, load, afresh=not converged)
             sweeps += swept
             cleared = _is_cleared(routes, load)
-            may_lengthen = not cleared and steps < extent.most_steps
+            may_lengthen = not cleared and steps < length.most_steps
             if not (may_lengthen and iteration >= WARM_UP_ITERATIONS):
                 delays = _delays_by_step(load)
                 if window or delays.sum() > target_gap * free_total:
-                    window = _widened(window, delays, IGNORED_DELAY * target_gap * free_total, extent.lead)
+                    window = _widened(window, delays, IGNORED_DELAY * target_gap * free_total, length.lead)
                     # The window's last step stands for all later time, so it must follow every closure.
-                    if window and window.stop + extent.lead > closed.start:
+                    if window and window.stop + length.lead > closed.start:
                         window = range(window.start, min(max(window.stop, closed.stop + 2), steps))
                 routes, excess_cost, least_extra_cost = propose_routes(
                     graph, demand, routes, load, window, memory
@@ -115,10 +115,10 @@ def _all_steps_at_once(
                 done = (converged and near_enough) or spent >= 1
                 if not (may_lengthen and done):
                     break
-            longer = min(steps * 3 // 2, extent.most_steps)
+            longer = min(steps * 3 // 2, length.most_steps)
             window = range(window.start, longer) if window.stop == steps else window
             steps, least_gap, converged = longer, math.inf, False
-            routes, load = lengthened(routes, steps), empty_load(graph, steps, memory)
+            routes, load = with_more_steps(routes, steps), empty_load(graph, steps, memory)
         if done:
             break
         if (
@@ -133,14 +133,22 @@ def _all_steps_at_once(
 
 
 def _step_by_step(
-    graph: Graph, demand: Demand, extent: Extent, gap: float, spent: int, max_iterations: int, memory: Memory
+    graph: Graph,
+    demand: Demand,
+    length: RunLength,
+    gap: float,
+    spent: int,
+    max_iterations: int,
+    memory: Memory,
 ) -> Equilibrium:
-    jam = Jam(graph, demand, extent.most_steps, extent.lead, memory)
-    is_large, gaps = extent.cells_per_step * extent.steps > FEW_CELLS, list[float]()
-    for relative_gap in jam.gaps(gap):
+    passes = ForwardBackward(graph, demand, length.most_steps, length.lead, memory)
+    is_large, gaps = length.cells_per_step * length.steps > FEW_CELLS, list[float]()
+    for relative_gap in passes.gaps(gap):
         gaps.append(relative_gap)
         spent += PASS_ITERATIONS if is_large else 1
-        target_gap = gap if is_large or spent > max_iterations / 2 else min(extent.aim(gap, spent), gap / 2)
+        target_gap = (
+            gap if is_large or spent > max_iterations / 2 else min(length.target_gap(gap, spent), gap / 2)
+        )
         stalled = (
             is_large and len(gaps) > STALL_PASSES and relative_gap > STALL_RATIO * min(gaps[:-STALL_PASSES])
         )
@@ -149,13 +157,13 @@ def _step_by_step(
         if is_near or spent >= max_iterations or (stalled and relative_gap <= 1.1 * min(gaps)):
             break
     return Equilibrium(
-        graph, demand, *jam.routes_and_load(), relative_gap, min(spent, max_iterations), jam.cleared
+        graph, demand, *passes.routes_and_load(), relative_gap, min(spent, max_iterations), passes.cleared
     )
 
 
-def _on_free_flow_routes(graph: Graph, demand: Demand, extent: Extent, memory: Memory) -> Equilibrium:
+def _on_free_flow_routes(graph: Graph, demand: Demand, length: RunLength, memory: Memory) -> Equilibrium:
     """All-or-nothing loading on free-flow routes. The total delay bounds the excess cost, and so the gap."""
-    steps = extent.steps
+    steps = length.steps
     routes, load = free_flow_routes(graph, demand, steps, memory), empty_load(graph, steps, memory)
     converged, _ = load_network(graph, demand, routes, load, afresh=True)
     gap = float(_delays_by_step(load).sum()) / (_free_total(graph, demand) or 1.0)
@@ -183,6 +191,6 @@ def _widened(window: range, delays: Floats, ignored: float, lead: int) -> range:
     return range(min(first, window.start), max(stop, window.stop)) if window else range(first, stop)
 
 
-def _is_cleared(routes: Routes, load: Load) -> bool:
+def _is_cleared(routes: RouteShares, load: Load) -> bool:
     last_arrivals = routes.outflow[: routes.rows_used[0], -1].sum()
     return bool(max(load.inflow[:, -1].sum(), last_arrivals) <= CLEARED_VEHICLES)

@@ -14,10 +14,10 @@ from evac_pyomo.traffic.equilibrium import Equilibrium, find_equilibrium
 from evac_pyomo.traffic.graph import lay_out
 from evac_pyomo.traffic.memory import Memory
 from evac_pyomo.traffic.protocol import PathCosts
-from evac_pyomo.traffic.reach import can_reach
+from evac_pyomo.traffic.risk_bound import least_disutility
 from evac_pyomo.traffic.road_use import RoadUse, road_use
-from evac_pyomo.traffic.safest import least_disutility
-from evac_pyomo.traffic.shelters import Overflow, Sites
+from evac_pyomo.traffic.search import can_reach
+from evac_pyomo.traffic.shelters import Overflow, ShelterSites
 from evac_pyomo.traffic.skims import Skims, skim
 from evac_pyomo.traffic.state import Demand
 
@@ -45,7 +45,7 @@ class DynamicEquilibrium:
         self.graph = self._roads.with_drivers([*self._drivers])
 
         is_enforced = settings.shelters.enforce_capacity and places.is_shelter.any()
-        self._sites = Sites.of(instance) if is_enforced else None
+        self._sites = ShelterSites.of(instance) if is_enforced else None
         starts = np.append(instance.zones.node, self._sites.node) if self._sites else instance.zones.node
         self._origins, origin = np.unique(starts, return_inverse=True)
         self._origin_of_zone, self._origin_of_site = np.split(origin, [len(instance.zones.ids)])
@@ -167,7 +167,7 @@ class DynamicEquilibrium:
         np.add.at(by_origin, self._origin_of_zone, vehicles)
         if overflow:
             onward, from_home = self._to_exits(overflow)
-            by_origin[self._origin_of_site, :, EXIT] += np.einsum("fp,fps->sp", overflow.wanting, onward)
+            by_origin[self._origin_of_site, :, EXIT] += np.einsum("fp,fps->sp", overflow.demand, onward)
             straight = np.zeros(by_origin.shape[:2])
             np.add.at(straight, self._origin_of_zone, vehicles[..., SHELTER] * from_home)
             by_origin += straight[..., None] * np.where(np.arange(2) == EXIT, 1, -1)
@@ -238,7 +238,7 @@ class DynamicEquilibrium:
         risk = np.maximum(risk - share * paths.risk[..., SHELTER], 0)
         risk += from_home * np.maximum(paths.risk[..., EXIT] - paths.risk[..., SHELTER], 0)
         # The externality of taking a place is the onward drive of the last arrival, who is displaced.
-        last = (further * (overflow.wanting > 0)).max(axis=1, keepdims=True)[first] * (
+        last = (further * (overflow.demand > 0)).max(axis=1, keepdims=True)[first] * (
             1 - overflow.turned_away[first]
         )
         sheltering = self._split[self._origin_of_zone, ..., -1]

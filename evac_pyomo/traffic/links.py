@@ -4,7 +4,7 @@ import numpy as np
 
 from evac_pyomo.arrays import Floats
 from evac_pyomo.compiled import inner
-from evac_pyomo.traffic.capacity import factor_at, held, reopened, served_by
+from evac_pyomo.traffic.capacity import factor_at, mean_closure_wait, reopened, served_by
 from evac_pyomo.traffic.graph import Link
 from evac_pyomo.traffic.series import ONE, ZERO, fill, greatest
 
@@ -70,7 +70,7 @@ def _time_varying_delay(link: Link, timetable: Floats, inflow: Floats, delay: Fl
             front = served_by(timetable, front, inflow[step] / link.capacity)
         else:
             slowed = link.free * link.alpha * load**link.beta if load > 0 else 0.0
-            delay[step] = min(held(timetable, step) + slowed, float(LONGEST_DELAY))
+            delay[step] = min(mean_closure_wait(timetable, step) + slowed, float(LONGEST_DELAY))
 
 
 @inner
@@ -102,7 +102,7 @@ def delay_to_others(link: Link, timetable: Floats, inflow: Floats, delay: Floats
         for step in range(len(delay)):
             imposed[step] += beta * delay[step]
         for step in range(len(delay) if link.closes else 0):
-            imposed[step] -= beta * held(timetable, step)
+            imposed[step] -= beta * mean_closure_wait(timetable, step)
 
 
 @inner
@@ -168,7 +168,7 @@ def discharge(link: Link, timetable: Floats, entering: Floats, inflow: Floats, l
 
 
 @inner
-def look_ahead(free: float, delay: Floats, longest_delay: float, at_head: Floats, seen: Floats) -> None:
+def at_arrival(free: float, delay: Floats, longest_delay: float, at_head: Floats, seen: Floats) -> None:
     """Interpolate a series at a link's head at each step's time of arrival. The adjoint of `traverse`."""
     whole, last = int(free), len(seen) - 1
     rest, sooner, later = np.float32(free - whole), at_head[whole:], at_head[whole + 1 :]

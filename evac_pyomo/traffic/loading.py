@@ -4,12 +4,12 @@ import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.compiled import inner, kernel
+from evac_pyomo.traffic.deadline import check_deadline
 from evac_pyomo.traffic.graph import Adjacency, Graph
-from evac_pyomo.traffic.hurry import check_time
 from evac_pyomo.traffic.links import STABLE, discharge, platoon_delay, traverse, update_delay
-from evac_pyomo.traffic.reach import downstream_first
+from evac_pyomo.traffic.search import downstream_first
 from evac_pyomo.traffic.series import ZERO, add, fill, overwrite
-from evac_pyomo.traffic.state import Demand, Load, Routes
+from evac_pyomo.traffic.state import Demand, Load, RouteShares
 
 TOLERANCE = 1e-5  # a smaller relative change in a link's outflow is not propagated
 FLOW_ERROR = 1e-3  # the share of all vehicles that loading may lose or gain
@@ -18,7 +18,7 @@ MIN_FLOW = np.float32(1e-12)  # vehicles; smaller numbers would decay into slow 
 
 
 def load_network(
-    graph: Graph, demand: Demand, routes: Routes, load: Load, afresh: bool
+    graph: Graph, demand: Demand, routes: RouteShares, load: Load, afresh: bool
 ) -> tuple[bool, float]:
     """Propagate flow until no link's changes. Returns whether that converged, and the work in sweeps.
 
@@ -29,20 +29,20 @@ def load_network(
     link, onward = graph.turns[:, (in_use[:, graph.turns[0]] & in_use[:, graph.turns[1]]).any(axis=0)]
     start = np.searchsorted(link, np.arange(len(graph.tail) + 1))
     order = downstream_first(start, onward.copy(), used)[::-1].copy()
-    stale = (routes.choices.max(axis=0, initial=0) > 1)[graph.tail] | afresh
+    stale = (routes.out_degree.max(axis=0, initial=0) > 1)[graph.tail] | afresh
     scratch = np.empty((len(routes.row) + 2, load.inflow.shape[1]), dtype=np.float32)
     # If flows and delays do not converge round a cycle, freeze the delays so that flow is still conserved.
     visits = 0
     for hold_delays in (False, True):
         for _ in range(MOST_SWEEPS):
-            check_time()
+            check_deadline()
             visits += _sweep(graph.roads, demand, routes, load, order, stale, hold_delays, scratch)
             if not stale[used].any():
                 return not hold_delays and _all_arrive(graph, demand, routes), visits / max(len(used), 1)
     return False, visits / len(used)
 
 
-def _all_arrive(graph: Graph, demand: Demand, routes: Routes) -> bool:
+def _all_arrive(graph: Graph, demand: Demand, routes: RouteShares) -> bool:
     """Flow conservation, which fails if cyclic routes have trapped vehicles."""
     last_rows = routes.row[graph.is_end[:, graph.head] & (routes.row >= 0)]
     leaving = (
@@ -62,7 +62,7 @@ def departures(demand: Demand, target: int, node: int, first: int, series: Float
 
 @inner
 def add_arrivals(links: Ints, row: Ints, outflow: Floats, first: int, series: Floats) -> None:
-    """Add the outflow of `links` in each step from `first`. `row` is `Routes.row` for one target."""
+    """Add the outflow of `links` in each step from `first`. `row` is `RouteShares.row` for one target."""
     for link in links:
         if row[link] >= 0:
             add(series, outflow[row[link]][first:])
@@ -72,7 +72,7 @@ def add_arrivals(links: Ints, row: Ints, outflow: Floats, first: int, series: Fl
 def _sweep(
     roads: Adjacency,
     demand: Demand,
-    routes: Routes,
+    routes: RouteShares,
     load: Load,
     order: Ints,
     stale: Bools,
@@ -95,7 +95,7 @@ def _sweep(
             if row >= 0:
                 departures(demand, target, link.tail, 0, entering)
                 add_arrivals(feeding, routes.row[target], routes.outflow, 0, entering)
-                if routes.choices[target, link.tail] > 1:
+                if routes.out_degree[target, link.tail] > 1:
                     share = routes.share[row]
                     for step in range(len(entering)):
                         taking = entering[step] * share[step]

@@ -4,13 +4,13 @@ import numpy as np
 
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.compiled import inner, kernel
+from evac_pyomo.traffic.deadline import check_deadline
 from evac_pyomo.traffic.graph import Adjacency, Graph
-from evac_pyomo.traffic.hurry import check_time
 from evac_pyomo.traffic.loading import add_arrivals, departures
 from evac_pyomo.traffic.memory import Memory
 from evac_pyomo.traffic.series import ONE, ZERO, fill
 from evac_pyomo.traffic.shortest import Labels, cost_via, shortest_paths
-from evac_pyomo.traffic.state import Demand, Load, Routes, with_room
+from evac_pyomo.traffic.state import Demand, Load, RouteShares, with_room
 
 # Each share has an adaptive step size, which grows while it moves one way and shrinks when it overshoots. The
 # figures are calibrated, for the fewest iterations on the TNTP networks and on congested evacuations.
@@ -25,8 +25,8 @@ MIN_VEHICLES = np.float32(1e-4)  # vehicles
 
 
 def propose_routes(
-    graph: Graph, demand: Demand, routes: Routes, load: Load, window: range, memory: Memory
-) -> tuple[Routes, float, float]:
+    graph: Graph, demand: Demand, routes: RouteShares, load: Load, window: range, memory: Memory
+) -> tuple[RouteShares, float, float]:
     """The routes with `proposed` filled for the steps of `window`, and two totals over those steps.
 
     The first is the excess cost over the shortest paths. The second is the cost of the shortest paths beyond
@@ -34,16 +34,16 @@ def propose_routes(
     """
     totals, scratch = np.zeros(2), np.empty((4, len(window)), dtype=np.float32)
     for target in np.flatnonzero(graph.informed).tolist() if window else ():
-        check_time()
+        check_deadline()
         labels = shortest_paths(graph, load, target, window, memory)
         routes = _with_best_links(graph, routes, target, labels)
         _propose(graph.roads, demand, routes, load, target, labels, graph.free_cost[target], scratch, totals)
     return routes, float(totals[0]), float(totals[1])
 
 
-def round_closures(
-    graph: Graph, demand: Demand, routes: Routes, load: Load, lead: int, memory: Memory
-) -> Routes:
+def avoid_closures(
+    graph: Graph, demand: Demand, routes: RouteShares, load: Load, lead: int, memory: Memory
+) -> RouteShares:
     """The shortest routes on empty roads, allowing for closures. Call it before any flow is loaded."""
     if not (closed := graph.closed_steps):
         return routes
@@ -54,13 +54,13 @@ def round_closures(
     return routes
 
 
-def _with_best_links(graph: Graph, routes: Routes, target: int, labels: Labels) -> Routes:
+def _with_best_links(graph: Graph, routes: RouteShares, target: int, labels: Labels) -> RouteShares:
     """Column generation: add each link that is, in any step, the best from a node that the routes reach.
 
     New links start with a share of 0. A node's first link is always its free-flow one, with a share of 1.
     """
     routes = with_room(routes, len(graph.tail))
-    unused = routes.choices[target] == 0
+    unused = routes.out_degree[target] == 0
     waiting, in_use = np.argsort(unused, kind="stable"), int((~unused).sum())
     _add_links(graph.roads, routes, target, labels, graph.free_link[target], waiting, in_use)
     return routes
@@ -68,10 +68,16 @@ def _with_best_links(graph: Graph, routes: Routes, target: int, labels: Labels) 
 
 @kernel
 def _add_links(
-    roads: Adjacency, routes: Routes, target: int, labels: Labels, free_link: Ints, waiting: Ints, count: int
+    roads: Adjacency,
+    routes: RouteShares,
+    target: int,
+    labels: Labels,
+    free_link: Ints,
+    waiting: Ints,
+    count: int,
 ) -> None:
     """`waiting` is a stack of the `count` nodes still to scan."""
-    row, choices = routes.row[target], routes.choices[target]
+    row, out_degree = routes.row[target], routes.out_degree[target]
     while count > 0:
         count -= 1
         node = waiting[count]
@@ -90,28 +96,28 @@ def _add_links(
                 row[onward] = routes.rows_used[0]
                 routes.rows_used[0] += 1
                 fill(routes.outflow[row[onward]], ZERO)
-                choices[tail] += 1
-                onward = free_link[head] if choices[head] == 0 else -1
+                out_degree[tail] += 1
+                onward = free_link[head] if out_degree[head] == 0 else -1
                 if onward >= 0:
                     waiting[count] = head
                     count += 1
-            _fill_shares(routes.share, routes.proposed, routes.pace, row[link], ZERO)
-            if choices[node] == 2:
-                _fill_shares(routes.share, routes.proposed, routes.pace, row[free_link[node]], ONE)
+            _fill_shares(routes.share, routes.proposed, routes.step_sizes, row[link], ZERO)
+            if out_degree[node] == 2:
+                _fill_shares(routes.share, routes.proposed, routes.step_sizes, row[free_link[node]], ONE)
 
 
 @inner
-def _fill_shares(share: Floats, proposed: Floats, pace: Floats, row: int, value: np.float32) -> None:
+def _fill_shares(share: Floats, proposed: Floats, step_sizes: Floats, row: int, value: np.float32) -> None:
     fill(share[row], value)
     fill(proposed[row], value)
-    fill(pace[row], FIRST_STEP_SIZE)
+    fill(step_sizes[row], FIRST_STEP_SIZE)
 
 
 @kernel
 def _propose(
     roads: Adjacency,
     demand: Demand,
-    routes: Routes,
+    routes: RouteShares,
     load: Load,
     target: int,
     labels: Labels,
@@ -119,25 +125,25 @@ def _propose(
     scratch: Floats,
     totals: Floats,
 ) -> None:
-    present, moved, via, returned = scratch[0], scratch[1], scratch[2], scratch[3]
+    node_flow, moved, via, returned = scratch[0], scratch[1], scratch[2], scratch[3]
     row, first = routes.row[target], labels.first
     for node in range(len(free_costs)):
-        if demand.pair[target, node] < 0 and routes.choices[target, node] < 2:
+        if demand.pair[target, node] < 0 and routes.out_degree[target, node] < 2:
             continue
         cost, best, free_cost = labels.cost[node], labels.link[node], np.float32(free_costs[node])
-        departures(demand, target, node, first, present)
+        departures(demand, target, node, first, node_flow)
         least_extra_cost = ZERO
-        for step in range(len(present)):
-            least_extra_cost += present[step] * (cost[step] - free_cost)
+        for step in range(len(node_flow)):
+            least_extra_cost += node_flow[step] * (cost[step] - free_cost)
         totals[1] += least_extra_cost
-        if routes.choices[target, node] < 2:
+        if routes.out_degree[target, node] < 2:
             continue
         feeding = roads.in_links[roads.in_start[node] : roads.in_start[node + 1]]
-        add_arrivals(feeding, row, routes.outflow, first, present)
+        add_arrivals(feeding, row, routes.outflow, first, node_flow)
         fill(moved, ZERO)
         links = roads.out_links[roads.out_start[node] : roads.out_start[node + 1]]
         _returned_share(
-            roads.links, links, feeding, row, routes.choices[target], routes.share, first, best, returned
+            roads.links, links, feeding, row, routes.out_degree[target], routes.share, first, best, returned
         )
         for number in links:
             link, link_row = roads.links[number], row[number]
@@ -145,12 +151,12 @@ def _propose(
                 delay = load.delay[number][first:]
                 cost_via(link, delay, load.longest_delay[number], labels.cost[link.head], via)
                 share, proposed = routes.share[link_row], routes.proposed[link_row]
-                pace = routes.pace[link_row]
+                step_sizes = routes.step_sizes[link_row]
                 rank = labels.rank[node]
                 next_rank = labels.rank[link.head] if link.free < TIGHT_LOOP else rank
                 totals[0] += _swap_from_link(
-                    np.int32(number), via, cost, best, rank, next_rank, free_cost, present, returned,
-                    share[first:], proposed[first:], pace[first:], moved,
+                    np.int32(number), via, cost, best, rank, next_rank, free_cost, node_flow, returned,
+                    share[first:], proposed[first:], step_sizes[first:], moved,
                 )  # fmt: skip
         for number in links:
             if row[number] >= 0:
@@ -165,7 +171,7 @@ def _returned_share(
     leaving: Ints,
     feeding: Ints,
     row: Ints,
-    choices: Ints,
+    out_degree: Ints,
     shares: Floats,
     first: int,
     best: Ints,
@@ -175,7 +181,7 @@ def _returned_share(
     fill(returned, ZERO)
     for out in leaving:
         head = links[out].head
-        if links[out].free >= TIGHT_LOOP or choices[head] < 2:
+        if links[out].free >= TIGHT_LOOP or out_degree[head] < 2:
             continue
         for back in feeding:
             if links[back].tail == head and row[back] >= 0 and links[back].free < TIGHT_LOOP:
@@ -193,26 +199,26 @@ def _swap_from_link(
     rank: Floats,
     next_rank: Floats,
     free_cost: np.float32,
-    present: Floats,
+    node_flow: Floats,
     returned: Floats,
     share: Floats,
     proposed: Floats,
-    pace: Floats,
+    step_sizes: Floats,
     moved: Floats,
 ) -> float:
     """Reduce a link's share in the steps where it is not the best, and return its users' excess cost."""
     excess_cost = ZERO
     for step in range(len(via)):
-        is_best, was_best, used = best[step] == link, pace[step] < 0, share[step] > 0
+        is_best, was_best, used = best[step] == link, step_sizes[step] < 0, share[step] > 0
         excess = ZERO if is_best else abs(via[step] - cost[step])
-        excess_cost += present[step] * share[step] * excess
-        step_size = abs(pace[step])
+        excess_cost += node_flow[step] * share[step] * excess
+        step_size = abs(step_sizes[step])
         grown = step_size * GROWTH if (not is_best) & used else step_size
         step_size = min(
             max(step_size * SHRINKAGE if (is_best != was_best) & used else grown, LEAST_STEP_SIZE),
             MOST_STEP_SIZE,
         )
-        pace[step] = -step_size if is_best else step_size
+        step_sizes[step] = -step_size if is_best else step_size
         delay = excess + cost[step] - free_cost + DELAY_FLOOR * free_cost + np.float32(1e-3)
         relative_excess = max(
             excess / delay, UPHILL_EXCESS if (next_rank[step] > rank[step]) & (not is_best) else ZERO
@@ -220,7 +226,7 @@ def _swap_from_link(
         move = (
             ZERO if returned[step] > 0 else min(min(step_size * relative_excess, LARGEST_MOVE), share[step])
         )
-        move = share[step] if present[step] < MIN_VEHICLES else move
+        move = share[step] if node_flow[step] < MIN_VEHICLES else move
         proposed[step] = share[step] - move
         moved[step] += move
     return float(excess_cost)

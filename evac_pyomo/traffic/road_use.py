@@ -69,7 +69,7 @@ def road_use(
         trip_steps=trip_steps,
         split=split,
         steps_per_period=width,
-        turned_away=shares @ (overflow.turned_away * overflow.wanting) if overflow else None,
+        turned_away=shares @ (overflow.turned_away * overflow.demand) if overflow else None,
     )
 
 

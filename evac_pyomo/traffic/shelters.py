@@ -18,12 +18,12 @@ class Overflow:
     hours: Floats  # [first, period] driven from site to site, on average
     turned_away: Floats  # [first, period] the share that the first choice has no room for
     to_exits: Floats  # [first, period, site] the share that leaves that site for the exits
-    wanting: Floats  # [first, period] the demand
+    demand: Floats  # [first, period] the demand
     taken_in: Floats  # [site]
 
 
 @dataclass(frozen=True, eq=False)
-class Sites:
+class ShelterSites:
     """The nodes that have shelters. Shelters at one node pool their capacity."""
 
     node: Ints  # [site]
@@ -32,7 +32,7 @@ class Sites:
     hours: Floats  # [site, site] on empty roads; infinite if there is no way
 
     @classmethod
-    def of(cls, instance: Instance) -> "Sites":
+    def of(cls, instance: Instance) -> "ShelterSites":
         places, network, homes = instance.destinations, instance.network, instance.zones.node
         node, site = np.unique(places.node[places.is_shelter], return_inverse=True)
         people = np.bincount(
@@ -54,16 +54,14 @@ class Sites:
         Where `must_keep[site, period]`, the site is cut off and admits all who come.
         """
         count, periods = len(self.node), vehicles.shape[1]
-        wanting = np.zeros((count, periods))
-        np.add.at(wanting, self.first, vehicles)
-        found = Overflow(
-            0 * wanting, 0 * wanting, np.zeros((count, periods, count)), wanting, np.zeros(count)
-        )
+        demand = np.zeros((count, periods))
+        np.add.at(demand, self.first, vehicles)
+        found = Overflow(0 * demand, 0 * demand, np.zeros((count, periods, count)), demand, np.zeros(count))
         for period in range(periods):
             at, left = np.arange(count), np.ones(count)
             for stop in range(count + 1):
                 room = np.where(must_keep[:, period], np.inf, np.maximum(self.room - found.taken_in, 0))
-                coming = np.bincount(at, left * wanting[:, period], count)
+                coming = np.bincount(at, left * demand[:, period], count)
                 admitted = np.where(coming > room, room / np.maximum(coming, FULL), room > FULL)
                 found.taken_in[:] += admitted * coming
                 left = left * (1 - admitted[at])
@@ -79,7 +77,7 @@ class Sites:
                 if has_exits:
                     found.to_exits[np.arange(count), period, at] += left * gives_up
                 else:  # there is nowhere else
-                    found.taken_in[:] += np.bincount(at, left * gives_up * wanting[:, period], count)
+                    found.taken_in[:] += np.bincount(at, left * gives_up * demand[:, period], count)
                 left = left * ~gives_up
                 found.hours[:, period] += left * np.where(gives_up, 0, hours[at, onward])
                 at = onward

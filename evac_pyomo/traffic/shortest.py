@@ -7,7 +7,7 @@ import numpy as np
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.compiled import inner, kernel
 from evac_pyomo.traffic.graph import Adjacency, Graph, Link
-from evac_pyomo.traffic.links import look_ahead
+from evac_pyomo.traffic.links import at_arrival
 from evac_pyomo.traffic.memory import Memory
 from evac_pyomo.traffic.series import UNREACHED, fill, greatest
 from evac_pyomo.traffic.state import Load
@@ -55,7 +55,7 @@ def shortest_paths(graph: Graph, load: Load, target: int, window: range, memory:
 def cost_via(link: Link, delay: Floats, longest_delay: float, at_head: Floats, via: Floats) -> None:
     """The cost of taking a link in each step and the best route after it."""
     fixed = np.float32(link.free + link.toll)
-    look_ahead(link.free, delay, longest_delay, at_head, via)
+    at_arrival(link.free, delay, longest_delay, at_head, via)
     for step in range(len(via)):
         via[step] += fixed + delay[step]
 

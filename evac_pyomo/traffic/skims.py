@@ -9,11 +9,11 @@ from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.compiled import inner, kernel
 from evac_pyomo.traffic.equilibrium import Equilibrium
 from evac_pyomo.traffic.graph import Adjacency
-from evac_pyomo.traffic.links import delay_to_others, look_ahead
+from evac_pyomo.traffic.links import at_arrival, delay_to_others
 from evac_pyomo.traffic.loading import MOST_SWEEPS
 from evac_pyomo.traffic.memory import Memory
-from evac_pyomo.traffic.reach import downstream_first
 from evac_pyomo.traffic.risk_ahead import BANDS, RiskySteps, raise_to, risk_while_held, risky_steps
+from evac_pyomo.traffic.search import downstream_first
 from evac_pyomo.traffic.series import ZERO, fill, greatest, overwrite
 from evac_pyomo.traffic.state import Load
 
@@ -35,7 +35,7 @@ class Bush(NamedTuple):
     node: Ints  # [place]
     start: Ints  # [place + 1] into the arrays below
     link: Ints
-    row: Ints  # the link's row in `Routes`
+    row: Ints  # the link's row in `RouteShares`
     ahead: Ints  # the place of the link's head
     detour: Floats  # steps that the link adds to the free-flow time
 
@@ -83,10 +83,10 @@ def _ahead(equilibrium: Equilibrium, bush: Bush, places: Ints, risky: RiskySteps
 def _bush_of(equilibrium: Equilibrium, target: int, origins: Ints) -> tuple[Bush, Ints]:
     """The target's bush, and the place of each origin in it."""
     graph, routes = equilibrium.graph, equilibrium.routes
-    row, choices = routes.row[target], routes.choices[target]
+    row, out_degree = routes.row[target], routes.out_degree[target]
     used = graph.roads.out_links[row[graph.roads.out_links] >= 0]
-    node = downstream_first(np.concatenate([[0], np.cumsum(choices)]), graph.head[used], origins)
-    place = np.full(len(choices), -1)
+    node = downstream_first(np.concatenate([[0], np.cumsum(out_degree)]), graph.head[used], origins)
+    place = np.full(len(out_degree), -1)
     place[node] = np.arange(len(node))
     used = used[place[graph.tail[used]] >= 0]
     link = used[np.argsort(place[graph.tail[used]], kind="stable")]
@@ -95,7 +95,7 @@ def _bush_of(equilibrium: Equilibrium, target: int, origins: Ints) -> tuple[Bush
         + graph.free_time[target, graph.head[link]]
         - graph.free_time[target, graph.tail[link]]
     )
-    start = np.concatenate([[0], np.cumsum(choices[node])])
+    start = np.concatenate([[0], np.cumsum(out_degree[node])])
     detour = np.where(detour > 1e-9, detour, 0).astype(np.float32)
     return Bush(node, start, link, row[link], place[graph.head[link]], detour), place[origins]
 
@@ -141,7 +141,7 @@ def _average_over_bush(
                 delay, longest = load.delay[link][risky.first :], load.longest_delay[link]
                 for series in range(count):
                     if changed_at[ahead] > 0:
-                        look_ahead(links[link].free, delay, longest, value[ahead, series], via_link[series])
+                        at_arrival(links[link].free, delay, longest, value[ahead, series], via_link[series])
                     else:
                         fill(via_link[series], ZERO)
                 if timing:

@@ -68,7 +68,7 @@ def test_the_surge_behind_the_barrier_islands_does_not_depend_on_where_the_grid_
     levels = []
     for shift in (0, 0.004, 0.009):
         lon, lat = np.append(zones.lon[own], -77.2 - shift), np.append(zones.lat[own], 34.6 - shift)
-        terrain = Terrain.survey(region.land.whole, lon, lat, np.zeros(len(lon)), region.recipe.hazards)
+        terrain = Terrain.from_outline(region.land.whole, lon, lat, np.zeros(len(lon)), region.recipe.hazards)
         levels.append(track_hazards(terrain, track, Horizon(periods=8)).level_m[:-1].max(axis=1))
     assert np.max(levels) > 2
     assert np.ptp(levels, axis=0).mean() < 0.2

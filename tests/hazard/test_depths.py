@@ -4,7 +4,7 @@ import pytest
 
 from evac_pyomo.errors import InputError
 from evac_pyomo.hazard.depths import Water
-from evac_pyomo.hazard.passage import pass_over
+from evac_pyomo.hazard.passage import simulate_passage
 from evac_pyomo.hazard.peaks import HazardSettings, Terrain, ensemble_hazards, track_hazards
 from evac_pyomo.hazard.relief import read_relief
 from evac_pyomo.hazard.vortex import vortex_of
@@ -17,10 +17,10 @@ HORIZON = Horizon(periods=8)
 WEIGHT = 1025 * 9.81
 
 
-def sound(folder, height, lat=(30.0,), elevation=1.0, datums=None, **water):
+def terrain_of(folder, height, lat=(30.0,), elevation=1.0, datums=None, **water):
     path, each = write_relief(folder / "relief.nc", height), np.ones(len(lat))
     settings = HazardSettings(water=Water(**water))
-    return Terrain.sound(path, datums, -60 * each, np.array(lat), elevation * each, settings)
+    return Terrain.from_relief(path, datums, -60 * each, np.array(lat), elevation * each, settings)
 
 
 def peak(terrain, **storm):
@@ -29,13 +29,13 @@ def peak(terrain, **storm):
 
 def test_a_steady_wind_up_a_long_bay_raises_its_head_as_the_closed_form_says(tmp_path):
     in_bay = (LAT[:, None] < 30) & (np.abs(LON + 60) < 0.15)
-    depths = sound(tmp_path, np.where(in_bay, -12, 50), sea_roughness=0.04).depths
+    depths = terrain_of(tmp_path, np.where(in_bay, -12, 50), sea_roughness=0.04).depths
     mesh = depths.mesh._replace(exposure=np.ones_like(depths.mesh.exposure))
     # A centre far to the west, with no inflow and the same wind at every range, blows from the south.
     track = Track(np.array([0.0, 48, 240]), np.full(3, -150.0), np.full(3, 28.5), np.full(3, 20.0))
     vortex = vortex_of(track, Wind(inflow_degrees=0))._replace(core_km=np.full(3, 400.0))
     vortex.wind_ms[0], vortex.wind_ms[1:], vortex.pressure_drop_pa[:] = 12, 20, 0
-    level = pass_over(mesh, depths.places, vortex, Horizon(periods=40), 1.0, 0.0).surge_m[-1, 0]
+    level = simulate_passage(mesh, depths.places, vortex, Horizon(periods=40), 1.0, 0.0).surge_m[-1, 0]
     stress = 1.15 * (0.75 + 0.067 * 0.88 * 20) / 1000 * (0.88 * 20) ** 2
     length_m = 111_195 * (mesh.lat.max() - mesh.lat[mesh.rim].max())
     assert length_m > 300_000
@@ -43,7 +43,7 @@ def test_a_steady_wind_up_a_long_bay_raises_its_head_as_the_closed_form_says(tmp
 
 
 def test_deep_water_rises_a_centimetre_for_each_hectopascal(tmp_path):
-    terrain = sound(
+    terrain = terrain_of(
         tmp_path, shelf() * 0 - 3000, [29.5], stress=0, waves_m=0, surf_m=0, rise_m=0, tide_share=0
     )
     track = Track(np.array([0.0, 96]), np.array([-66.0, -54]), np.full(2, 29.5), np.full(2, 50.0))
@@ -54,14 +54,14 @@ def test_deep_water_rises_a_centimetre_for_each_hectopascal(tmp_path):
 
 @pytest.mark.parametrize("depth", [30, 100, 3000])
 def test_the_sea_settles_behind_a_slow_storm(tmp_path, depth):
-    terrain = sound(tmp_path, shelf() * 0 - depth, [29.5], stress=0, waves_m=0, rise_m=0, tide_share=0)
+    terrain = terrain_of(tmp_path, shelf() * 0 - depth, [29.5], stress=0, waves_m=0, rise_m=0, tide_share=0)
     track = Track(np.array([0.0, 240]), np.array([-66.0, -54]), np.full(2, 29.5), np.full(2, 50.0))
     [level] = track_hazards(terrain, track, Horizon(periods=40)).level_m
     assert level[28:].max() < 0.4 * level.max()
 
 
 def test_surge_grows_with_a_shallow_shelf_and_a_wide_storm_on_the_onshore_side(tmp_path):
-    shallow, steep = sound(tmp_path, shelf(15)), sound(tmp_path, shelf(600))
+    shallow, steep = terrain_of(tmp_path, shelf(15)), terrain_of(tmp_path, shelf(600))
     wide = np.outer([400, 200, 110], np.ones(4))
     assert peak(shallow, radii_km=wide) > 1.1 * peak(shallow, radii_km=wide / 3)
     assert peak(shallow) > 1.5 * peak(steep)
@@ -71,27 +71,27 @@ def test_surge_grows_with_a_shallow_shelf_and_a_wide_storm_on_the_onshore_side(t
 def test_water_falls_over_land_and_never_reaches_high_ground(tmp_path):
     height = shelf()
     height[(LAT >= 30) & (LAT < 30.2)] = 3
-    shore, inland, hill = peak(sound(tmp_path, height, [30.0, 30.1, 30.25], np.array([1, 3, 28])))
+    shore, inland, hill = peak(terrain_of(tmp_path, height, [30.0, 30.1, 30.25], np.array([1, 3, 28])))
     assert (shore - inland, hill) == (pytest.approx(0.1 * 11.1, abs=0.1), 0)
 
 
 def test_a_lagoon_whose_inlet_the_grid_has_lost_is_still_tidal(tmp_path):
     height = shelf()
     height[(LAT > 30.02) & (LAT < 30.3), 170:190] = height[(LAT > 31) & (LAT < 31.2), 170:190] = -2
-    lagoon, lake = sound(tmp_path, height, [30.29, 31.1]).coast_km
+    lagoon, lake = terrain_of(tmp_path, height, [30.29, 31.1]).coast_km
     assert (lagoon, lake > 80) == (pytest.approx(0, abs=0.1), True)
 
 
 def test_levels_are_on_the_datum_of_the_nearest_station(tmp_path):
     datums = tmp_path / "datums.csv"
     datums.write_text("lon,lat,mhhw_above_msl_m,navd88_above_msl_m\n-60,30.1,1.0,-0.3\n-61,30,2.0,0.5\n")
-    terrain = sound(tmp_path, shelf(), datums=datums, tide_share=1, rise_m=0)
+    terrain = terrain_of(tmp_path, shelf(), datums=datums, tide_share=1, rise_m=0)
     assert peak(terrain, lon=-30) == pytest.approx(1.3)
     assert not track_hazards(terrain, northward(lon=-30), HORIZON).flood_m.any()
 
 
 def test_storms_on_several_cores_do_not_disturb_each_other(tmp_path):
-    terrain, tracks = sound(tmp_path, shelf()), [northward(-61 + 0.3 * member) for member in range(6)]
+    terrain, tracks = terrain_of(tmp_path, shelf()), [northward(-61 + 0.3 * member) for member in range(6)]
     for track, hazards in zip(tracks, ensemble_hazards(terrain, tracks, HORIZON), strict=True):
         assert np.array_equal(hazards.level_m, track_hazards(terrain, track, HORIZON).level_m)
 

@@ -16,7 +16,7 @@ BEACH, BLUFF, PLAIN = range(3)
 def terrain():
     lat, elevation = np.array([30.001, 30.001, 31.0]), np.array([1.0, 25.0, 30.0])
     settings = HazardSettings(sea=Sea(cell_km=4))
-    return Terrain.survey(shapely.box(-70, 30, -50, 40), np.full(3, -60.0), lat, elevation, settings)
+    return Terrain.from_outline(shapely.box(-70, 30, -50, 40), np.full(3, -60.0), lat, elevation, settings)
 
 
 def northward(lon=-60.3, degrees_an_hour=0.2, wind_ms=55.0, until=48):

@@ -3,7 +3,7 @@ import pytest
 
 from evac_pyomo.hazard.coast import Shores
 from evac_pyomo.hazard.surge import Surge, water_level_m, wind_stress_pa
-from evac_pyomo.hazard.wind import Field
+from evac_pyomo.hazard.wind import WindField
 
 NO_TIDE = Surge(tide_m=0)
 STRESS_AT_50 = 1.15 * 0.0025 * 44**2
@@ -12,7 +12,7 @@ STRESS_AT_50 = 1.15 * 0.0025 * 44**2
 def level(winds, settings=NO_TIDE, drop_pa=0.0, water_km=0.0):
     """At a shore that rises half a metre for each pascal blowing north."""
     wind = np.array(winds, dtype=complex)[:, None]
-    field = Field(wind, np.full(wind.shape, drop_pa), np.zeros(wind.shape), np.abs(wind))
+    field = WindField(wind, np.full(wind.shape, drop_pa), np.zeros(wind.shape), np.abs(wind))
     shores = Shores(np.zeros(1), np.array([[water_km, np.inf]]), np.array([[0.5j, 0]]))
     return water_level_m(field, 1.0, shores, settings)[:, 0]
 

@@ -48,7 +48,7 @@ def test_the_dissertations_method_takes_the_published_steps(seed, solver, tmp_pa
     result = ev.solve_policy(
         tmp_path, method="dissertation", solver=solver, baselines=False, max_iterations=8
     )
-    found = [(own.distance, own.violations) for own in result.record.history]
+    found = [(step.distance, step.violations) for step in result.record.history]
     assert len(found) > 3
     assert np.array(found) == pytest.approx(np.array(published_iterations(case, len(found))))
     assert ev.evaluate_policy(tmp_path, result.policy).objective == result.objective

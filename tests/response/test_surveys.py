@@ -61,16 +61,16 @@ def test_neighbours_leave_because_the_first_level_was_ordered(demo):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_scenarios_cost_is_still_a_sum_over_the_levels(demo, seed):
     problem, random = Problem.of(demo), np.random.default_rng(seed)
-    own = ScenarioCosts(problem, ev.FreeFlow(demo), seed)
+    scenario = ScenarioCosts(problem, ev.FreeFlow(demo), seed)
     choice = problem.rules.repair_earlier(
         random.integers(0, problem.order_periods + 1, len(problem.unit_ids))
     )
-    costs = own.price(own.paths(own.departures(problem.standing)))
+    costs = scenario.price(scenario.paths(scenario.departures(problem.standing)))
     summed = (
         np.array([each[np.arange(len(choice)), choice].sum() for each in costs.by_objective])
         + costs.undecided
     )
-    assert problem.followers.nnz and summed == pytest.approx(own.score(problem.orders(choice)), rel=1e-6)
+    assert problem.followers.nnz and summed == pytest.approx(scenario.score(problem.orders(choice)), rel=1e-6)
 
 
 def test_notices_are_read_written_and_stored(demo, tmp_path):
@@ -83,7 +83,7 @@ def test_notices_are_read_written_and_stored(demo, tmp_path):
     write_issued(tmp_path / "again.csv", demo, read_issued(write(tmp_path / "given.csv", *rows), demo))
     issued = read_issued(tmp_path / "again.csv", demo)
     first, second = (
-        own.zones for own in levels_of(demo) if own.name in ("Oakridge, zone A", "Oakridge, zone B")
+        level.zones for level in levels_of(demo) if level.name in ("Oakridge, zone A", "Oakridge, zone B")
     )
     assert set(issued.order_period[first]) == {3} and set(issued.order_period[second]) == {ev.NO_ORDER}
     assert set(issued.notices["voluntary_hour"][first]) == {0} and set(

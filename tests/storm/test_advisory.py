@@ -76,7 +76,7 @@ def test_a_wrapped_title_begins_an_advisory_of_its_own(saved, wrapped):
     earlier = SYNTHETIC.replace("2100", "1500").replace("30/1800Z", "30/1200Z").replace("100 KT", "95 KT")
     file = saved(earlier + SYNTHETIC.replace("TESS FORECAST/ADVISORY", wrapped))
     first, second = (load_ensemble(file, cycle, members=1) for cycle in list_cycles(file))
-    assert (second.name, [round(own.official.wind_ms.max() / KT) for own in (first, second)]) == (
+    assert (second.name, [round(ensemble.official.wind_ms.max() / KT) for ensemble in (first, second)]) == (
         "Tess",
         [95, 100],
     )
@@ -120,7 +120,9 @@ def test_every_archived_advisory_agrees_with_the_deck_of_its_cycle(data):
                 compared += bool(theirs)
                 if theirs and not all(
                     other
-                    and np.allclose(*((own.lon, own.lat, own.wind_ms) for own in (one, other)), atol=0.11)
+                    and np.allclose(
+                        *((either.lon, either.lat, either.wind_ms) for either in (one, other)), atol=0.11
+                    )
                     for one, other in pairs
                 ):
                     differing.append(f"{file.name[:8]} {cycle}")

@@ -31,7 +31,7 @@ def test_a_file_of_several_storms_needs_one_named_and_lows_do_not_count(saved):
     with pytest.raises(InputError, match="AL052020 Tess, AL062020 Una"):
         list_cycles(file)
     assert [
-        load_ensemble(file, None, storm=own).tracks[0].lon[0] for own in ("AL06", "tess", "70L")
+        load_ensemble(file, None, storm=name).tracks[0].lon[0] for name in ("AL06", "tess", "70L")
     ] == pytest.approx([-40.1, -70.1, -71.1])
 
 
@@ -53,7 +53,7 @@ def test_real_members_surround_the_best_track(data, file, cycles, storm):
     ensemble = load_ensemble(data / file, found[-1])
     tracks = [read_observed(data / HURDAT, storm).track(ensemble.start), *ensemble.tracks]
     best, *members = np.array(
-        [[np.interp(24, own.hour, axis) for axis in (own.lon, own.lat)] for own in tracks]
+        [[np.interp(24, track.hour, axis) for axis in (track.lon, track.lat)] for track in tracks]
     )
     assert len(members) == 51
     assert distance_km(*best, *np.mean(members, axis=0)) < 100

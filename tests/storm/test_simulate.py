@@ -27,8 +27,8 @@ def simulated(year=2020, storms=1500, members=(), seed=0):
 
 def errors_at(tracks, hour):
     """In km, in km east, and in m/s."""
-    centre, fixes = resampled(AT_SEA, np.array(hour)), [resampled(own, np.array(hour)) for own in tracks]
-    lon, lat, wind_ms = np.array([(own.lon, own.lat, own.wind_ms) for own in fixes]).T
+    centre, fixes = resampled(AT_SEA, np.array(hour)), [resampled(track, np.array(hour)) for track in tracks]
+    lon, lat, wind_ms = np.array([(fix.lon, fix.lat, fix.wind_ms) for fix in fixes]).T
     return (
         distance_km(lon, lat, centre.lon, centre.lat),
         (lon - centre.lon) * DEGREE_KM,
@@ -67,7 +67,7 @@ def test_a_series_has_the_correlations_that_it_is_given():
 
 def test_members_that_fork_make_storms_that_fork_and_go_on_after_the_members_end():
     forked = [replace(AT_SEA, lon=AT_SEA.lon + side * AT_SEA.hour / 12) for side in (-1, 1) * 5]
-    ending = [resampled(own, own.hour[own.hour <= 72]) for own in forked]
+    ending = [resampled(track, track.hour[track.hour <= 72]) for track in forked]
     tracks = simulated(members=ending, storms=400)
     for hour in (72.0, 96.0):
         _, east, _ = errors_at(tracks, hour)

@@ -85,7 +85,9 @@ def test_a_stretch_covers_the_coast_between_its_breakpoints(area, places):
 def test_the_great_storms_had_hurricane_warnings_where_they_struck(data, saved, storm, cycle, place):
     file = saved(gzip.decompress((data / f"archive/advisories/{storm}.fstadv.txt.gz").read_bytes()))
     warned = [
-        own.area for own in load_ensemble(file, cycle, members=1).watches if own.kind == "hurricane warning"
+        watch.area
+        for watch in load_ensemble(file, cycle, members=1).watches
+        if watch.kind == "hurricane warning"
     ]
     lon, lat = np.array([PLACES[place], PLACES["Wilmington"]]).T
     assert np.any([covers(area, lon, lat) for area in warned], axis=0).tolist() == [True, False]

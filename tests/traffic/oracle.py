@@ -48,7 +48,7 @@ def driven_costs(network, equilibrium, time, cost, target):
     routes, row = equilibrium.routes, equilibrium.routes.row[target]
     share = np.zeros_like(time)
     for link in np.flatnonzero(row >= 0):
-        share[link] = routes.share[row[link]] if routes.choices[target, network.tail[link]] > 1 else 1
+        share[link] = routes.share[row[link]] if routes.out_degree[target, network.tail[link]] > 1 else 1
     mean = np.zeros((len(network.node_ids), time.shape[1]))
     while True:
         further = np.zeros_like(mean)
@@ -97,7 +97,7 @@ def best_without_loops(network, time, origin, end, routes=12):
     for nodes in islice(nx.shortest_simple_paths(graph, origin, end, "weight"), routes):
         to_go = np.zeros(len(steps))
         for ends in reversed(list(pairwise(nodes))):
-            own = time[graph.edges[ends]["link"]]
-            to_go = own + np.interp(steps + own, steps, to_go)
+            link_time = time[graph.edges[ends]["link"]]
+            to_go = link_time + np.interp(steps + link_time, steps, to_go)
         best = np.minimum(best, to_go)
     return best

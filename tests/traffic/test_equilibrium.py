@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from evac_pyomo.traffic.assignment import steady_equilibrium
-from evac_pyomo.traffic.hurry import hurrying
+from evac_pyomo.traffic.deadline import traffic_deadline
 from tests.traffic import oracle
 from tests.traffic.cases import (
     coast,
@@ -71,9 +71,9 @@ def test_an_absurd_demand_is_followed_for_a_week_and_loses_no_vehicle(link_model
 
 @both_models
 @pytest.mark.parametrize("checks", [0, 3, 12])
-def test_a_hurried_run_ends_at_once_and_owns_up_to_its_gap(link_model, checks):
+def test_a_run_past_its_deadline_ends_at_once_and_reports_its_gap(link_model, checks):
     asked = count()
-    with hurrying(lambda: next(asked) >= checks):
+    with traffic_deadline(lambda: next(asked) >= checks):
         network, equilibrium = on_streets(3, link_model)
     assert next(asked) == checks + 1
     best, driven, _ = oracle.totals(network, equilibrium)

@@ -11,7 +11,7 @@ from evac_pyomo.instance.settings import Weights
 from evac_pyomo.traffic.evacuation import DynamicEquilibrium
 from evac_pyomo.traffic.free_flow import FreeFlow
 from evac_pyomo.traffic.memory import Memory
-from evac_pyomo.traffic.safest import least_disutility
+from evac_pyomo.traffic.risk_bound import least_disutility
 from tests.traffic.cases import calm, coast, evacuation, network_of, random_grid, rush, with_traffic
 
 both_models = pytest.mark.parametrize("link_model", ["bpr", "queue"])
@@ -133,8 +133,8 @@ def test_the_bounds_hold_exactly_for_any_weights(weights):
         assert (costs.hours >= least.hours).all()
         assert (costs.risk >= least.risk).all()
         loose, tight, actual = (
-            weights.travel_time * own.hours + weights.travel_risk * own.risk
-            for own in (least, evaluator.least_weighted_costs(risk), costs)
+            weights.travel_time * paths.hours + weights.travel_risk * paths.risk
+            for paths in (least, evaluator.least_weighted_costs(risk), costs)
         )
         assert (loose <= tight).all()
         assert (tight <= actual * (1 + 1e-12)).all()

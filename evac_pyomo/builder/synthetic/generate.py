@@ -68,7 +68,7 @@ def generate(
     places = place_zones(landscape, zones, for_people)
     network, exits = draw_roads(landscape, places, [f"{name} Island" for name in ISLANDS], for_people)
     land, (lon, lat) = in_degrees(landscape.land), degrees(places.position)
-    terrain = Terrain.survey(land, lon, lat, _elevation_m(landscape, places, for_people), HAZARDS)
+    terrain = Terrain.from_outline(land, lon, lat, _elevation_m(landscape, places, for_people), HAZARDS)
     homes = _zones(landscape, places, terrain, for_people)
     if kind.by_level:
         homes = with_surge_levels(

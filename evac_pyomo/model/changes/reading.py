@@ -77,7 +77,7 @@ class Changes:
     ordered_sets: list[tuple[int, list[tuple[tuple, float]]]] = field(default_factory=list)
     rule_rows: list[Row] = field(default_factory=list)  # the rules of the trade, where none is lifted
     lifted: set[tuple[str, str, int]] = field(default_factory=set)  # the rules' rows lifted in any scenario
-    mean_rows: dict[str, Formula] = field(default_factory=dict)  # by name, expectations that must be ≤ 0
+    expected_rows: dict[str, Formula] = field(default_factory=dict)  # by name, expectations that must be ≤ 0
 
     @classmethod
     def merged(cls, parts: Sequence["Changes"]) -> "Changes":
@@ -87,8 +87,8 @@ class Changes:
             whole.rows += part.rows
             whole.rule_rows += part.rule_rows
             whole.lifted |= part.lifted
-            for name, formula in part.mean_rows.items():
-                whole.mean_rows.setdefault(name, Formula(name=formula.name)).add(formula)
+            for name, formula in part.expected_rows.items():
+                whole.expected_rows.setdefault(name, Formula(name=formula.name)).add(formula)
             whole.ordered_sets += part.ordered_sets
             for key, domain in part.variables.items():
                 whole.restrict(key, domain)
@@ -138,7 +138,7 @@ class Reader:
         self._scenario = min(models)
 
     def of_scenarios(self, probability: Floats) -> Changes:
-        with self._prepared():
+        with self._terms_as_variables():
             for scenario, model in self.models.items():
                 self._scenario = scenario
                 self.changes.objective.add(self._formula(float(probability[scenario]) * model.cost.expr))
@@ -158,18 +158,18 @@ class Reader:
                 "The policy anticipates unless all of the extensive form's `_C_EF_` is left active. For a "
                 "policy that knows the storm, give each scenario its own node in tree.csv."
             )
-        with self._prepared():
+        with self._terms_as_variables():
             self.changes.objective = self._formula(objective.expr)
             self._read_additions(whole, (objective, links, whole.component("_C_EF_suppl")))
             self._read_linking_rows()
         return self.changes
 
     @contextmanager
-    def _prepared(self) -> Iterator[None]:
+    def _terms_as_variables(self) -> Iterator[None]:
         """Replace each objective term by one variable while reading, so that formulas hold no path costs."""
         swapped = []
         for scenario, model in self.models.items():
-            _refuse_what_cannot_hold(model)
+            _refuse_unsupported_edits(model)
             self._number(scenario, model)
             self.changes.lifted |= detection.lifted_rules(model)
         try:
@@ -202,7 +202,7 @@ class Reader:
                     raise InputError(
                         f"{variable.name} cannot be listed as nonanticipative. List only your own."
                     )
-                self._adopt(variable, (node.name, number))
+                self._register(variable, (node.name, number))
         for variable in detection.restricted_variables(model):
             if not variable.is_integer():
                 raise InputError(f"{variable.name} must stay binary, for a zone is either ordered or not.")
@@ -246,10 +246,10 @@ class Reader:
             if detection.has_aversion(model):
                 row = model.aversion.above
                 self.changes.rows.append(Row(self._formula(row.body), *_limits(row.lb, row.ub)))
-            for row in getattr(model, "_mean_rows", ()):
+            for row in getattr(model, "_expected_rows", ()):
                 for side, limit in ((-1, row.lb), (1, row.ub)):
                     if limit is not None:
-                        whole = self.changes.mean_rows.setdefault(
+                        whole = self.changes.expected_rows.setdefault(
                             f"{side} {row.getname(relative_to=model, fully_qualified=True)}",
                             Formula(name=row.parent_component().local_name),
                         )
@@ -291,7 +291,7 @@ class Reader:
     def _member(self, variable: pyo.Var, weight: float) -> tuple[tuple, float]:
         """A special ordered set needs variables, not columns, so add a variable equal to this member."""
         copy = _placeholder()
-        key = self._adopt(copy, (self._scenario, len(self.added_variables)), _domain(variable))
+        key = self._register(copy, (self._scenario, len(self.added_variables)), _domain(variable))
         self.changes.rows.append(
             Row(Formula(0.0, dict.fromkeys(self._columns(variable), 1.0) | {key: -1.0}), 0, 0)
         )
@@ -299,35 +299,35 @@ class Reader:
 
     def _columns(self, variable: pyo.Var) -> Sequence[Key]:
         key = self._keys.get(id(variable))
-        key = self._adopt(variable, (self._scenario, len(self.added_variables))) if key is None else key
+        key = self._register(variable, (self._scenario, len(self.added_variables))) if key is None else key
         return key if isinstance(key, range) else (key,)
 
-    def _adopt(self, variable: pyo.Var, key: tuple, domain: Domain | None = None) -> tuple:
+    def _register(self, variable: pyo.Var, key: tuple, domain: Domain | None = None) -> tuple:
         self._keys[id(variable)] = key
         self.added_variables.append((variable, key))
         self.changes.restrict(key, domain or _domain(variable))
         return key
 
 
-def bind_in_the_mean(model: pyo.Block) -> None:
+def hold_in_expectation(model: pyo.Block) -> None:
     """Mark the added constraints on costs to hold in expectation, not in each scenario.
 
     One with a user's variable still binds in each scenario, since it may define that variable.
     """
     terms = {id(model.component(f"_{name}")) for name in model.undecided}
-    orders, model._mean_rows = (model.order, model.ordered), []
+    orders, model._expected_rows = (model.order, model.ordered), []
     for component in detection.added_components(model):
         for row in component.values() if component.ctype is pyo.Constraint else ():
-            if row.active and _holds(row.body, terms):
+            if row.active and _contains(row.body, terms):
                 parents = {id(variable.parent_component()) for variable in identify_variables(row.body)}
                 if parents <= set(map(id, orders)):
-                    model._mean_rows.append(row)
+                    model._expected_rows.append(row)
                     row.deactivate()
 
 
-def _holds(expression: Any, named: set[int]) -> bool:
+def _contains(expression: Any, named: set[int]) -> bool:
     parts = expression.args if hasattr(expression, "args") else ()
-    return id(expression) in named or any(_holds(part, named) for part in parts)
+    return id(expression) in named or any(_contains(part, named) for part in parts)
 
 
 def _placeholder() -> pyo.Var:
@@ -349,7 +349,7 @@ def _domain(variable: pyo.Var) -> Domain:
     return Domain(*_limits(*limits), variable.is_integer())
 
 
-def _refuse_what_cannot_hold(model: pyo.Block) -> None:
+def _refuse_unsupported_edits(model: pyo.Block) -> None:
     if not detection.keeps_objective(model):
         raise InputError(
             "The model must keep `cost` as its only objective, to be minimised. Set or add to `cost.expr`."

@@ -33,12 +33,12 @@ class UserModels:
         if self.problem.aversion and all(workers.on_each_rank(self._are_as_built)):
             return None  # backward induction handles CVaR itself, far faster than a MIP
         changes = self.read() if self.whole is not None else Changes.merged(workers.on_each_rank(self.read))
-        means = [Row(formula, -math.inf, 0) for formula in changes.mean_rows.values()]
-        changes = replace(changes, rows=changes.rows + means, mean_rows={})
+        means = [Row(formula, -math.inf, 0) for formula in changes.expected_rows.values()]
+        changes = replace(changes, rows=changes.rows + means, expected_rows={})
         is_unchanged = not changes.constrains and has_our_objective(self.problem, changes)
         return None if is_unchanged else changes
 
-    def hold(
+    def load_solution(
         self, choice: Ints, costs: Costs, by_scenario: Floats, added_values: Mapping[tuple, float]
     ) -> None:
         """Load the policy, its path costs and the values of the user's variables into the models."""
