@@ -39,7 +39,9 @@ def test_the_python_examples_run(page, checkout):
 
 @pytest.mark.parametrize("page", ["commands.md", "swapping.md", "mpi-sppy.md", "for-researchers.md"])
 def test_the_commands_run(page, checkout):
-    for block in blocks(page, "console"):
+    commands = blocks(page, "console")
+    assert commands
+    for block in commands:
         ran = subprocess.run(
             block.removeprefix("$ "), shell=True, capture_output=True, text=True, timeout=300
         )
@@ -98,7 +100,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_manual_uses_every_public_name():
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    assert [name for name in ev.__all__ if f"ev.{name}" not in manual] == []
+    assert [name for name in ev.__all__ if not re.search(rf"\bev\.{name}\b", manual)] == []
 
 
 def test_the_citation_names_this_version():

@@ -32,6 +32,7 @@ def test_no_order_comes_after_the_storm(irene):
     member, zone = np.nonzero(ordered := irene.outcome.order_period != ev.NO_ORDER)
     is_windy = irene.instance.scenarios.wind_ms[member, zone] > 0
     last_period = is_windy.shape[1] - is_windy[:, ::-1].argmax(axis=1)
+    assert ordered.any() and is_windy.any(axis=1).all()
     assert (irene.outcome.order_period[ordered] <= last_period).all()
 
 

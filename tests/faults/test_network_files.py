@@ -25,7 +25,7 @@ def test_a_declared_unit_of_time_counts_and_a_silent_one_is_doubted(case):
     case("tntp-hours")
     assert minutes_and_notes(*TNTP)[0] == 15
     edit(TNTP[0], " (hours)", "")
-    assert "3,600 mph" in minutes_and_notes(*TNTP)[1]
+    assert "impossible 5,794 km/h (3,600 mph)" in minutes_and_notes(*TNTP)[1]
     minutes, notes = minutes_and_notes(*TNTP, "--time-unit", "hours")
     assert (minutes, "impossible" in notes) == (15, False)
 

@@ -102,7 +102,7 @@ def test_land_may_be_a_shapefile(case, file):
     edit("recipe.toml", "land.shp", file)
     land = built().land
     edit("recipe.toml", file, "land.geojson")
-    assert land == built().land
+    assert land and land == built().land
 
 
 def test_a_database_that_is_no_geopackage_is_named(case):

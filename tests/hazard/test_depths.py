@@ -82,6 +82,14 @@ def test_a_lagoon_whose_inlet_the_grid_has_lost_is_still_tidal(tmp_path):
     assert (lagoon, lake > 80) == (pytest.approx(0, abs=0.1), True)
 
 
+def test_a_tide_station_inland_shows_a_river_that_the_grid_has_lost(tmp_path):
+    height, datums = shelf(), tmp_path / "datums.csv"
+    height[(LAT >= 30) & (LAT < 30.6), 180] = 2.5
+    datums.write_text("lon,lat,mhhw_above_msl_m,navd88_above_msl_m\n-60,30.5,0.4,0\n")
+    without, along_it = (peak(terrain_of(tmp_path, height, [30.5], datums=given)) for given in (None, datums))
+    assert along_it > without + 1
+
+
 def test_levels_are_on_the_datum_of_the_nearest_station(tmp_path):
     datums = tmp_path / "datums.csv"
     datums.write_text("lon,lat,mhhw_above_msl_m,navd88_above_msl_m\n-60,30.1,1.0,-0.3\n-61,30,2.0,0.5\n")
@@ -93,6 +101,7 @@ def test_levels_are_on_the_datum_of_the_nearest_station(tmp_path):
 def test_storms_on_several_cores_do_not_disturb_each_other(tmp_path):
     terrain, tracks = terrain_of(tmp_path, shelf()), [northward(-61 + 0.3 * member) for member in range(6)]
     for track, hazards in zip(tracks, ensemble_hazards(terrain, tracks, HORIZON), strict=True):
+        assert hazards.level_m.max() > 1
         assert np.array_equal(hazards.level_m, track_hazards(terrain, track, HORIZON).level_m)
 
 

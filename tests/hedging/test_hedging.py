@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from pyomo.opt import SolverFactory
@@ -6,6 +8,8 @@ import evac_pyomo as ev
 from evac_pyomo.builder.synthetic.generate import generate
 from evac_pyomo.hedging import enumeration
 from evac_pyomo.hedging.consensus import Iteration, StoppingRules
+from evac_pyomo.hedging.procedures import PATIENCE, Marginal
+from evac_pyomo.model.problem import Problem
 from evac_pyomo.report.warnings import search_warnings
 from tests.small import random_case
 
@@ -69,7 +73,7 @@ def test_hedging_alone_finds_most_of_the_saving_and_the_default_goes_on_from_it(
         ev.solve_policy(tmp_path, method=name, baselines=False) for name in ("hedging", "default")
     )
     none, optimum = alone.baselines["no_orders"], case.free_flow_optimum()
-    assert none - alone.objective >= 0.9 * (none - optimum)
+    assert none - alone.objective >= 0.9 * (none - optimum) > 1e-6
     assert alone.record.stages == pytest.approx({"no_orders": none, "hedging": alone.objective})
     assert default.record.stages == pytest.approx({**alone.record.stages, "local_search": optimum})
     assert default.gap_of_saving == pytest.approx(0, abs=1e-6)
@@ -97,6 +101,23 @@ def test_the_policy_of_hedging_comes_from_the_subproblems(two_zones, monkeypatch
 )
 def test_the_three_stopping_rules(history, rule):
     assert StoppingRules(max_iterations=3).met_by(history) == rule
+
+
+@pytest.mark.parametrize(("latest", "rule"), [(49.9, "tailing_off"), (45.0, None)])
+def test_hedging_on_marginal_costs_stops_once_two_iterations_gain_little(two_zones, latest, rule):
+    incumbent = SimpleNamespace(best=SimpleNamespace(value=100.0))
+    procedure = Marginal(Problem.of(ev.read_instance(two_zones)), incumbent, bool, least_gain=0.01)
+    incumbent.best.value = latest
+    assert procedure.stopped_by(StoppingRules(), [Iteration(1.0, 1, 50.0)] * 3) == rule
+
+
+def test_hedging_on_marginal_costs_stops_once_no_candidate_is_new(two_zones):
+    problem, rules = Problem.of(ev.read_instance(two_zones)), []
+    procedure = Marginal(problem, SimpleNamespace(best=SimpleNamespace(value=100.0)), lambda _: False)
+    for _ in range(PATIENCE):
+        procedure.record(problem.no_orders())
+        rules.append(procedure.stopped_by(StoppingRules(), []))
+    assert rules == [None] * (PATIENCE - 1) + ["settled"]
 
 
 def test_a_missing_solver_is_answered_with_those_installed(two_zones):

@@ -47,6 +47,7 @@ def deck(tech, track, cycle="2020090100"):
 
 
 def same_tracks(first, second):
+    assert len(first) > 0
     return all(
         np.array_equal(getattr(one, part), getattr(other, part))
         for one, other in zip(first, second, strict=True)

@@ -117,7 +117,7 @@ def test_every_archived_advisory_agrees_with_the_deck_of_its_cycle(data):
             if cycle in decks and not ours.notes:
                 theirs = {fix.time: fix for fix in decks[cycle]().official}
                 pairs = [(fix, theirs.get(fix.time)) for fix in ours.official if fix.time > ours.issued]
-                compared += bool(theirs)
+                compared += bool(theirs and pairs)
                 if theirs and not all(
                     other
                     and np.allclose(

@@ -25,6 +25,7 @@ def test_every_member_follows_its_own_path():
         path, tree = follow(tracks, track, HORIZON.hours)
         assert np.array_equal(path.node, tree.node[member])
         assert not path.left_branch.any()
+    assert len(set(tree.node[:, -1])) > 1
 
 
 def test_a_storm_beside_a_member_takes_its_branch_up_to_the_last_fix():
@@ -62,6 +63,8 @@ def test_a_fix_after_the_hour_asked_for_is_not_used_even_across_a_long_gap():
 
     west, east = (follow(FORK, ending_at(lon), 18)[0] for lon in (-63.6, -56.4))
     assert np.array_equal(west.node, east.node)
+    west, east = (follow(FORK, ending_at(lon))[0] for lon in (-63.6, -56.4))
+    assert west.node[-1] != east.node[-1]
 
 
 def test_one_late_fix_is_enough_to_find_the_branch():

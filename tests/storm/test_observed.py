@@ -113,4 +113,7 @@ def test_real_archives_agree_with_the_b_decks(data, deck, archive, name, peak_kt
     assert [one.wind_ms.max() / KT, other.wind_ms.max() / KT] == pytest.approx([peak_kt] * 2)
     for part in ("lon", "lat", "wind_ms", "pressure_hpa", "radii_km", "max_wind_radius_km"):
         difference = np.abs(getattr(one, part)[ours] - getattr(other, part)[theirs])
+        # HURDAT2 has no radius of maximum wind for these years, and no radii before 2004.
+        is_absent = part == "max_wind_radius_km" or (part, name) == ("radii_km", "Isabel")
+        assert is_absent or np.isfinite(difference).sum() > len(ours) / 2, part
         assert np.mean(difference > 0.11) < 0.1, part

@@ -5,7 +5,9 @@ import pytest
 
 import evac_pyomo as ev
 from evac_pyomo.instance.write import write_instance
+from evac_pyomo.traffic.search import can_reach
 from tests.town import WIDE, town, unordered
+from tests.traffic.cases import network_of
 
 QUEUE = 'link_model = "queue"\n'
 MODELS = pytest.mark.parametrize("model", ["", QUEUE], ids=["bpr", "queue"])
@@ -34,6 +36,14 @@ def test_those_cut_off_stay_in_danger_and_are_reported(tmp_path, model):
     assert (cost["travel_time"], cost["home_risk"]) == pytest.approx((2000, 98_000 * 0.8), rel=0.03)
     assert cost["home_risk"] == pytest.approx(98_000 * 0.8)
     assert result.stranded.to_dict("records") == [{"scenario_id": "only", "zone_id": "town", "cut_off": 1000}]
+
+
+def test_a_closure_cuts_off_those_whose_only_other_way_is_through_a_centroid():
+    network = network_of((0, 3, 5), (0, 1, 5), (1, 3, 5), (2, 0, 5), (3, 4, 5), centroids=(1, 3))
+    is_open = np.ones((5, 3), dtype=bool)
+    is_open[0, 1] = False
+    reached = can_reach(network, is_open, np.array([3]), np.arange(5))
+    assert reached.T.tolist() == [[1, 1, 1, 1, 0], [0, 1, 0, 1, 0], [1, 1, 1, 1, 0]]
 
 
 def test_trips_to_an_exit_that_is_cut_off_go_to_the_other(tmp_path):
