@@ -9,7 +9,7 @@ from evac_pyomo import NO_ORDER, Instance, read_instance
 from evac_pyomo.arrays import Ints
 from evac_pyomo.evaluate.comparison import weighted
 from evac_pyomo.evaluate.holdout import deal, left_out_orders, with_members
-from evac_pyomo.evaluate.strategies import Planning, TrafficRuns
+from evac_pyomo.evaluate.strategies import FrozenPaths, Planning
 from evac_pyomo.policies.tree import member_tracks
 
 # By heading: the strategy, and its changes to [tree].
@@ -28,14 +28,14 @@ def with_tree(instance: Instance, changes: dict) -> Instance:
     return replace(instance, settings=instance.settings.model_copy(update={"tree": tree}))
 
 
-def orders_from_the_next_fold(instance: Instance, fold: Ints, roads: TrafficRuns, strategy: str) -> Ints:
+def orders_from_the_next_fold(instance: Instance, fold: Ints, roads: FrozenPaths, strategy: str) -> Ints:
     """[scenario, zone] from plans on one fold each, so that small ensembles are tested on many members."""
     assert roads is not None
     tracks, periods = member_tracks(instance), instance.settings.horizon.last_order_period
     orders = np.full((len(fold), len(instance.zones.ids)), NO_ORDER)
     for own in range(fold.max() + 1):
         kept = np.flatnonzero(fold == (own + 1) % (fold.max() + 1)).tolist()
-        policy = getattr(QUICK, strategy)(with_members(instance, kept), [roads[member] for member in kept])
+        policy = QUICK.policy(strategy, with_members(instance, kept), [roads[member] for member in kept])
         for member in np.flatnonzero(fold == own):
             orders[member] = policy.orders_for(tracks[member], periods)
     return orders

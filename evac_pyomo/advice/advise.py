@@ -1,7 +1,7 @@
 """What a saved plan says to do now, given the track observed so far."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -14,7 +14,7 @@ from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.instance.data import Issued, Scenarios, Track
 from evac_pyomo.instance.orders import write_issued
-from evac_pyomo.model.objectives import departures
+from evac_pyomo.model.objectives import expected_departures
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.planning.plan import Plan
 from evac_pyomo.policies.tree import TreePolicy
@@ -68,10 +68,8 @@ class Advice:
                 f"The next plan must begin between {' and '.join(span)}: what is ordered later is not known "
                 "yet. Give a longer track, or an earlier start."
             )
-        order_period = np.minimum(self.order_period, details.standing)
-        gone = details.gone + self.leaving @ np.clip(elapsed - np.arange(self.leaving.shape[1]), 0, 1)
-        given = replace(details.issued, order_period=order_period).periods
-        return Issued.at(given - elapsed, np.where(gone >= 1, np.floor(gone), np.nan))
+        period_hours = settings.horizon.period_hours
+        return details.issued.later(self.order_period, self.leaving, elapsed * period_hours, period_hours)
 
     def write_issued(self, path: str | Path, start: Moment = 0.0) -> None:
         """Write `issued(start)` as a new file, so that a record of real orders is never lost."""
@@ -163,4 +161,4 @@ def _leaving(result: Result, seen: Track, order_period: Ints) -> Floats:
     instance = result.instance.with_scenarios(
         Scenarios(("seen",), np.ones(1), calm, calm, (seen,)), given_tree=None
     )
-    return departures(Problem.of(instance, details.issued), 0, order_period).sum(axis=2)
+    return expected_departures(Problem.of(instance, details.issued), order_period)

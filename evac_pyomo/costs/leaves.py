@@ -122,10 +122,11 @@ class LeafRun:
         )
         by_term = (leaves.empty.by_option[self.leaf] + added).swapaxes(1, 2)
         undecided = self.objectives - by_term[:, np.arange(len(self.schedule)), self.schedule].sum(axis=1)
-        externality = np.tensordot(weights * (1 + leaves.tail[storms]), tables[:, EXTERNALITY], axes=1).T
-        # As hours, it follows a user's weight on travel time.
-        imposed = externality / leaves.weights[0] if leaves.weights[0] else 0 * externality
-        displaced = externality - imposed * leaves.weights[0] if _is_coupled(leaves) else 0.0
+        mean_weight = sample.problem.aversion.mean_weight
+        externality = np.tensordot(weights * (mean_weight + leaves.tail[storms]), tables[:, EXTERNALITY], 1).T
+        per_hour = mean_weight * leaves.weights[0]  # as hours, it follows a user's weight on travel time
+        imposed = externality / per_hour if per_hour else 0 * externality
+        displaced = externality - imposed * per_hour if _is_coupled(leaves) else 0.0
         return OrderCosts(tuple(by_term), undecided, imposed, displaced, self.objectives)
 
 
@@ -138,10 +139,8 @@ class LeafScorer(Scorer):
         self._known: dict[tuple[int, bytes], LeafRun] = {}
 
     def score(self, choice: Ints, essential: bool = False) -> Score:
-        leaves, keys = (
-            self.leaves,
-            [(leaf, schedule.astype(int).tobytes()) for leaf, schedule in enumerate(choice)],
-        )
+        leaves = self.leaves
+        keys = [(leaf, schedule.astype(int).tobytes()) for leaf, schedule in enumerate(choice)]
         if new := [leaf for leaf, key in enumerate(keys) if key not in self._known]:
             storms = [leaves.queued[leaf][0] for leaf in new]
             sizes = [*map(len, storms)]

@@ -74,8 +74,8 @@ def holdout(
     orders = left_out_orders(instance, fold, planning, roads, progress=progress)
     progress("Planning with every member")
     orders["no_orders"] = np.full_like(orders["policy"], NO_ORDER)
-    orders["policy_in_sample"] = planning.policy(instance, roads).order_period
-    orders["perfect_information"] = planning.perfect_information(instance, roads).order_period
+    orders["policy_in_sample"] = planning.policy("policy", instance, roads).order_period
+    orders["perfect_information"] = planning.policy("perfect_information", instance, roads).order_period
     objectives = {}
     for name, order_period in orders.items():
         progress(f"Scoring {name.replace('_', ' ')}")
@@ -109,7 +109,7 @@ def left_out_orders(
         kept = np.flatnonzero(fold != left_out).tolist()
         training, training_roads = with_members(instance, kept), roads and [roads[member] for member in kept]
         for name in strategies:
-            policy = getattr(planning, name)(training, training_roads)
+            policy = planning.policy(name, training, training_roads)
             for member in np.flatnonzero(fold == left_out):
                 orders[name][member] = policy.orders_for(tracks[member], periods)
     return orders

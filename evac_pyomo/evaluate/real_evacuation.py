@@ -11,8 +11,8 @@ from evac_pyomo.arrays import Floats
 from evac_pyomo.builder.region import Region
 from evac_pyomo.costs.scenario import ScenarioCosts
 from evac_pyomo.errors import Fault, InputError
-from evac_pyomo.evaluate.history import outcome_from
 from evac_pyomo.evaluate.real_orders import read_real_orders
+from evac_pyomo.evaluate.rolling import History
 from evac_pyomo.geography import distance_km, nearest
 from evac_pyomo.instance.data import NO_ORDER, SHELTER, Instance
 from evac_pyomo.instance.settings import Horizon
@@ -46,7 +46,7 @@ def around_the_storm(region: Region, observed: Observed) -> Instance:
     horizon = Horizon(periods=periods, period_hours=PERIOD_HOURS, step_minutes=30)
     settings = region.recipe.instance.model_copy(update={"horizon": horizon, "start": None})
     recipe = region.recipe.model_copy(update={"instance": settings})
-    return outcome_from(replace(region, recipe=recipe), observed, start)
+    return History(replace(region, recipe=recipe), observed, start).outcome()
 
 
 def evacuate(

@@ -9,11 +9,10 @@ import numpy as np
 
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.instance.data import NO_ORDER, Instance, Issued
-from evac_pyomo.instance.tree import Tree
 from evac_pyomo.model.induction import best_orders
 from evac_pyomo.policies.tree import TreePolicy
 from evac_pyomo.solve.arguments import make_evaluator, make_problem
-from evac_pyomo.solve.clearance_rule import clearance_rule
+from evac_pyomo.solve.baselines import TREES, clearance_rule
 from evac_pyomo.solve.optimisers import Induction
 from evac_pyomo.solve.runs import solve_policy
 from evac_pyomo.solve.workspace import Workspace
@@ -42,35 +41,25 @@ class Planning:
                 lambda scenario: scenarios[scenario].paths(scenarios[scenario].departures(unordered))
             )
 
-    def policy(self, instance: Instance, roads: FrozenPaths, issued: Issued | None = None) -> TreePolicy:
-        if roads is None:
-            result = solve_policy(
-                instance,
-                issued=issued,
-                evaluator=self.evaluator,
-                behaviour=self.behaviour,
-                baselines=False,
-                threads=self.threads,
-            )
+    def policy(
+        self, name: str, instance: Instance, roads: FrozenPaths, issued: Issued | None = None
+    ) -> TreePolicy:
+        """`name` is "policy" or that of a baseline."""
+        if name in TREES:
+            shape = len(instance.scenarios.ids), instance.settings.horizon.periods
+            instance = replace(instance, given_tree=TREES[name](*shape))
+        if roads is None and name != "clearance_rule":
+            parts = {"evaluator": self.evaluator, "behaviour": self.behaviour}
+            result = solve_policy(instance, issued=issued, baselines=False, threads=self.threads, **parts)
             return TreePolicy(instance, result.tree, result.outcome.order_period)
         with self._workspace(instance, roads, issued) as space:
-            problem = space.problem
-            table = Induction(problem, problem.tree).marginal(space.scorer.score(problem.no_orders()).costs)
-            choice, _ = best_orders(problem.tree, problem.probability, table, problem.rules)
+            problem, no_orders = space.problem, space.scorer.score(space.problem.no_orders())
+            if name == "clearance_rule":
+                choice = clearance_rule(space.scorer, no_orders)[0].choice
+            else:
+                table = Induction(problem, problem.tree).marginal(no_orders.costs)
+                choice = best_orders(problem.tree, problem.probability, table, problem.rules)[0]
             return TreePolicy(instance, problem.tree, problem.orders(choice))
-
-    def two_stage(self, instance: Instance, roads: FrozenPaths) -> TreePolicy:
-        return self.policy(replace(instance, given_tree=Tree.bundled(*_tree_shape(instance))), roads)
-
-    def perfect_information(self, instance: Instance, roads: FrozenPaths) -> TreePolicy:
-        return self.policy(replace(instance, given_tree=Tree.clairvoyant(*_tree_shape(instance))), roads)
-
-    def clearance_rule(self, instance: Instance, roads: FrozenPaths) -> TreePolicy:
-        """The practitioners' rule, at the threshold that suits this instance's scenarios best."""
-        with self._workspace(instance, roads) as space:
-            problem = space.problem
-            score, _ = clearance_rule(space.scorer, space.scorer.score(problem.no_orders()))
-            return TreePolicy(instance, problem.tree, problem.orders(score.choice))
 
     def score(self, instance: Instance, order_period: Ints) -> Floats:
         """[scenario, objective] of [scenario, zone] orders, by fresh traffic even if plans are quick."""
@@ -98,7 +87,3 @@ class _Frozen:
 
     def run(self, vehicles: Floats, node_risk: Floats) -> PathCosts:
         return self.paths
-
-
-def _tree_shape(instance: Instance) -> tuple[int, int]:
-    return len(instance.scenarios.ids), instance.settings.horizon.periods

@@ -149,6 +149,14 @@ class Issued:
         delay = 0.0 if self.delay is None else self.delay
         return np.where(self.order_period == NO_ORDER, np.inf, self.order_period - 1 + delay)
 
+    def later(self, order_period: Ints, leaving: Floats, hours: float, period_hours: float) -> "Issued":
+        """What stands that much later, given these orders too and the [zone, period] people who leave."""
+        elapsed = hours / period_hours
+        gone = self.gone + leaving @ np.clip(elapsed - np.arange(leaving.shape[1]), 0, 1)
+        periods = replace(self, order_period=np.minimum(order_period, self.order_period)).periods
+        notices = {name: given - hours for name, given in self.notices.items()}
+        return Issued.at(periods - elapsed, np.where(gone >= 1, np.floor(gone), np.nan), notices)
+
 
 @dataclass(frozen=True, eq=False)
 class Instance:

@@ -31,6 +31,15 @@ def departures(problem: Problem, scenario: int, order_period: Ints, served: Floa
     return np.dstack([driving, riding])
 
 
+def expected_departures(problem: Problem, order_period: Ints) -> Floats:
+    """[zone, period] people, under the same orders in every scenario."""
+    probability = problem.instance.scenarios.probability
+    leaving = [
+        departures(problem, scenario, order_period).sum(axis=2) for scenario in range(len(probability))
+    ]
+    return np.tensordot(probability, leaving, axes=1)
+
+
 def would_drive(problem: Problem, scenario: int, order_period: Ints) -> Floats:
     """[zone, period, kind] people who would drive if every road were open, less those already gone."""
     leaving = _answering(problem, scenario, order_period)

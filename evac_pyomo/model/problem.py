@@ -20,7 +20,8 @@ from evac_pyomo.instance.tree import Tree
 from evac_pyomo.model.aversion import Aversion
 from evac_pyomo.model.closures import Closures
 from evac_pyomo.model.fleets import Fleets, in_service, without_car
-from evac_pyomo.model.rules import Rules, gale_hour_of
+from evac_pyomo.model.lateness import gale_hour_of
+from evac_pyomo.model.rules import Rules
 from evac_pyomo.response.absence import return_hours
 from evac_pyomo.response.behaviour import BehaviourModel, default_behaviour
 from evac_pyomo.response.logit import lead_zones
@@ -47,7 +48,7 @@ class Problem:
     delay: Floats  # [zone] the share of its period that had passed when a standing order was given
     gale_hour: Floats | None = None  # [zone] earliest reasonable gales; None takes them from the scenarios
     fleets: Fleets | None = None
-    further_terms: Mapping[str, float] = field(default_factory=dict)  # a plan's extra terms, with weights
+    given_terms: Mapping[str, float] | None = None  # the objective's terms and weights, in place of Yi's four
     deadlines: Ints | None = None  # [scenario, unit] the last option that a county's deadline leaves
     _closures: dict[int, Closures] = field(default_factory=dict)
 
@@ -124,12 +125,12 @@ class Problem:
 
     @property
     def terms(self) -> tuple[str, ...]:
-        return (*OBJECTIVES, *self.further_terms)
+        return tuple(self.given_terms or OBJECTIVES)
 
     @cached_property
     def weights(self) -> Floats:
         """[term]"""
-        return np.array([*weights_of(self.instance), *self.further_terms.values()])
+        return np.array([*self.given_terms.values()]) if self.given_terms else weights_of(self.instance)
 
     @cached_property
     def in_time(self) -> Bools:
@@ -176,6 +177,20 @@ class Problem:
             unit_of_zone=number[self.unit_of_zone],
             deadlines=None if self.deadlines is None else self.deadlines[:, units],
         )
+
+    def on_tree(
+        self, tree: Tree, probability: Floats, terms: Mapping[str, float], name: str = "storm"
+    ) -> "Problem":
+        """With scenarios that the surrogate prices. Any aversion to disaster must be within their `terms`."""
+        settings = self.instance.settings
+        neutral = settings.risk.model_copy(update={"cvar_weight": 0.0, "mean_weight": 1.0})
+        ids = tuple(f"{name} {number + 1}" for number in range(len(probability)))
+        instance = replace(
+            self.instance,
+            settings=settings.model_copy(update={"risk": neutral}),
+            scenarios=replace(self.instance.scenarios, ids=ids, probability=probability),
+        )
+        return replace(self, instance=instance, tree=tree, given_terms=terms)
 
     def no_orders(self) -> Ints:
         """The choice that adds nothing to the standing orders."""

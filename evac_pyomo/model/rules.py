@@ -12,15 +12,10 @@ import numpy as np
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.instance.data import NO_ORDER, Instance
 from evac_pyomo.instance.levels import levels_of
-from evac_pyomo.instance.settings import Settings
-from evac_pyomo.model.clearance import clearance_hours
-from evac_pyomo.response.odds import clock_hours
-from evac_pyomo.storm.fixes import GALE_MS
+from evac_pyomo.model.lateness import cannot_wait, is_night, last_safe_hours
 
 NESTED, DAYLIGHT, CAP = "level_nesting", "no_night_start", "county_cap"  # as the Pyomo model names them
 DEADLINE = "flood_deadline"
-EARLIEST = 0.1  # the chance that gales, if they come, precede their "earliest reasonable" time
-LEAST_CHANCE = 0.05  # of gales, below which they are given no time of arrival. Assumed
 NEVER = 30_000  # an option later than any real one
 
 Lifted = Collection[tuple[str, str, int]]  # the rows that a user has switched off: name, unit and period
@@ -53,7 +48,8 @@ class Rules:
         if settings.orders.daylight:
             rules.by_day[:, :-1] = ~is_night(settings, np.arange(periods) * settings.horizon.period_hours)
             if not rules.by_day[:, 0].all():
-                rules.by_day[unit_of_zone[cannot_wait(instance, gale_hour) & (unit_of_zone >= 0)], 0] = True
+                is_urgent = cannot_wait(settings, last_safe_hours(instance, gale_hour))[:, 0]
+                rules.by_day[unit_of_zone[is_urgent & (unit_of_zone >= 0)], 0] = True
                 for chain in rules.chains:  # if a level cannot wait, neither can those nearer the shore
                     rules.by_day[chain, 0] = np.logical_or.accumulate(rules.by_day[chain[::-1], 0])[::-1]
             is_forced = ~rules.allowed.any(axis=1)
@@ -174,38 +170,6 @@ class Rules:
 
 def last_allowed(allowed: Bools) -> Ints:
     return allowed.shape[1] - 1 - allowed[:, ::-1].argmax(axis=1)
-
-
-def is_night(settings: Settings, hours: Floats) -> Bools:
-    clock = clock_hours(settings, hours)
-    return (clock >= settings.orders.night_begins) | (clock < settings.orders.night_ends)
-
-
-def morning_hour(settings: Settings) -> float:
-    """Of the first decision by day; infinite if there is none."""
-    hours = np.arange(settings.horizon.last_order_period) * settings.horizon.period_hours
-    return float(hours[~is_night(settings, hours)].min(initial=np.inf))
-
-
-def cannot_wait(instance: Instance, gale_hour: Floats) -> Bools:
-    """[zone] whether an order at the next decision by day would not clear it before the gales."""
-    if not np.isfinite(gale_hour).any():
-        return np.isfinite(gale_hour)
-    return morning_hour(instance.settings) + clearance_hours(instance) > gale_hour
-
-
-def hour_of_gales(gales: Bools, probability: Floats, period_hours: float, share: float = EARLIEST) -> Floats:
-    """[zone] from [scenario, zone, period], as NHC's earliest reasonable arrival; infinite if unlikely."""
-    by_then = np.einsum("s,szt->zt", probability, np.logical_or.accumulate(gales, axis=2))
-    first = (by_then >= share * by_then[:, -1:] - 1e-12).argmax(axis=1)
-    return np.where(by_then[:, -1] >= LEAST_CHANCE, first * period_hours, np.inf)
-
-
-def gale_hour_of(instance: Instance) -> Floats:
-    """[zone] the earliest reasonable arrival of gales, over the instance's scenarios."""
-    scenarios = instance.scenarios
-    gales = scenarios.wind_ms >= GALE_MS
-    return hour_of_gales(gales, scenarios.probability, instance.settings.horizon.period_hours)
 
 
 def _nest(rules: Rules, instance: Instance, unit_of_zone: Ints, standing: Ints) -> None:

@@ -1,17 +1,23 @@
 """The hazards of many simulated storms, and what their advisories say."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.spatial import KDTree
 
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.instance.data import Instance, Scenarios, Track
 from evac_pyomo.instance.tree import Tree
-from evac_pyomo.model.rules import EARLIEST, hour_of_gales
+from evac_pyomo.model.lateness import EARLIEST, hour_of_gales
 from evac_pyomo.storm.fixes import GALE_MS
 
 WIND_STEPS, FLOOD_STEPS = 10, 100  # to a m/s and a metre, as an instance has them
+# Both assumed.
+ALIKE = 0.05  # of the simulated advisories, the share that counts as like a given one
+PASSAGE_SCALE = np.array([1.0, 2.0, 2.0])  # in miles, what a mile, a knot and an hour count for
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +71,17 @@ class Storms:
         return hour_of_gales(
             self.wind >= GALE_MS * WIND_STEPS, probability, coast.settings.horizon.period_hours, share
         )
+
+    def forecast_like(self, passages: Floats, period: int) -> csr_array:
+        """[case, storm] each storm's share of the simulated advisories most like that of `passages[case]`."""
+        assert self.passages is not None
+        if period == 0:  # all have the forecast itself
+            return csr_array(np.full((len(passages), len(self)), 1 / len(self)))
+        points = self.passages[:, :, period].reshape(-1, 3) * PASSAGE_SCALE
+        count = math.ceil(ALIKE * len(points))
+        nearest = KDTree(points).query(passages[:, period] * PASSAGE_SCALE, count)[1].ravel()
+        cells = np.arange(len(passages)).repeat(count), nearest // self.passages.shape[1]
+        return csr_array((np.full(len(nearest), 1 / count), cells), (len(passages), len(self)))
 
     def as_instance(self, coast: Instance) -> Instance:
         """With all of them as its scenarios, on a tree that is clustered from their tracks."""

@@ -14,7 +14,7 @@ from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.clock import Clock
 from evac_pyomo.costs.congestion import TrafficRuns
 from evac_pyomo.costs.leaves import least_costs
-from evac_pyomo.costs.surrogate import perfect_information, taken
+from evac_pyomo.costs.surrogate import StormScorer, taken
 from evac_pyomo.instance.data import Issued
 from evac_pyomo.instance.tree import Tree
 from evac_pyomo.model.changes.mip import Columns, Mip
@@ -25,18 +25,20 @@ from evac_pyomo.planning.alternatives import alternatives
 from evac_pyomo.planning.out_of_sample import TERMS, ControlVariate, compare
 from evac_pyomo.planning.program import Parts, Program
 from evac_pyomo.planning.solution import Solution, search_only
-from evac_pyomo.policies.baselines import ClearanceRule
 from evac_pyomo.policies.protocol import RISK_FACTORS, YOURS
 from evac_pyomo.response.toll import Toll
+from evac_pyomo.solve.baselines import THRESHOLDS, best_knowing
 from evac_pyomo.solve.finish import inspect
 from evac_pyomo.solve.result import Outcome, Result
 from evac_pyomo.solve.workspace import Report, Workspace
+
+TUNING_STORMS = 200  # of the fitted ones, on which the clearance rule gets its threshold
 
 
 class Comparison(NamedTuple):
     strategies: pd.DataFrame
     examples: Result
-    rule: tuple[float, int]  # the clearance rule's setting
+    rule_threshold: float
     alternatives: pd.DataFrame
 
 
@@ -53,7 +55,7 @@ def compare_out_of_sample(
     problem, random = program.sample.problem, np.random.default_rng(program.seed).spawn(2)[1]
     progress("Simulating storms to score on")
     fresh = program.facing(program.sampler.draw(storms, random, program.sample.workers))
-    orders, setting = _orders_of_each(program, solution, parts, fresh, progress)
+    orders, threshold = _orders_of_each(program, solution, parts, fresh, progress)
     world = dict.fromkeys(orders, fresh)
     world["triggers"] = fresh.under(replace(problem.issued, notices=notices))
     if yours:  # as standing orders, so that each counts from its own time
@@ -80,13 +82,13 @@ def compare_out_of_sample(
     progress("Scoring other orders for each county")
     choice = problem.options(orders["triggers"])
     others = alternatives(world["triggers"].sample, fresh.queues, choice, strategies.loc["triggers"])
-    return Comparison(strategies, examples, setting, others)
+    return Comparison(strategies, examples, threshold, others)
 
 
 def _orders_of_each(
     program: Program, solution: Solution, parts: Parts, fresh: Program, progress: Report
-) -> tuple[dict[str, Ints], tuple[float, int]]:
-    """By strategy, [storm, zone] on the fresh storms; and the clearance rule's setting."""
+) -> tuple[dict[str, Ints], float]:
+    """By strategy, [storm, zone] on the fresh storms; and the clearance rule's threshold."""
     problem, users = program.sample.problem, {}
     assert fresh.sample.storms.passages is not None
     passages = fresh.sample.storms.passages[:, 0]
@@ -106,11 +108,23 @@ def _orders_of_each(
         )
     progress("Finding the baselines")
     choices["two_stage"] = search_only(program.varied(most_leaves=1), Solver()).follow(passages)
-    rule = ClearanceRule(program.sample)
-    setting = rule.best_setting(program.surrogate)
-    choices["clearance_rule"] = rule.follow(passages, [setting])[0]
-    choices["perfect_information"] = perfect_information(fresh.surrogate, [*choices.values()])
-    return {name: problem.orders(choice) for name, choice in choices.items()} | users, setting
+    threshold = _best_threshold(program)
+    choices["clearance_rule"] = program.by_the_rule(passages, [threshold])[0]
+    storms = StormScorer(fresh.surrogate)
+    starts = [storms.score(problem.rules.repair_earlier(choice)) for choice in choices.values()]
+    choices["perfect_information"] = best_knowing(
+        "perfect_information", storms, starts, is_polished=False
+    ).choice
+    return {name: problem.orders(choice) for name, choice in choices.items()} | users, threshold
+
+
+def _best_threshold(program: Program) -> float:
+    assert program.sample.storms.passages is not None
+    choices = program.by_the_rule(program.sample.storms.passages[:TUNING_STORMS, 0])
+    scored = program.surrogate.only(np.arange(choices.shape[1]))
+    return THRESHOLDS[
+        program.rule.best_threshold(choices, [scored.value(choice).mean() for choice in choices])
+    ]
 
 
 def _toll(world: Program, order_period: Ints, costs: pd.DataFrame) -> dict[str, float]:

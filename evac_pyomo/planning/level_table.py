@@ -9,7 +9,8 @@ from evac_pyomo.arrays import Bools
 from evac_pyomo.instance.data import NO_ORDER
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.model.clearance import OUT_OF_REGION, clearance_hours, modelled_hours
-from evac_pyomo.model.deadlines import IMMINENT_HOURS, county_gale_hours, flood_chances
+from evac_pyomo.model.deadlines import IMMINENT_HOURS, flood_chances
+from evac_pyomo.model.lateness import county_gale_hours, last_safe_hours
 from evac_pyomo.model.rules import DEADLINE
 from evac_pyomo.planning.outlook import dangers
 from evac_pyomo.planning.program import Program
@@ -35,7 +36,7 @@ def too_late(program: Program, policy: BranchPolicy) -> Bools:
     late = (is_flooding | (wind >= WIND_CHANCE)) & (storms.gale_hour(coast, 0.5) < IMMINENT_HOURS)
     is_left = is_flooding & (policy.probability @ (problem.orders(policy.choice) != NO_ORDER) < 0.5)
     if coast.zones.levels and is_left.any():
-        late |= is_left & (earliest < np.minimum(clearance_hours(coast), LAST_DAY_HOURS))
+        late |= is_left & (earliest < LAST_DAY_HOURS) & (last_safe_hours(coast, earliest) < 0)
     for level in levels_of(coast) if coast.settings.orders.by_level else ():  # it gets one message
         people = coast.zones.people[level.zones]
         late[level.zones] |= people @ late[level.zones] >= LATE_SHARE * people.sum() > 0
@@ -49,10 +50,12 @@ def level_table(program: Program, solution: Solution, late: Bools) -> pd.DataFra
         return pd.DataFrame()
     problem, storms, people = program.sample.problem, program.sample.storms, coast.zones.people
     order_period, clearance = problem.orders(policy.choice), clearance_hours(coast)
-    (water, wind), gale_hours = dangers(storms), county_gale_hours(levels, storms.gale_hour(coast))
+    (water, wind), earliest = dangers(storms), storms.gale_hour(coast)
+    times = np.array([county_gale_hours(coast, earliest), last_safe_hours(coast, earliest)])
+    gale_hour, last_hour = np.where(np.isfinite(times), times, np.nan)
     to_leave = modelled_hours(coast)[OUT_OF_REGION]
     period_hours, rows = coast.settings.horizon.period_hours, list[dict[str, Any]]()
-    for level, gales, flood_chance in zip(levels, gale_hours, flood_chances(coast, storms), strict=True):
+    for level, flood_chance in zip(levels, flood_chances(coast, storms), strict=True):
         zones, share = level.zones, (people[level.zones] + 1e-9) / (people[level.zones] + 1e-9).sum()
         # Where zones decide alone, a level counts as ordered when half of its people are.
         ranked = np.argsort(order_period[:, zones], axis=1, kind="stable")
@@ -85,8 +88,8 @@ def level_table(program: Program, solution: Solution, late: Bools) -> pd.DataFra
                 "issued_hour": problem.issued.periods[zones].min() * period_hours if is_issued else np.nan,
                 "clearance_hours": clearance[zones].max(),
                 "out_of_region_hours": max(to_leave[zones].max(), clearance[zones].max()),
-                "gale_hour": gales if np.isfinite(gales) else np.nan,
-                "last_hour": gales - clearance[zones].max() if np.isfinite(gales) else np.nan,
+                "gale_hour": gale_hour[zones[0]],
+                "last_hour": last_hour[zones[0]],
                 "flood_chance": flood_chance,
                 "water_chance": water[:, zones].mean(axis=0) @ share,
                 "wind_chance": wind[:, zones].mean(axis=0) @ share,

@@ -14,7 +14,7 @@ from evac_pyomo.arrays import Floats
 from evac_pyomo.instance.data import NOTICES, Instance
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.instance.schema import ORDER_KINDS
-from evac_pyomo.model.rules import is_night
+from evac_pyomo.model.lateness import is_night
 from evac_pyomo.planning.program import Program
 from evac_pyomo.planning.solution import Solution
 from evac_pyomo.response.logit import SequentialLogit

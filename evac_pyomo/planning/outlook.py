@@ -10,10 +10,7 @@ from evac_pyomo.costs.road_details import counties
 from evac_pyomo.costs.sample import Sample
 from evac_pyomo.hazard.ground import DANGEROUS_M
 from evac_pyomo.instance.data import NO_ORDER, Instance
-from evac_pyomo.instance.levels import levels_of
-from evac_pyomo.model.clearance import clearance_hours
-from evac_pyomo.model.deadlines import last_safe_hours
-from evac_pyomo.model.rules import EARLIEST
+from evac_pyomo.model.lateness import EARLIEST, last_safe_hours, onset_hours
 from evac_pyomo.model.storms import FLOOD_STEPS, WIND_STEPS, Storms
 from evac_pyomo.storm.fixes import GALE_MS, HURRICANE_MS
 
@@ -47,17 +44,16 @@ def county_outlook(
     problem, (water, wind), count = sample.problem, dangers(sample.storms), len(sample)
     people, period_hours = problem.instance.zones.people, problem.instance.settings.horizon.period_hours
     is_new = (order_period != NO_ORDER) & (problem.standing == NO_ORDER)
-    gales = sample.storms.wind >= GALE_MS * WIND_STEPS
-    onset = np.where(gales.any(axis=2), gales.argmax(axis=2), np.inf)
-    last_hour = np.where(
-        joint.sum(axis=1) @ is_new >= LIKELY_ENOUGH, _last_safe_hours(problem.instance, sample.storms), np.inf
-    )
+    onset = onset_hours(problem.instance, sample.storms.wind >= GALE_MS * WIND_STEPS)
+    zone_gale_hour = sample.storms.gale_hour(problem.instance)
+    may_be_ordered = joint.sum(axis=1) @ is_new >= LIKELY_ENOUGH
+    last_hour = np.where(may_be_ordered, last_safe_hours(problem.instance, zone_gale_hour), np.inf)
     draws = np.vstack([np.arange(count), random.integers(count, size=(RESAMPLES, count))])
     leaves = joint[:, draws].sum(axis=2).T  # [resample, leaf] probabilities
 
-    rows, zone_gale_hour = [], sample.storms.gale_hour(problem.instance)
+    rows = []
     for name, zones in areas_of(problem.instance).items():
-        gale_hour = onset[:, zones].min(axis=1) * period_hours
+        gale_hour = onset[:, zones].min(axis=1)
         order_hour = np.where(is_new, order_period - 1.0, np.inf)[:, zones].min(axis=1) * period_hours
         by_resample = {
             "water_chance": (water @ zones)[draws].mean(axis=1),
@@ -88,9 +84,8 @@ def county_outlook(
 
 def dangers(storms: Storms) -> tuple[Bools, Bools]:
     """[storm, zone] dangerous water, and hurricane wind."""
-    return storms.flood.max(axis=2) >= DANGEROUS_M * FLOOD_STEPS, storms.wind.max(
-        axis=2
-    ) >= HURRICANE_MS * WIND_STEPS
+    water = storms.flood.max(axis=2) >= DANGEROUS_M * FLOOD_STEPS
+    return water, storms.wind.max(axis=2) >= HURRICANE_MS * WIND_STEPS
 
 
 def _when(hours: Floats, share: float) -> Floats:
@@ -108,12 +103,3 @@ def _median_hour(hours: Floats, probability: Floats) -> Floats:
     return np.where(
         by_then[:, -1] > 0, hours[ranked][(by_then >= by_then[:, -1:] / 2).argmax(axis=1)], np.nan
     )
-
-
-def _last_safe_hours(instance: Instance, storms: Storms) -> Floats:
-    """[zone] that of its level, or else its own."""
-    gale_hour = storms.gale_hour(instance)
-    hours = gale_hour - clearance_hours(instance)
-    for level, hour in zip(levels_of(instance), last_safe_hours(instance, gale_hour), strict=True):
-        hours[level.zones] = hour
-    return hours

@@ -50,14 +50,13 @@ class PlanRecord:
     solver: str
     customised: bool
     rule_threshold: float
-    rule_clearance_hours: float
+    rule_clearance_hours: float  # the longest that the clearance rule uses
     approach: Approach
     # Of the program's solve, on its tree. A plan of format 1 has none of these.
     method: str | None = None
     leaves: int | None = None
-    stages: Mapping[str, float | None] = field(
-        default_factory=dict
-    )  # the objective after each; None if infeasible
+    # The objective after each stage, or None if it was infeasible.
+    stages: Mapping[str, float | None] = field(default_factory=dict)
     lower_bound: float | None = None
     iterations: int | None = None
 

@@ -1,9 +1,9 @@
 """A plan's stochastic program: simulated storms, a tree on their advisories, and a model for each leaf."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,7 @@ from evac_pyomo.model.deadlines import Lateness, deadlines, order_hours
 from evac_pyomo.model.problem import OBJECTIVES, Problem
 from evac_pyomo.model.scenario import Shared
 from evac_pyomo.model.solvers import Solver
-from evac_pyomo.model.storms import Storms
+from evac_pyomo.model.storms import WIND_STEPS, Storms
 from evac_pyomo.planning.growth import MOST_LEAVES, grow_tree
 from evac_pyomo.planning.plan import Previous
 from evac_pyomo.planning.sampler import StormSampler, pilot_storms
@@ -34,7 +34,9 @@ from evac_pyomo.policies.branches import AdvisoryTree
 from evac_pyomo.policies.protocol import UsersPolicy, as_policies
 from evac_pyomo.response.toll import evacuation_dollars
 from evac_pyomo.solve.arguments import as_behaviour, as_customise, make_evaluator, make_problem
+from evac_pyomo.solve.baselines import THRESHOLDS, ClearanceRule
 from evac_pyomo.solve.workspace import Customise, Report, model_on_tree
+from evac_pyomo.storm.fixes import GALE_MS
 from evac_pyomo.traffic.protocol import Evaluator
 from evac_pyomo.workers import Workers
 
@@ -103,11 +105,11 @@ class Program:
         )
         return replace(unfitted, queues=roads.queues(sample), rounds=rounds, has_settled=has_settled)
 
-    def under(self, issued: Issued, expected: Bools | None = None) -> "Program":
+    def under(self, issued: Issued) -> "Program":
         """The same storms, with other orders standing."""
         old = self.sample.problem
         problem = replace(Problem.of(old.instance, issued, old.behaviour), gale_hour=old.gale_hour)
-        return replace(self, sample=self.sample.under(problem), expected=expected)
+        return replace(self, sample=self.sample.under(problem), expected=None)
 
     def facing(self, storms: Storms) -> "Program":
         """Other storms on the same coast, to score on."""
@@ -226,24 +228,17 @@ class Program:
     @cached_property
     def problem(self) -> Problem:
         """Its scenarios are the leaves. Their means have no tail, so aversion to disaster is in the fees."""
-        problem, settings = self.sample.problem, self.coast.settings
-        scale, periods = problem.aversion.mean_weight, settings.horizon.periods
-        weights = dict(zip(OBJECTIVES, (scale * self.weights).tolist(), strict=True))
-        changes = {
-            "risk": settings.risk.model_copy(update={"cvar_weight": 0.0, "mean_weight": 1.0}),
-            "weights": settings.weights.model_copy(update=weights),
-        }
-        ids = tuple(f"leaf {leaf + 1}" for leaf in range(len(self.joint)))
-        scenarios = replace(problem.instance.scenarios, ids=ids, probability=self.joint.sum(axis=1))
-        return replace(
-            problem,
-            instance=replace(
-                problem.instance, settings=settings.model_copy(update=changes), scenarios=scenarios
-            ),
-            tree=self.tree.as_scenario_tree(periods),
-            further_terms=dict(zip(FURTHER_TERMS, (self.lateness_weight, 0.0, 0.0, 1.0), strict=True)),
-            deadlines=deadlines(problem, self.sample.storms, self.tree.branches(periods), self.joint),
-        )
+        problem, periods = self.sample.problem, self.coast.settings.horizon.periods
+        weights = [
+            *problem.aversion.mean_weight * np.append(self.weights, self.lateness_weight),
+            0.0,
+            0.0,
+            1.0,
+        ]
+        terms = dict(zip((*OBJECTIVES, *FURTHER_TERMS), map(float, weights), strict=True))
+        on_tree = problem.on_tree(self.tree.as_scenario_tree(periods), self.joint.sum(axis=1), terms, "leaf")
+        due = deadlines(problem, self.sample.storms, self.tree.branches(periods), self.joint)
+        return replace(on_tree, deadlines=due)
 
     @cached_property
     def leaves(self) -> Leaves:
@@ -291,6 +286,22 @@ class Program:
             replace(leaves, share=leaves.share[leaf], empty=empty, probability=leaves.probability[leaf]),
         )
 
+    def by_the_rule(self, passages: Floats, thresholds: Sequence[float] = THRESHOLDS) -> Ints:
+        """[threshold, storm, unit] the clearance rule's options, on [storm, period, 3] advisories."""
+        belief = partial(self.sample.storms.forecast_like, passages)
+        return self.rule.follow(belief, passages.shape[1], thresholds)
+
+    @cached_property
+    def rule(self) -> ClearanceRule:
+        worst, gales = (
+            self.sample.weather.worst_so_far.swapaxes(1, 2),
+            self.sample.storms.wind >= GALE_MS * WIND_STEPS,
+        )
+        # The surrogate keeps only the worst risk so far, so a danger lasts while it grows or the gales blow.
+        return ClearanceRule.of(
+            self.sample.problem, gales, worst * (gales | (np.diff(worst, prepend=np.float32(0)) > 0))
+        )
+
     def by_storm(self, choice: Ints) -> Floats:
         """[storm] the cost of a [leaf, unit] choice on empty roads, over each storm's runs of advisories."""
         storms = np.arange(len(self.sample))
@@ -317,6 +328,8 @@ class Program:
     @cached_property
     def _tail(self) -> Floats:
         """[storm] the weights of CVaR. The worst storms are taken to be the worst with no orders."""
+        if not self.sample.problem.aversion.weight:
+            return np.zeros(len(self.sample))
         costs = self.sample.score(self.queues, self.sample.no_orders()).objectives @ self.weights
         return self.sample.problem.aversion.tail(costs, np.full(len(costs), 1 / len(costs)))
 

@@ -24,6 +24,7 @@ from evac_pyomo.instance.settings import RISKS, Weights
 from evac_pyomo.instance.settings_file import FILE as INSTANCE_FILE
 from evac_pyomo.launcher import is_leader, world
 from evac_pyomo.limits import LIMITS
+from evac_pyomo.model.clearance import clearance_hours
 from evac_pyomo.model.problem import OBJECTIVES, Problem
 from evac_pyomo.model.solvers import ENUMERATION, Solver
 from evac_pyomo.planning.comparison import compare_out_of_sample
@@ -215,7 +216,7 @@ def decision_of(program: Program, solution: Solution) -> Decision:
         solver=solved.solver,
         customised=solved.customised,
         rule_threshold=math.nan,
-        rule_clearance_hours=math.nan,
+        rule_clearance_hours=float(clearance_hours(coast).max()),
         approach=sampler.approach(),
         method=solved.method,
         leaves=len(program.joint),
@@ -259,7 +260,7 @@ def plan_of(
         program, solution, notices, parts, yours, decision.record.fresh_storms, progress
     )
     return Plan(
-        replace(decision.record, rule_threshold=compared.rule[0], rule_clearance_hours=compared.rule[1]),
+        replace(decision.record, rule_threshold=compared.rule_threshold),
         policy,
         Spread.of(sample.storms.tracks, program.coast),
         sample.problem.unit_of_zone,

@@ -6,11 +6,11 @@ from datetime import timedelta
 
 import numpy as np
 
-from evac_pyomo.arrays import Bools
+from evac_pyomo.arrays import Bools, Floats
 from evac_pyomo.errors import InputError
 from evac_pyomo.geography import distance_km
 from evac_pyomo.instance.data import NO_ORDER, Instance, Issued, Track
-from evac_pyomo.model.objectives import departures
+from evac_pyomo.model.objectives import expected_departures
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.planning.notices import with_notices
 from evac_pyomo.planning.plan import Plan, Previous
@@ -59,22 +59,21 @@ def carried_forward(
         names = listing(np.array(earlier.zones.ids)[lost if lost.any() else zone == UNKNOWN].tolist())
         raise InputError(f"The previous plan is of another region: this one lacks its zones {names}. {ALONE}")
 
-    before, now = (coast.settings.horizon.period_hours for coast in (earlier, instance))
     notices = with_notices(earlier.zones.notices, earlier, previous.levels.get("notice", ()))
     problem = Problem.of(earlier, replace(details.issued, notices=notices), behaviour)
-    elapsed = np.clip(hours / before - np.arange(earlier.settings.horizon.periods), 0, 1)
-    gone = details.gone + sum(
-        chance * departures(problem, storm, given).sum(axis=2) @ elapsed
-        for storm, chance in enumerate(earlier.scenarios.probability)
+    before, now = (coast.settings.horizon.period_hours for coast in (earlier, instance))
+    issued = problem.issued.later(given, expected_departures(problem, given), hours, before)
+
+    def in_our_zones(values: Floats, elsewhere: float = np.nan) -> Floats:
+        ours = np.full(len(instance.zones.ids), elsewhere)
+        ours[zone[zone != UNKNOWN]] = values[zone != UNKNOWN]
+        return ours
+
+    return Issued.at(
+        in_our_zones(issued.periods * before / now, np.inf),
+        np.minimum(in_our_zones(issued.gone), instance.zones.people),
+        {name: in_our_zones(given_hours) for name, given_hours in issued.notices.items()},
     )
-    kept = zone != UNKNOWN
-    periods, left = np.full(len(instance.zones.ids), np.inf), np.full(len(instance.zones.ids), np.nan)
-    periods[zone[kept]] = (replace(details.issued, order_period=given).periods[kept] * before - hours) / now
-    left[zone[kept]] = np.where(gone >= 1, np.floor(gone), np.nan)[kept]
-    carried = {name: np.full(len(left), np.nan) for name in notices}
-    for name, given_hours in notices.items():
-        carried[name][zone[kept]] = given_hours[kept] - hours
-    return Issued.at(periods, np.minimum(left, instance.zones.people), carried)
 
 
 def as_previous(plan: Plan, hours: float, is_carried: bool) -> Previous:

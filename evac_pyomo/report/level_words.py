@@ -8,8 +8,8 @@ import numpy as np
 from evac_pyomo.instance.data import NO_ORDER
 from evac_pyomo.instance.levels import level_name
 from evac_pyomo.instance.schema import ORDER_KINDS
-from evac_pyomo.model.deadlines import next_decisions
-from evac_pyomo.model.rules import DEADLINE, NESTED, is_night, morning_hour
+from evac_pyomo.model.lateness import cannot_wait, is_night
+from evac_pyomo.model.rules import DEADLINE, NESTED
 from evac_pyomo.planning.plan import Decision
 from evac_pyomo.report import words
 from evac_pyomo.report.branch_words import route_words
@@ -131,7 +131,7 @@ class LevelWords:
             and self.settings.orders.daylight
             and is_night(self.settings, np.zeros(1))[0]
         ):
-            is_urgent = not now or any(row.last_hour < morning_hour(self.settings) for row in now)
+            is_urgent = not now or any(cannot_wait(self.settings, row.last_hour)[0] for row in now)
             why = "morning would be too late to clear the roads before the gales"
             why = why if is_urgent else "a level further inland has its order"
             said.append(f"This order begins at night, because {why}.")
@@ -204,7 +204,7 @@ class LevelWords:
             return risks
         if row.status == "now" and self._bound_by(row) and not row.waiting_cost >= 0:
             return f"{risks} It goes now because {self._constraint(row)}."
-        if row.status == "now" and row.last_hour < next_decisions(self.decision.instance)[0]:
+        if row.status == "now" and cannot_wait(self.settings, row.last_hour)[0]:
             return (
                 f"{risks} It takes {row.clearance_hours:g} hours to clear, "
                 "so a later order would not end before the gales."

@@ -17,10 +17,10 @@ from evac_pyomo.hedging.extension import Hedging
 from evac_pyomo.hedging.procedures import Dissertation, Marginal, MarginalByNode, Procedure
 from evac_pyomo.model.changes.user_models import UserModels, are_alike
 from evac_pyomo.model.induction import WORTHWHILE
-from evac_pyomo.solve.baselines import other_baselines, two_stage, two_stage_may_win
+from evac_pyomo.solve.baselines import TREES, best_knowing, clearance_rule
 from evac_pyomo.solve.bound import bound_with_fleets
 from evac_pyomo.solve.finish import SolveState, finish
-from evac_pyomo.solve.optimisers import ChangedModel, Induction
+from evac_pyomo.solve.optimisers import ChangedModel, Induction, at
 from evac_pyomo.solve.options import Options
 from evac_pyomo.solve.polish import is_exhaustive, polish, restart
 from evac_pyomo.solve.result import Result
@@ -33,6 +33,7 @@ MOST_ITERATIONS, FEWEST_ITERATIONS = 150, 4
 HEDGING_BUDGET, MODEL_EFFORT = 1_000_000, 200  # in order variables, over all iterations
 TAILING_OFF, POLISH_STEPS = 0.03, 6  # calibrated on the synthetic coasts
 IDLE = 0.01  # of a unit's cost
+CLOSE = 1e-3  # as a share of F
 MIP_EFFORT = 4  # how many times slower a changed subproblem is
 
 
@@ -243,3 +244,32 @@ def try_two_stage(space: Workspace, options: Options, state: SolveState, steps: 
             state.baselines["two_stage"] = bundled
         if search.offer(bundled.choice):
             search.descend(steps)
+
+
+def two_stage(space: Workspace, no_orders: Score, policy: Score) -> Score:
+    space.progress("Planning with all scenarios bundled")
+    is_bundled = (policy.choice == policy.choice[0]).all()
+    return best_knowing("two_stage", space.scorer, [no_orders, policy] if is_bundled else [no_orders])
+
+
+def two_stage_may_win(space: Workspace, policy: Score) -> bool:
+    """Whether, at the policy's frozen costs, a two-stage plan comes within CLOSE of it or beats it."""
+    problem = space.problem
+    bundled = Induction(problem, TREES["two_stage"](*problem.tree.node.shape))
+    table = bundled.marginal(policy.costs)
+    choice = bundled.nearest(table, policy.costs)
+    assert choice is not None
+    dearer = problem.probability @ (at(table, choice) - at(table, policy.choice)).sum(axis=1)
+    return dearer < CLOSE * abs(policy.value)
+
+
+def other_baselines(space: Workspace, state: SolveState) -> None:
+    scorer, baselines, best = space.scorer, state.baselines, state.search.best
+    if "two_stage" not in baselines:
+        baselines["two_stage"] = two_stage(space, baselines["no_orders"], best)
+    space.progress("Following the practitioners' rule")
+    baselines["clearance_rule"], state.rule_threshold = clearance_rule(scorer, baselines["no_orders"])
+    space.progress("Planning with perfect information")
+    baselines["perfect_information"] = best_knowing(
+        "perfect_information", scorer, [best, *baselines.values()]
+    )

@@ -93,6 +93,6 @@ def model_on_tree(
             raise InputError(
                 "`customise` returned something. It must change the model it is given, in place."
             )
-        if problem.further_terms:  # in a plan, scenarios are themselves means over storms
+        if problem.given_terms:  # in a plan, scenarios are themselves means over storms
             bind_in_the_mean(model)
     return model

@@ -77,9 +77,10 @@ def test_each_plan_is_told_of_the_earlier_orders_and_of_those_gone(replay, monke
     told = []
 
     class Recording(Planning):
-        def policy(self, instance, roads, issued=None):
-            told.append(issued)
-            return super().policy(instance, roads, issued)
+        def policy(self, name, instance, roads, issued=None):
+            if name == "policy":
+                told.append(issued)
+            return super().policy(name, instance, roads, issued)
 
     monkeypatch.setattr("evac_pyomo.evaluate.replay.Planning", Recording)
     study = replay({0: STRIKE, 36: STRIKE})
@@ -87,7 +88,7 @@ def test_each_plan_is_told_of_the_earlier_orders_and_of_those_gone(replay, monke
     assert (orders <= 6).any()
     assert np.array_equal(told[1].order_period, np.where(orders <= 6, orders - 6, NO_ORDER))
     left = evaluate_policy(study.outcome, orders[None], evaluator=FreeFlow).zone_details.departures[0]
-    assert told[1].gone == pytest.approx(left[:, :6].sum(axis=1))
+    assert told[1].gone == pytest.approx(left[:, :6].sum(axis=1), abs=1)
     assert told[1].gone.sum() > 100
 
 

@@ -12,7 +12,7 @@ from evac_pyomo.hedging import enumeration
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.model.clearance import clearance_hours
 from evac_pyomo.model.deadlines import Lateness, floods
-from evac_pyomo.model.rules import hour_of_gales
+from evac_pyomo.model.lateness import hour_of_gales
 from evac_pyomo.model.solvers import Solver
 from evac_pyomo.planning import program as programs
 from evac_pyomo.planning.run import decision_of

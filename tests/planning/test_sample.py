@@ -10,13 +10,14 @@ from evac_pyomo.builder.synthetic.generate import generate
 from evac_pyomo.costs.congestion import TrafficRuns
 from evac_pyomo.costs.sample import Sample
 from evac_pyomo.costs.scenario import ScenarioCosts
-from evac_pyomo.costs.surrogate import Surrogate, perfect_information, taken
+from evac_pyomo.costs.surrogate import StormScorer, Surrogate, taken
 from evac_pyomo.instance.data import NO_ORDER, NOTICES, Issued
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.storms import FLOOD_STEPS, WIND_STEPS, Storms
 from evac_pyomo.response.logit import SequentialLogit
+from evac_pyomo.solve.baselines import best_knowing
 from evac_pyomo.traffic.evacuation import DynamicEquilibrium
 from evac_pyomo.workers import Workers
 
@@ -130,7 +131,8 @@ def test_on_empty_roads_perfect_information_takes_each_storms_cheapest_options()
     cheapest = surrogate.table(none).argmin(axis=1)
     is_spared = (cheapest == none).all(axis=1)
     assert is_spared.any() and not is_spared.all()
-    found = perfect_information(surrogate, [none])
+    storms = StormScorer(surrogate)
+    found = best_knowing("perfect_information", storms, [storms.score(none)], is_polished=False).choice
     assert (found[is_spared] == none[is_spared]).all()
     assert surrogate.value(none) - surrogate.value(found) == pytest.approx(
         surrogate.value(none) - surrogate.value(cheapest), rel=0.02

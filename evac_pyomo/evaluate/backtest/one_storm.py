@@ -12,26 +12,24 @@ from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.builder.region import Region
 from evac_pyomo.costs.scenario import ScenarioCosts
 from evac_pyomo.errors import InputError
-from evac_pyomo.evaluate.backtest.rolling import PLAN, Method, RollingHorizon, Strategy, under_notices
+from evac_pyomo.evaluate.backtest.strategies import PLAN, Method, Strategies, Strategy
 from evac_pyomo.evaluate.backtest.threats import Threatening
 from evac_pyomo.evaluate.backtest.timeliness import level_records
-from evac_pyomo.evaluate.history import outcome_from
 from evac_pyomo.evaluate.real_orders import read_real_orders, seasons_covered, with_low_ground
+from evac_pyomo.evaluate.rolling import History, rolling_horizon, under_notices
 from evac_pyomo.hazard.peaks import track_hazards
 from evac_pyomo.instance.data import NO_ORDER, Instance
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.instance.response_settings import Behaviour
 from evac_pyomo.model.problem import OBJECTIVES, Problem
 from evac_pyomo.solve.arguments import make_evaluator
-from evac_pyomo.solve.optimisers import Induction
-from evac_pyomo.solve.search import Search
+from evac_pyomo.solve.baselines import best_knowing
 from evac_pyomo.solve.workspace import Workspace
 from evac_pyomo.storm.ensemble import Ensemble, cycle_ensemble
 from evac_pyomo.storm.forecasts import open_forecasts
 from evac_pyomo.storm.observed import Observed
 from evac_pyomo.traffic.protocol import Evaluator
 
-HINDSIGHT_STEPS = 25
 READINESS, STRESS = 1.0, 1.3  # assumed: how far the stress test moves the log odds of leaving, and the surge
 UNTIMED = "no_orders", "clearance_rule"  # whose setting is chosen only when all storms are done
 
@@ -40,12 +38,11 @@ def replay_threat(region: Region, threat: Threatening, observed: Observed, metho
     """A row for each strategy, and notes."""
     notes: list[str] = []
     ensembles = _by_period(region, threat, notes)
-    first = ensembles[0]
-    rolled = RollingHorizon(region, ensembles, observed, method)
-    rolled.run()
-    orders, notices = rolled.orders, rolled.notices
+    first, rolled = ensembles[0], Strategies(method)
+    history = History(region, observed, first.issued, ensembles, method.parts.behaviour)
+    orders, notices = rolling_horizon(history, rolled.decide), rolled.notices
 
-    outcome = outcome_from(region, observed, first.issued, rolled.periods)
+    outcome = history.outcome(rolled.periods)
     orders["no_orders", 1.0, 0.0] = np.full(len(outcome.zones.ids), NO_ORDER)
     timed = {
         name: given for (name, factor, _), given in orders.items() if factor == 1 and name not in UNTIMED
@@ -163,12 +160,10 @@ def _is_by_level(happened: Problem, order_period: Ints) -> bool:
 
 def _in_hindsight(happened: Problem, evaluator: Evaluator, best: Ints) -> Ints:
     """The search of `solve`, on real traffic, from no orders and from the best that any strategy gave."""
-    space, found = Workspace(happened, evaluator, threads=1), []
-    for choice in (happened.no_orders(), happened.options(best[None]).astype(int)):
-        start = space.scorer.score(happened.rules.repair_earlier(choice))
-        search = Search(space.scorer, Induction(happened, happened.tree), start)
-        search.descend(HINDSIGHT_STEPS)
-        found.append(search.best)
+    scorer = Workspace(happened, evaluator, threads=1).scorer
+    choices = happened.no_orders(), happened.options(best[None]).astype(int)
+    starts = (scorer.score(happened.rules.repair_earlier(choice)) for choice in choices)
+    found = (best_knowing("perfect_information", scorer, [start], is_polished=False) for start in starts)
     return happened.orders(min(found, key=lambda score: score.value).choice[0])
 
 

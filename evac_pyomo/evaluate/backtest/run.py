@@ -23,7 +23,7 @@ from evac_pyomo.download.sources import Downloads
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.evaluate.backtest.one_storm import replay_threat
 from evac_pyomo.evaluate.backtest.results import KIND, STORMS, Backtest
-from evac_pyomo.evaluate.backtest.rolling import Method
+from evac_pyomo.evaluate.backtest.strategies import Method
 from evac_pyomo.evaluate.backtest.threats import THREAT_KM, Threatening, best_track_of, threatening
 from evac_pyomo.launcher import world
 from evac_pyomo.model.solvers import ENUMERATION, Solver

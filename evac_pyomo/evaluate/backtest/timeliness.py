@@ -9,8 +9,8 @@ import pandas as pd
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.instance.data import NO_ORDER, Instance
 from evac_pyomo.instance.levels import level_name, levels_of
-from evac_pyomo.model.deadlines import county_gale_hours, floods, last_safe_hours
-from evac_pyomo.model.rules import gale_hour_of
+from evac_pyomo.model.deadlines import floods
+from evac_pyomo.model.lateness import county_gale_hours, gale_hour_of, last_safe_hours
 
 FORESEEN = 0.2  # the chance of a flood that some forecast gave, by the last safe time
 UNLIKELY = 0.1  # a chance of an order
@@ -23,12 +23,10 @@ def level_records(
     """For each level, on the best track. `chances` are [level], by the periods gone at each forecast."""
     if not (levels := levels_of(outcome)):
         return []
-    period_hours, people, gales = (
-        outcome.settings.horizon.period_hours,
-        outcome.zones.people,
-        gale_hour_of(outcome),
-    )
-    flooded, last = floods(outcome, outcome.scenarios.flood_m[0].max(axis=1)), last_safe_hours(outcome, gales)
+    period_hours, people = outcome.settings.horizon.period_hours, outcome.zones.people
+    flooded, onset = floods(outcome, outcome.scenarios.flood_m[0].max(axis=1)), gale_hour_of(outcome)
+    zone = [level.zones[0] for level in levels]
+    gales, last = county_gale_hours(outcome, onset)[zone], last_safe_hours(outcome, onset)[zone]
 
     def hour(order_period: Ints, zones: Ints) -> float | None:
         """By which half of its people had their order."""
@@ -53,7 +51,7 @@ def level_records(
             "last_hour": float(last[at]) if np.isfinite(gale) else None,
             "order_hours": {name: hour(given, level.zones) for name, given in orders.items()},
         }
-        for at, (level, gale) in enumerate(zip(levels, county_gale_hours(levels, gales), strict=True))
+        for at, (level, gale) in enumerate(zip(levels, gales, strict=True))
     ]
 
 

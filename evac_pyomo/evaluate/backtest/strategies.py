@@ -1,0 +1,122 @@
+"""What each strategy of a backtest orders on one forecast."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.costs.congestion import PilotRun
+from evac_pyomo.evaluate.backtest.timeliness import outlook_records
+from evac_pyomo.evaluate.rolling import Cycle
+from evac_pyomo.instance.data import NO_ORDER, Track
+from evac_pyomo.instance.levels import levels_of
+from evac_pyomo.model.clearance import clearance_hours
+from evac_pyomo.model.deadlines import flood_chances
+from evac_pyomo.model.problem import Problem
+from evac_pyomo.model.solvers import Solver
+from evac_pyomo.planning.notices import with_notices
+from evac_pyomo.planning.program import Parts, Program
+from evac_pyomo.planning.run import decision_of
+from evac_pyomo.planning.sampler import StormSampler
+from evac_pyomo.planning.solution import search_only, solve_program
+from evac_pyomo.policies.branches import BranchPolicy
+from evac_pyomo.solve.baselines import THRESHOLDS
+from evac_pyomo.solve.options import Options
+from evac_pyomo.storm.advisories import carried_on, from_hour
+from evac_pyomo.storm.forecast_errors import STEP_HOURS
+from evac_pyomo.workers import Workers
+
+Strategy = tuple[str, float, float]
+"""Its name; then for the plan its factor on risk, and for the rule its threshold and longest clearance."""
+PLAN: Strategy = "triggers", 1.0, 0.0
+
+
+@dataclass(frozen=True)
+class Method:
+    storms: int  # simulated at each cycle
+    factors: tuple[float, ...]  # on risk, at which the plan is also solved
+    real_orders: Path | None
+    parts: Parts
+    seed: int
+    has_tree: bool
+    stress_test: bool = False
+
+
+class Strategies:
+    """It keeps what the plan said on each forecast. Periods and hours count from the first."""
+
+    def __init__(self, method: Method) -> None:
+        self._method = method
+        self._planners = [("triggers", factor, 0.0) for factor in (1.0, *method.factors)]
+        self._planners += [(name, 1.0, 0.0) for name in ("two_stage", *method.parts.policies)]
+        self._runs: list[PilotRun] = []  # what the roads have shown serves later forecasts too
+        self._last_plan: tuple[Problem, BranchPolicy, int] | None = None  # and when it was made
+
+        self.periods = 0  # that the plans have spanned
+        self.notices: dict[str, Floats] = {}  # that the plan has given
+        self.chances: dict[int, Floats] = {}  # by the periods gone at each forecast, [level] of a flood
+        self.outlooks: list[dict[str, Any]] = []  # what each plan said of the levels that waited
+
+    def decide(self, cycle: Cycle[Strategy]) -> dict[Strategy, Ints]:
+        method, sampler = self._method, StormSampler.of_region(cycle.history.region, cycle.ensemble)
+        program = Program.of(sampler, method.storms, method.seed, method.parts, Workers(1), runs=self._runs)
+        if levels_of(program.coast):
+            self.chances[cycle.elapsed] = flood_chances(program.coast, program.sample.storms)
+        horizon, track = program.coast.settings.horizon, cycle.track
+        self.periods = max(self.periods, cycle.elapsed + horizon.periods)
+        periods = min(horizon.periods, cycle.periods or (sampler.periods or self.periods) - cycle.elapsed)
+        decisions, newest = (
+            np.arange(periods) * horizon.period_hours,
+            partial(_newest, sampler.advisory, track),
+        )
+
+        due = {}
+        for strategy in self._planners:
+            name = strategy[0]
+            standing = program.under(cycle.issued(strategy, self.notices if strategy == PLAN else None))
+            if name in method.parts.policies:
+                users = standing.users_policy(name, method.parts.policies[name])
+                given = users.orders(partial(_known, sampler.advisory, track), periods, cycle.elapsed)
+                due[strategy] = standing.sample.problem.repair_orders(given)
+            else:
+                policy = self._policy(strategy, standing, cycle.elapsed)
+                due[strategy] = standing.sample.problem.orders(policy.on_advisories(newest, decisions))
+        passages = np.array([[sampler.landmark.passage(newest(hour), hour) for hour in decisions]])
+        longest = float(clearance_hours(program.coast).max())
+        for threshold, choice in zip(THRESHOLDS, program.by_the_rule(passages), strict=True):
+            due["clearance_rule", threshold, longest] = program.sample.problem.orders(choice[0])
+        return {strategy: np.where(given <= periods, given, NO_ORDER) for strategy, given in due.items()}
+
+    def _policy(self, strategy: Strategy, program: Program, elapsed: int) -> BranchPolicy:
+        (name, factor, _), parts = strategy, self._method.parts
+        period_hours = program.coast.settings.horizon.period_hours
+        if name == "two_stage":
+            return search_only(replace(program, most_leaves=1), Solver())
+        if strategy != PLAN:
+            return search_only(replace(program, risk_factor=factor), parts.solver, parts.customise)
+
+        if self._last_plan:
+            problem, policy, made = self._last_plan
+            hours = np.arange(elapsed - made + 1) * period_hours
+            advisory = program.sampler.advisory.since(-hours[-1])
+            expected = problem.orders(policy.on_advisories(lambda _: advisory, hours)) != NO_ORDER
+            program = replace(program, expected=expected)
+        solution = solve_program(program, Options(solver=parts.solver), parts.customise)
+        levels, now = decision_of(program, solution).levels, elapsed * period_hours
+        advised = with_notices(program.sample.problem.issued.notices, program.coast, levels["notice"])
+        self.notices = {kind: hours + now for kind, hours in advised.items()}
+        self.outlooks += outlook_records(levels, now)
+        self._last_plan = program.sample.problem, solution.policy, elapsed
+        return solution.policy
+
+
+def _newest(advisory: Track, track: Track, hour: float) -> Track:
+    """Where no forecast followed in time, the fixes so far stand in for one."""
+    return advisory if hour < STEP_HOURS else carried_on(advisory, track, hour)
+
+
+def _known(advisory: Track, track: Track, hour: float) -> tuple[Track, Track]:
+    return track.until(hour), from_hour(_newest(advisory, track, hour), hour)
