@@ -52,7 +52,7 @@ def test_flood_is_in_low_coastal_tracts_and_never_in_raleigh(region, data, storm
     assert len(scenarios.ids) == 20
     assert instance.settings.horizon.hours > landfall_hour
     assert scenarios.wind_ms.max() > 25
-    assert not scenarios.flood_m[:, np.array(zones.counties) == "Wake"].any()
+    assert scenarios.flood_m[:, np.array(zones.counties) == "Wake"].max() == 0
     flood = scenarios.flood_m.max(axis=2).mean(axis=0)
     worst = np.argsort(-flood)[:10]
     assert flood[worst].min() > 0

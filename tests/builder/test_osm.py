@@ -173,7 +173,8 @@ def test_real_streets_keep_their_times_their_bottlenecks_and_their_bridges(
     assert np.sqrt(np.mean((after - before) ** 2)) < 3  # minutes
     assert 0.85 * most <= most_after <= most < 80 * 250
     bridges = is_crossing & roads.core[network.tail] & roads.core[network.head]
-    assert {network.link_names[link] for link in np.flatnonzero(bridges)} <= {"", *smaller.link_names}
+    names = {network.link_names[link] for link in np.flatnonzero(bridges)} - {""}
+    assert names <= {*smaller.link_names} and (names or streets is norfolk)
 
 
 def test_a_real_overpass_answer_is_read(data):

@@ -53,7 +53,7 @@ def test_a_name_and_a_storm_make_a_plan_and_a_fetched_region_needs_only_the_fore
     server.asked, out = [], tmp_path / "plan"
     storm = "--forecast", "nhc:florence-2018", "--cycle", 2018091112
     assert run("plan", "--county", 37095, *storm, "--storms", 10, "--out", out) == 0
-    assert all(path.startswith("/atcf/") for path in server.asked)
+    assert server.asked and all(path.startswith("/atcf/") for path in server.asked)
 
     summary, sources = json.loads((out / "summary.json").read_text()), pd.read_csv(out / "sources.csv")
     assert re.match(r"Ocracoke .* only by ferry", summary["warnings"][0])
@@ -182,14 +182,14 @@ def test_connecticuts_tracts_keep_their_households_under_the_new_codes(server):
     recipe = load_recipe(None, ["09120"])
     joins = locate(recipe, None, only=["zones"]).recipe.zones.join
     for table in (pd.read_csv(joins[name].file, dtype={"FIPS": str}) for name in ("svi", "seasonal")):
-        assert table.FIPS.str.startswith("09001").all()
+        assert len(table) and table.FIPS.str.startswith("09001").all()
         assert table.notna().all(axis=None)
 
 
 def test_counties_of_two_coasts_are_refused_before_the_large_downloads(server, capsys):
     assert run("fetch", "--county", "Galveston", "--county", "York, ME") == 2
     assert "not one coast" in capsys.readouterr().err
-    assert all("cenpop2020" in path for path in server.asked)
+    assert server.asked and all("cenpop2020" in path for path in server.asked)
 
 
 def test_with_a_data_folder_only_an_address_in_the_recipe_is_downloaded(server, data, tmp_path):

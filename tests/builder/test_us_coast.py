@@ -308,9 +308,8 @@ def test_the_manuals_recipe_builds_south_west_florida(data, tmp_path):
     in_a = zones.population[np.array(zones.order_groups) == "Lee, zone A"].sum()
     assert in_a == pytest.approx(241_753, rel=0.06)  # by the centres of block groups
     assert instance.destinations.capacity[instance.destinations.is_shelter].size > 70
-    assert all(
-        "Sanibel" in name for id_, name in zip(zones.ids, zones.names, strict=True) if id_[5:9] == "0802"
-    )
+    on_sanibel = [name for id_, name in zip(zones.ids, zones.names, strict=True) if id_[5:9] == "0802"]
+    assert on_sanibel and all("Sanibel" in name for name in on_sanibel)
     assert not any(name.startswith("Matlacha") for name in zones.names)
     assert any("Matlacha" in towns for towns in zones.towns)
     assert not any("cut off" in note for note in instance.notes)

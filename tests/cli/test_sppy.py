@@ -166,7 +166,8 @@ def scenario_creator(name, **keywords):
 """
     ran = python(*CYLINDERS, *module_with(tmp_path, rewarded), "--lagrangian", ranks=2)
     bounds, incumbents = trace(ran.stdout)
-    assert bounds.max() <= incumbents.min(), ran.stdout
+    assert ran.returncode == 0, ran.stderr
+    assert bounds.max() <= incumbents.min() < np.inf, ran.stdout
 
 
 def test_a_modules_rho_setter_has_the_last_word(case, python, tmp_path):
@@ -199,6 +200,7 @@ def test_with_storms_it_runs_the_plans_own_program(flags, ranks, planned, python
     assert (
         pd.read_csv(tmp_path / "out/orders_now.csv")["zone_id"].tolist()
         == plan.orders_now["zone_id"].tolist()
+        != []
     )
     assert "--EF" in flags or plan.record.stages == pytest.approx(planned.record.stages)
 

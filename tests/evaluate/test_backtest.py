@@ -1,6 +1,7 @@
 """Made-up seasons on the made-up coast: a hit, a false alarm, and a storm that nobody forecast to come."""
 
 import json
+import re
 import shutil
 import sys
 from datetime import timedelta
@@ -208,7 +209,7 @@ def test_a_users_policy_behaviour_and_constraint_enter_the_backtest(folder, tmp_
     table = pd.read_csv(tmp_path / "out" / "strategies.csv", index_col="strategy")
     assert table.loc[["never", "triggers"], "objective"].tolist() == [table.loc["no_orders", "objective"]] * 2
     assert table.loc["two_stage", "people_ordered"] > 0 and "tree" not in table.index
-    assert "0% (one storm gives no interval)" in capsys.readouterr().out.split("\nnever")[1]
+    assert re.search(r"\nnever .* 0% \(one storm gives no interval\)", capsys.readouterr().out)
 
 
 def test_seasons_with_no_threat_are_refused(folder):

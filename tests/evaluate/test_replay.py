@@ -55,6 +55,7 @@ def test_good_forecasts_beat_no_orders_and_not_hindsight(steady):
 @pytest.mark.parametrize("name", REPLAYED)
 def test_later_cycles_and_the_later_track_do_not_change_earlier_orders(replay, steady, name):
     period = int(steady.order_period[name].min())
+    assert period != NO_ORDER
     hour = 6 * (period - 1)
     veering = {since: STRIKE if since <= hour else MISS for since in STEADY}
     changed = replay(veering, track={"turns_at": hour})

@@ -24,4 +24,5 @@ def test_describe_marks_what_was_changed():
 
 
 def test_every_published_default_names_its_source():
-    assert all(setting.source for setting in describe(Settings()) if setting.basis == "published")
+    sources = [setting.source for setting in describe(Settings()) if setting.basis == "published"]
+    assert sources and all(sources)

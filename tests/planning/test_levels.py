@@ -192,10 +192,10 @@ def test_when_it_is_too_late_the_places_are_named_and_told_to_take_refuge(tmp_pa
     (said,) = (own for own in LevelWords(plan.decision).refuge if "parts of Oakridge" in own)
     assert "Sandpiper Beach" in said and "take refuge" in said and "Willow Grove" not in said
     features = json.loads((tmp_path / "plan/orders.geojson").read_text())["features"]
-    assert {own["properties"]["status"] for own in features if own["properties"]["level"] == "A"} <= {
-        "now",
-        "refuge",
-    }
+    assert {own["properties"]["status"] for own in features if own["properties"]["level"] == "A"} in (
+        {"refuge"},
+        {"now", "refuge"},
+    )
     assert said in json.loads((tmp_path / "plan/summary.json").read_text())["warnings"]
 
 
@@ -212,6 +212,7 @@ def test_a_what_if_moves_and_strengthens_the_storm_by_its_arrival_and_not_now():
     changed, hour = threat.changed(WhatIf.of("40 miles south", 1)), threat.approach().hour
     old, new = (own.ensemble.tracks[0] for own in (threat, changed))
     km, arrived = distance_km(old.lon, old.lat, new.lon, new.lat), old.hour >= hour
+    assert arrived.any() and old.hour[0] <= 0
     assert km[old.hour <= 0] == pytest.approx(0) and km[arrived] == pytest.approx(64.4, abs=0.3)
     assert (new.lat < old.lat)[arrived].all()
     categories = (

@@ -88,7 +88,7 @@ def test_the_command_writes_equal_files_on_any_number_of_threads_and_they_open(t
     assert [row["zone_id"] for row in rows_of(tmp_path / "1" / "orders_now.csv")] == list(
         plan.orders_now["zone_id"]
     )
-    assert run("report", tmp_path / "1") == 0
+    assert plan.now.any() and run("report", tmp_path / "1") == 0
     assert (tmp_path / "1" / "report.html").read_text()[:20_000] == page[:20_000]
     (tmp_path / "1" / "triggers.npz").write_bytes(b"cut short")
     with pytest.raises(ev.InputError, match="damaged"):
@@ -183,10 +183,7 @@ def test_advise_reads_an_advisory_as_the_briefings_branches_do(tmp_path, capsys)
     first = write_forecasts(tmp_path / "first.dat", {0: [-88.9, -89.1]})
     plan = ev.plan(tmp_path / "alabama.toml", tmp_path, forecast=first, storms=100, evaluator=ev.FreeFlow)
     ev.write_plan(plan, tmp_path / "plan")
-    assert (
-        not ev.advise(plan, forecast=first).due[~plan.now].any()
-        and ev.advise(plan, forecast=first).due[plan.now].all()
-    )
+    assert plan.now.any() and np.array_equal(ev.advise(plan, forecast=first).due, plan.now)
     given = []
     for landfall in (-88.3, -93.0):
         decks = write_forecasts(tmp_path / "later.dat", dict.fromkeys(range(6, 31, 6), (landfall, landfall)))

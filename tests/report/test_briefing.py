@@ -203,8 +203,9 @@ def test_a_county_that_is_never_ordered_has_no_deadline_and_the_regions_is_the_e
     for table in (first.counties, demo_plan.counties):
         assert table["last_hour"][0] == table["last_hour"][1:].min()
         assert table["last_hour"][table["order_chance"] == 0].isna().all()
+    assert (demo_plan.counties["order_chance"] == 0).any()
     ordered = first.levels.query("order_chance >= 0.1").groupby("county")["last_hour"].min()
-    assert first.counties.set_index("county")["last_hour"][ordered.index].tolist() == ordered.tolist()
+    assert first.counties.set_index("county")["last_hour"][ordered.index].tolist() == ordered.tolist() != []
 
 
 def test_names_like_markup_stay_text(opened, first):

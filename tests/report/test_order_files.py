@@ -54,7 +54,9 @@ def test_a_name_like_a_formula_stays_text(tmp_path):
 
 def test_outlines_are_kept_and_wound_as_rfc_7946_asks(tmp_path):
     result = cases.demo()
-    for feature in written(result, tmp_path)[1]:
+    _, features = written(result, tmp_path)
+    assert len(features) == len(result.instance.zones.ids)
+    for feature in features:
         outline = shape(feature["geometry"])
         assert outline.equals(shape(result.instance.zones.outlines[feature["properties"]["zone_id"]]))
         assert all(part.exterior.is_ccw for part in shapely.get_parts(outline))

@@ -102,11 +102,12 @@ def test_scip_takes_the_extensive_form_and_a_term_that_is_not_linear(two_zones):
 
 
 def test_a_changed_model_with_one_scenario(tmp_path):
-    case = random_case(0, zones=3, scenarios=1, order_periods=2).write(tmp_path)
+    case = random_case(1, zones=3, scenarios=1, order_periods=2).write(tmp_path)
     whole = ev.extensive_form(tmp_path)
     cap(whole.scenarios["s0"])
     for result in (ev.solve_policy(tmp_path, customise=cap), ev.solve_policy(whole)):
         assert result.objective == pytest.approx(brute_force(case, cap)[0])
+        assert result.objective > case.free_flow_optimum() + 1e-6
 
 
 def test_a_special_ordered_set_is_obeyed(two_zones):
@@ -215,7 +216,11 @@ def test_a_change_is_obeyed_in_congestion_too(tmp_path):
     case = random_case(0, zones=4, scenarios=3, order_periods=2, congested=True).write(tmp_path)
     case.capacity *= 2
     result = ev.solve_policy(case.write(tmp_path).folder, customise=cap)
-    assert all(np.bincount(plan, case.people, 3)[:2].max() <= MOST for plan in case.plans(result))
+    capped, free = (
+        max(np.bincount(plan, case.people, 3)[:2].max() for plan in case.plans(solved))
+        for solved in (result, ev.solve_policy(case.folder, baselines=False))
+    )
+    assert capped <= MOST < free
     assert result.lower_bound <= result.objective < result.baselines["no_orders"]
 
 
