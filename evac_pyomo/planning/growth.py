@@ -19,7 +19,7 @@ from evac_pyomo.storm.advisories import HOUR, KNOTS, MILES, Landmark
 # All assumed.
 MOST_LEAVES = 24
 LEAST_SHARE, FEWEST_STORMS = 0.01, 3  # in a leaf
-LEAST_GAIN = 0.001  # of what perfect information would save. It is raised until the tree is small enough
+LEAST_GAIN = 0.2  # of what perfect information saves in the mean storm; raised if the tree is too large
 PER_LIMIT = 0.03  # of its gain, what a condition forgoes for each limit that it names
 MOST_UNITS = 48  # those with most at stake speak for the rest
 MILE_STEP, KNOT_STEP = 10, 5  # limits are round numbers
@@ -37,7 +37,7 @@ def grow_tree(
         return AdvisoryTree(landmark)
     repeats, paths = passages.shape[1], passages.reshape(-1, *passages.shape[2:])
     growth = _Growth(paths, excess[..., units].repeat(repeats, axis=0), allowed[units], repeats)
-    least_gain = LEAST_GAIN * growth.saving.sum()
+    least_gain = LEAST_GAIN * growth.saving.sum() / len(table)
     while (splits := growth.splits(least_gain, most_leaves)) is None:
         least_gain *= 1.5
     return AdvisoryTree(landmark, splits)

@@ -43,7 +43,9 @@ from evac_pyomo.workers import Workers
 # Assumed fees, each for one person. An order must save the first share of the cost of being in danger, or the
 # second of an hour's driving if that is more, so that none is given that nobody would answer.
 LEAST_SAVING_IN_DANGER, LEAST_SAVING_HOURS = 5e-5, 0.005
-STEADINESS = 0.0025  # of being in danger: for departing from what the last plan said to do on this advisory
+# As shares of the cost of being in danger: for departing from what the last plan said to do on this advisory,
+# and with no last plan for ordering at once. Near ties thus go to waiting, which a tree undervalues.
+STEADINESS, FIRST_STEADINESS = 0.0025, 0.0005
 
 
 @dataclass(frozen=True)
@@ -334,10 +336,10 @@ class Program:
         return self.sample.problem.aversion.tail(costs, np.full(len(costs), 1 / len(costs)))
 
     @property
-    def _steadiness(self) -> Floats | float:
+    def _steadiness(self) -> Floats:
         """[option, unit]"""
-        problem = self.sample.problem
-        if self.expected is None:
-            return 0.0
-        departs = (np.arange(problem.order_periods + 1) == 0)[:, None] != problem.mostly(self.expected)
-        return departs * STEADINESS * self.weights[HOME_RISK] * (problem.members @ self.sample.people.at_home)
+        problem, is_first = self.sample.problem, self.expected is None
+        expected = False if self.expected is None else problem.mostly(self.expected)
+        departs = (np.arange(problem.order_periods + 1) == 0)[:, None] != expected
+        each = (FIRST_STEADINESS if is_first else STEADINESS) * self.weights[HOME_RISK]
+        return departs * each * (problem.members @ self.sample.people.at_home)
