@@ -39,7 +39,9 @@ def test_the_python_examples_run(page, checkout):
 
 @pytest.mark.parametrize("page", ["commands.md", "swapping.md", "mpi-sppy.md", "for-researchers.md"])
 def test_the_commands_run(page, checkout):
-    for block in blocks(page, "console"):
+    commands = blocks(page, "console")
+    assert commands
+    for block in commands:
         ran = subprocess.run(
             block.removeprefix("$ "), shell=True, capture_output=True, text=True, timeout=300
         )
@@ -61,11 +63,15 @@ def test_the_notebooks_run(name, shown, checkout):
 
 
 def test_a_readers_policy_is_backtested(data, checkout, monkeypatch):
-    for own in (*data.glob("*"), *data.glob("archive/hurdat2*"), data / "archive/forecasts/aal092008.dat.gz"):
-        if own.name != "archive":  # of which Ike is enough
-            link = checkout / "data" / own.relative_to(data)
+    for source in (
+        *data.glob("*"),
+        *data.glob("archive/hurdat2*"),
+        data / "archive/forecasts/aal092008.dat.gz",
+    ):
+        if source.name != "archive":  # of which Ike is enough
+            link = checkout / "data" / source.relative_to(data)
             link.parent.mkdir(parents=True, exist_ok=True)
-            link.symlink_to(own)
+            link.symlink_to(source)
     monkeypatch.setenv("EVAC_PYOMO_DATA", str(checkout / "data"))
     assert "AL092008" in outputs_of("5-your-own-policy")
 
@@ -87,14 +93,14 @@ def test_links_lead_somewhere(page):
         assert path.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", own.lower()).replace(" ", "-") for own in headings], (
-                target
-            )
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ], target
 
 
 def test_the_manual_uses_every_public_name():
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    assert [name for name in ev.__all__ if f"ev.{name}" not in manual] == []
+    assert [name for name in ev.__all__ if not re.search(rf"\bev\.{name}\b", manual)] == []
 
 
 def test_the_citation_names_this_version():

@@ -25,9 +25,10 @@ from evac_pyomo.geography import distance_km
 from evac_pyomo.instance.data import NO_ORDER, Instance
 from evac_pyomo.solve.arguments import as_behaviour
 from evac_pyomo.solve.workspace import Report
-from evac_pyomo.storm.ensemble import Ensemble, list_cycles
+from evac_pyomo.storm.ensemble import Ensemble
 from evac_pyomo.storm.fixes import CYCLE_FORMAT, choose_cycle
 from evac_pyomo.storm.leaps import SAME_STORM_KM
+from evac_pyomo.storm.loading import list_cycles
 from evac_pyomo.storm.observed import Observed, read_observed
 from evac_pyomo.tables.text import listing
 

@@ -23,7 +23,8 @@ from evac_pyomo.model.solvers import (
     HIGHS_OPTIONS,
     MANY_VARIABLES,
     Solver,
-    on_the_clock,
+    adapted,
+    with_time_limit,
 )
 
 SUBPROBLEM_GAP = 0.02  # the MIP gap in a large changed subproblem, whose answer only guides the consensus
@@ -31,9 +32,9 @@ SUBPROBLEM_GAP = 0.02  # the MIP gap in a large changed subproblem, whose answer
 
 @SolverFactory.register(ENUMERATION, doc="Exact for an unchanged evac_pyomo scenario model; else calls HiGHS")
 class Enumeration:
-    def __init__(self, options: dict[str, Any] | None = None, **_: Any) -> None:
+    def __init__(self, options: dict[str, Any] | None = None, clock: Clock | None = None, **_: Any) -> None:
         self.options = dict(options or {})  # for HiGHS
-        self.name, self.clock = ENUMERATION, Clock()
+        self.name, self.clock = ENUMERATION, clock or Clock()
         self._fallback: Any = None
 
     def __enter__(self) -> Self:
@@ -60,11 +61,12 @@ class Enumeration:
             options = {key: value for key, value in options.items() if HIGHS_OPTIONS.get(key) != value}
             if len(model.order) > MANY_VARIABLES:
                 options = {"mip_rel_gap": SUBPROBLEM_GAP} | options
-            schedule, value = _among_options_that_can_win(model, Solver(FALLBACK, options), self.clock)
+            schedule, value = _by_reduced_mip(model, Solver(FALLBACK, options), self.clock)
         else:
-            self._fallback = self._fallback or on_the_clock(SolverFactory(FALLBACK), FALLBACK, self.clock)
+            self._fallback = self._fallback or adapted(SolverFactory(FALLBACK), FALLBACK, self.clock)
             keywords.pop("warmstart", None)
-            return self._fallback.solve(model, options=HIGHS_OPTIONS | options, **keywords)
+            options = with_time_limit(HIGHS_OPTIONS | options, FALLBACK, self.clock)
+            return self._fallback.solve(model, options=options, **keywords)
 
         results = SolverResults()
         results.solver.name, results.solver.status = ENUMERATION, SolverStatus.ok
@@ -104,17 +106,17 @@ def _by_enumeration(model: pyo.Block) -> tuple[Ints | None, float]:
     return schedule, float(least + constant + weights @ values_of(model.undecided))
 
 
-def _among_options_that_can_win(model: pyo.Block, solver: Solver, clock: Clock) -> tuple[Ints | None, float]:
+def _by_reduced_mip(model: pyo.Block, solver: Solver, clock: Clock) -> tuple[Ints | None, float]:
     """Solve a changed subproblem as a reduced MIP, without the options that cannot be optimal."""
-    reader, (steering, constant) = Reader({0: model}), _hedging_terms(model)
+    reader, (hedging_cost, constant) = Reader({0: model}), _hedging_terms(model)
     columns, costs = Columns(1, len(model.ZONES), len(model.OPTIONS), len(model.undecided)), [model._costs]
-    free = np.ones(len(steering), dtype=bool)
+    free = np.ones(len(hedging_cost), dtype=bool)
     decisions = columns.by_node(
-        Tree.bundled(1, steering.shape[1]), costs, np.zeros((1, len(free)), int), free
+        Tree.bundled(1, hedging_cost.shape[1]), costs, np.zeros((1, len(free)), int), free
     )
     program = Mip(reader.of_scenarios(np.ones(1)), columns)
     solution = program.solve(
-        decisions, costs, partial(solver.minimise, clock=clock), columns.of_table(steering)
+        decisions, costs, partial(solver.minimise, clock=clock), columns.of_table(hedging_cost)
     )
     if solution is None:
         return None, np.inf
@@ -131,7 +133,7 @@ def _hedging_terms(model: pyo.Block) -> tuple[Floats, float]:
     cost += values_of(model._hedging.externality_of).reshape(cost.shape)
     hedging = model.component("_mpisppy_model")
     if hedging is not None and hedging.component("W") is not None:
-        keys = model._mpisppy_data.nonant_indices  # period by period; the parameters' own order is arbitrary
+        keys = model._mpisppy_data.nonant_indices  # period by period; a Param's order is arbitrary
 
         def listed(param: pyo.Param) -> Floats:
             stored = param._data if len(param._data) == len(keys) else param  # defaults are made on demand

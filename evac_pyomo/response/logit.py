@@ -2,6 +2,10 @@
 
 People come in three *groups*: most residents; visitors; and those who leave early, who live in mobile homes
 or are shadow evacuees. The last two may follow their county's first order, wherever they are.
+
+    odds of leaving = unprompted + pull × ordered
+
+The *pull* of an order or a notice runs from 0 to 1: it builds up as the word spreads, and then fades.
 """
 
 import math
@@ -38,14 +42,10 @@ class SequentialLogit:
 
     def departures(self, instance: Instance, scenario: int, order_period: Ints) -> Floats:
         """[zone, period, kind] residents and visitors who leave within the horizon."""
-        odds, periods = (
-            _odds_in_scenario(instance, scenario),
-            np.arange(instance.settings.horizon.periods) + 1,
-        )
-        shelter_order, by_kind = (
-            math.exp(instance.settings.behaviour.shelter_order),
-            np.zeros((*odds.shelter.shape, 2)),
-        )
+        odds = _odds_in_scenario(instance, scenario)
+        periods = np.arange(instance.settings.horizon.periods) + 1
+        shelter_order = math.exp(instance.settings.behaviour.shelter_order)
+        by_kind = np.zeros((*odds.shelter.shape, 2))
         for group, willing in enumerate(willing_at_home(instance, order_period)):
             if willing.any():
                 orders = _orders_of(instance, group, order_period)
@@ -70,8 +70,8 @@ def willing_at_home(instance: Instance, order_period: Ints) -> Floats:
     return _willing(instance) * _still_home(instance, order_period)
 
 
-def keenness(instance: Instance) -> Floats:
-    """[group, 2] what multiplies its odds of leaving unprompted, and of answering an order."""
+def odds_factors(instance: Instance) -> Floats:
+    """[group, 2] the factors on its odds of leaving unprompted, and of answering an order."""
     behaviour = instance.settings.behaviour
     return np.exp([(0, 0), (0, behaviour.visitor_order), (behaviour.early,) * 2])
 
@@ -79,8 +79,8 @@ def keenness(instance: Instance) -> Floats:
 def lead_zones(instance: Instance) -> Ints:
     """[zone] whose order its visitors and early leavers follow: its county's first level's, or its own.
 
-    Levels nest, so that order comes no later than their own. Each group then answers just one order, and the
-    costs of a scenario stay a sum over the units.
+    Levels nest, so that order comes no later than their zone's. Each group then answers just one order, and
+    the costs of a scenario stay a sum over the units.
     """
     zones, orders = instance.zones, instance.settings.orders
     if instance.settings.behaviour.follow_first_order and orders.by_level and orders.nested and zones.levels:
@@ -115,9 +115,8 @@ def _willing(instance: Instance) -> Floats:
     if behaviour.early or behaviour.shadow_share or behaviour.follow_first_order or zones.notices:
         given = early * np.nan if zones.mobile_home_share is None else zones.mobile_home_share
         mobile = np.nan_to_num(given, nan=TYPICAL_MOBILE)
-        early = mobile * behaviour.mobile_homes_early + (1 - mobile) * behaviour.shadow_share * exposure(
-            zones, behaviour
-        )
+        shadow = (1 - mobile) * behaviour.shadow_share * exposure(zones, behaviour)
+        early = mobile * behaviour.mobile_homes_early + shadow
     visitors = zones.visitors * (1 - behaviour.visitor_non_compliance)
     return np.array([residents * (1 - early), visitors, residents * early])
 
@@ -144,7 +143,7 @@ def _still_home(instance: Instance, order_period: Ints) -> Floats:
 
 def _staying(instance: Instance, group: int, odds: Odds, pull: Floats) -> Floats:
     """[zone, period + 1] the share of the willing at home at each period's start, and at the end."""
-    unprompted, ordered = keenness(instance)[group]
+    unprompted, ordered = odds_factors(instance)[group]
     staying = np.zeros((len(pull), pull.shape[1] + 1))
     # The chance of staying six hours is 1 / (1 + odds), and a power of that for any other span.
     np.cumsum(
@@ -185,10 +184,8 @@ def notice_pull(instance: Instance, group: int, periods: Ints) -> Floats:
 
 def _built_up(instance: Instance, age_hours: Floats) -> Floats:
     """The mean of 1 − exp(−age / delay) over a period that starts at that age, and is 0 until age 0."""
-    period_hours, delay = (
-        instance.settings.horizon.period_hours,
-        instance.settings.behaviour.order_delay_hours,
-    )
+    period_hours = instance.settings.horizon.period_hours
+    delay = instance.settings.behaviour.order_delay_hours
     start, end = np.maximum(age_hours, 0), np.maximum(age_hours + period_hours, 0)
     lost = delay * (np.exp(-start / delay) - np.exp(-end / delay)) if delay else 0
     return np.clip((end - start - lost) / period_hours, 0, 1)

@@ -52,7 +52,7 @@ def test_flood_is_in_low_coastal_tracts_and_never_in_raleigh(region, data, storm
     assert len(scenarios.ids) == 20
     assert instance.settings.horizon.hours > landfall_hour
     assert scenarios.wind_ms.max() > 25
-    assert not scenarios.flood_m[:, np.array(zones.counties) == "Wake"].any()
+    assert scenarios.flood_m[:, np.array(zones.counties) == "Wake"].max() == 0
     flood = scenarios.flood_m.max(axis=2).mean(axis=0)
     worst = np.argsort(-flood)[:10]
     assert flood[worst].min() > 0
@@ -68,7 +68,7 @@ def test_the_surge_behind_the_barrier_islands_does_not_depend_on_where_the_grid_
     levels = []
     for shift in (0, 0.004, 0.009):
         lon, lat = np.append(zones.lon[own], -77.2 - shift), np.append(zones.lat[own], 34.6 - shift)
-        terrain = Terrain.survey(region.land.whole, lon, lat, np.zeros(len(lon)), region.recipe.hazards)
+        terrain = Terrain.from_outline(region.land.whole, lon, lat, np.zeros(len(lon)), region.recipe.hazards)
         levels.append(track_hazards(terrain, track, Horizon(periods=8)).level_m[:-1].max(axis=1))
     assert np.max(levels) > 2
     assert np.ptp(levels, axis=0).mean() < 0.2

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from evac_pyomo.errors import InputError
-from evac_pyomo.storm.ensemble import list_cycles, load_ensemble
 from evac_pyomo.storm.forecasts import open_forecasts
+from evac_pyomo.storm.loading import list_cycles, load_ensemble
 from evac_pyomo.tables.text import read_text
 from tests.storm.made_up import KT
 
@@ -76,7 +76,7 @@ def test_a_wrapped_title_begins_an_advisory_of_its_own(saved, wrapped):
     earlier = SYNTHETIC.replace("2100", "1500").replace("30/1800Z", "30/1200Z").replace("100 KT", "95 KT")
     file = saved(earlier + SYNTHETIC.replace("TESS FORECAST/ADVISORY", wrapped))
     first, second = (load_ensemble(file, cycle, members=1) for cycle in list_cycles(file))
-    assert (second.name, [round(own.official.wind_ms.max() / KT) for own in (first, second)]) == (
+    assert (second.name, [round(ensemble.official.wind_ms.max() / KT) for ensemble in (first, second)]) == (
         "Tess",
         [95, 100],
     )
@@ -117,10 +117,12 @@ def test_every_archived_advisory_agrees_with_the_deck_of_its_cycle(data):
             if cycle in decks and not ours.notes:
                 theirs = {fix.time: fix for fix in decks[cycle]().official}
                 pairs = [(fix, theirs.get(fix.time)) for fix in ours.official if fix.time > ours.issued]
-                compared += bool(theirs)
+                compared += bool(theirs and pairs)
                 if theirs and not all(
                     other
-                    and np.allclose(*((own.lon, own.lat, own.wind_ms) for own in (one, other)), atol=0.11)
+                    and np.allclose(
+                        *((either.lon, either.lat, either.wind_ms) for either in (one, other)), atol=0.11
+                    )
                     for one, other in pairs
                 ):
                     differing.append(f"{file.name[:8]} {cycle}")

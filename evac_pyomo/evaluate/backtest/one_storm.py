@@ -25,8 +25,9 @@ from evac_pyomo.model.problem import OBJECTIVES, Problem
 from evac_pyomo.solve.arguments import make_evaluator
 from evac_pyomo.solve.baselines import best_knowing
 from evac_pyomo.solve.workspace import Workspace
-from evac_pyomo.storm.ensemble import Ensemble, cycle_ensemble
+from evac_pyomo.storm.ensemble import Ensemble
 from evac_pyomo.storm.forecasts import open_forecasts
+from evac_pyomo.storm.loading import cycle_ensemble
 from evac_pyomo.storm.observed import Observed
 from evac_pyomo.traffic.protocol import Evaluator
 
