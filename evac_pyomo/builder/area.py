@@ -9,6 +9,7 @@ from evac_pyomo.builder.counties import PLANNING_REGIONS
 from evac_pyomo.builder.recipe_tables import COUNTY_DIGITS, Area
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.hazard.coast import Plane
+from evac_pyomo.tables.notes import warning
 from evac_pyomo.tables.text import listing
 
 MOST_UNCHOSEN_ZONES = 20_000  # more than this can only be a whole country's
@@ -52,9 +53,11 @@ def as_in_2020(counties: Sequence[str], present: Collection[str], notes: list[st
             continue
         name, *overlapped = PLANNING_REGIONS[code]
         codes += overlapped
-        notes.append(
-            f"Warning: the census of 2020 has no {name} planning region ({code}), so this takes the whole of "
-            f"each old county that it overlaps: {listing(overlapped)}. To take fewer, name them."
+        notes += warning(
+            "planning_region",
+            f"the census of 2020 has no {name} planning region ({code}), so this takes the whole of "
+            f"each old county that it overlaps: {listing(overlapped)}. To take fewer, name them.",
+            county=code,
         )
     return codes
 

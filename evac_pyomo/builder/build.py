@@ -29,6 +29,7 @@ from evac_pyomo.limits import size_faults
 from evac_pyomo.storm.ensemble import Ensemble, list_cycles, load_ensemble
 from evac_pyomo.storm.fixes import CYCLE_FORMAT, GALE_MS, choose_cycle
 from evac_pyomo.storm.nhc import NoAnswer, is_remote, local_forecast
+from evac_pyomo.tables.notes import Note, remark
 from evac_pyomo.tables.text import in_any_case, listing
 from evac_pyomo.tables.toml_file import validate
 
@@ -87,7 +88,11 @@ def newest_ensemble(
     region = _with_source(build_region(recipe, data, downloads), path)
     if storm.adcirc:
         region = replace(
-            region, notes=(*region.notes, "Simulated storms have the built-in surge, not ADCIRC's.")
+            region,
+            notes=(
+                *region.notes,
+                Note("adcirc_unused", "Simulated storms have the built-in surge, not ADCIRC's."),
+            ),
         )
     return region, region_ensemble(region, path, cycle)
 
@@ -158,15 +163,20 @@ def build_instance(
     if adcirc:
         hazards = _with_adcirc(region, ensemble, hazards, adcirc, notes)
     else:
-        notes.append(SCREENING)
+        notes += remark("screening", SCREENING)
 
     periods = periods or periods_needed(terrain, ensemble.tracks, hazards, horizon)
     scenarios = equally_likely(ensemble.ids, ensemble.tracks, hazards)
     gales = scenarios.wind_ms.max(axis=1) >= GALE_MS  # [scenario, period]
     if not gales.any():
-        notes.append("No member of the ensemble brings a 34 kt wind to any zone.")
+        notes += remark("no_gales", "No member of the ensemble brings a 34 kt wind to any zone.")
     if late := int(gales[:, periods:].any(axis=1).sum()):
-        notes.append(f"The horizon of {periods} periods cuts off the gales of {late} of the members.")
+        notes += remark(
+            "short_horizon",
+            f"The horizon of {periods} periods cuts off the gales of {late} of the members.",
+            periods=periods,
+            members=late,
+        )
     padding = (0, 0), (0, 0), (0, max(0, periods - whole.periods))
     wind_ms, flood_m = (
         np.pad(peaks[..., :periods], padding) for peaks in (scenarios.wind_ms, scenarios.flood_m)
@@ -199,8 +209,10 @@ def dry_destinations(region: Region, scenarios: Scenarios, notes: list[str]) -> 
     if not (shut := places.is_shelter & is_among & (is_wet | is_first)[zone]).any():
         return places
     names = listing([*compress(places.names, shut)], 10)
-    notes.append(
-        f"Shelters in zone A, or on ground that this storm may flood, stay shut ({shut.sum():,}): {names}."
+    notes += remark(
+        "shelters_shut",
+        f"Shelters in zone A, or on ground that this storm may flood, stay shut ({shut.sum():,}): {names}.",
+        shelters=shut.sum(),
     )
     parts = (
         tuple(compress(column, ~shut)) if isinstance(column, tuple) else column[~shut]
@@ -272,15 +284,20 @@ def _with_adcirc(
 ) -> list[Hazards]:
     zones, terrain = region.zones, region.terrain
     levels = np.array([peak_levels_m(file, zones.lon, zones.lat) for file in files])
-    notes.append(
-        "Peak water levels come from ADCIRC, timed by the built-in wind. Wind and rain are built in."
+    notes += remark(
+        "adcirc",
+        "Peak water levels come from ADCIRC, timed by the built-in wind. Wind and rain are built in.",
     )
     outside = np.flatnonzero(np.isnan(levels).any(axis=0))
     if len(outside):
         lowest_first = outside[np.argsort(zones.elevation_m[outside], kind="stable")]
         named = listing([f"{zones.names[zone]} ({zones.ids[zone]})" for zone in lowest_first], 20)
         count = f"{len(outside):,}, lowest first"
-        notes.append(f"Zones outside the ADCIRC mesh keep the built-in surge ({count}): {named}.")
+        notes += remark(
+            "outside_mesh",
+            f"Zones outside the ADCIRC mesh keep the built-in surge ({count}): {named}.",
+            zones=count,
+        )
     members = zip(hazards, levels, ensemble.tracks, strict=True)
     period_hours = region.recipe.instance.horizon.period_hours
     return [with_peak_levels(terrain, member, level, track, period_hours) for member, level, track in members]

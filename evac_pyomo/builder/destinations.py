@@ -14,6 +14,7 @@ from evac_pyomo.builder.sources import placed_within, read_source, require
 from evac_pyomo.errors import Findings
 from evac_pyomo.geography import distance_km, nearest
 from evac_pyomo.instance.data import Destinations, Zones
+from evac_pyomo.tables.notes import remark
 
 UNKNOWN_CAPACITY = 1  # lists of shelters hold 0 or 1 where nobody entered a capacity
 SAME_SITE_KM = 0.3  # assumed: two lists place one school this far apart
@@ -28,7 +29,9 @@ def read_destinations(
     shelters = _merged(*found) if len(found) > 1 else found[0] if found else pd.DataFrame(columns=COLUMNS)
     ids, names, node, capacity = (shelters[name].tolist() for name in COLUMNS)
     if not ids:
-        findings.notes.append("The region has no shelters, so everyone who leaves goes to an exit.")
+        findings.notes += remark(
+            "no_shelters", "The region has no shelters, so everyone who leaves goes to an exit."
+        )
     share = exits.weight
     return Destinations(
         ids=(*(f"shelter-{id_}" for id_ in ids), *(f"exit-{number + 1}" for number in range(len(share)))),

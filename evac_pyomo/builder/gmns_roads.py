@@ -16,6 +16,7 @@ from evac_pyomo.errors import Findings
 from evac_pyomo.network.gmns import read_gmns
 from evac_pyomo.network.graph import Network
 from evac_pyomo.tables.columns import Column
+from evac_pyomo.tables.notes import as_notes
 from evac_pyomo.tables.rows import Table
 from evac_pyomo.tables.table import read_table
 from evac_pyomo.tables.text import listing
@@ -37,7 +38,7 @@ def read_gmns_roads(folder: Path, classes: Mapping[str, RoadClass], findings: Fi
         for fault in met.faults
         if not (fault.column in ("free_speed", "capacity") and "is missing" in fault.problem)
     ]
-    findings.notes += [note for note in met.notes if "give no lanes" not in note]
+    findings.notes += [note for note in as_notes(met.notes) if note.code != "no_lanes"]
     findings.raise_faults()
 
     links = read_table(folder / "link.csv", COLUMNS, findings)

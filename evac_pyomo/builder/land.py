@@ -19,6 +19,7 @@ from evac_pyomo.geography import KM_PER_DEGREE, box_around, distance_km, nearest
 from evac_pyomo.hazard.coast import Plane
 from evac_pyomo.instance.data import Zones
 from evac_pyomo.network.graph import Network
+from evac_pyomo.tables.notes import remark
 
 MAP_TOLERANCE_DEGREES = 0.003
 SEAM_DEGREES = 0.0002  # neighbouring polygons seldom meet exactly; a gap this thin is not water
@@ -170,9 +171,10 @@ def guess_land(zones: Zones, network: Network, exits: Ints, notes: list[str]) ->
     lowest = homes[zones.elevation_m <= np.quantile(zones.elevation_m, 0.25)]
     inland = nodes[exits].mean(axis=0) - lowest.mean(axis=0)
     whole = _swept(settled, inland * HINTERLAND_KM / max(float(np.hypot(*inland)), GAP_KM))
-    notes.append(
+    notes += remark(
+        "guessed_land",
         f"The recipe has no [land], so the coast is drawn {SHORE_KM:g} km outside the outermost zones and "
-        "roads, on every side but that of the exits. It has no sounds or estuaries: surge is very rough."
+        "roads, on every side but that of the exits. It has no sounds or estuaries: surge is very rough.",
     )
     drawn, whole = shapely.transform([settled, whole], plane.degrees)
     return Outline(drawn.simplify(MAP_TOLERANCE_DEGREES), whole)

@@ -16,6 +16,7 @@ from evac_pyomo.download.sources import Downloads, Source, Unavailable, is_addre
 from evac_pyomo.download.transfer import LOOPBACK
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.tables.columns import Column
+from evac_pyomo.tables.notes import Note, remark, warning
 from evac_pyomo.tables.section import Section
 from evac_pyomo.tables.table import read_table
 from evac_pyomo.tables.text import in_any_case, read_bytes
@@ -151,8 +152,9 @@ class _Finder:
             if not (table.optional or table in self.optional):
                 self.missing.append((table, error))
             elif isinstance(error, Unavailable):
-                self.notes.append(
-                    f"Warning: a download failed ({error.in_brief}), so an optional file is not used."
+                self.notes += warning(
+                    "download_failed",
+                    f"a download failed ({error.in_brief}), so an optional file is not used.",
                 )
             return _absent(table, table.file)
 
@@ -171,7 +173,7 @@ class _Finder:
         except OSError:
             read_bytes(path)
         if table.credit:
-            self.notes.append(table.credit)
+            self.notes += remark("credit", table.credit)
         return name
 
     def raise_missing(self, may_download: bool) -> None:
@@ -192,15 +194,21 @@ def _absent(table: Filed, file: str) -> Filed | None:
     return table.also if isinstance(table, ShelterSource) else None
 
 
-def _credit(sources: list[Provenance]) -> list[str]:
+def _credit(sources: list[Provenance]) -> list[Note]:
     credits = dict.fromkeys(
         f"{source.publisher} ({source.licence})" for source in sources if source.publisher
     )
-    notes = [f"Data from: {'; '.join(credits)}. sources.csv lists each file."] if credits else []
+    notes = (
+        remark("credit", f"Data from: {'; '.join(credits)}. sources.csv lists each file.") if credits else []
+    )
     if any(source.publisher and urlsplit(source.address).hostname in LOOPBACK for source in sources):
-        notes.append("Some of those files came from a server on this computer, not from their publishers.")
+        notes += remark(
+            "local_server",
+            "Some of those files came from a server on this computer, not from their publishers.",
+        )
     if any(source.licence == "ODbL" for source in sources):
-        notes.append(
-            "Roads are © OpenStreetMap contributors. Their capacities, and a ferry's, are assumed by class."
+        notes += remark(
+            "credit",
+            "Roads are © OpenStreetMap contributors. Their capacities, and a ferry's, are assumed by class.",
         )
     return notes

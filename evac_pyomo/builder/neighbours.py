@@ -20,6 +20,7 @@ from evac_pyomo.geography import distance_km, nearest
 from evac_pyomo.instance.data import Zones
 from evac_pyomo.network.graph import Network
 from evac_pyomo.network.routing import Routes, routes_from, routes_to
+from evac_pyomo.tables.notes import caution, remark
 from evac_pyomo.tables.text import listing
 
 TRIP_KM = 300.0  # calibrated: the mean trip in Ivan, whose lengths were about exponential
@@ -64,7 +65,9 @@ def find_surroundings(
     except InputError as error:
         if not source.optional:
             raise
-        findings.notes.append(f"Warning: the neighbouring counties' traffic is left out. {error.faults[0]}")
+        findings.notes += caution(
+            "no_neighbours", f"the neighbouring counties' traffic is left out. {error.faults[0]}"
+        )
         return Surroundings(onward)
     node, road_km = roads.closest(lon, lat, among=roads.core)
     near = np.flatnonzero((_km_from(zones, lon, lat) <= WITHIN_KM) & (road_km <= ROAD_KM))
@@ -84,9 +87,10 @@ def find_surroundings(
     if not len(kept):
         return Surroundings(onward)
     names = np.array(rows.table.values.get("name", rows.ids), dtype=object)[near]
-    findings.notes.append(
+    findings.notes += remark(
+        "neighbours",
         f"Evacuees of these counties share the ways out: {listing(names[kept].tolist(), 8)}. "
-        "Their numbers and their orders are estimated, and are not part of the plan."
+        "Their numbers and their orders are estimated, and are not part of the plan.",
     )
     coastal = kept[coast_km[kept] <= COASTAL_KM]
     counties, in_zones = np.append(kept, coastal), np.arange(len(kept) + len(coastal)) >= len(kept)

@@ -19,6 +19,7 @@ from evac_pyomo.hazard.coast import Plane
 from evac_pyomo.instance.data import Zones
 from evac_pyomo.instance.levels import from_the_shore, level_name
 from evac_pyomo.tables.ids import UNKNOWN
+from evac_pyomo.tables.notes import caution, remark, warning
 from evac_pyomo.tables.text import listing
 
 AFLOAT_KM = 3.0  # assumed: a zone that is centred in water takes a polygon this far off
@@ -47,8 +48,9 @@ class OfficialZones:
         outside = source.outside if isinstance(source, KnownZones) else ()
         kept = [at for at, letter in enumerate(letters) if letter and letter.upper() not in outside]
         if notes is not None and (blank := [at + 1 for at, letter in enumerate(letters) if not letter]):
-            notes.append(
-                f"{Path(source.file).name}: these polygons name no zone, so are unused: {listing(blank, 10)}."
+            notes += remark(
+                "unnamed_polygons",
+                f"{Path(source.file).name}: these polygons name no zone, so are unused: {listing(blank, 10)}.",
             )
         kept.sort(key=lambda at: from_the_shore(letters[at]))
         columns = [shape for _, shape in features], letters, counties
@@ -117,9 +119,11 @@ def with_letters(
     held = {held_letter for by_letter in parts.values() for held_letter in by_letter}
     _note_unheld(official, held, shapely.multipoints(np.column_stack([lon, lat])[is_covered[zone]]), notes)
     if not is_known and (bare := sorted(set(county[~is_covered].tolist()))):
-        notes.append(f"{file} has no evacuation zones in {listing(bare, 20)}.")
+        notes += remark(
+            "no_official_zones", f"{file} has no evacuation zones in {listing(bare, 20)}.", counties=bare
+        )
     how = "A zone that they divide is split" if splits else "Each zone joins the one at its centre, whole"
-    notes.append(f"Evacuation zones are those of {file}. {how}.")
+    notes += remark("official_zones", f"Evacuation zones are those of {file}. {how}.", file=file)
     return _split(replace(census, groups=points), parts, official) if splits else census
 
 
@@ -135,11 +139,16 @@ def with_official_groups(zones: Zones, census: Census, as_levels: bool, notes: l
         groups[zone] = level_name(zones.counties[zone] or values["letter_county"][zone], letters[zone])
         levels[zone] = letters[zone] if as_levels and county[zone] not in unordered else ""
     if sizes := sorted(Counter(groups[zone] for zone in covered).items()):
-        notes.append(f"The zones in each are: {'; '.join(f'{group} ({size})' for group, size in sizes)}.")
+        notes += remark(
+            "group_sizes",
+            f"The zones in each are: {'; '.join(f'{group} ({size})' for group, size in sizes)}.",
+        )
     if as_levels and unordered:
-        notes.append(
-            f"Warning: the evacuation zones of {listing(sorted(unordered), 20)} have no letters or numbers, "
-            "so they may be ordered in any sequence. Name them A, B and so on from the shore."
+        notes += warning(
+            "unlettered_zones",
+            f"the evacuation zones of {listing(sorted(unordered), 20)} have no letters or numbers, "
+            "so they may be ordered in any sequence. Name them A, B and so on from the shore.",
+            counties=sorted(unordered),
         )
     return replace(zones, order_groups=tuple(groups), levels=tuple(levels) if any(levels) else ())
 
@@ -195,6 +204,8 @@ def _note_unheld(official: OfficialZones, held: set[str], homes: shapely.Geometr
     nearby = shapely.intersects(official.areas, homes.convex_hull)
     pairs = zip(official.counties[nearby], official.letters[nearby], strict=True)
     if empty := sorted({level_name(county, letter) for county, letter in pairs if letter not in held}):
-        notes.append(
-            f"Warning: these evacuation zones hold no zone's centre, and get no advice: {listing(empty, 20)}."
+        notes += caution(
+            "empty_zones",
+            f"these evacuation zones hold no zone's centre, and get no advice: {listing(empty, 20)}.",
+            zones=empty,
         )

@@ -46,6 +46,7 @@ from evac_pyomo.instance.levels import order_faults
 from evac_pyomo.instance.road_changes import read_road_changes
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.network.graph import Network
+from evac_pyomo.tables.notes import as_notes, remark
 from evac_pyomo.tables.text import listing
 from evac_pyomo.tables.toml_file import validate
 
@@ -86,7 +87,7 @@ def build_region(recipe: Recipe, data: str | Path | None, downloads: Downloads |
         recipe = recipe.deciding(by_level=False)
     findings.faults += order_faults(recipe.instance.orders, region.zones, "[instance.orders]")
     findings.raise_faults()
-    notes = tuple(dict.fromkeys(findings.notes))
+    notes = tuple(as_notes(dict.fromkeys(findings.notes)))
     return replace(
         region, recipe=recipe, notes=notes, road_changes=changes, sources=located.sources, digest=kept.stem
     )
@@ -129,9 +130,10 @@ def _built(recipe: Recipe, data: Path) -> Region:
     if exits is None:
         exits = find_exits(area, roads.network, zones, land, towns)
         shares = (f"{name} ({share:.0%})" for name, share in zip(exits.names, exits.weight, strict=True))
-        notes.append(
+        notes += remark(
+            "found_exits",
             "The exits are the main roads that lead inland. Each zone prefers those that suit it, and over "
-            f"all they take: {'; '.join(shares)}."
+            f"all they take: {'; '.join(shares)}.",
         )
 
     surroundings = None
@@ -156,8 +158,9 @@ def _built(recipe: Recipe, data: Path) -> Region:
         zones = with_surge_levels(zones, terrain, LandMasses.around(land, zones.lon, zones.lat), notes)
     names = [f"{name} ({id_})" for name, id_ in zip(zones.names, zones.ids, strict=True)]
     if afloat := [*compress(names, ~land.covers(zones.lon, zones.lat))]:
-        notes.append(
-            f"Zones centred in water are taken to be on the shore ({len(afloat):,}): {listing(afloat, 10)}."
+        notes += remark(
+            "zones_afloat",
+            f"Zones centred in water are taken to be on the shore ({len(afloat):,}): {listing(afloat, 10)}.",
         )
     note_doubtful_ground(terrain, names, zones.people, notes)
     timezone = towns.timezone_of(zones) if towns else ""
@@ -203,9 +206,10 @@ def _cut(
 ) -> tuple[Network, Zones, Destinations]:
     if roads.is_detailed:
         network, homes, ends, width_km = simplified(roads, kept, zones, places)
-        notes.append(
+        notes += remark(
+            "roads_simplified",
             f"Junctions within {width_km:g} km of each other are merged, and roads that a trial evacuation "
-            f"did not use are dropped, which leaves {len(network.tail):,} links. Bridges near zones all stay."
+            f"did not use are dropped, which leaves {len(network.tail):,} links. Bridges near zones all stay.",
         )
     else:
         moved = gathered(

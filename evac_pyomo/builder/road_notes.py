@@ -11,6 +11,7 @@ from evac_pyomo.builder.roads import RoadMap
 from evac_pyomo.builder.towns import NEAR, Towns
 from evac_pyomo.geography import distance_km
 from evac_pyomo.instance.data import Zones
+from evac_pyomo.tables.notes import Note, Severity, caution, remark
 from evac_pyomo.tables.text import counted, listing
 
 REMOTE_KM = 15.0  # from a road
@@ -47,14 +48,17 @@ def note_joins(
             f"{named(bridge.zones)}, over {max(bridge.water_km, 0.1):.1f} km of water"
             for bridge in by_kind["bridge"]
         )
-        notes.append(
-            "Warning: the roads show no bridge or ferry to these islands, so each is given a bridge with one "
+        notes += caution(
+            "island",
+            "the roads show no bridge or ferry to these islands, so each is given a bridge with one "
             f"lane each way: {islands}. If one has only a ferry, it needs far longer to leave: add that "
-            "under [[ferries]]."
+            "under [[ferries]].",
+            bridges=len(by_kind["bridge"]),
         )
     if scraps := [named(street.zones) for street in by_kind["street"] if len(street.nodes)]:
-        notes.append(
-            f"Scraps of road are joined to the rest by an assumed link ({len(scraps):,}): {listing(scraps)}."
+        notes += remark(
+            "road_scraps",
+            f"Scraps of road are joined to the rest by an assumed link ({len(scraps):,}): {listing(scraps)}.",
         )
 
     network, cut_off = joining.roads.network, np.zeros(len(zones.ids), dtype=bool)
@@ -69,7 +73,7 @@ def note_joins(
         (is_remote & ~cut_off, f"over {REMOTE_KM:g} km from a road"),
     ):
         if where.any():
-            notes.append(f"There are zones {what}, {start} {listed(where)}.")
+            notes += remark("zones_off_road", f"There are zones {what}, {start} {listed(where)}.")
 
 
 def _by_ferry(crossing: Crossing, island: str, vehicles: float) -> str:
@@ -80,10 +84,14 @@ def _by_ferry(crossing: Crossing, island: str, vehicles: float) -> str:
         if crossing.is_assumed
         else f"{island} can be left only by ferry ({listing([ferry.name for ferry in crossing.ferries])})"
     )
-    return (
-        f"Warning: {how}. At {capacity:,.0f} vehicles an hour, all its cars would take "
+    return Note(
+        "island",
+        f"{how}. At {capacity:,.0f} vehicles an hour, all its cars would take "
         f"{counted(max(vehicles / capacity, 1), 'hour')} to leave, and sailings stop in winds over "
-        f"{wind * MPH_PER_MS:.0f} mph. These are assumed, unless [[ferries]] gives the operator's figures."
+        f"{wind * MPH_PER_MS:.0f} mph. These are assumed, unless [[ferries]] gives the operator's figures.",
+        Severity.CAUTION,
+        vehicles=vehicles,
+        vehicles_an_hour=capacity,
     )
 
 
@@ -94,4 +102,7 @@ def note_detached_roads(roads: RoadMap, towns: Towns | None, notes: list[str]) -
         return f"{len(piece):,} nodes{town} at ({np.median(lon):.2f}, {np.median(lat):.2f})"
 
     if places := [*map(place, sorted(roads.detached_pieces(), key=len, reverse=True))]:
-        notes.append(f"Roads cut off from the rest carry no traffic ({len(places):,}): {listing(places)}.")
+        notes += remark(
+            "detached_roads",
+            f"Roads cut off from the rest carry no traffic ({len(places):,}): {listing(places)}.",
+        )

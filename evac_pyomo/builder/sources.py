@@ -14,6 +14,7 @@ from evac_pyomo.builder.sheet import Sheet, exists
 from evac_pyomo.errors import Fault, Findings, InputError
 from evac_pyomo.tables.columns import Column
 from evac_pyomo.tables.ids import UNKNOWN, define_ids, find_ids
+from evac_pyomo.tables.notes import remark
 from evac_pyomo.tables.rows import Table
 from evac_pyomo.tables.text import closest, listing
 
@@ -70,8 +71,9 @@ def read_source(source: Source, data: Path, findings: Findings) -> Rows:
         if join.optional and not (join.file and exists(data / join.file)):
             lacking = [key for key, value in wanted.items() if value.table == name]
             if join.file and (unknown := [key for key in lacking if OTHERWISE not in key]):
-                findings.notes.append(
-                    f"The optional {join.file} is absent, so these are unknown: {listing(unknown)}."
+                findings.notes += remark(
+                    "optional_file_absent",
+                    f"The optional {join.file} is absent, so these are unknown: {listing(unknown)}.",
                 )
             wanted = {key: value for key, value in wanted.items() if key not in lacking}
             continue

@@ -17,6 +17,7 @@ from evac_pyomo.instance.data import Track, Zones
 from evac_pyomo.instance.settings import Horizon
 from evac_pyomo.storm.fixes import KNOT_MS
 from evac_pyomo.storm.landfall import ceiling_ms
+from evac_pyomo.tables.notes import caution, remark
 from evac_pyomo.tables.text import listing
 
 # All assumed.
@@ -54,16 +55,23 @@ def with_surge_levels(zones: Zones, terrain: Terrain, land: LandMasses, notes: l
 
     if not any(levels):
         levels[wanted] = "A"
-        notes.append("Surge reaches no zone, so each county is a single level, which only wind can threaten.")
+        notes += remark(
+            "no_surge",
+            "Surge reaches no zone, so each county is a single level, which only wind can threaten.",
+        )
     elif dry := sorted(set(county[wanted]) - set(county[levels != ""])):
-        notes.append(
-            f"Warning: surge reaches no zone of {listing(dry, 20)}, so no order is advised there. To weigh "
-            "one for wind alone, set outside_levels under [instance.orders]."
+        notes += caution(
+            "dry_counties",
+            f"surge reaches no zone of {listing(dry, 20)}, so no order is advised there. To weigh "
+            "one for wind alone, set outside_levels under [instance.orders].",
+            counties=dry,
         )
     if derived := sorted(set(county[wanted & (levels != "")])):
-        notes.append(
-            f"Warning: the levels of {listing(derived, 20)} are derived from modelled surge, and are not the "
-            "official evacuation zones. Give those under [order_groups]."
+        notes += caution(
+            "derived_levels",
+            f"the levels of {listing(derived, 20)} are derived from modelled surge, and are not the "
+            "official evacuation zones. Give those under [order_groups].",
+            counties=derived,
         )
     return replace(zones, levels=tuple(levels))
 

@@ -13,13 +13,14 @@ from evac_pyomo.builder.recipe_tables import Levees, Recipe
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.hazard.ground import SHOAL_M
 from evac_pyomo.hazard.peaks import Terrain
+from evac_pyomo.tables.notes import caution, remark
 from evac_pyomo.tables.section import describe
 from evac_pyomo.tables.text import listing
 
 LOW_M, FAR_FROM_WATER_KM = 2.0, 15.0  # assumed: ground this low is seldom this far from tidal water
 HIGHEST_LEVEE_M = 20.0
 WITHOUT_DEPTHS = (
-    "Warning: {why}, so surge comes from a rough model with made-up depths. Against real storms it has been "
+    "{why}, so surge comes from a rough model with made-up depths. Against real storms it has been "
     "too low by 0.4 to 1.8 m on average, and by 2.5 to 5 m in the Gulf. See docs/hazards.md."
 )
 
@@ -34,7 +35,7 @@ def survey(
     """`places` is longitude, latitude and elevation, [3, place]. `land` is needed only without a relief."""
     (lon, lat, elevation_m), settings = places, recipe.hazards
     if changed := [f"{one.key} = {one.value:g}" for one in describe(settings) if not one.is_default]:
-        notes.append(f"The recipe changes these hazard settings: {', '.join(changed)}.")
+        notes += remark("hazard_settings", f"The recipe changes these hazard settings: {', '.join(changed)}.")
     if recipe.levees:
         levee_m = np.where(np.isnan(levee_m), _levees_m(recipe.levees, data, lon, lat, notes), levee_m)
     if not (recipe.relief and (path := relief_path(recipe, data))):
@@ -44,25 +45,33 @@ def survey(
             if recipe.relief
             else "the recipe names no [relief]"
         )
-        notes.append(WITHOUT_DEPTHS.format(why=why))
+        notes += caution("no_depths", WITHOUT_DEPTHS.format(why=why))
         return Terrain.survey(land.whole, lon, lat, np.nan_to_num(elevation_m), settings, levee_m)
 
     datums = data / recipe.relief.tidal_datums.file if recipe.relief.tidal_datums else None
     terrain = Terrain.sound(path, datums, lon, lat, elevation_m, settings, levee_m)
     assert terrain.depths
     notes += terrain.depths.tides.notes
-    notes.append(
+    notes += remark(
+        "surge_model",
         f"Surge is from the shallow-water equations on {path.name}, with a share of high tide. Levels "
-        "and elevations are in metres above NAVD88."
+        "and elevations are in metres above NAVD88.",
     )
     if unknown := int(np.isnan(terrain.depths.tides.sea_level_m).sum()):
-        notes.append(
-            f"No tidal datum is known for {unknown:,} of the places, where NAVD88 is taken as mean sea level."
+        notes += remark(
+            "no_tidal_datum",
+            f"No tidal datum is known for {unknown:,} of the places, where NAVD88 is taken as mean sea level.",
         )
     if outside := int(terrain.depths.is_outside.sum()):
-        notes.append(f"Warning: {outside:,} of the places lie outside {path.name}, so their surge is missed.")
+        notes += caution(
+            "outside_relief",
+            f"{outside:,} of the places lie outside {path.name}, so their surge is missed.",
+            places=outside,
+        )
     if not len(terrain.depths.mesh.lon):
-        notes.append(f"Warning: {path.name} has no sea near the places. Check that its depths are negative.")
+        notes += caution(
+            "no_sea", f"{path.name} has no sea near the places. Check that its depths are negative."
+        )
     return terrain
 
 
@@ -73,26 +82,34 @@ def note_doubtful_ground(terrain: Terrain, names: Sequence[str], people: Floats,
 
     ground, elevation, has_levee = terrain.settings.ground, terrain.elevation_m, ~np.isnan(terrain.levee_m)
     if (sunken := terrain.has_assumed_levee).any():
-        notes.append(
-            f"Warning: zones below sea level are assumed to lie behind a levee {ground.assumed_levee_m:g} m "
+        notes += caution(
+            "assumed_levee",
+            f"zones below sea level are assumed to lie behind a levee {ground.assumed_levee_m:g} m "
             f"high, and to fill once water passes it {named(sunken)}. Give the real heights as `levee_m`, "
-            "or under [levees]."
+            "or under [levees].",
+            height_m=ground.assumed_levee_m,
+            people=people[sunken].sum(),
         )
     if (deep := ~sunken & ~has_levee & (elevation < -SHOAL_M)).any():
-        notes.append(
-            f"Warning: zones whose mean lies over {SHOAL_M:g} m below sea level have no levee in the data "
-            f"{named(deep)}. If one protects them, they flood less often than shown. Give it under [levees]."
+        notes += caution(
+            "no_levee",
+            f"zones whose mean lies over {SHOAL_M:g} m below sea level have no levee in the data "
+            f"{named(deep)}. If one protects them, they flood less often than shown. Give it under [levees].",
+            people=people[deep].sum(),
         )
     if (lifted := ~sunken & (elevation < ground.least_mean_m) & ~has_levee & ~deep).any():
-        notes.append(
+        notes += remark(
+            "ground_lifted",
             f"A mean elevation under {ground.least_mean_m:g} m is put down to water in the zone, whose homes "
-            f"are taken to stand that high on average, with no levee {named(lifted)}."
+            f"are taken to stand that high on average, with no levee {named(lifted)}.",
         )
     if (stranded := (elevation < LOW_M) & (terrain.water_km > FAR_FROM_WATER_KM)).any():
-        notes.append(
-            f"Warning: zones under {LOW_M:g} m lie over {FAR_FROM_WATER_KM:g} km from any water "
+        notes += caution(
+            "far_from_water",
+            f"zones under {LOW_M:g} m lie over {FAR_FROM_WATER_KM:g} km from any water "
             f"{named(stranded)}. If the {'relief' if terrain.depths else 'outline of the land'} hides a bay, "
-            "lake or marsh beside them, their surge is too low."
+            "lake or marsh beside them, their surge is too low.",
+            people=people[stranded].sum(),
         )
 
 
@@ -112,7 +129,8 @@ def _levees_m(levees: Levees, data: Path, lon: Floats, lat: Floats, notes: list[
             )
             raise InputError(Fault(path.name, problem, cure))
         heights = np.where(shapely.contains_xy(area, lon, lat), np.fmax(heights, height), heights)
-    notes.append(
-        f"{path.name} puts {(~np.isnan(heights)).sum():,} of the places behind a levee, which never breaks."
+    notes += remark(
+        "levees",
+        f"{path.name} puts {(~np.isnan(heights)).sum():,} of the places behind a levee, which never breaks.",
     )
     return heights

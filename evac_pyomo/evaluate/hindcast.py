@@ -27,6 +27,7 @@ from evac_pyomo.storm.observed import Observed, read_observed
 from evac_pyomo.tables.columns import Column
 from evac_pyomo.tables.coordinates import check_degrees
 from evac_pyomo.tables.ids import define_ids
+from evac_pyomo.tables.notes import remark
 from evac_pyomo.tables.table import read_table
 
 POINTS = (
@@ -74,7 +75,7 @@ def hindcast(
     except InputError as error:
         if real_orders:
             raise
-        notes.append(f"The evacuation is left out. {error}")
+        notes += remark("no_evacuation", f"The evacuation is left out. {error}")
     compared = [
         beside_observations(
             here_or_in(folder, path), hazards.name, hazards.peaks, evacuation, timezone, notes
@@ -117,8 +118,8 @@ def _hazards(
         peaks["flood_m"] = np.maximum(peaks["level_m"].fillna(-np.inf) - ground, 0).round(2)
     peaks.insert(0, "id", list(ids))
     if peaks["wind_ms"].max() == 0:
-        findings.notes.append(
-            "The storm brings no wind to any of the places. Check that it is the right one."
+        findings.notes += remark(
+            "no_wind", "The storm brings no wind to any of the places. Check that it is the right one."
         )
     name = f"{observed.name} ({observed.times[0].year})" if observed.times else observed.name
     return Hindcast(name, observed.track(), peaks, land.drawn if land else None, tuple(findings.notes))

@@ -12,6 +12,7 @@ import pandas as pd
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.evaluate.real_evacuation import PERIOD_HOURS, Evacuation
 from evac_pyomo.tables.columns import Column
+from evac_pyomo.tables.notes import remark
 from evac_pyomo.tables.rows import Table
 from evac_pyomo.tables.table import read_table
 from evac_pyomo.tables.text import listing
@@ -63,9 +64,10 @@ def beside_observations(
         is_used |= is_counted & given["county_fips"].str.zfill(5).isin(evacuation.counties["county_fips"])
         is_used |= (given["time"] != "") & given["people"].notna()
     if len(unused := np.delete(table.rows, given.index[is_used])):
-        notes.append(
+        notes += remark(
+            "rows_not_compared",
             f"These rows of {table.file} are blank, or of another storm or place, and are not compared "
-            f"({len(unused):,}): {listing(unused.astype(str).tolist(), 10)}."
+            f"({len(unused):,}): {listing(unused.astype(str).tolist(), 10)}.",
         )
     return pd.DataFrame([(table.file, *row) for row in rows], columns=HEADER)
 

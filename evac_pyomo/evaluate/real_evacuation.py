@@ -21,6 +21,7 @@ from evac_pyomo.response.toll import Toll, flood_toll, wind_mortality
 from evac_pyomo.solve.arguments import make_evaluator
 from evac_pyomo.storm.landfall import resampled
 from evac_pyomo.storm.observed import Observed
+from evac_pyomo.tables.notes import remark
 
 PERIOD_HOURS, HOURS_BEFORE, HOURS_AFTER = 3, 144, 36  # the storm's closest approach
 
@@ -56,7 +57,9 @@ def evacuate(
     instance = around_the_storm(region, observed)
     real = read_real_orders(real_orders, instance, notes) if real_orders else None
     if not real:
-        notes.append("Nobody is ordered out. Give the orders that counties gave as --real-orders.")
+        notes += remark(
+            "no_real_orders", "Nobody is ordered out. Give the orders that counties gave as --real-orders."
+        )
     problem, toll = (
         Problem.of(instance, real.issued if real else None),
         flood_toll(region.terrain.homes, level_m),

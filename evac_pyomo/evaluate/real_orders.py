@@ -17,6 +17,7 @@ from evac_pyomo.instance.schema import ORDER_KINDS
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.storm.formats.dates import MIDNIGHT
 from evac_pyomo.tables.columns import Column
+from evac_pyomo.tables.notes import Note, remark
 from evac_pyomo.tables.rows import Table
 from evac_pyomo.tables.table import read_table
 from evac_pyomo.tables.text import listing
@@ -63,7 +64,9 @@ def read_real_orders(path: Path, instance: Instance, notes: list[str]) -> RealOr
         table.refuse(undated, "effective_date", "the order has no date", "Give one, as 2018-09-11")
     elif undated.any():
         rows = listing(table.rows[undated].astype(str).tolist(), 20)
-        notes.append(f"These rows of {table.file} have no date, and are left out: {rows}.")
+        notes += remark(
+            "undated_orders", f"These rows of {table.file} have no date, and are left out: {rows}."
+        )
     table.findings.raise_faults()
 
     mandatory, voluntary, mobile_homes = np.full((3, len(zones.ids)), np.nan)
@@ -92,16 +95,18 @@ def read_real_orders(path: Path, instance: Instance, notes: list[str]) -> RealOr
     return real
 
 
-def _notes(file: str, readings: pd.DataFrame) -> list[str]:
+def _notes(file: str, readings: pd.DataFrame) -> list[Note]:
     if readings.empty:
-        return [f"{file} has no order for these counties during this storm."]
-    notes = [
+        return remark("no_real_orders", f"{file} has no order for these counties during this storm.")
+    notes = remark(
+        "approximate_orders",
         f"The real orders ({len(readings)}) are approximate. Model-labelled rules take each one's wording, "
-        'such as "zones A and B" or "barrier islands", to levels and towns.'
-    ]
+        'such as "zones A and B" or "barrier islands", to levels and towns.',
+    )
     if unread := readings["row"][readings["read_as"] == ""].astype(str).tolist():
-        notes.append(
-            f"These rows of {file} name no level, shore or town, and are left out: {listing(unread, 20)}."
+        notes += remark(
+            "unread_orders",
+            f"These rows of {file} name no level, shore or town, and are left out: {listing(unread, 20)}.",
         )
     return notes
 

@@ -11,6 +11,7 @@ from evac_pyomo.download.cache import Provenance
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.instance.tree import Tree
 from evac_pyomo.network.graph import Network
+from evac_pyomo.tables.notes import has_note
 
 NO_ORDER = 1_000_000  # the order period of a zone that is never ordered: later than any other
 SHELTER, EXIT = 0, 1  # positions on every `kind` axis
@@ -171,7 +172,7 @@ class Instance:
 
     @property
     def is_synthetic(self) -> bool:
-        return any(text.startswith("Synthetic") for text in (self.settings.name, *self.notes))
+        return self.settings.name.startswith("Synthetic") or has_note(self.notes, "synthetic")
 
     def with_scenarios(self, scenarios: Scenarios, former: Sequence[int] = (), **changes: Any) -> "Instance":
         """`former` are the present numbers of the first new `scenarios`, which keep their road changes."""

@@ -12,6 +12,7 @@ from evac_pyomo.errors import Findings, InputError
 from evac_pyomo.tables.columns import plain_heading
 from evac_pyomo.tables.features import Feature, only_areas, read_features
 from evac_pyomo.tables.ids import UNKNOWN, find_ids
+from evac_pyomo.tables.notes import remark
 from evac_pyomo.tables.text import in_any_case, listing
 
 
@@ -25,8 +26,9 @@ def read_outlines(path: Path, zone_ids: Sequence[str], findings: Findings) -> di
         if zone != UNKNOWN:
             parts.setdefault(zone_ids[zone], []).append(shape)
     if strays := [repr(label) for label, zone in zip(labels, zones, strict=True) if zone == UNKNOWN]:
-        findings.notes.append(
-            f"{path.name}: outlines whose zone_id is no zone are left out: {listing(strays)}."
+        findings.notes += remark(
+            "stray_outlines",
+            f"{path.name}: outlines whose zone_id is no zone are left out: {listing(strays)}.",
         )
     return {zone: _joined(geometries) for zone, geometries in parts.items()}
 

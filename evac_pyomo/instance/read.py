@@ -23,6 +23,7 @@ from evac_pyomo.instance.tree import Tree
 from evac_pyomo.instance.tree_file import read_tree
 from evac_pyomo.limits import size_faults
 from evac_pyomo.network.gmns import read_gmns
+from evac_pyomo.tables.notes import Note, remark
 from evac_pyomo.tables.table import read_table
 from evac_pyomo.tables.text import closest, in_any_case, listing
 from evac_pyomo.tables.workbook import table_file
@@ -106,12 +107,14 @@ def read_instance(folder_or_name: str | Path) -> Instance:
 
 
 def _read_sources(path: Path, findings: Findings) -> tuple[Provenance, ...]:
-    """Nothing is computed from it, so a user's own table of that name is no fault."""
+    """Nothing is computed from it, so a user's table of that name is no fault."""
     if not path.is_file():
         return ()
     table = read_table(path, SOURCES, Findings(), empty=True)
     if table.findings.faults:
-        findings.notes.append(f"{path.name} is not used, for it is not laid out as `build` writes it.")
+        findings.notes += remark(
+            "file_unused", f"{path.name} is not used, for it is not laid out as `build` writes it."
+        )
         return ()
     return tuple(Provenance(*row) for row in zip(*(table[column.name] for column in SOURCES), strict=True))
 
@@ -136,27 +139,29 @@ def find_instance(folder_or_name: str | Path) -> Path:
     raise InputError(f"{given} {problem}. Give an instance's folder, or one of: {listing(sorted(shipped))}.")
 
 
-def standing_notes(instance: Instance) -> list[str]:
+def standing_notes(instance: Instance) -> list[Note]:
     """What is worth saying of the instance as it stands. These are never stored, so never stale."""
     notes = instance.settings.clock_notes
     if not (instance.scenarios.wind_ms.any() or instance.scenarios.flood_m.any()):
-        notes.append("hazards.csv has no wind or water, so the storm threatens nobody.")
+        notes += remark("no_hazards", "hazards.csv has no wind or water, so the storm threatens nobody.")
     if not instance.destinations.is_shelter.any():
-        notes.append("There are no shelters, so shelter trips go to the exits.")
+        notes += remark("no_shelters", "There are no shelters, so shelter trips go to the exits.")
     if instance.destinations.is_shelter.all():
-        notes.append("There are no exits, so exit trips go to the shelters.")
+        notes += remark("no_exits", "There are no exits, so exit trips go to the shelters.")
     if instance.given_demand is not None:
         used = instance.given_demand.sum(axis=(0, 1, 3, 4)) > 0
         if len(unused := np.flatnonzero(~used[:-1]) + 1):
-            notes.append(
-                f"demand.csv has nobody leaving under an order in period {listing(unused.tolist())}."
+            notes += remark(
+                "no_demand",
+                f"demand.csv has nobody leaving under an order in period {listing(unused.tolist())}.",
             )
         if not used[-1]:
-            notes.append("demand.csv has nobody leaving without an order.")
+            notes += remark("no_demand", "demand.csv has nobody leaving without an order.")
         if zones := [instance.zones.ids[zone] for zone in zones_with_foresight(instance.given_demand)]:
-            notes.append(
+            notes += remark(
+                "foresight",
                 "In demand.csv, departures before an order differ from those with no order, as if people "
-                f"knew that it was coming. Check the rows of {listing(zones)}."
+                f"knew that it was coming. Check the rows of {listing(zones)}.",
             )
     return notes
 
@@ -175,10 +180,10 @@ def _note_misnamed_files(folder: Path, findings: Findings) -> None:
     for name in TABLES:
         workbook = in_any_case((folder / name).with_suffix(".xlsx"))
         if workbook.exists() and in_any_case(folder / name).exists():
-            findings.notes.append(f"{workbook.name} is not used, for {name} is there.")
+            findings.notes += remark("file_unused", f"{workbook.name} is not used, for {name} is there.")
     others = sorted(path.name for path in folder.glob("*") if path.name.casefold() not in known)
     for name in OPTIONAL_FILES:
         retyped = [other for other in others if other.casefold().startswith(f"{name.partition('.')[0]}.")]
         near = closest(name, others, cutoff=0.82) or next(iter(retyped if name in TABLES else ()), None)
         if near and not table_file(folder / name).exists():
-            findings.notes.append(f"{near} is not used; rename it if {name} is meant.")
+            findings.notes += remark("file_unused", f"{near} is not used; rename it if {name} is meant.")

@@ -10,6 +10,7 @@ from pydantic import Field, PositiveFloat, ValidationInfo, field_validator, mode
 from evac_pyomo.instance.response_settings import Behaviour, Clustering, Risk, Valuation
 from evac_pyomo.instance.support_settings import Ambulances, Buses, Hospitals, NursingHomes, Shelters
 from evac_pyomo.limits import LIMITS
+from evac_pyomo.tables.notes import Note, Severity
 from evac_pyomo.tables.section import Section, setting
 from evac_pyomo.tables.text import closest
 from evac_pyomo.tables.times import read_time
@@ -217,7 +218,7 @@ class Settings(Section):
         return moment.replace(tzinfo=timezone(moment.utcoffset() or timedelta()))
 
     @property
-    def clock_notes(self) -> list[str]:
+    def clock_notes(self) -> list[Note]:
         """A zone such as "EST" is known to the database, but never changes to daylight time."""
         meant = {
             "EST": "America/New_York",
@@ -226,8 +227,13 @@ class Settings(Section):
             "Etc/GMT+6": "America/Chicago",
         }
         return [
-            f"Warning: the timezone {self.timezone} keeps standard time all year, so in summer its times "
-            f'are an hour behind the clocks. Give timezone = "{meant[name]}" if that is meant.'
+            Note(
+                "no_daylight_time",
+                f"the timezone {self.timezone} keeps standard time all year, so in summer its times "
+                f'are an hour behind the clocks. Give timezone = "{meant[name]}" if that is meant.',
+                Severity.CAUTION,
+                timezone=self.timezone,
+            )
             for name in meant.keys() & {self.timezone}
         ]
 

@@ -1,14 +1,17 @@
 """Reading `instance.toml`."""
 
+import json
 import re
 from pathlib import Path
 from typing import Any
 
 from evac_pyomo.errors import Fault, Findings, InputError
 from evac_pyomo.instance.settings import FORMAT, Horizon, Settings
+from evac_pyomo.tables.notes import Note, as_notes, caution, from_record
+from evac_pyomo.tables.text import read_text
 from evac_pyomo.tables.toml_file import read_toml, validate
 
-FILE = "instance.toml"
+FILE, NOTES = "instance.toml", "notes.json"
 
 
 def read_settings(folder: Path, findings: Findings) -> tuple[Settings | None, Horizon | None]:
@@ -22,7 +25,8 @@ def read_settings(folder: Path, findings: Findings) -> tuple[Settings | None, Ho
     notes = raw.pop("notes", [])
     notes = [notes] if isinstance(notes, str) else notes
     if isinstance(notes, list) and all(isinstance(note, str) for note in notes):
-        findings.notes[:0] = notes
+        coded = _coded_notes(folder / NOTES, findings)
+        findings.notes[:0] = as_notes(coded.get(note, note) for note in notes)
     else:
         findings.faults.append(Fault(FILE, "notes is not a list of texts", 'Write notes = ["…", "…"]'))
     settings = validate(Settings, raw, FILE, findings)
@@ -30,6 +34,17 @@ def read_settings(folder: Path, findings: Findings) -> tuple[Settings | None, Ho
         return settings, settings.horizon
     sound = not any("horizon" in str(fault) for fault in findings.faults)
     return None, Horizon(**raw.get("horizon", {})) if sound else _periods_alone(raw.get("horizon"))
+
+
+def _coded_notes(path: Path, findings: Findings) -> dict[str, Note]:
+    """By their lines in `instance.toml`, which alone says what notes there are."""
+    try:
+        records = json.loads(read_text(path)) if path.is_file() else []
+        return {note: note for note in map(from_record, records)}
+    except (ValueError, KeyError, TypeError):
+        problem = f"{NOTES} is not laid out as `build` writes it, so some cautions may show only as warnings."
+        findings.notes += caution("notes_unread", problem)
+        return {}
 
 
 def _periods_alone(horizon: Any) -> Horizon | None:

@@ -14,10 +14,11 @@ from evac_pyomo.instance.data import EXIT, SHELTER, Destinations, Instance, Scen
 from evac_pyomo.instance.place_files import ZONE_NUMBERS
 from evac_pyomo.instance.read import standing_notes
 from evac_pyomo.instance.schema import RADII
-from evac_pyomo.instance.settings_file import FILE
+from evac_pyomo.instance.settings_file import FILE, NOTES
 from evac_pyomo.network.gmns import MOST_PER_LANE
 from evac_pyomo.network.graph import Network
-from evac_pyomo.tables.output import atomic_folder
+from evac_pyomo.tables.notes import as_notes
+from evac_pyomo.tables.output import atomic_folder, write_json
 from evac_pyomo.tables.table import write_table
 
 Columns = dict[str, Any]
@@ -34,7 +35,7 @@ def write_instance_files(instance: Instance, folder: str | Path) -> None:
     """Write the instance's files into `folder`, which is made if need be."""
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / FILE).write_text(_settings_text(instance), encoding="utf-8")
+    _write_settings(instance, folder)
     network, scenarios = instance.network, instance.scenarios
     tables = {
         "config.csv": {"long_length": ["km"], "speed": ["kph"], "crs": ["EPSG:4326"]},
@@ -62,13 +63,14 @@ def write_instance_files(instance: Instance, folder: str | Path) -> None:
         _write_features(folder / "land.geojson", [({}, instance.land)])
 
 
-def _settings_text(instance: Instance) -> str:
+def _write_settings(instance: Instance, folder: Path) -> None:
     """Every setting, so that the instance keeps its meaning if a default changes."""
     content = instance.settings.model_dump(exclude_none=True)
     standing = standing_notes(instance)
     if notes := [note for note in dict.fromkeys(instance.notes) if note not in standing]:
         content["notes"] = notes
-    return tomli_w.dumps(content)
+        write_json(folder / NOTES, [note.record for note in as_notes(notes)])
+    (folder / FILE).write_text(tomli_w.dumps(content), encoding="utf-8")
 
 
 def sources_table(instance: Instance) -> Columns:

@@ -170,7 +170,7 @@ def _open_to_cars(links: Table, group_file: Path) -> Bools:
             f"{laneless.sum():,} links have 0 lanes and are closed: {listing(links['link_id'][laneless])}"
         )
     if (uncounted := allowed & links.blank["lanes"]).any():
-        links.note(f"{uncounted.sum():,} links give no lanes, and are taken to have one")
+        links.note(f"{uncounted.sum():,} links give no lanes, and are taken to have one", "no_lanes")
     return allowed & ~laneless
 
 

@@ -12,6 +12,7 @@ from evac_pyomo.limits import refuse_too_many_rows, size_faults
 from evac_pyomo.network.graph import UNLIMITED, Network, Weighting
 from evac_pyomo.network.lengths import HOURS_PER, KM_PER, doubt_on_speeds, unit_named
 from evac_pyomo.tables.columns import Column, plain_heading
+from evac_pyomo.tables.notes import warning
 from evac_pyomo.tables.rows import Table
 from evac_pyomo.tables.table import table_of_rows
 from evac_pyomo.tables.text import listing, read_text
@@ -79,9 +80,11 @@ def read_tntp_network(
     _check_links(links, stated)
     findings.raise_faults()
     if (uneven := lengths != np.bincount(lengths).argmax()).any():
-        findings.notes.append(
-            f"Warning: in {path.name}, a field may be lost or doubled where rows are not as long as the "
-            f"others: {listing(links.rows[uneven])}."
+        findings.notes += warning(
+            "uneven_rows",
+            f"in {path.name}, a field may be lost or doubled where rows are not as long as the "
+            f"others: {listing(links.rows[uneven])}.",
+            rows=links.rows[uneven],
         )
     if is_closed.any():
         links.note(
@@ -107,10 +110,11 @@ def read_tntp_network(
     if time_unit != "minute":
         links.note(f"its times are read in {time_unit}s")
     if doubt := doubt_on_speeds(length_km, free_hours):
-        findings.notes.append(
-            f"Warning: in {path.name}, {doubt}. If its times are not in {time_unit}s give --time-unit, "
+        findings.notes += warning(
+            "doubtful_units",
+            f"in {path.name}, {doubt}. If its times are not in {time_unit}s give --time-unit, "
             "or if its "
-            f"lengths are not in the {weighting.length_unit or 'mile'} give --length-unit."
+            f"lengths are not in the {weighting.length_unit or 'mile'} give --length-unit.",
         )
     kept = np.flatnonzero(~is_closed)
     return Network(

@@ -19,6 +19,7 @@ from evac_pyomo.storm.formats.cxml import is_cxml, read_cxml
 from evac_pyomo.storm.formats.weatherlab import is_weatherlab, read_weatherlab
 from evac_pyomo.storm.identity import choose_storm
 from evac_pyomo.storm.leaps import LONGEST_GAP, SAME_STORM_KM, can_follow, refuse_leaps, strays
+from evac_pyomo.tables.notes import remark
 from evac_pyomo.tables.text import decode, listing, read_bytes
 
 Cycles = Mapping[str, Callable[[], Forecast]]  # by YYYYMMDDHH; only the one asked for is parsed
@@ -55,9 +56,10 @@ def open_forecasts(path: Path, storm: str | None, cycle: str | None = None) -> C
         {candidate: [entry.identity for entry in candidate] for candidate in storms},
         "`storm` under the recipe's [storm]",
     )
-    notes = [
-        f"These in {path.name} hold no forecast that can be read, and are not used: {listing(unread, 20)}."
-    ]
+    notes = remark(
+        "file_unused",
+        f"These in {path.name} hold no forecast that can be read, and are not used: {listing(unread, 20)}.",
+    )
     return {
         cycle: cache(partial(_joined, chosen, cycle, path.name, notes if unread else []))
         for cycle in sorted({cycle for entry in chosen for cycle in entry.cycles})
@@ -193,9 +195,10 @@ def _all_members(
             if twice := [
                 key for key in members if key in earlier and _places(earlier[key]) != _places(members[key])
             ]:
-                notes.append(
+                notes += remark(
+                    "members_twice",
                     f"{file} has other tracks for {model.upper()} members that an earlier file gave, and the "
-                    f"longer of each pair is used: {listing(twice, 8)}."
+                    f"longer of each pair is used: {listing(twice, 8)}.",
                 )
             earlier |= {key: max(track, earlier.get(key, ()), key=len) for key, track in members.items()}
     return ensembles
@@ -220,12 +223,14 @@ def _without_strays(
             first = fixes[wrong[0]]
             mended.append(f"{member} ({first.lon:g}, {first.lat:g} at {first.time:%d %b %H} UTC)")
     if mended:
-        notes.append(
-            f"Fixes that no storm could reach are dropped from {model.upper()} members: {listing(mended, 8)}."
+        notes += remark(
+            "fixes_dropped",
+            f"Fixes that no storm could reach are dropped from {model.upper()} members: {listing(mended, 8)}.",
         )
     if lost := [member for member in members if member not in sound]:
-        notes.append(
-            f"{model.upper()} members with no position near the storm are left out: {listing(lost, 8)}."
+        notes += remark(
+            "members_left_out",
+            f"{model.upper()} members with no position near the storm are left out: {listing(lost, 8)}.",
         )
     return sound
 
@@ -237,9 +242,10 @@ def _from_its_start(official: Sequence[Fix], start: datetime, notes: list[str]) 
     legs = (first.time - start) / (second.time - first.time)
     east = (second.lon - first.lon + 180) % 360 - 180
     lon, lat = first.lon - legs * east, float(np.clip(first.lat - legs * (second.lat - first.lat), -90, 90))
-    notes.append(
+    notes += remark(
+        "assumed_start",
         f"The official forecast begins at hour {(first.time - start) / timedelta(hours=1):g}, so the storm's "
-        f"place at hour 0 is assumed from its first motion: {lon:.1f}, {lat:.1f}."
+        f"place at hour 0 is assumed from its first motion: {lon:.1f}, {lat:.1f}.",
     )
     return [replace(first, time=start, lon=lon, lat=lat), *official]
 

@@ -16,6 +16,7 @@ import shapely
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.limits import size_faults
 from evac_pyomo.tables.kml import is_kml, read_kml
+from evac_pyomo.tables.notes import remark
 from evac_pyomo.tables.text import (
     GEOPACKAGE,
     SHAPEFILE,
@@ -70,8 +71,10 @@ def only_areas(features: list[Feature], file: str, notes: list[str] | None) -> l
     is_area = shapely.area(shapely.make_valid(np.array([shape for _, shape in features], dtype=object))) > 0
     if notes is not None and not is_area.all():
         others = listing((np.flatnonzero(~is_area) + 1).tolist(), 10)
-        notes.append(
-            f"{file}: these features are points or lines, or have no shape, and are left out: {others}."
+        notes += remark(
+            "no_area",
+            f"{file}: these features are points or lines, or have no shape, and are left out: {others}.",
+            file=file,
         )
     return [feature for feature, is_kept in zip(features, is_area, strict=True) if is_kept]
 

@@ -89,6 +89,10 @@ def _remove_staging(staging: Path) -> None:
         Path(f"{staging}.lock").unlink()
 
 
+def write_json(path: Path, content: object) -> None:
+    path.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
+
+
 def is_as_written(folder: Path, name: str) -> bool:
     """Whether the file is unedited since we wrote it; True if there is no digest to tell by."""
     return _read_marker(folder)[1].get(name) in (None, _digest(folder / name))

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from evac_pyomo.arrays import Bools, Ints
 from evac_pyomo.errors import Fault, Findings
+from evac_pyomo.tables.notes import Note
 
 MOST_FAULTS_OF_A_KIND = 50  # in one column; the rest are counted
 
@@ -51,5 +52,5 @@ class Table:
             more = f"{len(rest):,} more rows from here on have the same kind of fault ({what})"
             self.findings.faults.append(Fault(self.file, more, how, int(rest[0]), column))
 
-    def note(self, text: str) -> None:
-        self.findings.notes.append(f"{self.file}: {text}.")
+    def note(self, text: str, code: str = "reading") -> None:
+        self.findings.notes.append(Note(code, f"{self.file}: {text}.", file=self.file))

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.limits import LIMITS, size_faults
+from evac_pyomo.tables.notes import remark
 
 GZIP_SIGNATURE = b"\x1f\x8b"
 SAVE_AS = "Save it as plain text (in a spreadsheet, CSV UTF-8)"
@@ -67,7 +68,11 @@ def decode(raw: bytes, file: str, notes: list[str] | None = None) -> str:
             raise InputError(Fault(file, f"the {encoding} text is damaged", SAVE_AS)) from None
         text = _decode_legacy(raw)
         if notes is not None:
-            notes.append(f"{file} is not UTF-8 and was read as Windows-1252; check accented names.")
+            notes += remark(
+                "encoding",
+                f"{file} is not UTF-8 and was read as Windows-1252; check accented names.",
+                file=file,
+            )
     text = text.rstrip("\x1a\0")  # DOS marks the end of a file
     if not text.isascii():  # names that look alike must match, whatever their spaces and accents
         text = re.sub("[\u00a0\u202f\u2009]", " ", re.sub("[\ufeff\u200b]", "", text))

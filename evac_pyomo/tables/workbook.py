@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from evac_pyomo.errors import Fault, InputError
+from evac_pyomo.tables.notes import remark
 from evac_pyomo.tables.text import in_any_case, listing, member_path
 
 SUFFIXES = (".xlsx", ".xlsm")
@@ -83,8 +84,9 @@ def read_sheets(path: Path, is_amount: Callable[[str], bool], notes: list[str]) 
         merged, amounts = _merged(shown, is_amount)
         sheets[sheet.title] = _as_csv(_rows(sheet, shown, merged))
         if amounts:
-            notes.append(
-                f"{path.name}: a merged amount counts in its first row alone, in {listing(amounts)}."
+            notes += remark(
+                "merged_cells",
+                f"{path.name}: a merged amount counts in its first row alone, in {listing(amounts)}.",
             )
     return sheets
 

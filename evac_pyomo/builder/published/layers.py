@@ -11,6 +11,7 @@ from evac_pyomo.builder.gis import Feature, as_table
 from evac_pyomo.builder.published.site import Site, polygons_in, write_features
 from evac_pyomo.builder.published.terrain import ground_m
 from evac_pyomo.geography import distance_km
+from evac_pyomo.tables.notes import warning
 
 # All assumed.
 FACILITIES_KM = 10.0
@@ -81,9 +82,11 @@ def levees(site: Site, path: Path) -> None:
         areas = [area for area in areas if shapely.contains_xy(area, low["LONGITUDE"], low["LATITUDE"]).any()]
         write_features(path, [({"height_m": LEVEE_M}, area) for area in areas])
     if path.exists():
-        site.notes.append(
-            "Warning: the National Levee Database gives no heights, so its levees are taken to be "
-            f"{LEVEE_M:g} m high. Give the real heights under [levees]."
+        site.notes += warning(
+            "assumed_levee_height",
+            "the National Levee Database gives no heights, so its levees are taken to be "
+            f"{LEVEE_M:g} m high. Give the real heights under [levees].",
+            height_m=LEVEE_M,
         )
 
 

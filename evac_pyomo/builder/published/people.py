@@ -8,6 +8,7 @@ import shapely
 from evac_pyomo.builder.counties import CONNECTICUT, STATES
 from evac_pyomo.builder.published.site import Site, write_features
 from evac_pyomo.download.sources import Unavailable
+from evac_pyomo.tables.notes import warning
 
 TRACT_ROW = "1400000US"  # how a tract's GEO_ID begins
 PLACES_KM = 100.0
@@ -57,9 +58,11 @@ def vulnerability(site: Site, path: Path) -> None:
             },
             columns=[*site.renamed("vulnerability").values()][1:],
         )
-        site.notes.append(
-            f"Warning: a download failed ({error.source.holds}; {error.in_brief}), so mobile homes and cars "
-            "are the American Community Survey's, and incomes and ages are taken as typical."
+        site.notes += warning(
+            "download_failed",
+            f"a download failed ({error.source.holds}; {error.in_brief}), so mobile homes and cars "
+            "are the American Community Survey's, and incomes and ages are taken as typical.",
+            source=error.source.holds,
         )
     table.to_csv(path, index_label="FIPS")
 

@@ -14,6 +14,7 @@ from evac_pyomo.builder.recipe_tables import Area
 from evac_pyomo.download.cache import Provenance, cache_folder, code_digest, digest_of, forget_oldest, staged
 from evac_pyomo.download.sources import Downloads, Source, Unavailable, load_sources
 from evac_pyomo.errors import Fault, InputError
+from evac_pyomo.tables.notes import from_record
 from evac_pyomo.tables.text import listing
 
 MANIFEST = "manifest.json"
@@ -118,7 +119,7 @@ def _make(site: Site, folder: Path) -> None:
             "files": {name: file.name for name, file in fresh.items() if file.exists()},
             "sources": {str(path): [_stamp(path), asdict(record)] for path, record in site.used.items()},
             "missed": site.missed,
-            "notes": [*dict.fromkeys(site.notes)],
+            "notes": [note.record for note in dict.fromkeys(site.notes)],
         }
         for file in filter(Path.exists, fresh.values()):
             file.replace(folder / file.name)
@@ -147,7 +148,7 @@ def _read(folder: Path) -> tuple[Published, dict[Path, list[int]], list[Request]
     files = {name: folder / file for name, file in content["files"].items()}
     records = tuple(Provenance(**record) for _, record in content["sources"].values())
     stamps = {Path(path): stamp for path, (stamp, _) in content["sources"].items()}
-    return Published(files, records, tuple(content["notes"])), stamps, content["missed"]
+    return Published(files, records, tuple(map(from_record, content["notes"]))), stamps, content["missed"]
 
 
 def _kept(folder: Path, site: Site) -> Published | None:

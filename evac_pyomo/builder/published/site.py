@@ -21,6 +21,7 @@ from evac_pyomo.download.layouts import separator_of
 from evac_pyomo.download.sources import TABLE, Downloads, Source, Unavailable
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.geography import Box, box_around
+from evac_pyomo.tables.notes import Note, warning
 from evac_pyomo.tables.text import listing
 from evac_pyomo.tables.toml_file import read_toml
 
@@ -35,7 +36,7 @@ class Site:
     wanted: frozenset[str] = frozenset()  # the products that are being made
     used: dict[Path, Provenance] = field(default_factory=dict)
     missed: list[Request] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     def file(self, name: str, **blanks: Any) -> Path:
         try:
@@ -52,15 +53,19 @@ class Site:
         try:
             yield
         except Unavailable as error:
-            self.notes.append(
-                f"Warning: a download failed ({error.source.holds}; {error.in_brief}), so {assumed}."
+            self.notes += warning(
+                "download_failed",
+                f"a download failed ({error.source.holds}; {error.in_brief}), so {assumed}.",
+                source=error.source.holds,
             )
         except CacheError:
             raise
         except (ValueError, LookupError, TypeError, shapely.errors.ShapelyError) as error:
             # In a storm, an odd row in an optional file must not stop the plan.
             why = str(error).partition("\n")[0][:200].rstrip(".")
-            self.notes.append(f"Warning: a download is not as expected ({why}), so {assumed}.")
+            self.notes += warning(
+                "download_unexpected", f"a download is not as expected ({why}), so {assumed}."
+            )
 
     def table(self, name: str, **blanks: Any) -> pd.DataFrame:
         """A source's columns as text, under the names that they have in our own table of sources."""

@@ -33,6 +33,7 @@ from evac_pyomo.instance.data import Destinations, Instance, Zones
 from evac_pyomo.instance.levels import deciding
 from evac_pyomo.instance.response_settings import Behaviour
 from evac_pyomo.instance.settings import Horizon, Orders, Settings, Weights
+from evac_pyomo.tables.notes import Note
 
 TIMEZONE = "America/New_York"
 START = datetime(2030, 9, 9, 12, tzinfo=ZoneInfo(TIMEZONE))
@@ -100,7 +101,12 @@ def generate(
         destinations=_destinations(homes, exits, round(zones / kind.zones_per_shelter), for_people),
         scenarios=equally_likely(_numbered("S", scenarios), tracks, hazards),
         land=as_geojson(land.intersection(frame)),
-        notes=(f"Synthetic data (size {size}, seed {seed}): no place, road or storm in it is real.",),
+        notes=(
+            Note(
+                "synthetic",
+                f"Synthetic data (size {size}, seed {seed}): no place, road or storm in it is real.",
+            ),
+        ),
     )
     return deciding(instance)
 

@@ -21,6 +21,7 @@ from evac_pyomo.storm.fixes import (
 )
 from evac_pyomo.storm.identity import Identity
 from evac_pyomo.storm.watches import read_watches
+from evac_pyomo.tables.notes import Note, Severity
 from evac_pyomo.tables.times import parse_time
 
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
@@ -89,14 +90,24 @@ def _standing(advisories: list[_Advisory]) -> tuple[Identity, Forecast]:
         advisories, key=lambda advisory: (advisory.issued, -advisory.correction, advisory.text)
     )
     notes = [
-        f"Warning: {other.file} holds a newer advisory on this cycle, of {other.issued:%H:%M} UTC, "
-        "which is not used. To plan on it, give that advisory alone."
+        Note(
+            "newer_advisory",
+            f"{other.file} holds a newer advisory on this cycle, of {other.issued:%H:%M} UTC, "
+            "which is not used. To plan on it, give that advisory alone.",
+            Severity.CAUTION,
+            file=other.file,
+        )
         for other in others
         if other.issued > first.issued
     ]
     notes += [
-        f"Warning: {first.file} and {other.file} give different forecasts for the advisory of "
-        f"{other.issued:%H:%M} UTC, and neither is marked as the later correction. The first is used."
+        Note(
+            "conflicting_advisories",
+            f"{first.file} and {other.file} give different forecasts for the advisory of "
+            f"{other.issued:%H:%M} UTC, and neither is marked as the later correction. The first is used.",
+            Severity.CAUTION,
+            files=[first.file, other.file],
+        )
         for other in others
         if (other.issued, other.correction) == (first.issued, first.correction)
         and repr(other.forecast) != repr(first.forecast)

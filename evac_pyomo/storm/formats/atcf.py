@@ -29,6 +29,7 @@ from evac_pyomo.storm.fixes import (
 from evac_pyomo.storm.formats.rows import refuse_cut_row, split_fields
 from evac_pyomo.storm.identity import Identity
 from evac_pyomo.storm.leaps import LONGEST_GAP, refuse_leaps
+from evac_pyomo.tables.notes import remark
 from evac_pyomo.tables.text import listing
 
 Lines = list[tuple[int, str]]  # each with its number
@@ -145,9 +146,10 @@ class Deck:
         others = _unknown_members(
             [tech for tech, tech_rows in by_tech.items() if any(map(_placed, tech_rows))]
         )
-        notes = [
-            f"These aids in {self.file} look like an ensemble's, but are not read: {listing(others, 12)}."
-        ]
+        notes = remark(
+            "aids_unused",
+            f"These aids in {self.file} look like an ensemble's, but are not read: {listing(others, 12)}.",
+        )
         name = _name(rows) or identity.number
         name = f"Invest {identity.number}" if name == "Invest" else name
         return Forecast(start, name, official, ensembles, tuple(notes if others else ()))
