@@ -14,9 +14,9 @@ from .planning.run import plan as plan
 from .planning.run import plan_program as plan_program
 from .planning.run import simulate_storms as simulate_storms
 from .policies.protocol import Seen as Seen
-from .report.plan_store import read_plan as read_plan
-from .report.plan_store import write_plan as write_plan
+from .report.store import read_plan as read_plan
 from .report.store import read_result as read_result
+from .report.store import write_plan as write_plan
 from .report.store import write_result as write_result
 from .response.behaviour import BehaviourModel as BehaviourModel
 from .solve.result import Result as Result

@@ -20,13 +20,13 @@ from evac_pyomo.planning.plan import Plan
 from evac_pyomo.policies.tree import TreePolicy
 from evac_pyomo.report.branch_words import passage_words
 from evac_pyomo.report.level_words import LevelWords
-from evac_pyomo.report.plan_store import holds_plan, read_plan
-from evac_pyomo.report.store import read_result
+from evac_pyomo.report.store import read_stored
 from evac_pyomo.report.warnings import why_no_advice
 from evac_pyomo.solve.result import Result
 from evac_pyomo.storm.follow import Followed, until
 from evac_pyomo.storm.observed import read_observed
 from evac_pyomo.storm.sighting import ROUNDING_HOURS
+from evac_pyomo.tables.notes import Note
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +36,14 @@ class Advice:
     period: int  # the one that `hour` falls in; 1 before the horizon
     path: Followed | None  # down a result's tree; None for a plan
     order_period: Ints  # [zone] every order up to and including this period's
-    warnings: tuple[str, ...]
+    notes: tuple[Note, ...]
     leaving: Floats  # [zone, period] people, as modelled
     issued_hour: float = 0.0  # how long after a cycle the next plan will begin
     reading: str = ""  # what the newest advisory says, in the terms of a plan's branches
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(note.text for note in self.notes)
 
     @property
     def due(self) -> Bools:
@@ -103,7 +107,7 @@ def advise(
     if source is None:
         raise InputError("Give the newest advisory as --forecast, or the storm's fixes as --track.")
     if isinstance(made, str | Path):
-        made = read_plan(made) if holds_plan(made) else read_result(made)
+        made = read_stored(made)
     result = made.examples if isinstance(made, Plan) else made
     if not result.has_advice:
         raise InputError(f"The result holds no advice. {why_no_advice(result)}")
@@ -132,16 +136,14 @@ def advise(
     if isinstance(made, Plan):
         seen, advisories = until(seen, hour), advisories.until(hour)
         order_period = made.orders_for(seen, decided, advisories.of_decision)
-        warnings = (*LevelWords(made.decision).refuge, *plan_cautions(made, seen, hour))
+        warnings = (*LevelWords(made.decision).too_late, *plan_cautions(made, seen, hour))
         reading = _reading(made, seen, advisories, (decided - 1) * settings.horizon.period_hours)
         leaving, issued_hour = _leaving(result, seen, order_period), made.record.issued_hour
         return Advice(result, hour, period, None, order_period, warnings, leaving, issued_hour, reading)
     policy = TreePolicy(result.instance, result.tree, result.outcome.order_period)
     path = policy.locate(seen, hour)
-    warnings, leaving = (
-        tuple(cautions(policy, seen, hour, path)),
-        result.zone_details.departures[path.scenario[-1]],
-    )
+    warnings = tuple(cautions(policy, seen, hour, path))
+    leaving = result.zone_details.departures[path.scenario[-1]]
     return Advice(result, hour, period, path, policy.orders_for(seen, decided), warnings, leaving)
 
 

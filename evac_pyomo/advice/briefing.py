@@ -6,14 +6,13 @@ from evac_pyomo.advice.advise import Advice
 from evac_pyomo.advice.moments import in_words
 from evac_pyomo.arrays import Bools
 from evac_pyomo.instance.data import NO_ORDER, Zones
-from evac_pyomo.report.words import sentence
+from evac_pyomo.report.words import paragraphs, sentence, warning_lines
 from evac_pyomo.tables.text import counted, listing
 
 
 def briefing(advice: Advice) -> str:
-    warnings = [f"Warning: {text}" for text in advice.warnings]
-    parts = warnings, _position(advice), _due(advice), _earlier(advice), _next(advice)
-    return "\n\n".join("\n".join(lines) for lines in parts if lines)
+    parts = _position(advice), _due(advice), _earlier(advice), _next(advice)
+    return paragraphs(warning_lines(advice.notes), *parts)
 
 
 def _position(advice: Advice) -> list[str]:
@@ -80,7 +79,7 @@ def _places(zones: Zones, chosen: Bools) -> list[str]:
         alone = f"{name} ({', '.join(about)})" if about else name
         units.setdefault(zones.order_groups[zone] or alone, []).append(zone)
     return [
-        f"{name}: {f'{len(members)} zones, ' * (len(members) > 1)}{zones.people[members].sum():,.0f} people"
+        f"{name}: {f'{len(members)} zones, ' if members[1:] else ''}{zones.people[members].sum():,.0f} people"
         for name, members in sorted(units.items(), key=lambda unit: -zones.people[unit[1]].sum())
     ]
 

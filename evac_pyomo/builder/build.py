@@ -46,7 +46,7 @@ def build(
     cycle: str | None = None,
     progress: Callable[[str], None] = lambda _: None,
 ) -> Instance:
-    """The recipe's instance. A `forecast` replaces its own, and is looked for here and then in `data`."""
+    """The recipe's instance. A `forecast` replaces the one it names, and is sought here, then in `data`."""
     downloads = Downloads(progress)
     recipe, path, is_another = _with_forecast(load_recipe(recipe_path), data, forecast, downloads)
     storm = recipe.storm
@@ -71,7 +71,7 @@ def newest_ensemble(
     progress: Callable[[str], None] = lambda _: None,
     check_size: Callable[[int, Ensemble], object] | None = None,
 ) -> tuple[Region, Ensemble]:
-    """Unless a `cycle` is given, or the recipe names one of its own forecast.
+    """Unless a `cycle` is given, or the recipe names one for its forecast.
 
     `check_size` is given the number of zones and the ensemble before the slow work of preparing the region.
     """

@@ -50,7 +50,8 @@ class OfficialZones:
         if notes is not None and (blank := [at + 1 for at, letter in enumerate(letters) if not letter]):
             notes += remark(
                 "unnamed_polygons",
-                f"{Path(source.file).name}: these polygons name no zone, so are unused: {listing(blank, 10)}.",
+                f"{Path(source.file).name}: these polygons name no zone, so are unused: "
+                f"{listing(blank, 10)}.",
             )
         kept.sort(key=lambda at: from_the_shore(letters[at]))
         columns = [shape for _, shape in features], letters, counties

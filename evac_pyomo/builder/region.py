@@ -83,7 +83,7 @@ def build_region(recipe: Recipe, data: str | Path | None, downloads: Downloads |
         changes = read_road_changes(file, region.network.link_ids, (), None, findings)
     recipe = _with_settings(recipe, region, findings)
     findings.raise_faults()
-    if recipe.has_levels and not region.zones.levels:  # the recipe's own order groups decide
+    if recipe.has_levels and not region.zones.levels:  # the recipe's order groups decide
         recipe = recipe.deciding(by_level=False)
     findings.faults += order_faults(recipe.instance.orders, region.zones, "[instance.orders]")
     findings.raise_faults()
@@ -209,7 +209,8 @@ def _cut(
         notes += remark(
             "roads_simplified",
             f"Junctions within {width_km:g} km of each other are merged, and roads that a trial evacuation "
-            f"did not use are dropped, which leaves {len(network.tail):,} links. Bridges near zones all stay.",
+            f"did not use are dropped, which leaves {len(network.tail):,} links. "
+            "Bridges near zones all stay.",
         )
     else:
         moved = gathered(

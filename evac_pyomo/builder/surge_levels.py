@@ -28,7 +28,7 @@ HOURS, PASSING_HOUR = 30.0, 22.0
 APPROACH_KM, AT_SEA = np.arange(-300.0, -90, 10), 0.8  # a track is kept if this share of them is at sea
 ISLAND_KM2, ISLAND_PEOPLE = 300.0, 150_000  # a larger island, such as Manhattan, may be divided
 ISLAND_CATEGORIES = 2.0  # islands flood this much sooner: waves reach them, and their roads flood first
-WET_SHARE = 0.3  # of a zone's homes. With CORE_KM, calibrated to eight Florida counties' own zones
+WET_SHARE = 0.3  # of a zone's homes. With CORE_KM, calibrated to eight Florida counties' official zones
 LEAST_SHARE = 0.02  # of the people in a county's levels. One with fewer joins its neighbour
 FEWEST_LEVELS, COASTAL_KM = 3, 5.0
 
@@ -117,7 +117,7 @@ def _paths(terrain: Terrain, land: LandMasses) -> list[Track]:
 
 
 def _pieces(zones: Zones, land: LandMasses) -> Ints:
-    """[zone] a label. The zones of a small island share a negative one; every other zone has its own."""
+    """[zone] a label. The zones of a small island share a negative one; no other label is shared."""
     piece, mass = np.arange(len(zones.ids)), land.at(zones.lon, zones.lat)
     for island in np.unique(mass) if len(land.polygons) else ():
         on_island, km2 = mass == island, land.polygons[island].area * KM_PER_DEGREE**2

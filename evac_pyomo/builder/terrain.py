@@ -60,7 +60,8 @@ def survey(
     if unknown := int(np.isnan(terrain.depths.tides.sea_level_m).sum()):
         notes += remark(
             "no_tidal_datum",
-            f"No tidal datum is known for {unknown:,} of the places, where NAVD88 is taken as mean sea level.",
+            f"No tidal datum is known for {unknown:,} of the places, "
+            "where NAVD88 is taken as mean sea level.",
         )
     if outside := int(terrain.depths.is_outside.sum()):
         notes += caution(

@@ -11,7 +11,7 @@ def declare(parser: ArgumentParser) -> None:
     add("--network", type=Path, required=True, metavar="FILE", help="a TNTP net file, or GMNS's link.csv")
     add("--trips", type=Path, required=True, metavar="FILE", help="vehicles an hour, as TNTP or a table")
     add("--hours", type=positive, required=True, metavar="H", help="how long that rate is held")
-    add_out(parser)
+    add_out(parser, "assignment")
     add("--link-model", choices=("bpr", "queue"), default="bpr", help="how flow delays a road (default: bpr)")
     add("--gap", type=positive, help="the relative gap to reach (default: 0.0002, or 0.01 for queues)")
     add("--max-iterations", type=count, default=300, metavar="N", help="(default: 300)")
@@ -23,15 +23,13 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    import json
-
-    from evac_pyomo.cli.terminal import working
+    from evac_pyomo.cli.terminal import print_notes, working
     from evac_pyomo.network.traffic_files import read_network, read_trips
-    from evac_pyomo.tables.output import atomic_folder, check_writable
+    from evac_pyomo.tables.notes import Note, Severity, as_notes
+    from evac_pyomo.tables.output import atomic_folder, write_json
     from evac_pyomo.tables.table import write_table
     from evac_pyomo.traffic.assignment import assign
 
-    check_writable(arguments.out, "assignment")
     network, network_notes = read_network(
         arguments.network,
         distance_weight=arguments.distance_weight,
@@ -52,13 +50,14 @@ def run(arguments: Namespace) -> None:
             gap=arguments.gap,
             max_iterations=arguments.max_iterations,
         )
-    summary = assignment.summary | {"notes": notes}
+    told = as_notes(notes) + [
+        Note("traffic", text, Severity.WARNING) for text in assignment.summary["warnings"]
+    ]
+    summary = assignment.summary | {"notes": notes, "coded_notes": [note.record for note in told]}
     with atomic_folder(arguments.out, "assignment") as folder:
         write_table(folder / "link_flows.csv", assignment.link_flows)
-        (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
-    for heading, lines in (("Note", notes), ("Warning", summary["warnings"])):
-        for line in lines:
-            print(line if line.startswith("Warning") else f"{heading}: {line}")
+        write_json(folder / "summary.json", summary)
+    print_notes(told)
     print(
         f"{summary['vehicles']:,.0f} vehicles take {summary['mean_trip_minutes']:.1f} minutes on average, "
         f"and the roads are clear after {summary['clearance_hours']:.1f} hours.\n"

@@ -13,6 +13,7 @@ from evac_pyomo.cli.options import (
     add_recipe,
     add_simulation,
     add_traffic_options,
+    parts_of,
     policies_of,
     recipe_of,
 )
@@ -55,17 +56,12 @@ def run(arguments: Namespace) -> None:
             storms=arguments.storms,
             seasons=arguments.seasons,
             real_orders=arguments.real_orders,
-            evaluator=arguments.evaluator,
-            behaviour=arguments.behaviour,
             policies=policies_of(arguments),
-            customise=arguments.customise,
-            solver=arguments.solver,
-            solver_options=dict(arguments.solver_option),
             tree=not arguments.no_tree,
             stress_test=arguments.stress_test,
             seed=arguments.seed,
-            threads=arguments.threads,
             progress=progress,
+            **parts_of(arguments),
         )
     if not is_leader():
         return

@@ -5,7 +5,7 @@ import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from evac_pyomo.cli.options import add_recipe, recipe_of
+from evac_pyomo.cli.options import add_out, add_recipe, recipe_of
 
 if TYPE_CHECKING:
     from evac_pyomo.instance.data import Instance
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 def declare(parser: argparse.ArgumentParser) -> None:
     add_recipe(parser)
-    parser.add_argument("--out", type=Path, required=True, metavar="INSTANCE", help="the folder to write")
+    add_out(parser, "instance", "INSTANCE")
     parser.add_argument(
         "--forecast", type=Path, metavar="FILE", help="a file, or nhc:ian-2022, in place of the recipe's"
     )
@@ -25,9 +25,7 @@ def run(arguments: argparse.Namespace) -> None:
     from evac_pyomo.cli.ages import forecast_age
     from evac_pyomo.cli.terminal import working
     from evac_pyomo.storm.nhc import is_remote
-    from evac_pyomo.tables.output import check_writable
 
-    check_writable(arguments.out, "instance")
     with working(quiet=arguments.data is not None) as progress:
         instance = build(recipe_of(arguments), arguments.data, arguments.forecast, arguments.cycle, progress)
     write_and_describe(instance, arguments.out)
@@ -38,13 +36,12 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def write_and_describe(instance: "Instance", folder: Path) -> None:
-    from evac_pyomo.instance.summary import summarise
+    from evac_pyomo.cli.terminal import print_notes
+    from evac_pyomo.instance.summary import summary_text
     from evac_pyomo.instance.write import write_instance
 
     write_instance(instance, folder)
-    for note in instance.notes:
-        print(note if note.startswith("Warning") else f"Note: {note}")
+    print_notes(instance.notes)
     print(f"\n{instance.settings.name}")
-    for heading, line in summarise(instance).items():
-        print(f"  {heading:<13}{line}")
+    print(summary_text(instance))
     print(f"Written to {folder}. Next: evac-pyomo solve {shlex.quote(str(folder))} --out result")

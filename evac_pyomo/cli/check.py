@@ -9,11 +9,10 @@ def declare(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from evac_pyomo.instance.read import read_instance
-    from evac_pyomo.instance.summary import summarise
+    from evac_pyomo.instance.summary import summary_text
 
     instance = read_instance(arguments.instance)
     print(f"{instance.settings.name or arguments.instance}: no faults found.\n")
-    for heading, text in summarise(instance).items():
-        print(f"  {heading:<13}{text}")
+    print(summary_text(instance))
     if instance.notes:
         print("\nNotes", *instance.notes, sep="\n  - ")

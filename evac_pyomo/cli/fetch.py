@@ -31,15 +31,16 @@ def run(arguments: Namespace) -> None:
         from evac_pyomo.builder.region import build_region
         from evac_pyomo.download.cache import cache_folder
         from evac_pyomo.download.sources import Downloads
+        from evac_pyomo.tables.notes import as_notes, has_note
 
         downloads = Downloads(progress, arguments.refresh)
         region = build_region(recipe_of(arguments), arguments.data, downloads)
         notes = region.notes
         if arguments.data is None and arguments.recipe is None and region.recipe.region:
             notes += publish(region.recipe.region, FACILITIES, downloads).notes
-    print("\n".join([*_described(region), *(note for note in notes if note.startswith("Warning"))]))
+    print("\n".join([*_described(region), *(note for note in as_notes(notes) if note.is_warning)]))
     print(f"\n{downloads.bytes / 1e6:,.1f} MB were downloaded. The cache is {cache_folder()}.")
-    if any("a download failed" in note for note in notes):
+    if has_note(notes, "download_failed"):
         print("A plan can be made without the files that failed. Run this again to try for them.")
     else:
         print("A plan for this region now needs only the forecast.")

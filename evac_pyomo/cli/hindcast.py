@@ -21,17 +21,17 @@ def declare(parser: ArgumentParser) -> None:
         metavar="FILE",
         help="a survey, counts or high-water marks to set beside the model; give it once for each",
     )
-    add_out(parser)
+    add_out(parser, "hindcast")
 
 
 def run(arguments: Namespace) -> None:
+    from evac_pyomo.cli.terminal import print_notes
     from evac_pyomo.evaluate.hindcast import hindcast
     from evac_pyomo.evaluate.observations import summaries
     from evac_pyomo.report.plots.peaks import peaks_map
-    from evac_pyomo.tables.output import atomic_folder, check_writable
+    from evac_pyomo.tables.output import atomic_folder
     from evac_pyomo.tables.table import write_table
 
-    check_writable(arguments.out, "hindcast")
     storm = hindcast(
         recipe_of(arguments),
         arguments.data,
@@ -52,8 +52,7 @@ def run(arguments: Namespace) -> None:
             write_table(folder / name, table)
         peaks_map(storm.name, storm.peaks, storm.track, storm.land).savefig(folder / "peaks.png", dpi=130)
         (folder / "notes.txt").write_text("".join(f"{note}\n" for note in storm.notes), encoding="utf-8")
-    for note in storm.notes:
-        print(note if note.startswith("Warning") else f"Note: {note}")
+    print_notes(storm.notes)
     most = storm.peaks[["wind_ms", "level_m"]].max()
     water = f"water up to {most['level_m']:.1f} m" if most["level_m"] > 0 else "no water"
     print(f"\n{storm.name}: wind up to {most['wind_ms']:.0f} m/s, and {water}.")

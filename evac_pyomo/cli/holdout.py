@@ -2,13 +2,13 @@
 
 from argparse import ArgumentParser, Namespace
 
-from evac_pyomo.cli.options import add_instance, add_out, count
-from evac_pyomo.cli.studies import add_planning, planning_of, print_strategies
+from evac_pyomo.cli.options import add_instance, add_out, count, parts_of
+from evac_pyomo.cli.studies import add_planning, print_strategies
 
 
 def declare(parser: ArgumentParser) -> None:
     add_instance(parser)
-    add_out(parser)
+    add_out(parser, "holdout")
     parser.add_argument(
         "--folds", type=count, default=5, metavar="N", help="groups left out in turn (default: 5)"
     )
@@ -21,16 +21,15 @@ def declare(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from evac_pyomo.cli.terminal import working
     from evac_pyomo.evaluate.holdout import LEFT_OUT, holdout
-    from evac_pyomo.tables.output import check_writable
 
-    check_writable(arguments.out, "holdout")
     with working(arguments.quiet) as progress:
         study = holdout(
             arguments.instance,
             folds=arguments.folds,
             seed=arguments.seed,
             progress=progress,
-            **planning_of(arguments),
+            quick=arguments.quick,
+            **parts_of(arguments),
         )
     study.write(arguments.out)
     table = study.strategies

@@ -50,6 +50,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):  # a name that the terminal cannot show must not end the run
         sys.stdout.reconfigure(errors="replace")
     try:
+        if kind := getattr(arguments, "writes", ""):
+            from evac_pyomo.tables.output import check_writable
+
+            check_writable(arguments.out, kind)
         arguments.run(arguments)
     except InputError as error:
         return end_all_ranks(str(error), 2)

@@ -4,7 +4,7 @@ import math
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from evac_pyomo.errors import InputError
 
@@ -44,8 +44,15 @@ def recipe_of(arguments: Namespace) -> "Recipe":
     return load_recipe(arguments.recipe, arguments.county)
 
 
-def add_out(parser: ArgumentParser) -> None:
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder to write")
+def add_out(parser: ArgumentParser, kind: str = "", metavar: str = "DIR") -> None:
+    """`main` checks that a folder of that `kind` can be written there, before any work is done."""
+    parser.add_argument("--out", type=Path, required=True, metavar=metavar, help="the folder to write")
+    parser.set_defaults(writes=kind)
+
+
+def add_method(parser: ArgumentParser, meaning: str) -> None:
+    methods = ("default", "hedging", "search", "dissertation")
+    parser.add_argument("--method", choices=methods, default="default", help=meaning)
 
 
 def add_simulation(parser: ArgumentParser, storms: int) -> None:
@@ -122,6 +129,13 @@ def add_model_options(parser: ArgumentParser) -> None:
         help="may be repeated",
     )
     add("--customise", metavar="MODULE:NAME", help="a function that changes each scenario's Pyomo model")
+
+
+def parts_of(arguments: Namespace) -> dict[str, Any]:
+    """Whichever of the traffic, run and model options the command has, as the library's keywords."""
+    names = ("evaluator", "behaviour", "threads", "issued", "solver", "customise")
+    parts = {name: getattr(arguments, name) for name in names if name in arguments}
+    return parts | ({"solver_options": dict(arguments.solver_option)} if "solver" in parts else {})
 
 
 def _option(text: str) -> tuple[str, object]:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from evac_pyomo.cli.options import (
     add_by_zone,
+    add_method,
     add_model_options,
     add_out,
     add_policies,
@@ -12,6 +13,7 @@ from evac_pyomo.cli.options import (
     add_run_options,
     add_simulation,
     add_units,
+    parts_of,
     policies_of,
 )
 from evac_pyomo.launcher import is_leader
@@ -22,7 +24,7 @@ def declare(parser: ArgumentParser) -> None:
     add_recipe(parser, "a TOML file, a folder with recipe.toml, or `demo`")
     add("--forecast", metavar="FILE", help="a file, or nhc:ian-2022, in place of the recipe's")
     add("--cycle", metavar="YYYYMMDDHH", help="(default: the recipe's own, or else the newest)")
-    add_out(parser)
+    add_out(parser, "plan")
     add(
         "--previous",
         type=Path,
@@ -47,12 +49,7 @@ def declare(parser: ArgumentParser) -> None:
     add_by_zone(parser)
     add_units(parser)
     add("--weights", help="practice, dissertation, a factor on risk such as 2, or as in home_risk=0.2")
-    add(
-        "--method",
-        choices=("default", "hedging", "search", "dissertation"),
-        default="default",
-        help="as for solve",
-    )
+    add_method(parser, "as for solve")
     add_simulation(parser, 1000)
     add_model_options(parser)
     add_policies(parser)
@@ -61,16 +58,14 @@ def declare(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from evac_pyomo.cli.terminal import working
-    from evac_pyomo.tables.output import check_writable
 
-    check_writable(arguments.out, "plan")
     with working(arguments.quiet) as progress:
         progress("Loading the solvers; the first run also compiles the models")
         from evac_pyomo.cli.ages import plan_age
         from evac_pyomo.cli.printing import decision_in_words, plan_in_words
         from evac_pyomo.planning.plan import Decision
         from evac_pyomo.planning.run import plan
-        from evac_pyomo.report.plan_store import read_plan, write_decision, write_plan
+        from evac_pyomo.report.store import read_plan, write_decision, write_plan
         from evac_pyomo.storm.nhc import is_remote
 
         def tell(decision: Decision) -> None:
@@ -84,7 +79,6 @@ def run(arguments: Namespace) -> None:
             counties=arguments.county,
             forecast=arguments.forecast,
             cycle=arguments.cycle,
-            issued=arguments.issued,
             previous=arguments.previous and read_plan(arguments.previous),
             tried=arguments.tried,
             shift=arguments.shift,
@@ -95,15 +89,10 @@ def run(arguments: Namespace) -> None:
             seed=arguments.seed,
             weights=arguments.weights,
             method=arguments.method,
-            customise=arguments.customise,
-            solver=arguments.solver,
-            solver_options=dict(arguments.solver_option),
-            evaluator=arguments.evaluator,
-            behaviour=arguments.behaviour,
             policies=policies_of(arguments),
-            threads=arguments.threads,
             progress=progress,
             on_decision=tell,
+            **parts_of(arguments),
         )
         if not is_leader():
             return

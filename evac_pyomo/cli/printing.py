@@ -4,33 +4,27 @@ from pathlib import Path
 
 import numpy as np
 
-from evac_pyomo.arrays import Ints
+from evac_pyomo.arrays import Bools
 from evac_pyomo.instance.data import NO_ORDER, Instance
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.launcher import is_leader
 from evac_pyomo.planning.plan import Decision, Plan
-from evac_pyomo.planning.sampler import HAZARDS_UNUSED
 from evac_pyomo.report import words
-from evac_pyomo.report.level_words import LevelWords
-from evac_pyomo.report.page.plan_headline import PlanHeadline
+from evac_pyomo.report.level_words import LevelWords, most_people_first
+from evac_pyomo.report.page.headline import Headline
+from evac_pyomo.report.page.outlook import changes
 from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.report.store import write_result
 from evac_pyomo.report.warnings import (
     how_it_was_solved,
     how_near_the_best,
-    island_warnings,
     plan_warnings,
     warnings_of,
     why_no_advice,
 )
-from evac_pyomo.report.words import (
-    OBJECTIVE_NAMES,
-    OBJECTIVE_UNITS,
-    STRATEGY_NAMES,
-    give_or_take,
-    start_hour,
-)
+from evac_pyomo.report.words import OBJECTIVE_NAMES, OBJECTIVE_UNITS, STRATEGY_NAMES, give_or_take, start_hour
 from evac_pyomo.solve.result import Result
+from evac_pyomo.tables.notes import Note, as_notes
 from evac_pyomo.tables.text import counted
 
 NAMED = 8
@@ -40,10 +34,9 @@ def write_and_tell(result: Result, folder: Path) -> None:
     if not is_leader():
         return
     write_result(result, folder)
-    warnings = warnings_of(result)[not result.has_advice :]  # that one leads
-    parts = [_orders(result), _objectives(result), [f"Warning: {text}" for text in warnings]]
-    parts.append([f"Open {folder / 'report.html'}. Beside it are policy.csv, orders.csv and summary.json."])
-    print("\n\n".join("\n".join(lines) for lines in parts if lines))
+    warnings = [note for note in warnings_of(result) if note.code != "no_advice"]  # that one leads
+    where = f"Open {folder / 'report.html'}. Beside it are policy.csv, orders.csv and summary.json."
+    print(words.paragraphs(_orders(result), _objectives(result), words.warning_lines(warnings), [where]))
 
 
 def decision_in_words(decision: Decision, age: str = "") -> str:
@@ -53,9 +46,8 @@ def decision_in_words(decision: Decision, age: str = "") -> str:
         alone[level.zones] = False
     orders = [f"Order now. {text}" for text in said.orders]
     if alone.any() or not (orders or said.refuge):
-        orders += _now(instance, np.flatnonzero(alone))
-    cautions = (f"Warning: {text}" for text in island_warnings(instance))
-    parts = (
+        orders += _now(instance, alone)
+    return words.paragraphs(
         [
             instance.settings.name,
             *filter(None, [age]),
@@ -63,17 +55,17 @@ def decision_in_words(decision: Decision, age: str = "") -> str:
             *orders,
             *said.notices,
             *said.refuge,
-            *said.against_nhc,
-            *said.constrained,
-            *said.timing,
-            *said.close_calls,
-            *cautions,
-            *(note for note in instance.notes if note == HAZARDS_UNUSED),
+            *(note.text for note in said.cautions),
+            *words.warning_lines(_input_cautions(instance)),
+            *(note for note in as_notes(instance.notes) if note.code == "hazards_unused"),
         ],
         _levels(said),
         ["What to watch for:", *(f"  {text}" for text in said.watch)] if said.watch else [],
     )
-    return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+
+def _input_cautions(instance: Instance) -> list[Note]:
+    return [note for note in as_notes(instance.notes) if note.must_be_seen]
 
 
 def _levels(said: LevelWords) -> list[str]:
@@ -86,13 +78,9 @@ def _levels(said: LevelWords) -> list[str]:
 
 def plan_in_words(plan: Plan) -> str:
     """What `decision_in_words` has not said."""
-    record, opening, said = (
-        plan.record,
-        PlanHeadline(PolicyView(plan.examples, plan)),
-        LevelWords(plan.decision),
-    )
-    told = island_warnings(plan.instance) + said.refuge + said.against_nhc + said.timing + said.close_calls
-    orders = [] if said.rows else opening.other_orders
+    record, view, said = plan.record, PolicyView(plan.examples, plan), LevelWords(plan.decision)
+    told = _input_cautions(plan.instance) + said.too_late + said.cautions
+    orders = [] if said.rows else Headline(view).other_orders
     heading = f"On {record.fresh_storms:,} fresh storms"
     lines = [f"{heading:<26}{'Score':>20}{'People ordered':>22}{'In danger':>20}{'Of the best saving':>20}"]
     for name, row in plan.strategies.loc[plan.compared].iterrows():
@@ -110,25 +98,19 @@ def plan_in_words(plan: Plan) -> str:
         named = (f"{STRATEGY_NAMES.get(name, name)} {value:,.6g}" for name, value in yours.items())
         lines.append(f"By your own objective: {'; '.join(named)}.")
     lines += how_it_was_solved(record)
-    parts = (
-        orders,
-        opening.changes,
-        words.toll(plan.strategies),
-        lines,
-        [f"Warning: {text}" for text in plan_warnings(plan) if text not in told],
-    )
-    return "\n\n".join("\n".join(part) for part in parts if part)
+    warnings = words.warning_lines(note for note in plan_warnings(plan) if note not in told)
+    return words.paragraphs(orders, changes(view), words.toll(plan.strategies), lines, warnings)
 
 
-def _now(instance: Instance, now: Ints) -> list[str]:
+def _now(instance: Instance, now: Bools) -> list[str]:
     zones = instance.zones
-    if not len(now):
+    if not now.any():
         return [f"Order now ({_when(instance, 1)}): nothing."]
-    by_size = now[np.argsort(-zones.people[now], kind="stable")]
+    by_size = most_people_first(zones, now)
     places = list(dict.fromkeys(zones.order_groups[zone] or zones.names[zone] for zone in by_size))
     more = f" and {len(places) - NAMED} more" if len(places) > NAMED else ""
     names = "; ".join(places[:NAMED])
-    who = f"{counted(len(now), 'zone')}, {zones.people[now].sum():,.0f} people"
+    who = f"{counted(now.sum(), 'zone')}, {zones.people[now].sum():,.0f} people"
     return [f"Order now ({_when(instance, 1)}): {who}.", f"  {names}{more}"]
 
 
@@ -138,9 +120,9 @@ def _orders(result: Result) -> list[str]:
     instance, standing = result.instance, result.zone_details.standing != NO_ORDER
     probability = instance.scenarios.probability
     periods = np.where(standing, NO_ORDER, result.outcome.order_period)
-    now = np.flatnonzero((result.outcome.order_period == 1).all(axis=0))
+    now = (result.outcome.order_period == 1).all(axis=0)
     lines = _now(instance, now)
-    if not len(now) and result.record and result.record.status != "complete":
+    if not now.any() and result.record and result.record.status != "complete":
         lines = ["The search was cut short before it found any order that is due now. There may be some."]
     if standing.any():
         lines.append(f"Orders already issued for {counted(standing.sum(), 'zone')} stand.")

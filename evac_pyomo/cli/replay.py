@@ -3,15 +3,15 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from evac_pyomo.cli.options import add_out, add_recipe, recipe_of
-from evac_pyomo.cli.studies import add_planning, planning_of, print_strategies
+from evac_pyomo.cli.options import add_out, add_recipe, parts_of, recipe_of
+from evac_pyomo.cli.studies import add_planning, print_strategies
 
 
 def declare(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add_recipe(parser)
     add("--track", type=Path, required=True, metavar="FILE", help="the best track: a b-deck, HURDAT2 or CSV")
-    add_out(parser)
+    add_out(parser, "replay")
     add("--storm", metavar="NAME", help="which storm, if the track's file holds several")
     add("--forecast", type=Path, metavar="FILE", help="forecasts in place of the recipe's")
     add("--first", metavar="YYYYMMDDHH", help="the first cycle (default: the recipe's)")
@@ -21,12 +21,10 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from evac_pyomo.cli.terminal import working
+    from evac_pyomo.cli.terminal import print_notes, working
     from evac_pyomo.evaluate.replay import replay
-    from evac_pyomo.tables.output import check_writable
     from evac_pyomo.tables.text import counted
 
-    check_writable(arguments.out, "replay")
     with working(arguments.quiet) as progress:
         study = replay(
             recipe_of(arguments),
@@ -38,7 +36,8 @@ def run(arguments: Namespace) -> None:
             last=arguments.last,
             real_orders=arguments.real_orders,
             progress=progress,
-            **planning_of(arguments),
+            quick=arguments.quick,
+            **parts_of(arguments),
         )
     study.write(arguments.out)
     print(
@@ -46,6 +45,5 @@ def run(arguments: Namespace) -> None:
     )
     print_strategies(study.strategies)
     print()
-    for note in study.notes:
-        print(f"Note: {note}")
+    print_notes(study.notes)
     print(f"Written to {arguments.out}: summary.json, strategies.csv, orders.csv and cycles.csv.")

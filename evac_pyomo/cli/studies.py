@@ -1,7 +1,7 @@
 """What `holdout` and `replay` share."""
 
-from argparse import ArgumentParser, Namespace
-from typing import TYPE_CHECKING, Any
+from argparse import ArgumentParser
+from typing import TYPE_CHECKING
 
 from evac_pyomo.cli.options import add_traffic_options
 
@@ -21,10 +21,6 @@ def add_planning(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--quick", action="store_true", help="plan on one round of traffic; scores still use fresh traffic")
     add_traffic_options(parser)
-
-
-def planning_of(arguments: Namespace) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in ("quick", "evaluator", "behaviour", "threads")}
 
 
 def print_strategies(table: "pd.DataFrame") -> None:

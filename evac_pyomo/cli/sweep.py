@@ -2,12 +2,12 @@
 
 from argparse import ArgumentParser, Namespace
 
-from evac_pyomo.cli.options import add_instance, add_out, add_run_options, positive
+from evac_pyomo.cli.options import add_instance, add_out, add_run_options, parts_of, positive
 
 
 def declare(parser: ArgumentParser) -> None:
     add_instance(parser)
-    add_out(parser)
+    add_out(parser, "sweep")
     parser.add_argument(
         "--factors",
         type=positive,
@@ -21,9 +21,7 @@ def declare(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from evac_pyomo.cli.terminal import working
-    from evac_pyomo.tables.output import check_writable
 
-    check_writable(arguments.out, "sweep")
     with working(arguments.quiet) as progress:
         from evac_pyomo.evaluate.sweep import FACTORS, sweep_risk, write_sweep
 
@@ -31,12 +29,9 @@ def run(arguments: Namespace) -> None:
         table = sweep_risk(
             arguments.instance,
             factors,
-            issued=arguments.issued,
-            evaluator=arguments.evaluator,
-            behaviour=arguments.behaviour,
             time_limit=arguments.time_limit,
-            threads=arguments.threads,
             progress=progress,
+            **parts_of(arguments),
         )
     write_sweep(table, arguments.out)
     print(f"{'Risk weights':<14}{'In danger':>12}{'Hours away':>14}{'People ordered':>16}{'Zones now':>11}")

@@ -1,14 +1,20 @@
-"""Progress on the terminal."""
+"""Progress and notes on the terminal."""
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from evac_pyomo.launcher import is_leader
+from evac_pyomo.tables.notes import as_notes
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    for note in as_notes(notes):
+        print(f"{'Warning' if note.is_warning else 'Note'}: {note.text}")
 
 
 @contextmanager

@@ -42,7 +42,7 @@ COLUMNS = (
 @dataclass(frozen=True, eq=False)
 class RealOrders:
     issued: Issued  # with voluntary orders, and those for mobile homes, as its notices
-    readings: pd.DataFrame  # a row for each order: its own words, and what they were taken to cover
+    readings: pd.DataFrame  # a row for each order: its words, and what they were taken to cover
     first_period: Ints  # [zone] the period in which it first heard of an order for everyone
 
     @property
@@ -136,7 +136,7 @@ def _covered_zones(table: Table, zones: Zones) -> Bools:
     if not (by_code.any() or by_name.any()):
         cure = "Give the zones a `county`, or census ids, that the table's counties match"
         raise InputError(Fault(table.file, "none of its counties is the region's", cure))
-    # States share county names, so a name counts only in the region's own.
+    # States share county names, so a name counts only in the region's state.
     state = table["state"]
     named = Counter(
         {name: len(set(zone_county[by_name[state == name].any(axis=0)])) for name in dict.fromkeys(state)}

@@ -128,7 +128,7 @@ class Traffic(Section):
 
 
 class CountyOrders(Section):
-    """One county's own practice."""
+    """One county's practice."""
 
     most_at_once: PositiveFloat | None = None  # in place of the one for all counties
     clearance_hours: dict[str, PositiveFloat] = Field(default_factory=dict)  # by level, in place of ours

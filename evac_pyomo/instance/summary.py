@@ -29,3 +29,7 @@ def summarise(instance: Instance) -> dict[str, str]:
         "Demand": "from the behaviour model" if instance.given_demand is None else "given",
         "Settings": f"changed: {listing(changed, most=3)}" if changed else "all at their defaults",
     }
+
+
+def summary_text(instance: Instance) -> str:
+    return "\n".join(f"  {heading:<13}{text}" for heading, text in summarise(instance).items())

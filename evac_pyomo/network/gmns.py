@@ -67,7 +67,7 @@ def read_gmns(
     length_km = _length_km(links, is_open, KM_PER[unit], straight_km)
     free_hours = _free_hours(links, is_open, length_km, KPH_PER[speed_unit])
     _refuse_blank_or_zero(links, is_open & (free_hours != 0), "capacity", "vehicles an hour for each lane")
-    length_km = np.nan_to_num(length_km)  # a link with a time of its own needs no length
+    length_km = np.nan_to_num(length_km)  # a link whose time is given needs no length
     if doubt := doubt_on_speeds(length_km[is_open], free_hours[is_open]):
         links.note(f"{doubt}; check the units of length, free_speed and vdf_fftt")
     toll = links["toll"] if tolled else np.zeros(len(links))
@@ -143,7 +143,7 @@ def _degrees(nodes: Table, config: Config, needed: bool) -> tuple[Floats, Floats
 
 
 def _projected_distance(nodes: Table, tail: Ints, head: Ints) -> Floats:
-    """[link] in the coordinates' own unit; NaN if they are too small to come from a map projection."""
+    """[link] in the coordinates' unit; NaN if they are too small to come from a map projection."""
     x, y = nodes["x_coord"], nodes["y_coord"]
     if not (np.hypot(x, y) > PROJECTED_SIZE).any():
         return np.full(len(tail), np.nan)

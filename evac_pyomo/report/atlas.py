@@ -65,7 +65,7 @@ class Atlas:
 
     @cached_property
     def continents(self) -> shapely.Geometry | None:
-        """Rough land beyond the instance's own; none unless they meet, since a coast may be made up."""
+        """Rough land beyond the instance's; none unless they meet, since a coast may be made up."""
         rough = self._area(continents())
         if self.land is None or not rough.intersects(self.land):
             return None

@@ -94,7 +94,7 @@ def branch_rows(plan: Plan) -> list[dict[str, Any]]:
 def _places(plan: Plan, chosen: np.ndarray) -> str:
     zones = plan.instance.zones
     groups = sorted({zones.order_groups[zone] for zone in np.flatnonzero(chosen)})
-    people = f"{words.about(round(zones.people[chosen].sum()))} people"
+    people = words.crowd(zones.people[chosen].sum())
     return f"{counted(chosen.sum(), 'zone') if '' in groups else words.groups(groups)} ({people})"
 
 

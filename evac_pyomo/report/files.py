@@ -1,12 +1,17 @@
 """The files that are drawn from a result, for people and other programs."""
 
-import json
 from pathlib import Path
 
 from evac_pyomo.instance.write import sources_table
 from evac_pyomo.planning.plan import Decision, Plan
 from evac_pyomo.report.level_files import write_levels
-from evac_pyomo.report.order_files import counties_table, levels_table, orders_geojson, orders_table
+from evac_pyomo.report.order_files import (
+    counties_table,
+    levels_table,
+    order_features,
+    orders_table,
+    write_geojson,
+)
 from evac_pyomo.report.page.render import render_briefing, render_page
 from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.solve.result import Result
@@ -15,9 +20,8 @@ from evac_pyomo.tables.table import write_table
 
 def write_views(result: Result, folder: Path) -> None:
     view = PolicyView(result)
-    (folder / "report.html").write_text(render_page(view), encoding="utf-8")
+    _write_page_and_map(view, folder)
     write_table(folder / "orders.csv", orders_table(view))
-    _write_geojson(view, folder)
     if result.zone_details.cut_off is not None or result.zone_details.left_behind is not None:
         write_table(folder / "stranded.csv", result.stranded)
     if result.road_details:
@@ -34,15 +38,14 @@ def write_decision_views(decision: Decision, folder: Path) -> None:
 
 def write_plan_views(plan: Plan, folder: Path) -> None:
     view = PolicyView(plan.examples, plan)
-    (folder / "report.html").write_text(render_page(view), encoding="utf-8")
+    _write_page_and_map(view, folder)
     (folder / "briefing.html").write_text(render_briefing(view), encoding="utf-8")
     write_decision_views(plan.decision, folder)
     write_levels(plan.decision, view.atlas, folder)
-    _write_geojson(view, folder)
     if sources := sources_table(plan.instance):
         write_table(folder / "sources.csv", sources)
 
 
-def _write_geojson(view: PolicyView, folder: Path) -> None:
-    geojson = json.dumps(orders_geojson(view), ensure_ascii=False, allow_nan=False)
-    (folder / "orders.geojson").write_text(geojson + "\n", encoding="utf-8")
+def _write_page_and_map(view: PolicyView, folder: Path) -> None:
+    (folder / "report.html").write_text(render_page(view), encoding="utf-8")
+    write_geojson(folder / "orders.geojson", order_features(view))

@@ -13,7 +13,7 @@ from shapely.geometry import mapping
 from evac_pyomo.instance.levels import level_name, levels_of
 from evac_pyomo.planning.plan import Decision
 from evac_pyomo.report.atlas import Atlas
-from evac_pyomo.report.order_files import LEVEL_COLUMNS, levels_table
+from evac_pyomo.report.order_files import LEVEL_COLUMNS, levels_table, write_geojson
 
 COLOURS = {
     "now": "99004fc9",
@@ -37,12 +37,7 @@ def write_levels(decision: Decision, atlas: Atlas, folder: Path) -> None:
     )
     areas = [_polygons(shapely.transform(area, atlas.degrees)) for area in atlas.levels]
     rows = json.loads(table.to_json(orient="records"))
-    features = [
-        {"type": "Feature", "properties": row, "geometry": mapping(area)}
-        for row, area in zip(rows, areas, strict=True)
-    ]
-    geojson = json.dumps({"type": "FeatureCollection", "features": features}, ensure_ascii=False)
-    (folder / "levels.geojson").write_text(geojson + "\n", encoding="utf-8")
+    write_geojson(folder / "levels.geojson", zip(rows, map(mapping, areas), strict=True))
     _write_geopackage(table, areas, folder / "levels.gpkg")
     _write_kml(rows, areas, folder / "levels.kml")
 
@@ -78,7 +73,7 @@ def _write_geopackage(table: pd.DataFrame, areas: list[shapely.MultiPolygon], pa
 
 
 def _write_kml(rows: list[dict[str, Any]], areas: list[shapely.MultiPolygon], path: Path) -> None:
-    """GDAL's own KML would have no colours."""
+    """GDAL's KML would have no colours."""
 
     def add(parent: ElementTree.Element, tags: str, text: str | None = None) -> ElementTree.Element:
         for tag in tags.split():

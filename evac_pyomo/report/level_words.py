@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from evac_pyomo.instance.data import NO_ORDER
+from evac_pyomo.arrays import Bools, Ints
+from evac_pyomo.instance.data import NO_ORDER, Zones
 from evac_pyomo.instance.levels import level_name
 from evac_pyomo.instance.schema import ORDER_KINDS
 from evac_pyomo.model.deadlines import next_decisions
@@ -15,6 +16,7 @@ from evac_pyomo.report import words
 from evac_pyomo.report.branch_words import route_words
 from evac_pyomo.storm.fixes import KNOT_MS
 from evac_pyomo.storm.watches import GRAVE, KINDS
+from evac_pyomo.tables.notes import Note, Severity, caution
 
 MOST_PLACES, MOST_CONDITIONS, CERTAIN = 40, 2, 0.95
 
@@ -67,12 +69,22 @@ class LevelWords:
         ]
 
     @property
-    def against_nhc(self) -> list[str]:
+    def cautions(self) -> list[Note]:
+        return self.against_nhc + self.constrained + self.timing + self.close_calls
+
+    @property
+    def against_nhc(self) -> list[Note]:
         decision, county = self.decision, np.array([name or "The region" for name in self.zones.counties])
         ordered = set(county[decision.now | (decision.standing != NO_ORDER)])
         return [
-            f"{name} is under a {kinds[0]}, and this plan gives it no mandatory order yet. "
-            "Check that against NHC's storm surge map and the county's own plan."
+            Note(
+                "against_nhc",
+                f"{name} is under a {kinds[0]}, and this plan gives it no mandatory order yet. "
+                "Check that against NHC's storm surge map and the county's own plan.",
+                Severity.CAUTION,
+                county=name,
+                kind=kinds[0],
+            )
             for name, kinds in self._watches.items()
             if kinds[0] in GRAVE and name not in ordered
         ]
@@ -92,7 +104,7 @@ class LevelWords:
         ]
         for row in self.rows:
             order = {"issued": "issued", "now": "now", "refuge": "take refuge"}.get(row.status)
-            last = "–" if np.isnan(row.last_hour) else words.stamp(self.settings, row.last_hour)
+            last = words.table_time(self.settings, row.last_hour)
             more = np.round(row.waiting_people_in_danger)
             table.append(
                 (
@@ -108,22 +120,32 @@ class LevelWords:
 
     @property
     def refuge(self) -> list[str]:
-        zones, late = self.zones, np.flatnonzero(self.decision.too_late)
+        return [note.text for note in self.too_late]
+
+    @property
+    def too_late(self) -> list[Note]:
+        zones = self.zones
         places: dict[str, dict[str, None]] = {}  # by county, the most populous first
-        for zone in late[np.argsort(-zones.people[late], kind="stable")]:
+        for zone in most_people_first(zones, self.decision.too_late):
             towns = (
                 zones.towns[zone].split("; ") if zones.towns and zones.towns[zone] else [zones.names[zone]]
             )
             places.setdefault(zones.counties[zone], {}).update(dict.fromkeys(towns))
         return [
-            f"It is too late for everyone to leave the parts of {county or 'the region'} around "
-            f"{words.listed([*named], MOST_PLACES)}. Tell those who cannot get out before the gales to take "
-            "refuge now, in the nearest strong building and above the water."
+            Note(
+                "too_late",
+                f"It is too late for everyone to leave the parts of {county or 'the region'} around "
+                f"{words.listed([*named], MOST_PLACES)}. Tell those who cannot get out before the gales "
+                "to take refuge now, in the nearest strong building and above the water.",
+                Severity.CAUTION,
+                county=county,
+                places=[*named],
+            )
             for county, named in places.items()
         ]
 
     @property
-    def timing(self) -> list[str]:
+    def timing(self) -> list[Note]:
         """Cautions on when orders come."""
         now, said = self.of_status("now"), []
         if (
@@ -134,29 +156,44 @@ class LevelWords:
             is_urgent = not now or any(row.last_hour < morning_hour(self.settings) for row in now)
             why = "morning would be too late to clear the roads before the gales"
             why = why if is_urgent else "a level further inland has its order"
-            said.append(f"This order begins at night, because {why}.")
+            said += caution("night_order", f"This order begins at night, because {why}.")
         for rows in by_county([row for row in now if row.last_hour < 0]):
             when = f"in {rows[-1].gale_hour:g} hours" if rows[-1].gale_hour else "at any time"
-            said.append(
+            said += caution(
+                "slow_clearance",
                 f"{names(rows)}: it takes {rows[-1].clearance_hours:g} hours for everyone to leave, and "
-                f"gales may come {when}. Open refuges for those who cannot get out."
+                f"gales may come {when}. Open refuges for those who cannot get out.",
+                county=rows[0].county,
+                clearance_hours=rows[-1].clearance_hours,
+                gale_hour=rows[-1].gale_hour,
             )
         is_later = [
             row for row in self.rows if row.order_chance >= 0.5 and 0 <= row.last_hour < row.watch_hour
         ]
         for rows in by_county(is_later if self.settings.orders.deadline_chance is None else []):
-            said.append(
+            said += caution(
+                "late_order",
                 f"{names(rows)}: the likely order comes after the last time at which everyone could leave, "
                 f"{words.stamp(self.settings, min(row.last_hour for row in rows))}. The model expects "
-                "only some to go. To clear all of them, order by then."
+                "only some to go. To clear all of them, order by then.",
+                county=rows[0].county,
             )
         return said
 
     @property
-    def constrained(self) -> list[str]:
+    def constrained(self) -> list[Note]:
         """The levels that go now only because a constraint makes them."""
         rows = [row for row in self.of_status("now") if self._bound_by(row) and not row.waiting_cost >= 0]
-        return [f"{names([row])} cannot wait: {self._constraint(row)}." for row in rows]
+        return [
+            Note(
+                "constrained",
+                f"{names([row])} cannot wait: {self._constraint(row)}.",
+                Severity.CAUTION,
+                county=row.county,
+                level=row.level,
+            )
+            for row in rows
+        ]
 
     def _bound_by(self, row: Any) -> str:
         return getattr(row, "bound_by", DEADLINE if getattr(row, "is_at_deadline", False) else "")
@@ -178,9 +215,15 @@ class LevelWords:
         return [row for row in planned if row.watch_hour == min(other.watch_hour for other in planned)]
 
     @property
-    def close_calls(self) -> list[str]:
+    def close_calls(self) -> list[Note]:
         return [
-            f"{names([row])} is a close call: ordering it now and waiting come out about the same."
+            Note(
+                "close_call",
+                f"{names([row])} is a close call: ordering it now and waiting come out about the same.",
+                Severity.CAUTION,
+                county=row.county,
+                level=row.level,
+            )
             for row in self.rows
             if row.is_close_call
         ]
@@ -278,7 +321,11 @@ def title(rows: list[Any]) -> str:
 
 
 def _people(rows: list[Any]) -> str:
-    return f"{words.about(round(sum(row.people for row in rows)))} people"
+    return words.crowd(sum(row.people for row in rows))
+
+
+def most_people_first(zones: Zones, chosen: Bools) -> Ints:
+    return np.flatnonzero(chosen)[np.argsort(-zones.people[chosen], kind="stable")]
 
 
 def by_county(rows: list[Any]) -> list[list[Any]]:

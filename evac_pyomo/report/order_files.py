@@ -1,5 +1,8 @@
 """The orders for a spreadsheet and for a GIS."""
 
+import json
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +20,7 @@ from evac_pyomo.report.words import start_hour
 LEVEL_COLUMNS = [
     "county_fips", "county", "level", "people", "order_time", "order_chance", "clearance_hours", "last_time",
 ]  # fmt: skip
+Feature = tuple[dict[str, Any], dict[str, Any]]  # properties and geometry
 
 
 def orders_table(view: PolicyView) -> pd.DataFrame:
@@ -40,7 +44,7 @@ def orders_table(view: PolicyView) -> pd.DataFrame:
     return table.sort_values("order_period", kind="stable")
 
 
-def orders_geojson(view: PolicyView) -> dict[str, Any]:
+def order_features(view: PolicyView) -> list[Feature]:
     """A feature for every zone, with flat properties that a GIS can style by."""
     instance, statuses, features = view.result.instance, _statuses(view), []
     about = _about(instance.zones)
@@ -57,10 +61,14 @@ def orders_geojson(view: PolicyView) -> dict[str, Any]:
         for end, period in (("earliest", min(ordered, default=None)), ("latest", max(ordered, default=None))):
             time = None if period is None else _local_time(instance.settings, period)
             properties |= {f"{end}_period": period, f"{end}_local_time": time}
-        features.append(
-            {"type": "Feature", "properties": properties, "geometry": _place(instance.zones, zone)}
-        )
-    return {"type": "FeatureCollection", "features": features}
+        features.append((properties, _place(instance.zones, zone)))
+    return features
+
+
+def write_geojson(path: Path, features: Iterable[Feature]) -> None:
+    listed = [{"type": "Feature", "properties": about, "geometry": place} for about, place in features]
+    text = json.dumps({"type": "FeatureCollection", "features": listed}, ensure_ascii=False, allow_nan=False)
+    path.write_text(text + "\n", encoding="utf-8")
 
 
 def counties_table(decision: Decision) -> pd.DataFrame:

@@ -5,22 +5,22 @@ from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
-import pandas as pd
-
-from evac_pyomo.instance.data import NO_ORDER
+from evac_pyomo.instance.data import NO_ORDER, Instance
 from evac_pyomo.model.problem import OBJECTIVES
+from evac_pyomo.planning.plan import Plan
+from evac_pyomo.report.branch_words import branch_rows
 from evac_pyomo.report.support import support_summary
-from evac_pyomo.report.warnings import warnings_of
+from evac_pyomo.report.warnings import plan_warnings, warnings_of
 from evac_pyomo.solve.result import Outcome, Result
+from evac_pyomo.tables.notes import Note, as_notes
 
-FORMAT = 1
+FORMAT, PLAN_FORMAT = 1, 2  # a plan of format 1 has regressions in place of the tree
+PLAN_TABLES = ("watches", "alternatives", "forecast")  # plans that were stored without them have none
 
 
 def summarise(result: Result) -> dict[str, Any]:
     summary = {
-        "format": FORMAT,
-        "version": version("evac-pyomo"),
-        "instance": result.instance.settings.name,
+        **_heading(FORMAT, result.instance),
         "objective": result.objective,
         "objectives": _expected(result, result.outcome),
         "traffic_gap": result.traffic_gap,
@@ -30,13 +30,50 @@ def summarise(result: Result) -> dict[str, Any]:
             name: _expected(result, outcome) for name, outcome in result.baseline_outcomes.items()
         },
         **result.parts,
-        "warnings": warnings_of(result),
+        **_notes(warnings_of(result), result.instance),
         "scenarios": _scenarios(result),
-        "bottlenecks": _records(result.bottlenecks),
+        "bottlenecks": result.bottlenecks.to_dict("records"),
         "shelters": _shelters(result),
         **support_summary(result),
     }
     return without_nan(summary)
+
+
+def summarise_plan(plan: Plan, triggers_sha256: str) -> dict[str, Any]:
+    settings, strategies = plan.instance.settings, plan.strategies
+    summary = {
+        **_heading(PLAN_FORMAT if plan.decision.policy else 1, plan.instance),
+        "start": settings.start and settings.start.isoformat(),
+        "zones_now": int(plan.now.sum()),
+        "people_now": float(plan.instance.zones.people[plan.now].sum()),
+        "triggers_sha256": triggers_sha256,
+        "fresh": plan.fresh,
+        "standard_errors": {name: strategies.loc[name, "objective_error"] for name in plan.fresh},
+        **asdict(plan.record),
+        "checked_storms": len(plan.instance.scenarios.ids),
+        "traffic_gap": plan.examples.traffic_gap,
+        "weights": settings.weights.model_dump(),
+        **_notes(plan_warnings(plan), plan.instance),
+        "sources": [asdict(source) for source in plan.instance.sources],
+        "strategies": strategies.to_dict("index"),
+        "in_examples": support_summary(plan.examples),
+        "branches": branch_rows(plan),
+        "levels": plan.levels.to_dict("records"),
+        **{name: getattr(plan, name).to_dict("records") for name in PLAN_TABLES},
+        "counties": plan.counties.to_dict("records"),
+        "previous": plan.previous
+        and asdict(plan.previous) | {"counties": plan.previous.counties.to_dict("records")},
+    }
+    return without_nan(summary)
+
+
+def _heading(number: int, instance: Instance) -> dict[str, Any]:
+    return {"format": number, "version": version("evac-pyomo"), "instance": instance.settings.name}
+
+
+def _notes(warnings: list[Note], instance: Instance) -> dict[str, Any]:
+    notes = dict.fromkeys([*warnings, *as_notes(instance.notes)])
+    return {"warnings": [note.sentence for note in warnings], "coded_notes": [note.record for note in notes]}
 
 
 def _expected(result: Result, outcome: Outcome) -> dict[str, float]:
@@ -99,11 +136,7 @@ def _shelters(result: Result) -> list[dict[str, Any]]:
     loads = shelters.agg(
         capacity=("capacity", "max"), expected_people=("expected", "sum"), most_people=("people", "max")
     )
-    return _records(loads.reset_index())
-
-
-def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    return table.to_dict("records")
+    return loads.reset_index().to_dict("records")
 
 
 def without_nan(value: Any) -> Any:

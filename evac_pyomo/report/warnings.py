@@ -12,6 +12,7 @@ from evac_pyomo.policies.protocol import STRATEGIES
 from evac_pyomo.report.level_words import LevelWords
 from evac_pyomo.report.words import STRATEGY_NAMES
 from evac_pyomo.solve.result import Result
+from evac_pyomo.tables.notes import Note, Severity, as_notes, caution, warning
 from evac_pyomo.tables.text import counted, listing
 from evac_pyomo.traffic.road_use import MATERIAL_BACKLOG_HOURS
 
@@ -23,33 +24,45 @@ STAGES = {
     "extensive_form": "by the extensive form",
     "local_search": "after the search",
 }
+SCENARIOS = {False: "scenarios", True: "example storms"}
 MANY_CAUGHT = 0.05  # assumed: of a scenario's leavers. A few always set off too late
 
 
-def warnings_of(result: Result) -> list[str]:
+def warnings_of(result: Result, are_examples: bool = False) -> list[Note]:
+    """The scenarios of a plan are only examples of its storms, and are called so."""
     record, wanted, warnings = result.record, result.instance.settings.traffic.gap, []
     if not result.has_advice:
-        warnings.append(f"No advice. {why_no_advice(result)}")
+        warnings += caution(
+            "no_advice", f"No advice. {why_no_advice(result)}", status=result.record and result.record.status
+        )
     elif record and record.status != "complete":
-        warnings.append(f"The solve {ENDINGS[record.status]}. This is the best policy it had found so far.")
+        warnings += caution(
+            "cut_short",
+            f"The solve {ENDINGS[record.status]}. This is the best policy it had found so far.",
+            status=record.status,
+        )
     warnings += search_warnings(result)
     if record and record.customised:
-        warnings.append("The model was changed. The policy obeys the changes; the baselines ignore them.")
+        warnings += warning(
+            "customised", "The model was changed. The policy obeys the changes; the baselines ignore them."
+        )
     if result.traffic_gap > wanted:
         is_whole = record is None or record.status == "complete"
-        warnings.append(
+        warnings += warning(
+            "traffic_gap",
             f"The traffic stopped at a gap of {result.traffic_gap:.2%}, above the {wanted:.2%} asked for. "
-            + ("Raise max_iterations under [traffic]." if is_whole else "Allow the solve more time.")
+            + ("Raise max_iterations under [traffic]." if is_whole else "Allow the solve more time."),
+            gap=result.traffic_gap,
+            wanted=wanted,
         )
     warnings += input_warnings(result.instance) + _stranded_warnings(result)
     if result.road_details:
-        warnings += _caught_warning(result, result.road_details) + _road_warnings(
-            result.instance, result.road_details
-        )
+        warnings += _caught_warning(result, result.road_details, are_examples)
+        warnings += _road_warnings(result.instance, result.road_details, are_examples)
     return warnings
 
 
-def search_warnings(result: Result) -> list[str]:
+def search_warnings(result: Result) -> list[Note]:
     """On a solve that ran to its end, but found a poor policy or did not converge."""
     record, warnings = result.record, []
     if record is None:
@@ -58,71 +71,78 @@ def search_warnings(result: Result) -> list[str]:
         record.stages.get("no_orders", math.inf) if record.customised else result.baselines["no_orders"]
     )
     if result.objective > unordered + 1e-9 * abs(unordered):
-        warnings.append(
+        warnings += caution(
+            "worse_than_no_orders",
             f"This policy is worse than giving no orders: F is {result.objective:,.6g} against "
-            f"{unordered:,.6g}. Its method ignores the congestion externality. Use the default method."
+            f"{unordered:,.6g}. Its method ignores the congestion externality. Use the default method.",
+            objective=result.objective,
+            no_orders=unordered,
         )
     if record.stopped_by == "max_iterations" and "local_search" not in record.stages:
-        warnings.append(
+        warnings += caution(
+            "not_converged",
             f"Hedging had not converged at its limit of {counted(len(record.history), 'iteration')}, when "
             f"the scenarios disagreed on {counted(record.history[-1].violations, 'zone')}. Raise "
-            "--max-iterations, or use the default method."
+            "--max-iterations, or use the default method.",
+            iterations=len(record.history),
+            zones=record.history[-1].violations,
         )
     return warnings
 
 
-def input_warnings(instance: Instance) -> list[str]:
+def input_warnings(instance: Instance) -> list[Note]:
     """On what the instance itself assumes."""
-    marked = (note.removeprefix("Warning: ") for note in instance.notes if note.startswith("Warning: "))
-    return [text[0].upper() + text[1:] for text in marked if text]
+    return [note for note in as_notes(instance.notes) if note.is_warning]
 
 
-def island_warnings(instance: Instance) -> list[str]:
-    """Advice for an island means little without these, so they stand beside the headline."""
-    return [text for text in input_warnings(instance) if "[[ferries]]" in text]
-
-
-def plan_warnings(plan: Plan) -> list[str]:
-    said = LevelWords(plan.decision)
-    record, table, warnings = (
-        plan.record,
-        plan.strategies,
-        said.refuge + said.against_nhc + said.timing + said.close_calls,
-    )
+def plan_warnings(plan: Plan) -> list[Note]:
+    said, record, table = LevelWords(plan.decision), plan.record, plan.strategies
+    warnings = said.too_late + said.cautions
     if record.fitted_storms < ENOUGH_STORMS:
-        warnings.append(
-            f"{record.fitted_storms} storms are too few to grow a tree on. Use {ENOUGH_STORMS} or more."
+        warnings += caution(
+            "few_storms",
+            f"{record.fitted_storms} storms are too few to grow a tree on. Use {ENOUGH_STORMS} or more.",
+            storms=record.fitted_storms,
         )
     if not record.has_settled:
-        warnings.append(
-            f"The orders and the congestion had not settled after {record.rounds} rounds of real traffic."
+        warnings += caution(
+            "not_settled",
+            f"The orders and the congestion had not settled after {record.rounds} rounds of real traffic.",
+            rounds=record.rounds,
         )
     if plan.previous and plan.previous.is_carried and (between := plan.previous.decisions_between):
-        warnings.append(
+        warnings += caution(
+            "skipped_decisions",
             f"The last plan had {counted(between, 'later decision')} before this forecast, "
             "and no order is taken to have "
-            "been given then. If one was, list all the orders so far with --issued."
+            "been given then. If one was, list all the orders so far with --issued.",
+            decisions=between,
         )
     baselines = table.loc[list(STRATEGIES[1:-1])]
     baselines = baselines[: 0 if plan.instance.settings.risk.cvar_weight or record.customised else None]
     for name in baselines.index[baselines["above_triggers"] < -2 * baselines["above_triggers_error"]]:
-        warnings.append(
+        warnings += caution(
+            "worse_than_baseline",
             f"On fresh storms the plan does worse than this simpler one: {STRATEGY_NAMES[name].lower()}."
-            + (" Its constraints require orders that its weights would not give." if said.constrained else "")
+            + (
+                " Its constraints require orders that its weights would not give." if said.constrained else ""
+            ),
+            strategy=name,
         )
     if plan.instance.settings.risk.cvar_weight:
-        warnings.append("Aversion to disaster governs the plan. The scores shown are plain means.")
+        warnings += warning(
+            "aversion", "Aversion to disaster governs the plan. The scores shown are plain means."
+        )
     if record.customised:
-        warnings.append(
+        warnings += warning(
+            "customised",
             "The model was changed. The plan obeys the changes, and the baselines ignore them."
             if record.leaves
-            else "The model was changed. The later orders may not obey it, so plan again at each decision."
+            else "The model was changed. The later orders may not obey it, so plan again at each decision.",
         )
-    warnings += [
-        text.replace("of the scenarios", "of the example storms").replace("scenario storm", "storm")
-        for text in warnings_of(plan.examples)
-    ]
-    return [*dict.fromkeys(island_warnings(plan.instance) + warnings)]
+    warnings += warnings_of(plan.examples, are_examples=True)
+    # Advice for an island means little without its ferry, so that leads.
+    return sorted(dict.fromkeys(warnings), key=lambda note: note.code != "island")
 
 
 def how_it_was_solved(record: PlanRecord) -> list[str]:
@@ -163,15 +183,15 @@ def why_no_advice(result: Result) -> str:
     )
 
 
-def _stranded_warnings(result: Result) -> list[str]:
+def _stranded_warnings(result: Result) -> list[Note]:
     details, settings = result.zone_details, result.instance.settings
     warnings = [
-        f"Up to {people.sum(axis=1).max():,.0f} people {what}, and stay in danger."
-        for people, what in (
-            (details.cut_off, "are cut off by closed roads"),
-            (details.left_behind, "get no seat in a bus or an ambulance in time"),
+        Note(code, f"Up to {most:,.0f} people {what}, and stay in danger.", Severity.WARNING, people=most)
+        for code, people, what in (
+            ("cut_off", details.cut_off, "are cut off by closed roads"),
+            ("left_behind", details.left_behind, "get no seat in a bus or an ambulance in time"),
         )
-        if people is not None and people.sum(axis=1).max() >= 1
+        if people is not None and (most := people.sum(axis=1).max()) >= 1
     ]
     is_built_in = result.parts["evaluator"] in ("DynamicEquilibrium", "FreeFlow")
     if not is_built_in and (
@@ -179,14 +199,15 @@ def _stranded_warnings(result: Result) -> list[str]:
         or settings.shelters.enforce_capacity
         or settings.traffic.informed_share < 1
     ):
-        warnings.append(
+        warnings += warning(
+            "other_evaluator",
             "Closures, full shelters and uninformed drivers change routes only if "
-            f"{result.parts['evaluator']} allows for them. See docs/swapping.md."
+            f"{result.parts['evaluator']} allows for them. See docs/swapping.md.",
         )
     return warnings
 
 
-def _caught_warning(result: Result, roads: RoadDetails) -> list[str]:
+def _caught_warning(result: Result, roads: RoadDetails, are_examples: bool) -> list[Note]:
     caught, zones = roads.caught, result.instance.zones
     if caught is None:
         return []
@@ -197,41 +218,53 @@ def _caught_warning(result: Result, roads: RoadDetails) -> list[str]:
     worst = int(np.where(many, totals, 0).argmax())
     homes = [county or name for county, name in zip(zones.counties, zones.names, strict=True)]
     by_home = pd.Series(caught[worst]).groupby(homes).sum().sort_values(ascending=False, kind="stable")
+    name = result.instance.scenarios.ids[worst]
     named = listing([f"{home} ({people:,.0f})" for home, people in by_home[by_home >= 0.5].items()], 5)
-    return [
-        f"In {many.sum()} of the scenarios many people cannot get out in time: they are still on the road "
-        f"when the storm comes, and bear its risk there. The most are {totals[worst]:,.0f}, in scenario "
-        f"{result.instance.scenarios.ids[worst]}, from {named}."
-    ]
+    return warning(
+        "caught",
+        f"In {many.sum()} of the {SCENARIOS[are_examples]} many people cannot get out in time: they are "
+        f"still on the road when the storm comes, and bear its risk there. The most are "
+        f"{totals[worst]:,.0f}, in {name if are_examples else f'scenario {name}'}, from {named}.",
+        scenarios=many.sum(),
+        most_people=totals[worst],
+    )
 
 
-def _road_warnings(instance: Instance, roads: RoadDetails) -> list[str]:
+def _road_warnings(instance: Instance, roads: RoadDetails, are_examples: bool) -> list[Note]:
     warnings = []
     if unfinished := (~roads.cleared).sum():
-        warnings.append(
-            f"In {unfinished} of the scenarios vehicles were still on the road a week after the horizon, "
-            "so their times are too short. Check the roads' capacities."
+        warnings += warning(
+            "roads_not_cleared",
+            f"In {unfinished} of the {SCENARIOS[are_examples]} vehicles were still on the road a week after "
+            "the horizon, so their times are too short. Check the roads' capacities.",
+            scenarios=unfinished,
         )
     backlog = roads.backlog_hours.max(axis=0)
     overloaded = (backlog > MATERIAL_BACKLOG_HOURS).sum()
     if instance.settings.traffic.link_model == "bpr" and overloaded:
         link = int(backlog.argmax())
         name = instance.network.link_names[link] or f"link {instance.network.link_ids[link]}"
-        warnings.append(
+        warnings += warning(
+            "links_overloaded",
             f"Flows exceed capacity enough to matter on {overloaded} of the links. The worst, {name}, would "
             f"hold a queue of {backlog[link]:.1f} hours. BPR lets that traffic through, which flatters "
-            'clearance times: try link_model = "queue" under [traffic].'
+            'clearance times: try link_model = "queue" under [traffic].',
+            links=overloaded,
+            queue_hours=backlog[link],
         )
     excess = np.nan_to_num(roads.sheltered.max(axis=0) - instance.destinations.capacity)
     if overfull := (excess >= 1).sum():
         place = int(excess.argmax())
-        warnings.append(
+        warnings += warning(
+            "shelters_overfull",
             f"People exceed capacity at {overfull} of the shelters in some scenario. The worst, "
             f"{instance.destinations.names[place]}, is over by {excess[place]:,.0f}. "
             + (
                 "They are taken in all the same, because no open road then leads from there to an exit."
                 if instance.settings.shelters.enforce_capacity
                 else "The model turns nobody away, unless enforce_capacity is set under [shelters]."
-            )
+            ),
+            shelters=overfull,
+            most_people=excess[place],
         )
     return warnings

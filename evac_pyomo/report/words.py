@@ -1,6 +1,7 @@
 """Numbers and times as a planner would say them."""
 
 import math
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from itertools import pairwise
 
@@ -9,6 +10,7 @@ import pandas as pd
 from evac_pyomo.instance.levels import from_the_shore
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.storm.fixes import KNOT_MS
+from evac_pyomo.tables.notes import Note
 from evac_pyomo.tables.text import counted
 
 OBJECTIVE_NAMES = ("Travel time", "In danger on the road", "Time away", "In danger at home")
@@ -51,6 +53,13 @@ def stamp(settings: Settings, hour: float) -> str:
     return f"{_day(settings, time)} {clock(settings, time)}" if time else _hour(hour)
 
 
+def table_time(settings: Settings, hour: float, at_start: str = "") -> str:
+    """A stamp, or a dash for no time. `at_start` stands for any time up to the start."""
+    if math.isnan(hour):
+        return "–"
+    return at_start if at_start and hour <= 0 else stamp(settings, hour)
+
+
 def spoken(settings: Settings, hour: float) -> str:
     """As in "11 a.m. Monday". A day that is not within the coming week has its date."""
     time = settings.local_time(hour)
@@ -78,6 +87,15 @@ def sentence(text: str) -> str:
     return text.removesuffix(".") + "."
 
 
+def paragraphs(*parts: Sequence[str]) -> str:
+    """Each part is a list of lines, and may be empty."""
+    return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+
+def warning_lines(warnings: Iterable[Note]) -> list[str]:
+    return [f"Warning: {note.sentence}" for note in warnings]
+
+
 def speed(settings: Settings, wind_ms: float, step: int = 5) -> str:
     each, name = UNITS[settings.units]["speed"]
     return f"{step * round(wind_ms / each / step)} {name}"
@@ -94,7 +112,7 @@ def depth(settings: Settings, metres: float) -> str:
 
 
 def county_title(name: str, fips: str) -> str:
-    """As in "Lee County". Connecticut's and Virginia's cities keep their own names."""
+    """As in "Lee County". Connecticut's and Virginia's cities keep their names as they are."""
     if not fips or fips.startswith("09") or "51500" < fips < "52":
         return name or "The region"
     name, comma, state = name.partition(", ")
@@ -127,6 +145,11 @@ def day_marks(settings: Settings) -> list[tuple[float, str]]:
 
 def people(number: float) -> str:
     return counted(number, "person", "people")
+
+
+def crowd(number: float) -> str:
+    """As in "45,700 people"."""
+    return f"{about(round(number))} people"
 
 
 def about(number: float, figures: int = 3) -> str:

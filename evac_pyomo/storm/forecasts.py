@@ -225,7 +225,8 @@ def _without_strays(
     if mended:
         notes += remark(
             "fixes_dropped",
-            f"Fixes that no storm could reach are dropped from {model.upper()} members: {listing(mended, 8)}.",
+            f"Fixes that no storm could reach are dropped from {model.upper()} members: "
+            f"{listing(mended, 8)}.",
         )
     if lost := [member for member in members if member not in sound]:
         notes += remark(

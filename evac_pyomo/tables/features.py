@@ -48,7 +48,7 @@ UNREADABLE = (
 def read_features(
     path: Path, layer: str = "", crs: str = "", notes: list[str] | None = None
 ) -> list[Feature]:
-    """From GeoJSON, TopoJSON, KML, a shapefile, a GeoPackage or a zip. `crs` overrules the file's own."""
+    """From GeoJSON, TopoJSON, KML, a shapefile, a GeoPackage or a zip. `crs` overrules the file's."""
     raw = read_bytes(path := in_any_case(path))
     if raw.startswith((SHAPEFILE, GEOPACKAGE, ZIP)) or TOPOJSON.match(raw):
         features, declared_crs = _read_layer(path, layer)

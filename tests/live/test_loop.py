@@ -13,7 +13,8 @@ import pytest
 import evac_pyomo as ev
 from evac_pyomo.instance.orders import read_issued
 from evac_pyomo.planning.sequel import carried_forward, hours_since
-from evac_pyomo.report.page.plan_headline import PlanHeadline
+from evac_pyomo.report.page import outlook
+from evac_pyomo.report.page.headline import Headline
 from evac_pyomo.report.policy_view import PolicyView
 from tests.evaluate.made_up import rows_of, run, stormy_coast, write, write_forecasts
 from tests.publishers import serving
@@ -124,7 +125,7 @@ def test_a_time_with_no_offset_is_local(first, tmp_path):
 def test_the_changes_are_told_and_a_missed_decision_is_warned_of(coast, first, tmp_path):
     second = planned(coast, "2020091412", previous=first)
     ev.write_plan(second, tmp_path)
-    changes = " ".join(PlanHeadline(PolicyView(second.examples, second)).changes)
+    changes = " ".join(outlook.changes(PolicyView(second.examples, second)))
     assert re.search(
         r"storm nearest, 190 miles off.*It had it over the region.*fallen from 100% to 0%", changes
     )
@@ -177,4 +178,4 @@ def with_groups(plan, ordered, other=""):
 
 def test_the_headline_names_lettered_zones(first):
     plan = with_groups(first, ["Lee, zone C", "Lee, zone B"])
-    assert PlanHeadline(PolicyView(plan.examples, plan)).headline == "Order Lee, zones B and C out now"
+    assert Headline(PolicyView(plan.examples, plan)).headline == "Order Lee, zones B and C out now"

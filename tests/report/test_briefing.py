@@ -13,8 +13,7 @@ import evac_pyomo as ev
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.report import words
 from evac_pyomo.report.files import write_plan_views
-from evac_pyomo.report.page.plan_headline import PlanHeadline
-from evac_pyomo.report.policy_view import PolicyView
+from evac_pyomo.report.page.outlook import storm_changes
 from tests.evaluate.made_up import write
 from tests.planning.test_levels import later
 from tests.report import cases
@@ -95,7 +94,7 @@ def test_a_chance_that_moves_twelve_points_has_not_hardly_changed(second):
     before = second.previous.counties.assign(water_chance=0.7, water_chance_error=0.05)
     plan = replace(second, previous=replace(second.previous, counties=before))
     plan = replace(plan, counties=plan.counties.assign(water_chance=0.82, water_chance_error=0.05))
-    assert "has risen from 70% to 82%" in " ".join(PlanHeadline(PolicyView(plan.examples, plan)).changes)
+    assert "has risen from 70% to 82%" in " ".join(storm_changes(plan))
 
 
 def test_metric_is_an_option(opened, first):

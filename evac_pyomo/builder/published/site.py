@@ -68,7 +68,7 @@ class Site:
             )
 
     def table(self, name: str, **blanks: Any) -> pd.DataFrame:
-        """A source's columns as text, under the names that they have in our own table of sources."""
+        """A source's columns as text, under the names that they have in the table of sources."""
         path, wanted = self.file(name, **blanks), self.renamed(name)
         with path.open(encoding="utf-8-sig", errors="replace") as text:
             separator = separator_of(text.readline())

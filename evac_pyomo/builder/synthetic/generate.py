@@ -54,7 +54,7 @@ VILLAGES = ("Grove", "Mills", "Crossing", "Springs", "Hill")
 def generate(
     size: str = "small", zones: int | None = None, scenarios: int | None = None, seed: int = 0
 ) -> Instance:
-    """A made-up coast and ensemble. `zones` and `scenarios` replace the size's own numbers."""
+    """A made-up coast and ensemble. `zones` and `scenarios` replace the size's numbers."""
     if size not in SIZES:
         raise InputError(f"There is no size {size!r}. Choose one of {', '.join(SIZES)}.")
     kind = SIZES[size]
@@ -198,7 +198,7 @@ def _names(places: Places, city: Ints, coast_km: Floats) -> tuple[str, ...]:
 
 
 def _outlines(landscape: Landscape, places: Places) -> list[shapely.Geometry]:
-    """Each zone takes the part of its own land that is nearer to it than to any other zone."""
+    """Each zone takes the part of its land mass that is nearer to it than to any other zone."""
     points = shapely.points(pairs(places.position))
     outlines = np.empty(len(points), dtype=object)
     for island in np.unique(places.island):

@@ -1,6 +1,5 @@
 """What the one-page briefing says. It uses no term or name that a county's manager would not know."""
 
-import re
 from itertools import groupby
 from typing import Any
 
@@ -10,26 +9,53 @@ from evac_pyomo.hazard.ground import DANGEROUS_M
 from evac_pyomo.instance.levels import level_name
 from evac_pyomo.report import words
 from evac_pyomo.report.level_words import LevelWords, by_county, names, title
-from evac_pyomo.report.page.plan_headline import PlanHeadline
+from evac_pyomo.report.page.headline import Headline
+from evac_pyomo.report.page.outlook import approach_words, storm_changes
 from evac_pyomo.report.policy_view import POSSIBLE, PolicyView
-from evac_pyomo.report.warnings import input_warnings, island_warnings
+from evac_pyomo.report.warnings import plan_warnings
 from evac_pyomo.storm.fixes import GALE_MS
+from evac_pyomo.tables.notes import Note
+from evac_pyomo.tables.text import listing
 
 FORECAST_HOURS, SURGE_ERROR_M = 6, 0.6
 MOST_NEXT, MOST_NEXT_LETTERS = 4, 420  # so that it prints on one page
-PLAINLY = {  # the warnings that matter here, and what to say of them
-    r"levels of (.*) are derived": r"The zones shown for \1 come from modelled surge, and are not official.",
-    "a what-if.*": r"This is \g<0>",
-    "no levee in the data": "No levees are known here, so the low ground may flood less often than shown.",
-    "neighbouring counties' traffic is left out": "The traffic from neighbouring counties is left out.",
+PLAINLY = {  # by code, from the note's figures. Any other caution is shown in its maker's words
+    "derived_levels": "The zones shown for {counties} come from modelled surge, and are not official.",
+    "dry_counties": "The modelled surge does not reach {counties}, so no order is advised there.",
+    "empty_zones": "These evacuation zones are too thin to get advice: {zones}.",
+    "no_levee": "No levees are known here, so the low ground may flood less often than shown.",
+    "assumed_levee": "The heights of the levees are assumed.",
+    "no_depths": "The depth of the sea is made up, so surge may be far higher than shown.",
+    "no_sea": "The data show no sea near here, so surge is missed.",
+    "outside_relief": "Some places lie outside the surge model, so their surge is missed.",
+    "far_from_water": "Some low ground far from the shore may flood more often than shown.",
+    "no_radii": "The forecast gives no size. A large storm would bring gales sooner, and more surge.",
+    "no_neighbours": "The traffic from neighbouring counties is left out.",
+    "island": "The way off some islands is assumed. One with only a ferry needs an earlier order.",
+    "newer_advisory": "A newer advisory was given, and is not used.",
+    "conflicting_advisories": "Two copies of the advisory differ, and the first is used.",
+    "no_daylight_time": "Times are in standard time, which in summer is an hour behind the clocks.",
+    "few_storms": "This plan rests on only {storms} simulated storms.",
+    "not_settled": "The orders had not settled, so a longer run could change them.",
+    "skipped_decisions": "No order is taken to have been given since the last plan's first.",
 }
+
+
+def plainly(note: Note) -> str:
+    figures = {
+        name: listing(value, 20) if isinstance(value, list) else value for name, value in note.figures.items()
+    }
+    try:
+        return PLAINLY[note.code].format(**figures)
+    except KeyError:
+        return note.sentence
 
 
 class Briefing:
     def __init__(self, view: PolicyView) -> None:
         assert view.plan
         self.view, self.plan, self.settings = view, view.plan, view.plan.instance.settings
-        self.said, self.opening = LevelWords(view.plan.decision), PlanHeadline(view)
+        self.said, self.opening = LevelWords(view.plan.decision), Headline(view)
         self.flood = words.depth(self.settings, DANGEROUS_M)
 
     @property
@@ -63,7 +89,7 @@ class Briefing:
     def why(self) -> list[str]:
         region = self.plan.counties.iloc[0]
         said = [
-            f"The forecast has the storm {self.opening.approach(self.plan.record.approach)}.",
+            f"The forecast has the storm {approach_words(self.settings, self.plan.record.approach)}.",
             *self.said.nhc,
         ]
         gales = f"Gales, which are winds of {words.speed(self.settings, GALE_MS, 1)} or more,"
@@ -106,20 +132,13 @@ class Briefing:
     @property
     def changes(self) -> list[str]:
         """Without the orders, which the top of the page has."""
-        return [
-            sentence
-            for sentence in self.opening.changes
-            if not sentence.startswith(("Its orders", "New orders"))
-        ]
+        return storm_changes(self.plan)
 
     @property
     def cautions(self) -> list[str]:
-        instance = self.plan.instance
-        said = self.said.against_nhc + self.said.constrained + self.said.timing + self.said.close_calls
-        for text in input_warnings(instance):
-            said += [found.expand(plain) for key, plain in PLAINLY.items() if (found := re.search(key, text))]
-        if island_warnings(instance):
-            said.append("The way off some islands is assumed. One with only a ferry needs an earlier order.")
+        """All that could change the order. The call to take refuge stands with the orders."""
+        notes = [note for note in plan_warnings(self.plan) if note.must_be_seen and note.code != "too_late"]
+        said = dict.fromkeys(map(plainly, notes))
         error = words.depth(self.settings, SURGE_ERROR_M)
         return [*said, f"Surge may be {error} higher than modelled, or more. River floods are not included."]
 
@@ -211,7 +230,7 @@ class Briefing:
             return ""
         yours, ours = (self.plan.strategies.loc[name] for name in ("yours", "triggers"))
         return (
-            f"The orders that you tried, for {words.about(round(yours.people_ordered))} people, leave "
+            f"The orders that you tried, for {words.crowd(yours.people_ordered)}, leave "
             f"{words.about(round(yours.people_in_danger))} in danger. "
             f"The advice leaves {words.about(round(ours.people_in_danger))}."
         )

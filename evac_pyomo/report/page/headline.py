@@ -5,14 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from evac_pyomo.arrays import Bools, Ints
+from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.instance.data import NO_ORDER
 from evac_pyomo.report import signs, words
 from evac_pyomo.report.branches import Branch
+from evac_pyomo.report.level_words import LevelWords, most_people_first
 from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.report.warnings import why_no_advice
 
 MOST_FORKS, HEADLINE_LETTERS = 6, 45
+MOST_NEWS, FAIR_CHANCE = 2, 0.1
 MOST_NAMES = 20  # more zones than this are listed below the first screen
 
 
@@ -32,6 +34,7 @@ class Headline:
     def __init__(self, view: PolicyView) -> None:
         self.view, self.settings = view, view.result.instance.settings
         self.zones = view.result.instance.zones
+        self.levels = LevelWords(view.plan.decision) if view.plan else None
         self.later = np.where(view.fresh > 1, view.fresh, NO_ORDER)
         self.depends = bool((view.fresh != view.fresh[0]).any())
         self.depends_now = bool(((view.fresh == 1) & ~view.now).any())
@@ -50,6 +53,14 @@ class Headline:
             if self.groups_now:
                 return f"Order {least}{words.groups(self.groups_now)} out now"
             return f"Order {least}{words.counted(self.view.now.sum(), f'{more}zone')} out now"
+        if self.levels:
+            if self.levels.refuge:
+                return "Too late to leave: take refuge"
+            planned = self.levels.next_planned(self.levels.rows)
+            when = (
+                f": prepare one for {words.spoken(self.settings, planned[0].watch_hour)}" if planned else ""
+            )
+            return f"No {'new ' if more else ''}order now{when}"
         if self.depends_now:
             return "What to order now depends on the scenario"
         return f"No {'new ' if more else ''}order {'now' if self.later.min() < NO_ORDER else 'is planned'}"
@@ -61,15 +72,25 @@ class Headline:
         if not view.result.has_advice:
             return [why_no_advice(view.result)]
         if view.now.any():
-            places = f", in {self._places(view.now)}" if self.has_long_list and not self.groups_now else ""
+            places = f", in {self.places(view.now)}" if self.has_long_list and not self.groups_now else ""
             said.append(f"That is {words.people(self.zones.people[view.now].sum())}{places}.")
+        if self.levels:
+            return said + self.levels.refuge + self.other_orders
         if self.depends_now:
             said.append("The scenarios differ from the start, so find the one that fits below.")
         elif not view.now.any():
             said += self._first_order() if self.later.min() < NO_ORDER else [self._why_none()]
-        if view.standing.any():
-            said.append(f"The orders already issued for {self._size(view.standing)} stand.")
-        return said
+        return said + self._standing()
+
+    @property
+    def other_orders(self) -> list[str]:
+        """Sentences on a plan's orders that are not due yet, and on those already given."""
+        assert self.view.plan and self.levels
+        chances = self.view.plan.order_chances[:, 1:] * ~self.view.standing[:, None]
+        if chances.any():
+            return (self.levels.watch[:MOST_NEWS] or self._likely_order(chances)) + self._standing()
+        storms = self.view.plan.record.fitted_storms
+        return [f"None of {storms:,} simulated storms sets off a later order.", *self._standing()]
 
     @property
     def next_decision(self) -> str:
@@ -126,12 +147,34 @@ class Headline:
             )
         return dict(sorted(groups.items(), key=lambda group: -self.zones.people[group[1]].sum()))
 
+    def _standing(self) -> list[str]:
+        standing = self.view.standing
+        return [f"The orders already issued for {self._size(standing)} stand."] if standing.any() else []
+
+    def _likely_order(self, later_chances: Floats) -> list[str]:
+        """The first time by which some zone's order has a fair chance, from [zone, later period]."""
+        by_then = later_chances.cumsum(axis=1)
+        is_fair = by_then >= min(FAIR_CHANCE, by_then.max())
+        period = int(is_fair.any(axis=0).argmax())
+        when, chances = words.when(self.settings, period + 2), by_then[:, period]
+        if (is_certain := chances > 1 - 1e-9).any():
+            return [
+                f"At {when}, {self._size(is_certain)} in {self.places(is_certain)} "
+                "go whatever the storm does."
+            ]
+        zones = is_fair[:, period]
+        chance = words.chance(np.average(chances[zones], weights=self.zones.people[zones] + 1e-9))
+        return [
+            f"The next order may come by {when}, for {self._size(zones)} in {self.places(zones)}. "
+            f"The chance is {chance}."
+        ]
+
     def _first_order(self) -> list[str]:
         period = int(self.later.min())
         first = self.later == period
         time = words.when(self.settings, period)
         if (first == first[0]).all():
-            return [f"The first order falls at {time}: {self._size(first[0])}, in {self._places(first[0])}."]
+            return [f"The first order falls at {time}: {self._size(first[0])}, in {self.places(first[0])}."]
         view = self.view
         ordering = [bundle for bundle in view.result.tree.bundles(period - 1) if first[bundle[0]].any()]
         members, zones = max(ordering, key=view.probability), first.any(axis=0)
@@ -142,7 +185,7 @@ class Headline:
             cause = f"It comes if {signs.contrast(view, members, view.trunk.members, period)}."
         chance = words.chance(view.probability(first.any(axis=1)))
         return [
-            f"The first order may fall at {time}, in {self._places(zones)} ({chance} chance).",
+            f"The first order may fall at {time}, in {self.places(zones)} ({chance} chance).",
             cause,
         ]
 
@@ -173,7 +216,7 @@ class Headline:
         if certain.any():
             times = np.unique(ahead[0, certain])
             time = f"{'at' if len(times) == 1 else 'in stages from'} {words.when(self.settings, times[0])}"
-            said.append(f"Order {self._size(certain)} in {self._places(certain)}, {time}.")
+            said.append(f"Order {self._size(certain)} in {self.places(certain)}, {time}.")
         if possible.any():
             counts = possible.sum(axis=1)
             most = words.counted(counts.max(), "more zone" if said else "zone")
@@ -193,12 +236,9 @@ class Headline:
             return words.people(self.zones.people[zones].sum())
         return f"{words.counted(zones.sum(), 'zone')} ({words.people(self.zones.people[zones].sum())})"
 
-    def _by_size(self, zones: Bools) -> Ints:
-        return np.flatnonzero(zones)[np.argsort(-self.zones.people[zones], kind="stable")]
-
-    def _places(self, chosen: Bools) -> str:
+    def places(self, chosen: Bools) -> str:
         """The order groups; or the zones by name if they are few, or else their counties."""
-        zones = self._by_size(chosen)
+        zones = most_people_first(self.zones, chosen)
         groups = list(dict.fromkeys(self.zones.order_groups[zone] for zone in zones))
         if all(groups):
             return words.groups(groups)

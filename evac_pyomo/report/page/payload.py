@@ -1,7 +1,6 @@
 """The data that the page's scripts draw from."""
 
 import base64
-import math
 import zlib
 from dataclasses import asdict
 from typing import Any
@@ -14,6 +13,7 @@ from evac_pyomo.report import hazard_classes, words
 from evac_pyomo.report.page.reasons import effects_of_orders, verdicts
 from evac_pyomo.report.page.shapes import map_shapes
 from evac_pyomo.report.policy_view import PolicyView
+from evac_pyomo.report.summary import without_nan
 from evac_pyomo.storm.fixes import KNOT_MS
 
 BUSY, OVER_CAPACITY = 0.6, 1.0  # inflow over capacity
@@ -65,7 +65,7 @@ def payload(view: PolicyView) -> dict[str, Any]:
             for name, title in words.BASELINE_NAMES.items()
             if name in result.baseline_outcomes
         ],
-        "history": [_finite(asdict(iteration)) for iteration in record.history] if record else [],
+        "history": [without_nan(asdict(iteration)) for iteration in record.history] if record else [],
         "isSolved": record is not None,
         "isCustomised": bool(record and record.customised),
         "risk": instance.settings.risk.model_dump(),
@@ -169,10 +169,6 @@ def _branches(view: PolicyView) -> list[dict[str, Any]]:
 
 def _rounded(people: np.ndarray) -> list[Any]:
     return people.round().astype(int).tolist()
-
-
-def _finite(row: dict[str, Any]) -> dict[str, Any]:
-    return {key: value if value is not None and math.isfinite(value) else None for key, value in row.items()}
 
 
 def _packed(array: np.ndarray) -> str:

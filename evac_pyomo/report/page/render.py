@@ -8,17 +8,15 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from evac_pyomo.report import words
 from evac_pyomo.report.branch_words import branch_rows
-from evac_pyomo.report.level_words import LevelWords
-from evac_pyomo.report.page import tables
+from evac_pyomo.report.page import outlook, tables
 from evac_pyomo.report.page.briefing import Briefing
 from evac_pyomo.report.page.headline import Headline
 from evac_pyomo.report.page.payload import briefing_payload, payload
-from evac_pyomo.report.page.plan_headline import PlanHeadline
 from evac_pyomo.report.page.timeline import Timeline
 from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.report.public_notice import public_notices
 from evac_pyomo.report.support import support_summary
-from evac_pyomo.report.warnings import how_it_was_solved, island_warnings, plan_warnings, warnings_of
+from evac_pyomo.report.warnings import how_it_was_solved, plan_warnings, warnings_of
 
 
 def _templates() -> Environment:
@@ -51,45 +49,40 @@ def _leaflet(kind: str) -> str:
     return file.read_text(encoding="utf-8").split("//# sourceMappingURL")[0]
 
 
+def _render(template: str, view: PolicyView, **parts: object) -> str:
+    instance = view.result.instance
+    page = _templates().get_template(template)
+    return page.render(view=view, plan=view.plan, instance=instance, settings=instance.settings, **parts)
+
+
 def render_briefing(view: PolicyView) -> str:
     assert view.plan
     briefing = Briefing(view)
-    return (
-        _templates()
-        .get_template("briefing.html")
-        .render(
-            view=view,
-            instance=view.result.instance,
-            settings=view.result.instance.settings,
-            briefing=briefing,
-            timeline=Timeline(view.plan),
-            notices=public_notices(view.plan.decision),
-            payload=briefing_payload(view) | {"whatIfs": briefing.what_ifs},
-        )
+    return _render(
+        "briefing.html",
+        view,
+        briefing=briefing,
+        timeline=Timeline(view.plan),
+        notices=public_notices(view.plan.decision),
+        payload=briefing_payload(view) | {"whatIfs": briefing.what_ifs},
     )
 
 
 def render_page(view: PolicyView) -> str:
-    result = view.result
-    return (
-        _templates()
-        .get_template("page.html")
-        .render(
-            view=view,
-            result=result,
-            record=result.record,
-            instance=result.instance,
-            settings=result.instance.settings,
-            plan=view.plan,
-            opening=PlanHeadline(view) if view.plan else Headline(view),
-            levels=view.plan and LevelWords(view.plan.decision),
-            policies={row["key"]: row for row in tables.policy_rows(view)},
-            cautions=plan_warnings(view.plan) if view.plan else warnings_of(result),
-            island_cautions=island_warnings(result.instance),
-            support=support_summary(result),
-            payload=payload(view),
-            tables=tables,
-            branches=view.plan and branch_rows(view.plan),
-            solved=view.plan and how_it_was_solved(view.plan.record),
-        )
+    result, opening = view.result, Headline(view)
+    return _render(
+        "page.html",
+        view,
+        result=result,
+        record=result.record,
+        opening=opening,
+        levels=opening.levels,
+        policies={row["key"]: row for row in tables.policy_rows(view)},
+        cautions=plan_warnings(view.plan) if view.plan else warnings_of(result),
+        support=support_summary(result),
+        payload=payload(view),
+        tables=tables,
+        outlook=outlook,
+        branches=view.plan and branch_rows(view.plan),
+        solved=view.plan and how_it_was_solved(view.plan.record),
     )

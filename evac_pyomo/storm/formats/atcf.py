@@ -163,7 +163,7 @@ class Deck:
     def _fixes(self, rows: Sequence[_Row], neighbours: Sequence[_Row], has_leads: bool = True) -> list[Fix]:
         """One fix for each time, gathered from the rows that repeat it for each wind threshold.
 
-        ADCIRC's fort.22 counts the hours in BEST rows that have dates of their own, and those are no leads.
+        ADCIRC's fort.22 counts the hours in BEST rows that also have dates, and those are no leads.
         """
         fixes: dict[datetime, Fix] = {}
         numbered = []
@@ -212,7 +212,7 @@ def _unknown_members(techs: Iterable[str]) -> list[str]:
 
 def _forecasts(row: _Row) -> bool:
     if row[TECH] in OFFICIAL:
-        return row[LEAD].lstrip("0") not in ("", "3")  # hour 3 is the advisory's own position
+        return row[LEAD].lstrip("0") not in ("", "3")  # hour 3 is the position at the time of issue
     return _is_member(row[TECH])
 
 
@@ -249,7 +249,7 @@ def _fix(row: _Row, time: datetime, guides: Mapping[int, Sequence[_Row]]) -> Fix
 
 
 def _guides(track: Sequence[_Row], neighbours: Sequence[_Row], position: int) -> list[_Row]:
-    """The rows that show how to read a bare whole number: the track's own, or else one of its neighbours."""
+    """The rows that show how to read a bare whole number: this track's, or else a neighbour's."""
 
     def clear(row: _Row) -> bool:
         return _placed(row) and not WHOLE.fullmatch(row[position])

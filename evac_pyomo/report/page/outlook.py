@@ -1,0 +1,110 @@
+"""A plan's counties and weights, and what has changed since the plan before."""
+
+from typing import Any
+
+import pandas as pd
+
+from evac_pyomo.arrays import Bools
+from evac_pyomo.instance.settings import PRACTICE_FACTOR, Settings, Weights
+from evac_pyomo.planning.plan import Approach, Plan
+from evac_pyomo.planning.sampler import OVERHEAD_KM
+from evac_pyomo.policies.protocol import RISK_FACTORS
+from evac_pyomo.report import words
+from evac_pyomo.report.page.headline import Headline
+from evac_pyomo.report.policy_view import PolicyView
+from evac_pyomo.tables.text import counted
+
+CHANCES = ("water_chance", "wind_chance", "gale_chance")
+MOVED = 0.05  # a chance that moves by less has hardly changed
+WORTH_A_ROW = 0.01  # a county whose every chance is less is only counted
+PRESETS = {  # each one's name and meaning
+    "practice": (
+        "the practice weights",
+        "At these, counties get orders about as often and as early as from their own officials. "
+        "They describe practice, and do not price a life.",
+    ),
+    "dissertation": (
+        "the dissertation's weights",
+        "The practice weights, which match how often officials give orders, "
+        f"count danger {PRACTICE_FACTOR:g} times as much.",
+    ),
+}
+
+
+def weighting(weights: Weights) -> str:
+    if not weights.travel_time:
+        return "Time on the road has no weight."
+    is_preset = weights == Weights(preset=weights.preset)
+    name, meaning = PRESETS[weights.preset] if is_preset else ("the weights given", "")
+    return (
+        f"At {name}, taking one person out of danger at home is worth "
+        f"{words.about(weights.home_risk / weights.travel_time)} person-hours of driving. {meaning}"
+    )
+
+
+def weight_rows(plan: Plan) -> list[dict[str, Any]]:
+    factors = sorted((RISK_FACTORS | {"triggers": 1.0}).items(), key=lambda pair: pair[1])
+    names = "A third of it", "As given", "Three times it"
+    return [{"name": name, **plan.strategies.loc[key]} for name, (key, _) in zip(names, factors, strict=True)]
+
+
+def county_rows(plan: Plan) -> list[dict[str, Any]]:
+    return _rows(plan.counties, ["people_now", "people_ordered"], ["order_chance"])
+
+
+def change_rows(plan: Plan) -> list[dict[str, Any]]:
+    """For each county that both plans have, and in which either sees a danger."""
+    assert plan.previous
+    before = plan.previous.counties.set_index("county").add_prefix("was_")
+    table = plan.counties.join(before, on="county", how="inner")
+    for key in CHANCES:
+        table[f"moved_{key}"] = (table[key] - table[f"was_{key}"]).abs() >= MOVED
+    return _rows(table, ["people_now"], [f"was_{key}" for key in CHANCES])
+
+
+def _rows(table: pd.DataFrame, first_by: list[str], other_chances: list[str]) -> list[dict[str, Any]]:
+    """The whole region, and then the counties that are worth a row, the most pressing first."""
+    rest = table[1:].sort_values([*first_by, "water_chance", "wind_chance"], ascending=False, kind="stable")
+    matters = rest[[*CHANCES, *other_chances]].max(axis=1) >= WORTH_A_ROW
+    return table[:1].to_dict("records") + rest[matters].to_dict("records")
+
+
+def storm_changes(plan: Plan) -> list[str]:
+    """Sentences on what is new in the forecast since the plan before."""
+    if not (previous := plan.previous):
+        return []
+    was, now = (approach_words(plan.instance.settings, made.approach) for made in (previous, plan.record))
+    said = [
+        f"The last plan was made {counted(previous.hours_earlier, 'hour')} earlier.",
+        f"The forecast now has the storm {now}. It had it {was}.",
+    ]
+    region = change_rows(plan)[0]
+    for key, what in (("water_chance", "dangerous water"), ("wind_chance", "hurricane wind")):
+        old, new = region[f"was_{key}"], region[key]
+        way = "hardly changed," if not region[f"moved_{key}"] else "risen" if new > old else "fallen"
+        said.append(
+            f"The chance of {what} somewhere has {way} from {words.chance(old)} to {words.chance(new)}."
+        )
+    return said
+
+
+def changes(view: PolicyView) -> list[str]:
+    """Likewise, in the forecast and in the orders."""
+    if not (view.plan and view.plan.previous):
+        return []
+
+    def crowd(zones: Bools) -> str:
+        people = view.result.instance.zones.people[zones].sum()
+        return f"{words.crowd(people)} in {Headline(view).places(zones)}"
+
+    said = storm_changes(view.plan)
+    if view.plan.previous.is_carried and view.standing.any():
+        said.append(f"Its orders, for {crowd(view.standing)}, are taken to have been given.")
+    return [*said, f"New orders: {crowd(view.now) if view.now.any() else 'none'}."]
+
+
+def approach_words(settings: Settings, approach: Approach) -> str:
+    is_overhead = approach.km <= OVERHEAD_KM
+    place = "over the region" if is_overhead else f"nearest, {words.distance(settings, approach.km)} off,"
+    when = words.spoken(settings, approach.hour)
+    return f"{place} at {when}, with winds of {words.speed(settings, approach.wind_ms)}"
