@@ -33,8 +33,7 @@ from evac_pyomo.planning.program import Parts, Program
 from evac_pyomo.planning.run import check_counts, decision_of, plan_of, program_of, sampler_of
 from evac_pyomo.planning.solution import Solution, solve_in
 from evac_pyomo.ranks import end_on_error
-from evac_pyomo.report.plan_store import write_plan
-from evac_pyomo.report.store import write_result
+from evac_pyomo.report.store import write_plan, write_result
 from evac_pyomo.report.warnings import how_it_was_solved, how_near_the_best, search_warnings, why_no_advice
 from evac_pyomo.solve import pipeline
 from evac_pyomo.solve.arguments import as_behaviour, make_evaluator, make_problem, named
@@ -203,7 +202,7 @@ def _tell(cfg: Any, preface: str) -> None:
     print(f"\n{preface}\nObjective F, from fresh traffic: {result.objective:.6f}")
     print(f"Lower bound on F: {result.lower_bound:.6f}\n{how_near_the_best(result)}")
     for warning in search_warnings(result):
-        print(f"Warning: {warning}")
+        print(warning)
     if cfg.solution_base_name:
         folder = Path(f"{cfg.solution_base_name}_soldir")
         folder.mkdir(parents=True, exist_ok=True)

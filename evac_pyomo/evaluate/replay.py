@@ -29,6 +29,7 @@ from evac_pyomo.storm.ensemble import Ensemble, list_cycles
 from evac_pyomo.storm.fixes import CYCLE_FORMAT, choose_cycle
 from evac_pyomo.storm.leaps import SAME_STORM_KM
 from evac_pyomo.storm.observed import Observed, read_observed
+from evac_pyomo.tables.notes import as_notes, remark
 from evac_pyomo.tables.text import listing
 
 REPLAYED = ("policy", "clearance_rule")
@@ -64,6 +65,7 @@ class Replay:
 
     def write(self, folder: str | Path) -> None:
         about = {"name": self.outcome.settings.name, "quick": self.quick, "notes": self.notes}
+        about["coded_notes"] = [note.record for note in as_notes(self.notes)]
         write_study(folder, "replay", about, self.strategies, orders=self.orders, cycles=self.cycles)
 
 
@@ -98,12 +100,15 @@ def replay(
         region, observed, forecast_path(recipe.storm, folder, forecast), first, last, planning, notes
     )
     outcome, real = history.outcome(), {}
-    notes += [note for note in outcome.notes if note.startswith(("No member", "The horizon"))]
+    notes += [note for note in as_notes(outcome.notes) if note.code in ("no_gales", "short_horizon")]
     if real_orders:
         given = read_real_orders(here_or_in(folder, real_orders), outcome, notes)
         real = with_low_ground(given.order_period, outcome.zones)
         if (given.issued.order_period < 1).any():
-            notes.append("Real orders from before the first cycle are moved to it. Give an earlier --first.")
+            notes += remark(
+                "orders_moved",
+                "Real orders from before the first cycle are moved to it. Give an earlier --first.",
+            )
 
     rows: list[dict[str, Any]] = []
     orders = rolling_horizon(history, partial(_decide, planning, outcome, rows, progress))
@@ -175,11 +180,18 @@ def _history(
         try:
             history.ensembles[round(elapsed)] = region_ensemble(region, path, name)
         except InputError as error:
-            notes.append(f"Cycle {name} is skipped, and the plan before it stands. {error}")
+            notes += remark(
+                "cycle_skipped",
+                f"Cycle {name} is skipped, and the plan before it stands. {error}",
+                cycle=name,
+            )
     if between:
-        notes.append(f"Cycles that fall within a period are skipped: {listing(between)}.")
+        notes += remark("cycle_skipped", f"Cycles that fall within a period are skipped: {listing(between)}.")
     if storm.adcirc:
-        notes.append("The recipe's ADCIRC files are not used: plans and the outcome have the built-in surge.")
+        notes += remark(
+            "adcirc_unused",
+            "The recipe's ADCIRC files are not used: plans and the outcome have the built-in surge.",
+        )
     return history
 
 

@@ -34,16 +34,17 @@ from evac_pyomo.storm.sighting import period_starts
 from evac_pyomo.storm.simulate import FIX_HOURS, Simulation, Sobol, central_forecast, hourly_centre, simulate
 from evac_pyomo.storm.size import with_official_size
 from evac_pyomo.storm.what_if import WhatIf
+from evac_pyomo.tables.notes import Note, caution
 from evac_pyomo.workers import Workers
 
 OVERHEAD_KM = 25.0  # a storm this near has arrived, and may weaken as it comes nearer still
 MOST_PILOTS, PILOT_SEED = 128, 2016
 PATHS = 2000  # runs of advisories to grow a tree on, so that no branch rests on one run's noise
-HAZARDS_UNUSED = (
+HAZARDS_UNUSED = Note(
+    "hazards_unused",
     "The instance's hazards.csv and demand.csv are not used: simulated storms have the built-in hazards and "
-    "behaviour. To use them, run `solve`."
+    "behaviour. To use them, run `solve`.",
 )
-WHAT_IF = "What if it comes"
 COVERED = 0.98  # of the storms that bring gales, the share whose gales end within the horizon
 
 
@@ -125,10 +126,11 @@ class StormSampler:
         members = replace(
             equally_likely(ensemble.ids, tracks, hazards), probability=instance.scenarios.probability
         )
-        name = f"{WHAT_IF} {what_if.words}: {instance.settings.name}"
-        note = f"Warning: this is a what-if, and not the forecast. The storm comes {what_if.words}."
+        name = f"What if it comes {what_if.words}: {instance.settings.name}"
+        text = f"this is a what-if, and not the forecast. The storm comes {what_if.words}."
+        notes = (*caution("what_if", text, change=what_if.words), *instance.notes)
         settings = instance.settings.model_copy(update={"name": name})
-        instance = replace(instance, settings=settings, scenarios=members, notes=(note, *instance.notes))
+        instance = replace(instance, settings=settings, scenarios=members, notes=notes)
         return replace(self, instance=instance, ensemble=ensemble)
 
     @cached_property

@@ -14,10 +14,10 @@ from evac_pyomo.model.objectives import expected_departures
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.planning.notices import with_notices
 from evac_pyomo.planning.plan import Plan, Previous
-from evac_pyomo.planning.sampler import WHAT_IF
 from evac_pyomo.response.behaviour import BehaviourModel
 from evac_pyomo.storm.leaps import SAME_STORM_KM
 from evac_pyomo.tables.ids import UNKNOWN, find_ids
+from evac_pyomo.tables.notes import has_note
 from evac_pyomo.tables.text import listing
 
 ALONE = "Plan without --previous, and give the orders so far as --issued."
@@ -30,7 +30,7 @@ def hours_since(previous: Plan, instance: Instance) -> float:
         raise InputError(f"A plan with no `start` cannot follow or be followed by another. {ALONE}")
     hours = (now.timestamp() - before.timestamp()) / timedelta(hours=1).total_seconds()
     named = f"The previous plan, on cycle {previous.record.cycle},"
-    if previous.instance.settings.name.startswith(WHAT_IF) and not instance.settings.name.startswith(WHAT_IF):
+    if has_note(previous.instance.notes, "what_if") and not has_note(instance.notes, "what_if"):
         raise InputError(
             f"{named} is a what-if, whose orders were not given. Give a real plan as --previous."
         )

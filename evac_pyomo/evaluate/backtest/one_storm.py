@@ -28,6 +28,7 @@ from evac_pyomo.solve.workspace import Workspace
 from evac_pyomo.storm.ensemble import Ensemble, cycle_ensemble
 from evac_pyomo.storm.forecasts import open_forecasts
 from evac_pyomo.storm.observed import Observed
+from evac_pyomo.tables.notes import remark
 from evac_pyomo.traffic.protocol import Evaluator
 
 READINESS, STRESS = 1.0, 1.3  # assumed: how far the stress test moves the log odds of leaving, and the surge
@@ -121,7 +122,11 @@ def _by_period(region: Region, threat: Threatening, notes: list[str]) -> dict[in
                 cycles, cycle, threat.path.name, storm.members, storm.seed, None, region.land.covers
             )
         except InputError as error:
-            notes.append(f"Cycle {cycle} is skipped, and the plan before it stands. {error}")
+            notes += remark(
+                "cycle_skipped",
+                f"Cycle {cycle} is skipped, and the plan before it stands. {error}",
+                cycle=cycle,
+            )
             continue
         hours = (ensemble.issued - ensembles.get(0, ensemble).issued).total_seconds() / 3600
         elapsed = max(math.ceil(hours / period_hours - 1e-9), 0)

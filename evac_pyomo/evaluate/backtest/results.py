@@ -14,6 +14,7 @@ from evac_pyomo.evaluate.backtest.timeliness import foresight, level_orders, tim
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.model.problem import OBJECTIVES
 from evac_pyomo.policies.protocol import REAL_ORDERS, STRATEGIES
+from evac_pyomo.tables.notes import as_notes
 from evac_pyomo.tables.output import atomic_folder
 from evac_pyomo.tables.table import write_table
 
@@ -114,6 +115,7 @@ class Backtest:
                 *self.notes,
                 *(f"{storm['storm_id']}: {note}" for storm in self.storms for note in storm["notes"]),
             ],
+            "coded_notes": [note.record for note in as_notes(self.notes)],
         }
         with atomic_folder(folder, KIND) as staging:
             (staging / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")

@@ -33,6 +33,7 @@ from evac_pyomo.policies.protocol import RISK_FACTORS
 from evac_pyomo.solve.arguments import named
 from evac_pyomo.storm.nhc import local_forecast, local_track
 from evac_pyomo.storm.observed import Observed, best_tracks
+from evac_pyomo.tables.notes import as_notes, warning
 from evac_pyomo.tables.output import KEPT, check_writable
 from evac_pyomo.tables.text import counted
 from evac_pyomo.workers import Workers
@@ -121,7 +122,7 @@ def backtest(
     for part in ranks.on_each_rank(lambda: dict(replayed())):
         done |= part
     in_order = sorted(done.values(), key=lambda storm: (storm["season"], storm["storm_id"]))
-    cautions = [note for note in region.notes if note.startswith("Warning: ")]
+    cautions = [note for note in as_notes(region.notes) if note.is_warning]
     study = Backtest(region.recipe.instance, storms, in_order, (*notes, *cautions))
     if out is not None:
         ranks.on_leader(lambda: kept.finish(study))
@@ -142,18 +143,18 @@ def _threats(
         if folder.is_dir()
         else [folder]
     )
-    threats, notes = dict[str, tuple[Threatening, Observed]](), []
+    threats, notes = dict[str, tuple[Threatening, Observed]](), list[str]()
     by_path = dict(workers.in_processes(_looked_at, ((path, region.zones, seasons) for path in paths)))
     for found in (by_path[path] for path in paths):
         matched = (
             _or_fault(best_track_of, found, storms, tracks.name) if isinstance(found, Threatening) else found
         )
         if isinstance(matched, str):
-            notes.append(f"Warning: a file is left out. {matched}")
+            notes += warning("file_unused", f"a file is left out. {matched}")
         elif matched and matched[0] in threats:
-            notes.append(
-                f"Warning: {found.path.name} is left out. It is the storm of "
-                f"{threats[matched[0]][0].path.name}."
+            notes += warning(
+                "file_unused",
+                f"{found.path.name} is left out. It is the storm of {threats[matched[0]][0].path.name}.",
             )
         elif matched:
             threats[matched[0]] = found, matched[1]

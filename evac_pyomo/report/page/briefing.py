@@ -30,6 +30,7 @@ PLAINLY = {  # by code, from the note's figures. Any other caution is shown in i
     "outside_relief": "Some places lie outside the surge model, so their surge is missed.",
     "far_from_water": "Some low ground far from the shore may flood more often than shown.",
     "no_radii": "The forecast gives no size. A large storm would bring gales sooner, and more surge.",
+    "not_rescaled": "The forecast's winds are a global model's, which are often far too weak.",
     "no_neighbours": "The traffic from neighbouring counties is left out.",
     "island": "The way off some islands is assumed. One with only a ferry needs an earlier order.",
     "newer_advisory": "A newer advisory was given, and is not used.",
