@@ -19,6 +19,7 @@ from evac_pyomo.storm.rescale import rescale
 from evac_pyomo.storm.simulate import Antithetic, simulate
 from evac_pyomo.storm.size import with_official_size
 from evac_pyomo.storm.watches import Watch
+from evac_pyomo.tables.notes import Note, caution, remark
 from evac_pyomo.tables.text import listing
 
 SHORTEST_FORECAST_HOURS, FIRST_LEAD_HOURS = 6.0, 12.0
@@ -90,23 +91,32 @@ def cycle_ensemble(
         return _around_official(forecast, members, seed, over_land, file)
 
     tracks, notes = _member_tracks(forecast.ensembles[model], forecast.start)
-    notes.insert(0, f"The scenarios are the {len(tracks)} {model.upper()} members of cycle {cycle}.")
+    notes.insert(
+        0,
+        Note(
+            "members",
+            f"The scenarios are the {len(tracks)} {model.upper()} members of cycle {cycle}.",
+            members=len(tracks),
+        ),
+    )
     notes += _forecast_notes(forecast, model)
     official = _latest_official(forecast, cycles, over_land, notes)
     tracks = _with_winds(tracks, official, file, notes)
     if official is None:
-        notes.append(
+        notes += caution(
+            "not_rescaled",
             "There is no official forecast to rescale to, so the members keep their own wind. Global "
             "models often make hurricanes far too weak, which gives too few orders. To rescale, give a "
-            "folder that also holds the official a-deck or advisory."
+            "folder that also holds the official a-deck or advisory.",
         )
     else:
         tracks, factor = rescale(tracks, official, over_land)
         tracks = [with_official_size(track, official) for track in tracks]
-        notes.append(
+        notes += remark(
+            "rescaled",
             f"Members' winds are multiplied by {factor.min():.2f} to {factor.max():.2f}, so that their "
             "median follows the official forecast at sea. Once that is ashore or ends (hour "
-            f"{official.track.hour[-1]:g}), the factor settles at {factor[-1]:.2f}."
+            f"{official.track.hour[-1]:g}), the factor settles at {factor[-1]:.2f}.",
         )
     ids = tuple(forecast.ensembles[model])
     centre = with_official_size(official.track, official) if official else None
@@ -129,7 +139,7 @@ def cycle_ensemble(
 def _forecast_notes(forecast: Forecast, model: str) -> list[str]:
     others = [f"{name} ({len(members)})" for name, members in forecast.ensembles.items() if name != model]
     unused = f"The members of {listing(others)} are not used; `model` under [storm] chooses an ensemble."
-    return [*forecast.notes, unused] if others else [*forecast.notes]
+    return [*forecast.notes, Note("members_unused", unused)] if others else [*forecast.notes]
 
 
 def _issued_hour(forecast: Forecast) -> float:
@@ -177,7 +187,11 @@ def _latest_official(
             official := official_forecast(cycles[cycle]().official, forecast.start, over_land)
         ):
             if age:
-                notes.append(f"This cycle has no official forecast, so that of cycle {cycle} stands in.")
+                notes += remark(
+                    "earlier_official",
+                    f"This cycle has no official forecast, so that of cycle {cycle} stands in.",
+                    cycle=cycle,
+                )
             return official
     return None
 
@@ -191,14 +205,18 @@ def _member_tracks(members: Mapping[str, Sequence[Fix]], start: datetime) -> tup
         track = to_track([replace(first, wind_ms=np.nan), *fixes] if member in late else fixes, start)
         tracks.append(replace(track, lon=track.lon - 360 * round((track.lon[0] - first.lon) / 360)))
     ends = sorted(zip((track.hour[-1] for track in tracks), members, strict=True))
-    notes = []
+    notes: list[str] = []
     if early := [f"{member} (hour {end:g})" for end, member in ends if end < ends[-1][0]]:
-        notes.append(
+        notes += remark(
+            "members_end_early",
             f"Members that end before hour {ends[-1][0]:g} are kept, as storms that die away: "
-            f"{listing(early, 8)}."
+            f"{listing(early, 8)}.",
         )
     if late:
-        notes.append(f"Members that begin late are started where the others start: {listing(late, 8)}.")
+        notes += remark(
+            "members_begin_late",
+            f"Members that begin late are started where the others start: {listing(late, 8)}.",
+        )
     return tracks, notes
 
 
@@ -209,7 +227,9 @@ def _with_winds(tracks: list[Track], official: Official | None, file: str, notes
         return tracks
     donors = [track for track, lacks in zip(tracks, windless, strict=True) if not lacks]
     source = "the median of the others" if donors else "the official forecast's"
-    notes.append(f"Members with positions but no wind ({sum(windless)}) take {source}.")
+    notes += remark(
+        "members_without_wind", f"Members with positions but no wind ({sum(windless)}) take {source}."
+    )
     donors = donors or ([official.track] if official else [])
     if not donors:
         raise InputError(Fault(file, "no member has a wind", "Add the ninth field, or the OFCL rows"))
@@ -240,24 +260,29 @@ def _around_official(
     along_km, across_km, wind_ms = (
         series.spread_at(np.array(48.0)) for series in (errors.along_km, errors.across_km, errors.wind_ms)
     )
-    notes = [
+    notes: list[str] = []
+    notes += remark(
+        "synthetic_members",
         f"The scenarios are {members} synthetic members (seed {seed}) around the official forecast of cycle "
         f"{forecast.start:{CYCLE_FORMAT}}, with the errors of Atlantic forecasts as known in "
         f"{errors.season}: at 48 hours, standard deviations of {along_km:.0f} km along the track, "
-        f"{across_km:.0f} km across it and {wind_ms / KNOT_MS:.0f} kt."
-    ]
+        f"{across_km:.0f} km across it and {wind_ms / KNOT_MS:.0f} kt.",
+        members=members,
+    )
     if tracks[0].hour[-1] > official.track.hour[-1]:
-        notes.append(
+        notes += remark(
+            "forecast_carried_on",
             f"The official forecast ends at hour {official.track.hour[-1]:g} on a live storm, and is carried "
-            f"on at its last motion to hour {tracks[0].hour[-1]:g}."
+            f"on at its last motion to hour {tracks[0].hour[-1]:g}.",
         )
     notes += _forecast_notes(forecast, "official") + _note_on_size(tracks)
     return replace(ensemble, tracks=tuple(tracks), notes=tuple(notes))
 
 
-def _note_on_size(tracks: Sequence[Track]) -> list[str]:
+def _note_on_size(tracks: Sequence[Track]) -> list[Note]:
     if all(track.radii_km is not None for track in tracks):
         return []
-    return [
-        "Members with no wind radii have the typical size, so a large storm's gales and surge come too late."
-    ]
+    return caution(
+        "no_radii",
+        "Members with no wind radii have the typical size, so a large storm's gales and surge come too late.",
+    )
