@@ -23,7 +23,7 @@ COASTS = {
     "Galveston Bay": ("48167", "48039", "48071"),
     "Mississippi": ("28045", "28047", "28059"),
     "Collier and Charlotte": ("12021", "12015"),
-    "Cape Fear to Cape WatchRule": ("37019", "37129", "37141", "37133", "37031"),
+    "Cape Fear to Cape Lookout": ("37019", "37129", "37141", "37133", "37031"),
 }
 SEASONS, LAST_SETTLED_ON = range(2003, 2025), 2012
 WITH_REAL_ORDERS = range(2014, 2023)

@@ -17,6 +17,7 @@ from evac_pyomo.instance.data import Track, Zones
 from evac_pyomo.instance.settings import Horizon
 from evac_pyomo.storm.fixes import KNOT_MS
 from evac_pyomo.storm.landfall import ceiling_ms
+from evac_pyomo.tables.notes import caution, remark
 from evac_pyomo.tables.text import listing
 
 # All assumed.
@@ -27,7 +28,7 @@ HOURS, PASSING_HOUR = 30.0, 22.0
 APPROACH_KM, AT_SEA = np.arange(-300.0, -90, 10), 0.8  # a track is kept if this share of them is at sea
 ISLAND_KM2, ISLAND_PEOPLE = 300.0, 150_000  # a larger island, such as Manhattan, may be divided
 ISLAND_CATEGORIES = 2.0  # islands flood this much sooner: waves reach them, and their roads flood first
-WET_SHARE = 0.3  # of a zone's homes. With CORE_KM, calibrated to eight Florida counties' own zones
+WET_SHARE = 0.3  # of a zone's homes. With CORE_KM, calibrated to eight Florida counties' official zones
 LEAST_SHARE = 0.02  # of the people in a county's levels. One with fewer joins its neighbour
 FEWEST_LEVELS, COASTAL_KM = 3, 5.0
 
@@ -54,16 +55,23 @@ def with_surge_levels(zones: Zones, terrain: Terrain, land: LandMasses, notes: l
 
     if not any(levels):
         levels[wanted] = "A"
-        notes.append("Surge reaches no zone, so each county is a single level, which only wind can threaten.")
+        notes += remark(
+            "no_surge",
+            "Surge reaches no zone, so each county is a single level, which only wind can threaten.",
+        )
     elif dry := sorted(set(county[wanted]) - set(county[levels != ""])):
-        notes.append(
-            f"Warning: surge reaches no zone of {listing(dry, 20)}, so no order is advised there. To weigh "
-            "one for wind alone, set outside_levels under [instance.orders]."
+        notes += caution(
+            "dry_counties",
+            f"surge reaches no zone of {listing(dry, 20)}, so no order is advised there. To weigh "
+            "one for wind alone, set outside_levels under [instance.orders].",
+            counties=dry,
         )
     if derived := sorted(set(county[wanted & (levels != "")])):
-        notes.append(
-            f"Warning: the levels of {listing(derived, 20)} are derived from modelled surge, and are not the "
-            "official evacuation zones. Give those under [order_groups]."
+        notes += caution(
+            "derived_levels",
+            f"the levels of {listing(derived, 20)} are derived from modelled surge, and are not the "
+            "official evacuation zones. Give those under [order_groups].",
+            counties=derived,
         )
     return replace(zones, levels=tuple(levels))
 
@@ -109,7 +117,7 @@ def _paths(terrain: Terrain, land: LandMasses) -> list[Track]:
 
 
 def _pieces(zones: Zones, land: LandMasses) -> Ints:
-    """[zone] a label. The zones of a small island share a negative one; every other zone has its own."""
+    """[zone] a label. The zones of a small island share a negative one; no other label is shared."""
     piece, mass = np.arange(len(zones.ids)), land.at(zones.lon, zones.lat)
     for island in np.unique(mass) if len(land.polygons) else ():
         on_island, km2 = mass == island, land.polygons[island].area * KM_PER_DEGREE**2

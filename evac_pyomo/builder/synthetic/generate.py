@@ -33,6 +33,7 @@ from evac_pyomo.instance.data import Destinations, Instance, Zones
 from evac_pyomo.instance.levels import deciding
 from evac_pyomo.instance.response_settings import Behaviour
 from evac_pyomo.instance.settings import Horizon, Orders, Settings, Weights
+from evac_pyomo.tables.notes import Note
 
 TIMEZONE = "America/New_York"
 START = datetime(2030, 9, 9, 12, tzinfo=ZoneInfo(TIMEZONE))
@@ -53,7 +54,7 @@ VILLAGES = ("Grove", "Mills", "Crossing", "Springs", "Hill")
 def generate(
     size: str = "small", zones: int | None = None, scenarios: int | None = None, seed: int = 0
 ) -> Instance:
-    """A made-up coast and ensemble. `zones` and `scenarios` replace the size's own numbers."""
+    """A made-up coast and ensemble. `zones` and `scenarios` replace the size's numbers."""
     if size not in SIZES:
         raise InputError(f"There is no size {size!r}. Choose one of {', '.join(SIZES)}.")
     kind = SIZES[size]
@@ -100,7 +101,12 @@ def generate(
         destinations=_destinations(homes, exits, round(zones / kind.zones_per_shelter), for_people),
         scenarios=equally_likely(_numbered("S", scenarios), tracks, hazards),
         land=as_geojson(land.intersection(frame)),
-        notes=(f"Synthetic data (size {size}, seed {seed}): no place, road or storm in it is real.",),
+        notes=(
+            Note(
+                "synthetic",
+                f"Synthetic data (size {size}, seed {seed}): no place, road or storm in it is real.",
+            ),
+        ),
     )
     return deciding(instance)
 
@@ -192,7 +198,7 @@ def _names(places: Places, city: Ints, coast_km: Floats) -> tuple[str, ...]:
 
 
 def _outlines(landscape: Landscape, places: Places) -> list[shapely.Geometry]:
-    """Each zone takes the part of its own land that is nearer to it than to any other zone."""
+    """Each zone takes the part of its land mass that is nearer to it than to any other zone."""
     points = shapely.points(pairs(places.position))
     outlines = np.empty(len(points), dtype=object)
     for island in np.unique(places.island):

@@ -29,6 +29,7 @@ from evac_pyomo.storm.fixes import (
 from evac_pyomo.storm.formats.rows import refuse_cut_row, split_fields
 from evac_pyomo.storm.identity import Identity
 from evac_pyomo.storm.leaps import LONGEST_GAP, refuse_leaps
+from evac_pyomo.tables.notes import remark
 from evac_pyomo.tables.text import listing
 
 Lines = list[tuple[int, str]]  # each with its number
@@ -145,9 +146,10 @@ class Deck:
         others = _unknown_members(
             [tech for tech, tech_rows in by_tech.items() if any(map(_placed, tech_rows))]
         )
-        notes = [
-            f"These aids in {self.file} look like an ensemble's, but are not read: {listing(others, 12)}."
-        ]
+        notes = remark(
+            "aids_unused",
+            f"These aids in {self.file} look like an ensemble's, but are not read: {listing(others, 12)}.",
+        )
         name = _name(rows) or identity.number
         name = f"Invest {identity.number}" if name == "Invest" else name
         return Forecast(start, name, official, ensembles, tuple(notes if others else ()))
@@ -161,7 +163,7 @@ class Deck:
     def _fixes(self, rows: Sequence[_Row], neighbours: Sequence[_Row], has_leads: bool = True) -> list[Fix]:
         """One fix for each time, gathered from the rows that repeat it for each wind threshold.
 
-        ADCIRC's fort.22 counts the hours in BEST rows that have dates of their own, and those are no leads.
+        ADCIRC's fort.22 counts the hours in BEST rows that also have dates, and those are no leads.
         """
         fixes: dict[datetime, Fix] = {}
         numbered = []
@@ -210,7 +212,7 @@ def _unknown_members(techs: Iterable[str]) -> list[str]:
 
 def _forecasts(row: _Row) -> bool:
     if row[TECH] in OFFICIAL:
-        return row[LEAD].lstrip("0") not in ("", "3")  # hour 3 is the advisory's own position
+        return row[LEAD].lstrip("0") not in ("", "3")  # hour 3 is the position at the time of issue
     return _is_member(row[TECH])
 
 
@@ -247,7 +249,7 @@ def _fix(row: _Row, time: datetime, guides: Mapping[int, Sequence[_Row]]) -> Fix
 
 
 def _guides(track: Sequence[_Row], neighbours: Sequence[_Row], position: int) -> list[_Row]:
-    """The rows that show how to read a bare whole number: the track's own, or else one of its neighbours."""
+    """The rows that show how to read a bare whole number: this track's, or else a neighbour's."""
 
     def clear(row: _Row) -> bool:
         return _placed(row) and not WHOLE.fullmatch(row[position])
