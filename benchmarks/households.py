@@ -18,8 +18,8 @@ from benchmarks.solving import Bench
 from benchmarks.surveys import STORMS, Panel, observed, panels
 from evac_pyomo.arrays import Floats
 from evac_pyomo.evaluate.real_evacuation import PERIOD_HOURS
+from evac_pyomo.instance.behaviour_settings import Behaviour
 from evac_pyomo.instance.data import SHELTER
-from evac_pyomo.instance.response_settings import Behaviour
 from evac_pyomo.response.calibration import participation
 from evac_pyomo.response.reference import reference_instance
 

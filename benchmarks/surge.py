@@ -21,7 +21,7 @@ from evac_pyomo.hazard.adcirc import read_maxele
 from evac_pyomo.hazard.depths import Water, wave_share
 from evac_pyomo.hazard.mesh import with_friction
 from evac_pyomo.hazard.passage import simulate_passage
-from evac_pyomo.hazard.peaks import HazardSettings, Terrain
+from evac_pyomo.hazard.terrain import HazardSettings, Terrain
 from evac_pyomo.hazard.vortex import vortex_of
 from evac_pyomo.instance.data import Track
 from evac_pyomo.instance.settings import Horizon

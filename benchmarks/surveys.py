@@ -16,8 +16,8 @@ from evac_pyomo.builder.region import Region, build_region
 from evac_pyomo.evaluate.real_evacuation import PERIOD_HOURS, around_the_storm
 from evac_pyomo.evaluate.real_orders import read_real_orders
 from evac_pyomo.geography import distance_km
+from evac_pyomo.instance.behaviour_settings import Behaviour
 from evac_pyomo.instance.data import NO_ORDER, Instance, Issued, Zones
-from evac_pyomo.instance.response_settings import Behaviour
 from evac_pyomo.response.logit import SequentialLogit
 from evac_pyomo.storm.observed import read_observed
 from evac_pyomo.storm.sighting import period_starts, sight

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from evac_pyomo.geography import distance_km
-from evac_pyomo.hazard.peaks import Hazards, Terrain
+from evac_pyomo.hazard.peaks import Hazards
+from evac_pyomo.hazard.terrain import Terrain
 from evac_pyomo.instance.data import Track
 from evac_pyomo.instance.settings import QUIET_HOURS, Horizon
 from evac_pyomo.storm.fixes import GALE_MS

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
 from evac_pyomo.builder.road_classes import RoadClass
-from evac_pyomo.hazard.peaks import HazardSettings
+from evac_pyomo.hazard.terrain import HazardSettings
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.tables.section import Section, setting
 

@@ -40,7 +40,7 @@ from evac_pyomo.download.cache import (
 )
 from evac_pyomo.download.sources import Downloads
 from evac_pyomo.errors import Findings
-from evac_pyomo.hazard.peaks import Terrain
+from evac_pyomo.hazard.terrain import Terrain
 from evac_pyomo.instance.data import Destinations, RoadChanges, Zones
 from evac_pyomo.instance.levels import order_faults
 from evac_pyomo.instance.road_changes import read_road_changes

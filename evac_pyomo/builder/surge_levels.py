@@ -12,7 +12,8 @@ import numpy as np
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.builder.land import LandMasses
 from evac_pyomo.geography import KM_PER_DEGREE
-from evac_pyomo.hazard.peaks import Terrain, ensemble_hazards
+from evac_pyomo.hazard.peaks import ensemble_hazards
+from evac_pyomo.hazard.terrain import Terrain
 from evac_pyomo.instance.data import Track, Zones
 from evac_pyomo.instance.settings import Horizon
 from evac_pyomo.storm.fixes import KNOT_MS

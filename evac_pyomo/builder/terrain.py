@@ -12,7 +12,7 @@ from evac_pyomo.builder.land import Outline
 from evac_pyomo.builder.recipe_tables import Levees, Recipe
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.hazard.ground import SHOAL_M
-from evac_pyomo.hazard.peaks import Terrain
+from evac_pyomo.hazard.terrain import Terrain
 from evac_pyomo.tables.notes import caution, remark
 from evac_pyomo.tables.section import describe
 from evac_pyomo.tables.text import listing

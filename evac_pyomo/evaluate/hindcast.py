@@ -20,7 +20,8 @@ from evac_pyomo.builder.zones import elevation_m, read_zone_rows
 from evac_pyomo.errors import Fault, Findings, InputError
 from evac_pyomo.evaluate.observations import beside_observations
 from evac_pyomo.evaluate.real_evacuation import Evacuation, evacuate
-from evac_pyomo.hazard.peaks import Terrain, track_hazards
+from evac_pyomo.hazard.peaks import track_hazards
+from evac_pyomo.hazard.terrain import Terrain
 from evac_pyomo.instance.data import Track
 from evac_pyomo.instance.settings import Horizon
 from evac_pyomo.storm.observed import Observed, read_observed

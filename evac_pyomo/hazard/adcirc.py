@@ -11,7 +11,8 @@ from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.geography import distance_km
 from evac_pyomo.hazard.coast import Plane
-from evac_pyomo.hazard.peaks import Hazards, Terrain, with_flood
+from evac_pyomo.hazard.peaks import Hazards, with_flood
+from evac_pyomo.hazard.terrain import Terrain
 from evac_pyomo.instance.data import Track
 from evac_pyomo.tables.netcdf import metres_in_unit, open_netcdf
 

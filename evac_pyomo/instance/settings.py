@@ -7,7 +7,8 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, PositiveFloat, ValidationInfo, field_validator, model_validator
 
-from evac_pyomo.instance.response_settings import Behaviour, Clustering, Risk, Valuation
+from evac_pyomo.instance.behaviour_settings import Behaviour
+from evac_pyomo.instance.response_settings import Clustering, Risk, Valuation
 from evac_pyomo.instance.support_settings import Ambulances, Buses, Hospitals, NursingHomes, Shelters
 from evac_pyomo.limits import LIMITS
 from evac_pyomo.tables.notes import Note, Severity

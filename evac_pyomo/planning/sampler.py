@@ -19,7 +19,8 @@ from evac_pyomo.builder.region import Region
 from evac_pyomo.builder.synthetic.generate import HAZARDS, START
 from evac_pyomo.errors import Findings, InputError
 from evac_pyomo.geography import distance_km, nearest
-from evac_pyomo.hazard.peaks import Terrain, ensemble_hazards, equally_likely, track_hazards
+from evac_pyomo.hazard.peaks import ensemble_hazards, equally_likely, track_hazards
+from evac_pyomo.hazard.terrain import Terrain
 from evac_pyomo.instance.data import Instance, Track
 from evac_pyomo.instance.settings import QUIET_HOURS, Horizon
 from evac_pyomo.limits import size_faults

@@ -10,8 +10,8 @@ from scipy.optimize import brentq
 from evac_pyomo.arrays import Bools, Ints
 from evac_pyomo.errors import InputError
 from evac_pyomo.geography import distance_km
+from evac_pyomo.instance.behaviour_settings import Behaviour
 from evac_pyomo.instance.data import NO_ORDER, SHELTER, Instance
-from evac_pyomo.instance.response_settings import Behaviour
 from evac_pyomo.response.logit import SequentialLogit
 from evac_pyomo.response.odds import storm_tracks
 from evac_pyomo.response.risk import home_risk

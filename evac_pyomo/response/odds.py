@@ -7,8 +7,8 @@ import numpy as np
 from evac_pyomo.arrays import Floats
 from evac_pyomo.errors import InputError
 from evac_pyomo.geography import distance_km
+from evac_pyomo.instance.behaviour_settings import Behaviour
 from evac_pyomo.instance.data import Instance, Track, Zones
-from evac_pyomo.instance.response_settings import Behaviour
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.storm.sighting import period_starts, sight
 

@@ -8,7 +8,8 @@ import pytest
 from evac_pyomo.builder.build import build_instance, region_ensemble
 from evac_pyomo.builder.recipe import load_recipe
 from evac_pyomo.builder.region import build_region
-from evac_pyomo.hazard.peaks import Terrain, track_hazards
+from evac_pyomo.hazard.peaks import track_hazards
+from evac_pyomo.hazard.terrain import Terrain
 from evac_pyomo.instance.data import Track
 from evac_pyomo.instance.settings import Horizon
 

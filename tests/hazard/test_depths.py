@@ -5,8 +5,9 @@ import pytest
 from evac_pyomo.errors import InputError
 from evac_pyomo.hazard.depths import Water
 from evac_pyomo.hazard.passage import simulate_passage
-from evac_pyomo.hazard.peaks import HazardSettings, Terrain, ensemble_hazards, track_hazards
+from evac_pyomo.hazard.peaks import ensemble_hazards, track_hazards
 from evac_pyomo.hazard.relief import read_relief
+from evac_pyomo.hazard.terrain import HazardSettings, Terrain
 from evac_pyomo.hazard.vortex import vortex_of
 from evac_pyomo.hazard.wind import Wind
 from evac_pyomo.instance.data import Track

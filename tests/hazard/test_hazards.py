@@ -3,7 +3,8 @@ import pytest
 import shapely
 
 from evac_pyomo.hazard.coast import Sea
-from evac_pyomo.hazard.peaks import HazardSettings, Terrain, track_hazards
+from evac_pyomo.hazard.peaks import track_hazards
+from evac_pyomo.hazard.terrain import HazardSettings, Terrain
 from evac_pyomo.hazard.wind import Wind, wind_field
 from evac_pyomo.instance.data import Track
 from evac_pyomo.instance.settings import Horizon

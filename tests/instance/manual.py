@@ -8,8 +8,8 @@ from itertools import groupby
 from pathlib import Path
 
 from evac_pyomo.cli.main import COMMANDS
-from evac_pyomo.hazard.peaks import HazardSettings
-from evac_pyomo.instance.response_settings import SURVEYS
+from evac_pyomo.hazard.terrain import HazardSettings
+from evac_pyomo.instance.behaviour_settings import SURVEYS
 from evac_pyomo.instance.schema import TABLES
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.limits import LIMITS

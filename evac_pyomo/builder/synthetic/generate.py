@@ -28,10 +28,11 @@ from evac_pyomo.builder.synthetic.sizes import SIZES
 from evac_pyomo.builder.synthetic.storms import draw_tracks
 from evac_pyomo.errors import InputError
 from evac_pyomo.hazard.coast import Sea
-from evac_pyomo.hazard.peaks import HazardSettings, Terrain, equally_likely, track_hazards
+from evac_pyomo.hazard.peaks import equally_likely, track_hazards
+from evac_pyomo.hazard.terrain import HazardSettings, Terrain
+from evac_pyomo.instance.behaviour_settings import Behaviour
 from evac_pyomo.instance.data import Destinations, Instance, Zones
 from evac_pyomo.instance.levels import deciding
-from evac_pyomo.instance.response_settings import Behaviour
 from evac_pyomo.instance.settings import Horizon, Orders, Settings, Weights
 from evac_pyomo.tables.notes import Note
 

@@ -18,9 +18,9 @@ from evac_pyomo.evaluate.backtest.timeliness import level_records
 from evac_pyomo.evaluate.real_orders import read_real_orders, seasons_covered, with_low_ground
 from evac_pyomo.evaluate.rolling import History, rolling_horizon, under_notices
 from evac_pyomo.hazard.peaks import track_hazards
+from evac_pyomo.instance.behaviour_settings import Behaviour
 from evac_pyomo.instance.data import NO_ORDER, Instance
 from evac_pyomo.instance.levels import levels_of
-from evac_pyomo.instance.response_settings import Behaviour
 from evac_pyomo.model.problem import OBJECTIVES, Problem
 from evac_pyomo.solve.arguments import make_evaluator
 from evac_pyomo.solve.baselines import best_knowing
