@@ -34,7 +34,7 @@ FOLDER, PICTURE = ROOT / "build" / "backtest", ROOT / "docs" / "images" / "backt
 
 def replayed(data: Path, coast: str, factors: tuple[float, ...] = ()) -> Backtest:
     """With the plan at other `factors` on risk, or else with the stress test."""
-    folder = FOLDER / (coast.lower().replace(" ", "-") + "-weights" * bool(factors))
+    folder = FOLDER / (coast.lower().replace(" ", "-") + ("-weights" if factors else ""))
     FOLDER.mkdir(parents=True, exist_ok=True)
     recipe = folder.with_suffix(".toml")
     # The weights are fitted with no price on lateness, which would hide what they do.

@@ -57,10 +57,8 @@ class TrafficRuns:
         def run(job: tuple[int, bytes]) -> PilotRun:
             costs, weather = costs_in(job[0]), sample.weather
             leaving = costs.departures(jobs[job])
-            paths, driving = (
-                costs.paths(leaving),
-                leaving[..., :CARRIED] + 1e-12 * (np.arange(CARRIED) == EXIT),
-            )
+            paths = costs.paths(leaving)
+            driving = leaving[..., :CARRIED] + 1e-12 * (np.arange(CARRIED) == EXIT)
             hours, risk = (
                 np.average(cost[..., :CARRIED], 2, driving).T
                 for cost in (_to_the_exits(costs, paths), paths.risk)
@@ -88,10 +86,8 @@ class TrafficRuns:
     def _fit(self, sample: Sample) -> Queues:
         instance = sample.problem.instance
         zones, settings = instance.zones, instance.settings
-        free_hours, runs = (
-            self._free_hours(sample),
-            self.runs[:KEPT_RUNS] + self.runs[KEPT_RUNS:][-2 * KEPT_RUNS :],
-        )
+        free_hours = self._free_hours(sample)
+        runs = self.runs[:KEPT_RUNS] + self.runs[KEPT_RUNS:][-2 * KEPT_RUNS :]
         delays = np.vstack(
             [free_hours * 0, *(np.maximum(run.hours - free_hours, 0) * run.is_open for run in runs)]
         )
@@ -120,10 +116,8 @@ class TrafficRuns:
             costs = ScenarioCosts(sample.problem_of([0]), self.evaluator, 0)
             costs.evaluator = self.evaluator  # with every road open
             self._empty = _to_the_exits(costs, costs.paths(np.zeros((*costs.problem.home_risk.shape[1:], 2))))
-        sheltering, hours = (
-            sample.problem.instance.settings.behaviour.usual_shelter_share,
-            self._empty.mean(axis=1),
-        )
+        sheltering = sample.problem.instance.settings.behaviour.usual_shelter_share
+        hours = self._empty.mean(axis=1)
         return (1 - sheltering) * hours[:, EXIT] + sheltering * hours[:, SHELTER]
 
 
@@ -157,10 +151,8 @@ def _fitted(tried: Queues, runs: list[PilotRun], sample: Sample, delays: Floats)
         backlogs.append((tried.carried * scratch.backlog[:, :-1] + scratch.backlog[:, 1:]).T / 2)
         rises.append(scratch.rise)
     backlog = np.vstack(backlogs) / np.maximum(tried.capacity, 1e-9)
-    ahead, risk = (
-        np.stack([np.vstack([run.on_the_way for run in runs]), np.vstack(rises)]),
-        np.vstack([run.risk for run in runs]),
-    )
+    ahead = np.stack([np.vstack([run.on_the_way for run in runs]), np.vstack(rises)])
+    risk = np.vstack([run.risk for run in runs])
     people = np.maximum(sample.problem.instance.zones.people, 1)
     weight = np.sqrt(np.vstack([run.leaving for run in runs]) / people + TRACE)
     weight *= np.vstack([run.is_open for run in runs])

@@ -250,10 +250,8 @@ def _risk_ahead(on_the_way: Floats, period_hours: np.float32, scratch: Scratch) 
         for lag in range(min(int(longest / period_hours) + 1, periods - period - 1)):
             later = on_the_way[period + lag + 1]
             for zone in range(zones):
-                driving, step = (
-                    hours[zone] / period_hours - np.float32(lag),
-                    max(later[zone] - highest[zone], ZERO),
-                )
+                driving = hours[zone] / period_hours - np.float32(lag)
+                step = max(later[zone] - highest[zone], ZERO)
                 highest[zone] += step
                 rise[zone] += step * min(max(driving, ZERO), ONE)
                 slope[zone] += step / period_hours if ZERO <= driving < ONE else ZERO
@@ -283,10 +281,8 @@ def _add_up(
             leaving, hours = scratch.leaving[period, zone], scratch.hours[period, zone] + onward
             risk = queues.risk_now[zone] * weather.on_the_way[storm, period, zone]
             risk = min(risk + queues.risk_later[zone] * scratch.rise[period, zone], ONE)
-            away, avoided = (
-                max(return_hour[zone] - midpoint, ZERO),
-                worst[periods - 1, zone] - borne * before[zone],
-            )
+            away = max(return_hour[zone] - midpoint, ZERO)
+            avoided = worst[periods - 1, zone] - borne * before[zone]
             scratch.marginal[0, period, zone], scratch.marginal[1, period, zone] = hours, risk
             scratch.marginal[2, period, zone], scratch.marginal[3, period, zone] = away, -avoided
             all_hours += leaving * hours
@@ -353,12 +349,10 @@ def _price_leaving(
 @inner
 def _add_leavers(people: People, weather: Weather, storm: int, scratch: Scratch, tables: Floats) -> None:
     """Add each option's leavers. Periods before its order are as with no order, so they are priced once."""
-    unordered, home, cost_so_far, cost = (
-        scratch.by_zone[0],
-        scratch.by_zone[1],
-        scratch.cost[0],
-        scratch.cost[1],
-    )
+    unordered = scratch.by_zone[0]
+    home = scratch.by_zone[1]
+    cost_so_far = scratch.cost[0]
+    cost = scratch.cost[1]
     none = tables.shape[1] - 1
     for group, lead in enumerate(people.lead):
         for zone in range(len(lead)):

@@ -81,10 +81,8 @@ class Sample:
         def fill(batch: Ints) -> None:
             batch_problem = _facing(replace(problem, behaviour=SequentialLogit()), storms, batch.tolist())
             for scenario, storm in enumerate(batch):
-                odds, worst = (
-                    odds_in_scenario(batch_problem.instance, scenario),
-                    np.maximum.accumulate(batch_problem.home_risk[scenario], axis=1),
-                )
+                odds = odds_in_scenario(batch_problem.instance, scenario)
+                worst = np.maximum.accumulate(batch_problem.home_risk[scenario], axis=1)
                 series = (
                     odds.unprompted,
                     odds.ordered,
@@ -264,11 +262,9 @@ class _Routes:
 
     @classmethod
     def of(cls, problem: Problem) -> "_Routes":
-        network, places, homes = (
-            problem.instance.network,
-            problem.instance.destinations,
-            problem.instance.zones.node,
-        )
+        network = problem.instance.network
+        places = problem.instance.destinations
+        homes = problem.instance.zones.node
         exits = places.node[places.share > 0, None]
         targets = [*zip(exits, exit_shares(problem.instance, homes).T, strict=True)]
         zone, onward, first, shares = list[int](), [], [], list[float]()

@@ -162,10 +162,8 @@ class ScenarioCosts:
                 for orders in problem.each_option
             ]
         else:
-            seat_prices, (_, served) = (
-                fleets.seat_values(order_period, running, price),
-                fleets.dispatch(order_period, running),
-            )
+            seat_prices = fleets.seat_values(order_period, running, price)
+            (_, served) = fleets.dispatch(order_period, running)
             riding = [fleets.if_served(orders, running, served) for orders in problem.each_option]
         return np.stack(riding, axis=1), seat_prices
 

@@ -33,7 +33,7 @@ RESIDENTS = re.compile(r"(?<!non-)resident|citizen|everyone")
 
 
 @dataclass(frozen=True, eq=False)
-class Area:
+class OrderArea:
     """Every array is [zone]."""
 
     everyone: Bools
@@ -41,7 +41,7 @@ class Area:
     words: str
 
 
-def area_of(text: str, zones: Zones, in_county: Bools) -> Area:
+def area_of(text: str, zones: Zones, in_county: Bools) -> OrderArea:
     """An order that names no area covers its county. One that names only streets covers nothing."""
     plain, nobody = " ".join(text.casefold().split()), np.zeros_like(in_county)
     letters, whole = _letters(text), WHOLE.search(plain)
@@ -51,7 +51,7 @@ def area_of(text: str, zones: Zones, in_county: Bools) -> Area:
         name.casefold() for name in zones.counties
     }
     if not plain or is_named or (whole and not letters and not is_narrowed):
-        return Area(in_county, nobody, "the whole county")
+        return OrderArea(in_county, nobody, "the whole county")
     covered, words = nobody.copy(), []
     for county in np.unique(np.array(zones.counties)[in_county]):
         county_zones = in_county & (np.array(zones.counties) == county)
@@ -67,11 +67,13 @@ def area_of(text: str, zones: Zones, in_county: Bools) -> Area:
         is_general = SHORE.search(re.sub("|".join(re.escape(town.casefold()) for town in towns), "", plain))
         covered, words = (covered | named, [*words, *towns]) if is_general else (named, [*towns])
     if VISITORS.search(plain) and not RESIDENTS.search(plain):
-        return Area(
+        return OrderArea(
             nobody, covered if words else in_county, f"visitors in {', '.join(words) or 'the county'}"
         )
     is_early = bool(EARLY.search(plain))
-    return Area(covered, in_county & is_early, ", ".join([*words, "mobile homes"] if is_early else words))
+    return OrderArea(
+        covered, in_county & is_early, ", ".join([*words, "mobile homes"] if is_early else words)
+    )
 
 
 def _letters(text: str) -> list[str]:

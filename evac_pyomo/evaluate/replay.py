@@ -33,7 +33,6 @@ from evac_pyomo.storm.observed import Observed, read_observed
 from evac_pyomo.tables.notes import as_notes, remark
 from evac_pyomo.tables.text import listing
 
-REPLAYED = ("policy", "clearance_rule")
 LATEST_FIRST_FIX_HOURS = 24.0  # a best track may begin this long after the first forecast
 
 
@@ -129,10 +128,8 @@ def _decide(
     name, people = f"{cycle.ensemble.start:{CYCLE_FORMAT}}", outcome.zones.people
     progress(f"Planning on cycle {name}")
     instance, issued = build_instance(cycle.history.region, cycle.ensemble), cycle.issued("policy")
-    roads, periods = (
-        planning.roads(instance),
-        cycle.periods or outcome.settings.horizon.periods - cycle.elapsed,
-    )
+    roads = planning.roads(instance)
+    periods = cycle.periods or outcome.settings.horizon.periods - cycle.elapsed
     due = {
         "policy": planning.policy("policy", instance, roads, issued).orders_for(cycle.track, periods),
         # Told of its earlier orders, the rule would lower its threshold each cycle to find someone to order.

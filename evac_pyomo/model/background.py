@@ -59,10 +59,8 @@ class Background:
         if not (storm and instance.neighbours and has_exits):
             return replace(plain, capacity=capacity)
         served = shared_capacity(instance) * capacity * horizon.period_hours
-        arriving, queue = (
-            _neighbours_cars(instance, instance.neighbours, scenario, storm),
-            np.zeros(len(starts) + 1),
-        )
+        arriving = _neighbours_cars(instance, instance.neighbours, scenario, storm)
+        queue = np.zeros(len(starts) + 1)
         for period, excess in enumerate(arriving - served):
             queue[period + 1] = max(queue[period] + excess, 0)
         wait = (queue[:-1] + queue[1:]) / 2 / served.mean() * horizon.period_hours
@@ -106,10 +104,8 @@ def _neighbours_cars(instance: Instance, neighbours: Zones, scenario: int, storm
     order_period = np.where(
         is_ordered, np.maximum(km.argmin(axis=1) - round(LEAD_HOURS / horizon.period_hours), 0) + 1, NO_ORDER
     )
-    wind_ms, readiness = (
-        rough_wind_ms(storm.wind_ms, km)[None],
-        None if scenarios.readiness is None else scenarios.readiness[[scenario]],
-    )
+    wind_ms = rough_wind_ms(storm.wind_ms, km)[None]
+    readiness = None if scenarios.readiness is None else scenarios.readiness[[scenario]]
     alone = Scenarios(("",), np.ones(1), wind_ms, 0 * wind_ms, (scenarios.tracks[scenario],), readiness)
     leaving = SequentialLogit().departures(
         replace(instance, zones=neighbours, scenarios=alone), 0, order_period

@@ -71,10 +71,8 @@ def _modelled(instance: Instance, rank: np.ndarray, is_ordered: Bools) -> Floats
     roads = DynamicEquilibrium(
         replace(instance, settings=settings.model_copy(update={"horizon": horizon, "traffic": traffic}))
     )
-    sheltering, left = (
-        settings.behaviour.usual_shelter_share,
-        traffic.capacity_share * (1 - DAILY * traffic.daily_share),
-    )
+    sheltering = settings.behaviour.usual_shelter_share
+    left = traffic.capacity_share * (1 - DAILY * traffic.daily_share)
     cars_per_person = np.outer(RESPONSE, [sheltering, 1 - sheltering]) / traffic.persons_per_vehicle
     calm, county = np.zeros((len(instance.network.node_ids), len(RESPONSE))), np.array(zones.counties)
     whole, others = np.ones(len(RESPONSE)), _neighbours_people(instance) * cars_per_person[:, EXIT].sum()
@@ -82,10 +80,8 @@ def _modelled(instance: Instance, rank: np.ndarray, is_ordered: Bools) -> Floats
     def clear(last: int) -> Floats:
         vehicles = (zones.people * np.where(rank <= last, 1, SHADOW))[:, None, None] * cars_per_person
         # The neighbours' levels are not known, so the same share of them leaves.
-        leaving, ours = (
-            vehicles.sum() / cars_per_person.sum() / max(zones.people.sum(), 1),
-            vehicles[..., EXIT].sum(),
-        )
+        leaving = vehicles.sum() / cars_per_person.sum() / max(zones.people.sum(), 1)
+        ours = vehicles[..., EXIT].sum()
         shared_hours, at_exits = 0.0, 1.0
         if theirs := others * leaving:
             shared_hours = (ours + theirs) / (shared_capacity(instance) * left)

@@ -46,11 +46,9 @@ class Fleets:
             (NURSING_HOME, settings.nursing_homes),
         ):
             where = facility == kind
-            lead[where], pace[where], move_risk[where] = (
-                facility_settings.lead_hours / hours,
-                facility_settings.patients_per_hour * hours,
-                facility_settings.move_risk,
-            )
+            lead[where] = facility_settings.lead_hours / hours
+            pace[where] = facility_settings.patients_per_hour * hours
+            move_risk[where] = facility_settings.move_risk
         seats = np.array([seats_of(vehicles, hours) for vehicles in (settings.buses, settings.ambulances)])
         return cls(np.where(facility != "", AMBULANCES, BUSES), riders, lead, pace, move_risk, seats)
 
@@ -63,10 +61,8 @@ class Fleets:
         self, order_period: Ints, running: Bools, more_seats: Floats | float = 0.0
     ) -> tuple[Floats, Floats]:
         """Who rides; and [fleet, period] the share of those ready that each fleet serves."""
-        served, seats = (
-            np.ones((2, running.shape[1])),
-            self.seats[:, None] + more_seats + np.zeros(running.shape[1]),
-        )
+        served = np.ones((2, running.shape[1]))
+        seats = self.seats[:, None] + more_seats + np.zeros(running.shape[1])
         return self._ride(order_period, running, seats, served), served
 
     def if_served(self, order_period: Ints, running: Bools, served: Floats) -> Floats:

@@ -268,10 +268,8 @@ def _units(instance: Instance, exposed: np.ndarray, unordered: np.ndarray) -> tu
     needs_those_before, county = False, None
     for level in reversed(levels_of(instance)) if orders.by_level and orders.nested else ():
         is_wanted = (exposed | ~unordered)[level.zones].any()
-        needs_those_before, county = (
-            is_wanted or (needs_those_before and county == level.county),
-            level.county,
-        )
+        needs_those_before = is_wanted or (needs_those_before and county == level.county)
+        county = level.county
         exposed[level.zones] |= needs_those_before
     unit_ids = tuple(dict.fromkeys(names[zone] for zone in np.flatnonzero(exposed & unordered)))
     unit_ids = (

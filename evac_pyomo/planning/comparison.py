@@ -163,10 +163,8 @@ def _users_objective(
     values, reached = np.zeros(columns.count), program.tree.leaf_of(passages[:, 0])
     for leaf in range(len(problem.probability)):
         storms = reached == leaf if leaf in reached else reached >= 0
-        values[columns.order[leaf]], values[columns.objective[leaf]] = (
-            is_taken[storms].mean(0),
-            terms[storms].mean(0),
-        )
+        values[columns.order[leaf]] = is_taken[storms].mean(0)
+        values[columns.objective[leaf]] = terms[storms].mean(0)
     rows = [row for row in changes.rows if row.formula.keys & changes.variables.keys()]
     on_empty_roads = [least_costs(program.leaves, leaf) for leaf in range(len(problem.probability))]
     solved = Mip(replace(changes, rows=rows, rule_rows=[]), columns).solve(

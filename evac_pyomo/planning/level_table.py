@@ -62,10 +62,8 @@ def level_table(program: Program, solution: Solution, late: Bools) -> pd.DataFra
         middle = (np.cumsum(share[ranked], axis=1) >= 0.5).argmax(axis=1)
         period = np.sort(order_period[:, zones], axis=1)[np.arange(len(ranked)), middle]
         is_issued = share @ (problem.standing[zones] != NO_ORDER) >= 0.5
-        is_now, chance = (
-            not is_issued and period[0] == 1,
-            np.average(period != NO_ORDER, weights=policy.probability),
-        )
+        is_now = not is_issued and period[0] == 1
+        chance = np.average(period != NO_ORDER, weights=policy.probability)
         is_late = share @ late[zones] >= LATE_SHARE
         cases = {
             "issued": is_issued,

@@ -28,10 +28,8 @@ class ControlVariate:
 
     @classmethod
     def drawn(cls, leaving: Floats, random: np.random.Generator) -> "ControlVariate":
-        ranked, count = (
-            np.argsort(leaving, kind="stable"),
-            int(np.clip(len(leaving) // STORMS_PER_STRATUM, 1, MOST_STRATA)),
-        )
+        ranked = np.argsort(leaving, kind="stable")
+        count = int(np.clip(len(leaving) // STORMS_PER_STRATUM, 1, MOST_STRATA))
         total = np.cumsum(leaving[ranked] + 0.2 * leaving.mean() + 1e-9)
         ends = np.searchsorted(total, np.arange(1, count) / count * total[-1])
         spare = np.maximum.accumulate(np.clip(ends - 2 * np.arange(1, count), 0, len(leaving) - 2 * count))

@@ -295,10 +295,8 @@ class Program:
 
     @cached_property
     def rule(self) -> ClearanceRule:
-        worst, gales = (
-            self.sample.weather.worst_so_far.swapaxes(1, 2),
-            self.sample.storms.wind >= GALE_MS * WIND_STEPS,
-        )
+        worst = self.sample.weather.worst_so_far.swapaxes(1, 2)
+        gales = self.sample.storms.wind >= GALE_MS * WIND_STEPS
         # The surrogate keeps only the worst risk so far, so a danger lasts while it grows or the gales blow.
         return ClearanceRule.of(
             self.sample.problem, gales, worst * (gales | (np.diff(worst, prepend=np.float32(0)) > 0))

@@ -80,10 +80,8 @@ def solve_program(
 def search_only(program: Program, solver: Solver, customise: Customise | None = None) -> BranchPolicy:
     """For the plans that are only compared with, which need neither the hub nor the cost of waiting."""
     space = Workspace(program.problem, program.evaluator, threads=1)
-    space.scorer, options = (
-        LeafScorer(space.problem, program.leaves, space.workers, space.clock),
-        Options("search", solver, baselines=False),
-    )
+    space.scorer = LeafScorer(space.problem, program.leaves, space.workers, space.clock)
+    options = Options("search", solver, baselines=False)
     models = through_our_hub(space, options, customise if program.problem.unit_ids else None)
     best = accept(optimise(space, options, models), None)
     return BranchPolicy(program.tree, program.leaves.probability, best.choice, program.problem.order_periods)

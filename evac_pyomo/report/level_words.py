@@ -23,11 +23,9 @@ MOST_PLACES, MOST_CONDITIONS, CERTAIN = 40, 2, 0.95
 
 class LevelWords:
     def __init__(self, decision: Decision) -> None:
-        self.decision, self.settings, self.zones = (
-            decision,
-            decision.instance.settings,
-            decision.instance.zones,
-        )
+        self.decision = decision
+        self.settings = decision.instance.settings
+        self.zones = decision.instance.zones
         self.rows = list(decision.levels.itertuples()) if self.settings.orders.by_level else []
 
     def of_status(self, *statuses: str) -> list[Any]:

@@ -15,7 +15,7 @@ COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "
 
 
 @dataclass(frozen=True)
-class Storm:
+class MeanStorm:
     """The mean of some scenarios' storms at one time."""
 
     lon: float
@@ -25,7 +25,7 @@ class Storm:
     strongest_ms: float
 
 
-def storm_of(view: PolicyView, members: Ints, period: int) -> Storm | None:
+def storm_of(view: PolicyView, members: Ints, period: int) -> MeanStorm | None:
     """As seen at the period's start; None without tracks, or if most members have no storm then."""
     instance = view.result.instance
     if instance.scenarios.tracks is None:
@@ -38,7 +38,7 @@ def storm_of(view: PolicyView, members: Ints, period: int) -> Storm | None:
     lon, lat, wind = np.array([(fix.lon[0], fix.lat[0], fix.wind_ms[0]) for fix in sights])[seen].T
     weights = view.given(members[seen])
     mean_lon = np.degrees(np.angle(weights @ np.exp(1j * np.radians(lon))))
-    return Storm(mean_lon, weights @ lat, weights @ wind, wind.min(), wind.max())
+    return MeanStorm(mean_lon, weights @ lat, weights @ wind, wind.min(), wind.max())
 
 
 def contrast(view: PolicyView, members: Ints, among: Ints, period: int) -> str:
@@ -95,6 +95,6 @@ def _hazards(view: PolicyView, members: Ints, period: int) -> str:
     return f"The worst still to come is {' and '.join(parts)}." if parts else "No wind or flood is to come."
 
 
-def _direction(lon: float, lat: float, storm: Storm) -> str:
+def _direction(lon: float, lat: float, storm: MeanStorm) -> str:
     east = ((storm.lon - lon + 180) % 360 - 180) * math.cos(math.radians((lat + storm.lat) / 2))
     return COMPASS[round(math.degrees(math.atan2(east, storm.lat - lat)) / 45) % 8]

@@ -28,7 +28,7 @@ def test_a_confidence_interval_has_the_gaps_that_enumeration_gives(python, costs
     first, *batches = costs.reshape(3, STORMS, -1).mean(axis=1)
     assert float(re.search(r"EF objective: ([\d.]+)", ran.stdout)[1]) == pytest.approx(first.min())
     gaps = [*map(float, re.findall(r"Gn=([\d.]+)", ran.stdout))]
-    assert gaps == pytest.approx([own[0] - own.min() for own in batches], rel=1e-4) and max(gaps) > 0
+    assert gaps == pytest.approx([batch[0] - batch.min() for batch in batches], rel=1e-4) and max(gaps) > 0
 
 
 def test_hedging_on_proper_bundles_brackets_the_optimum(python, costs):

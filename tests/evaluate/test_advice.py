@@ -96,12 +96,14 @@ def test_the_orders_written_are_counted_from_the_next_cycle(ask, solved, tmp_pat
     island, village = rows_of(tmp_path / "next.csv")
     assert (island["order_period"], village["order_period"]) == ("0", "-1")
     demand = rows_of(solved / "instance" / "demand.csv")
-    own = [
+    expected = [
         row
         for row in demand
         if (row["scenario_id"], row["zone_id"], row["order_period"]) == ("hit", "island", "2")
     ]
-    assert float(island["gone"]) == sum(float(row["people"]) for row in own if int(row["period"]) <= 2) > 0
+    assert (
+        float(island["gone"]) == sum(float(row["people"]) for row in expected if int(row["period"]) <= 2) > 0
+    )
 
     assert (
         run("solve", solved / "instance", "--issued", tmp_path / "next.csv", "--out", tmp_path / "again") == 0

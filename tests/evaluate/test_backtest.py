@@ -50,7 +50,7 @@ def folder(tmp_path_factory):
     (folder / "forecasts").mkdir()
     write(
         folder / "hurdat.txt",
-        *(row for year, own in STORMS.items() for row in write_season(folder, year, *own)),
+        *(row for year, storm in STORMS.items() for row in write_season(folder, year, *storm)),
     )
     write(folder / "forecasts" / "notes.txt", "Nothing to see.")
     return folder
@@ -92,7 +92,7 @@ def test_false_alarms_count_and_storms_that_nobody_feared_do_not(done):
 def test_it_resumes_after_an_interrupt_and_does_a_storm_again_if_its_file_changes(
     folder, done, tmp_path, monkeypatch, capsys
 ):
-    own, replayed, replay = shutil.copytree(folder, tmp_path / "own"), [], running.replay_threat
+    copied, replayed, replay = shutil.copytree(folder, tmp_path / "own"), [], running.replay_threat
 
     def one_at_a_time(region, threat, *others):
         replayed.append(threat.path.name)
@@ -101,13 +101,13 @@ def test_it_resumes_after_an_interrupt_and_does_a_storm_again_if_its_file_change
         return replay(region, threat, *others)
 
     monkeypatch.setattr(running, "replay_threat", one_at_a_time)
-    again = command(own, tmp_path / "out", "--threads", 1)
+    again = command(copied, tmp_path / "out", "--threads", 1)
     assert (run(*again), "same command again" in capsys.readouterr().err) == (130, True)
     assert not (tmp_path / "out" / "strategies.csv").exists()
     assert run(*again) == 0
     assert replayed == ["storm-2010.dat", "storm-2011.dat", "storm-2011.dat"]
     assert rows_of(tmp_path / "out" / "strategies.csv") == rows_of(done / "strategies.csv")
-    write_season(own, 2010, -88.1, 1000)
+    write_season(copied, 2010, -88.1, 1000)
     assert run(*again) == 0
     assert replayed[3:] == ["storm-2010.dat"]
 
@@ -116,12 +116,12 @@ def test_it_resumes_after_an_interrupt_and_does_a_storm_again_if_its_file_change
 def test_a_storm_is_kept_only_while_all_that_it_was_made_from_is_the_same(
     changed, folder, tmp_path, monkeypatch
 ):
-    own, replayed = shutil.copytree(folder, tmp_path / "own"), []
-    write(own / "cautious.py", "def never(seen): return []")
+    copied, replayed = shutil.copytree(folder, tmp_path / "own"), []
+    write(copied / "cautious.py", "def never(seen): return []")
 
     def backtest():
-        policies = {"never": f"{own}/cautious.py:never"}
-        given = own / "alabama.toml", own, "forecasts", "hurdat.txt"
+        policies = {"never": f"{copied}/cautious.py:never"}
+        given = copied / "alabama.toml", copied, "forecasts", "hurdat.txt"
         ev.backtest(*given, out=tmp_path / "out", seasons=range(2010, 2011), policies=policies, threads=1)
 
     monkeypatch.delitem(sys.modules, "cautious", raising=False)
@@ -133,11 +133,11 @@ def test_a_storm_is_kept_only_while_all_that_it_was_made_from_is_the_same(
     monkeypatch.setattr(running, "replay_threat", lambda *_: replayed.append(1) or {})
     backtest()
     if changed == "ground":
-        (own / "elevation.csv").write_text((own / "elevation.csv").read_text().replace(",70", ",71"))
+        (copied / "elevation.csv").write_text((copied / "elevation.csv").read_text().replace(",70", ",71"))
     elif changed == "code":
         monkeypatch.setattr("evac_pyomo.builder.region.code_digest", lambda: "another release")
     elif changed == "policy":
-        write(own / "cautious.py", "def never(seen): return None")
+        write(copied / "cautious.py", "def never(seen): return None")
     backtest()
     assert len(replayed) == 1 + (changed != "nothing")
 
@@ -166,24 +166,24 @@ def orders_given(folder, monkeypatch, **options):
 
 @pytest.mark.parametrize(("first_lead", "hour"), [(0, 15), (7, 19)])
 def test_no_order_comes_before_its_forecast_was_issued(folder, tmp_path, monkeypatch, first_lead, hour):
-    own = shutil.copytree(folder, tmp_path / "own")
-    write_season(own, 2010, -88.0, 1000, first_lead, CYCLES[:1])
-    start = orders_given(own, monkeypatch, tree=False, risk_factors=())["start"]
+    copied = shutil.copytree(folder, tmp_path / "own")
+    write_season(copied, 2010, -88.0, 1000, first_lead, CYCLES[:1])
+    start = orders_given(copied, monkeypatch, tree=False, risk_factors=())["start"]
     assert start.utctimetuple().tm_hour == hour
 
 
 def test_a_change_to_the_future_changes_no_earlier_order(folder, tmp_path, monkeypatch):
     """After hour 24 the storm goes on, turns away or dies; and the forecast of hour 36 is made or is not."""
-    own, seen_at, found = shutil.copytree(folder, tmp_path / "own"), [], []
+    copied, seen_at, found = shutil.copytree(folder, tmp_path / "own"), [], []
 
     def north_of_the_line(seen):
         seen_at.append((seen.period, seen.hour - seen.track.hour[-1]))
         return seen.instance.zones.ids if seen.track.lat[-1] > northward(-88.0, 20)[1] else []
 
     for turns_at, fixes, cycles in ((1000, 14, (12, 24, 36)), (24, 14, (12, 24)), (1000, 6, (12, 24))):
-        header, *rows = write_season(own, 2010, -88.0, turns_at, 0, cycles)
-        write(own / "hurdat.txt", header.replace("14,", f"{fixes},"), *rows[:fixes])
-        orders = orders_given(own, monkeypatch, policies={"mine": north_of_the_line})
+        header, *rows = write_season(copied, 2010, -88.0, turns_at, 0, cycles)
+        write(copied / "hurdat.txt", header.replace("14,", f"{fixes},"), *rows[:fixes])
+        orders = orders_given(copied, monkeypatch, policies={"mine": north_of_the_line})
         found.append({key: np.minimum(given, 4) for key, given in orders.items() if key != "start"})
     # Period 3 begins at hour 27, before the fix of hour 30.
     assert all(np.array_equal(given, other[key]) for other in found[1:] for key, given in found[0].items())
@@ -226,7 +226,7 @@ def test_shares_are_of_the_summed_saving():
         "clearance_rule": (50, 20),
         "triggers": (25, 15),
     }
-    rows = [(storm, name, own[storm], 0, 0, 0) for name, own in costs.items() for storm in (0, 1)]
+    rows = [(storm, name, by_storm[storm], 0, 0, 0) for name, by_storm in costs.items() for storm in (0, 1)]
     table = pd.DataFrame(
         rows, columns=["storm_id", "strategy", "objective", "people_ordered", "travel_risk", "home_risk"]
     )
@@ -247,7 +247,7 @@ def test_timeliness_counts_the_levels_that_flooded_and_were_foreseen():
         (False, 0.9, 0),
         (False, 0, None),
     )
-    orders = level_orders([{"storm_id": "one", "levels": [level(*own) for own in cases]}])
+    orders = level_orders([{"storm_id": "one", "levels": [level(*case) for case in cases]}])
     assert timeliness(orders).loc["ours"].tolist() == [3, 1, 4, 2, 3, 1, 27]
 
 

@@ -39,21 +39,23 @@ def demo():
 
 def orders_of_fold_0(instance, fold):
     orders = left_out_orders(instance, fold, QUICK, QUICK.roads(instance))
-    return np.array([own[fold == 0] for own in orders.values()])
+    return np.array([given[fold == 0] for given in orders.values()])
 
 
 def test_a_members_orders_ignore_its_hazards_and_its_later_track(demo):
     fold, scenarios = deal(demo.scenarios.probability, 2, 0), demo.scenarios
     turn = 2 * demo.settings.horizon.period_hours
     tracks = tuple(
-        replace(track, lon=track.lon + 20 * (track.hour > turn) * (own == 0))
-        for track, own in zip(scenarios.tracks, fold, strict=True)
+        replace(track, lon=track.lon + 20 * (track.hour > turn) * (its_fold == 0))
+        for track, its_fold in zip(scenarios.tracks, fold, strict=True)
     )
     calm = (fold != 0)[:, None, None]
     changed = replace(
         scenarios, tracks=tracks, wind_ms=scenarios.wind_ms * calm, flood_m=scenarios.flood_m * calm
     )
-    before, after = (orders_of_fold_0(replace(demo, scenarios=own), fold) for own in (scenarios, changed))
+    before, after = (
+        orders_of_fold_0(replace(demo, scenarios=members), fold) for members in (scenarios, changed)
+    )
     assert (before <= 3).any()
     assert np.array_equal(np.minimum(before, 4), np.minimum(after, 4))
 
@@ -78,7 +80,7 @@ def test_folds_are_even_and_every_plan_has_a_member_that_can_happen(seed):
     probability = random.permutation([0.5, 0.5, *[0] * random.integers(12)])
     fold = deal(probability, int(random.integers(2, 8)), seed)
     assert np.ptp(np.bincount(fold)) <= 1
-    assert all(probability[fold != own].any() for own in fold)
+    assert all(probability[fold != left_out].any() for left_out in fold)
 
 
 def test_bad_input_is_explained(two_zones, tmp_path, capsys):

@@ -72,9 +72,9 @@ def test_visitors_are_more_people_and_answer_an_order_more_readily(folder, tmp_p
     crowded = shutil.copytree(folder, tmp_path / "crowded" / "instance")
     add_column(crowded, "visitors", 1000, 0)
     left, in_danger = [], []
-    for own in (folder, crowded):
-        solve(own, "island,1,", "village,1,")
-        details = read_result(own.parent / "result").zone_details
+    for place in (folder, crowded):
+        solve(place, "island,1,", "village,1,")
+        details = read_result(place.parent / "result").zone_details
         left.append(details.departures.sum(axis=2))
         in_danger.append(details.with_order[0, 0, 3])
     visitors = left[1] - left[0]

@@ -136,7 +136,7 @@ COUNTY = Zones.at_places(
 )
 def test_the_wording_of_an_order_gives_its_zones(wording, everyone, mobile_homes):
     area = area_of(wording, COUNTY, np.ones(6, dtype=bool))
-    assert ["".join(compress(COUNTY.ids, own)) for own in (area.everyone, area.mobile_homes)] == [
+    assert ["".join(compress(COUNTY.ids, is_named)) for is_named in (area.everyone, area.mobile_homes)] == [
         everyone,
         mobile_homes,
     ]

@@ -5,11 +5,11 @@ import pytest
 
 import evac_pyomo as ev
 from evac_pyomo import NO_ORDER, FreeFlow, InputError, evaluate_policy
-from evac_pyomo.evaluate.replay import REPLAYED
 from evac_pyomo.evaluate.strategies import Planning
 from tests.builder.made_up import SHORE
 from tests.evaluate.made_up import rows_of, run, stormy_coast, write, write_best_track, write_forecasts
 
+REPLAYED = "policy", "clearance_rule"
 STRIKE, MISS = (-88.2, -88.0, -87.8), (-80.2, -80.0, -79.8)
 STEADY = dict.fromkeys(range(0, 43, 6), STRIKE)
 
@@ -59,7 +59,7 @@ def test_later_cycles_and_the_later_track_do_not_change_earlier_orders(replay, s
     hour = 6 * (period - 1)
     veering = {since: STRIKE if since <= hour else MISS for since in STEADY}
     changed = replay(veering, track={"turns_at": hour})
-    before, after = (np.minimum(own.order_period[name], period + 1) for own in (steady, changed))
+    before, after = (np.minimum(study.order_period[name], period + 1) for study in (steady, changed))
     assert np.array_equal(before, after)
     assert changed.cycles["gone"][:period].tolist() == steady.cycles["gone"][:period].tolist()
 

@@ -14,8 +14,10 @@ from tests.small import WEIGHTS, random_case
 def test_the_command_writes_the_worked_answer_at_the_instances_own_weights(two_zones, tmp_path, capsys):
     arguments = ["sweep", str(two_zones), "--out", str(tmp_path / "out"), "--factors", "4", "1", "1", "0.001"]
     assert main([*arguments, "--quiet"]) == 0
-    none, careless, own, careful = (row for _, row in pd.read_csv(tmp_path / "out" / "sweep.csv").iterrows())
-    assert own[["factor", "objective", "people_in_danger", "time_away", "people_ordered"]].tolist() == (
+    none, careless, usual, careful = (
+        row for _, row in pd.read_csv(tmp_path / "out" / "sweep.csv").iterrows()
+    )
+    assert usual[["factor", "objective", "people_in_danger", "time_away", "people_ordered"]].tolist() == (
         pytest.approx([1, 2.712866, 61.35, 5390.4, 509])
     )
     assert (none["status"], none["people_ordered"], careless["time_away"]) == (

@@ -53,7 +53,7 @@ def generated(name):
     if name == "hazards":
         return markdown(
             ["Key", "Default", "Meaning", "Basis"],
-            [setting_row(own, own.key) for own in describe(HazardSettings())],
+            [setting_row(setting, setting.key) for setting in describe(HazardSettings())],
         )
     if name == "surveys":
         return markdown(
@@ -62,8 +62,10 @@ def generated(name):
     if name == "limits":
         return markdown(["Number of", "At most"], [[what, f"{most:,}"] for what, most in LIMITS.items()])
     if name == "commands":
-        return markdown(["Command", "Does"], [[f"`{own}`", command_summary(own)] for own in COMMANDS])
-    columns = [own for own in TABLES[name] if not OTHER_RADII.fullmatch(own.name)]
+        return markdown(
+            ["Command", "Does"], [[f"`{command}`", command_summary(command)] for command in COMMANDS]
+        )
+    columns = [column for column in TABLES[name] if not OTHER_RADII.fullmatch(column.name)]
     return markdown(["Column", "Values", "Default", "Meaning"], map(column_row, columns))
 
 

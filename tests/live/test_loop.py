@@ -142,7 +142,7 @@ def test_the_orders_really_given_replace_those_advised(coast, first, tmp_path):
 
 def test_only_an_earlier_plan_of_this_storm_and_region_is_followed(first):
     instance = first.instance
-    elsewhere = tuple(replace(own, lon=own.lon + 30) for own in instance.scenarios.tracks)
+    elsewhere = tuple(replace(track, lon=track.lon + 30) for track in instance.scenarios.tracks)
     for other, words in (
         (later(instance, -6), "later than this forecast"),
         (later(instance, 24 * 40), "ends before it"),

@@ -32,7 +32,7 @@ def test_storms_are_listed_with_their_age(server, capsys):
         "intensity": "90",
         "lastUpdate": issued,
     }
-    server.files[LIST] = [json.dumps({"activeStorms": own}).encode() for own in ([storm], [])]
+    server.files[LIST] = [json.dumps({"activeStorms": listed}).encode() for listed in ([storm], [])]
     assert run("storms") == run("storms") == 0
     said = capsys.readouterr().out
     assert re.search(
@@ -42,7 +42,7 @@ def test_storms_are_listed_with_their_age(server, capsys):
 
 def test_a_real_list_is_read(server, data):
     server.files[LIST] = (data / "archive/CurrentStorms_2026072315.json").read_bytes()
-    assert [(own.id, own.name) for own in nhc.active_storms()] == [
+    assert [(active.id, active.name) for active in nhc.active_storms()] == [
         ("AL022026", "Bertha"),
         ("EP062026", "Fausto"),
     ]
@@ -206,5 +206,5 @@ def test_a_deck_that_is_caught_half_written_is_fetched_again(server):
 def test_one_odd_storm_does_not_lose_the_list(server):
     storms = [{"id": None, "name": "Odd"}, 7, {"id": "al052020", "name": "Tess", "lastUpdate": "soon"}]
     server.files[LIST] = json.dumps({"activeStorms": storms}).encode()
-    assert [own.name for own in nhc.active_storms()] == ["Odd", "", "Tess"]
+    assert [active.name for active in nhc.active_storms()] == ["Odd", "", "Tess"]
     assert nhc.storm_id("nhc:tess") == "al052020"

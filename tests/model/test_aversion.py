@@ -56,7 +56,10 @@ def optimum(case, congested=False, mean_weight=1):
                 for s, plan in plans
             ]
         )
-        excess = (own + case.probability @ np.maximum(costs - own, 0) / (1 - LEVEL) for own in costs)
+        excess = (
+            threshold + case.probability @ np.maximum(costs - threshold, 0) / (1 - LEVEL)
+            for threshold in costs
+        )
         return mean_weight * case.probability @ costs + WEIGHT * min(excess)
 
     return min(map(value, product(case.rules(), repeat=2)))

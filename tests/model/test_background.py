@@ -42,7 +42,7 @@ def test_the_neighbours_queue_delays_every_trip_to_an_exit(monkeypatch):
     # 12,000 cars wait at the end of the second period, and 6,000 go in each after it.
     waits = np.array([0, 6, 9, 3, 0])
     assert Background.of(instance, 0).wait_hours[:5] == pytest.approx(waits)
-    jammed, plain = (ScenarioCosts(Problem.of(own), ev.FreeFlow(own), 0) for own in (instance, DEMO))
+    jammed, plain = (ScenarioCosts(Problem.of(coast), ev.FreeFlow(coast), 0) for coast in (instance, DEMO))
     leaving = plain.departures(plain.problem.standing)
     more = (jammed.paths(leaving).hours - plain.paths(leaving).hours)[0, :5]
     assert more[:, EXIT] == pytest.approx(2 + waits) and not more[:, SHELTER].any()
@@ -64,6 +64,6 @@ def test_neighbours_are_stored(tmp_path):
     instance = with_neighbours(DEMO, 900_000.0, shared_capacity=2000)
     write_instance(instance, tmp_path / "stored")
     before, after = (
-        Background.of(own, 0).wait_hours for own in (instance, ev.read_instance(tmp_path / "stored"))
+        Background.of(coast, 0).wait_hours for coast in (instance, ev.read_instance(tmp_path / "stored"))
     )
     assert before.max() > 1 and after == pytest.approx(before, rel=1e-3)

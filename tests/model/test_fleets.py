@@ -66,7 +66,9 @@ def test_a_fleet_takes_its_seats_each_period_and_ten_more_buses_take_more(tmp_pa
 
 def test_few_buses_bring_orders_forward_and_go_to_the_deeper_flood_first(tmp_path):
     case = certain([1500.0, 4000.0], [1.0, 0.5])
-    plenty, few = (ev.solve_policy(with_settings(case, tmp_path / str(own), buses(own))) for own in (200, 10))
+    plenty, few = (
+        ev.solve_policy(with_settings(case, tmp_path / str(count), buses(count))) for count in (200, 10)
+    )
     assert plenty.outcome.order_period[0].tolist() == [4, 4]
     assert few.outcome.order_period[0].tolist() == [1, 4]
     assert few.objective - few.lower_bound < 0.05 * (few.baselines["no_orders"] - few.objective)
@@ -172,14 +174,16 @@ def test_with_all_six_people_are_conserved_and_the_result_is_stored_and_shown(tm
     unhindered = ev.evaluate_policy(
         replace(result.instance, settings=Settings(**settings)), result.outcome.order_period
     ).zone_details
-    wanting = [own.departures.sum(axis=2) + own.cut_off + own.left_behind for own in (details, unhindered)]
+    wanting = [
+        side.departures.sum(axis=2) + side.cut_off + side.left_behind for side in (details, unhindered)
+    ]
     assert wanting[0] == pytest.approx(wanting[1])
     assert (roads.sheltered.sum(axis=1) <= result.outcome.departures.sum(axis=1)).all()
     assert roads.cleared.all()  # so every vehicle that set off arrived
     page = (tmp_path / "out" / "report.html").read_text()
     assert all(
-        f'id="{own}"' in page
-        for own in ("informed", "closures", "turned-away", "buses", "facilities", "aversion")
+        f'id="{feature}"' in page
+        for feature in ("informed", "closures", "turned-away", "buses", "facilities", "aversion")
     )
     assert "mph of wind. Water closes" in " ".join(page.split())
 

@@ -37,7 +37,7 @@ def obeys(case, plan, cap=np.inf, nested=True, daylight=True):
     return (
         (not nested or all(a <= b for a, b in pairwise(plan[IN_TURN])))
         and (not daylight or NIGHT not in plan)
-        and all(len(own) < 2 or own.sum() <= cap for own in crowds)
+        and all(len(crowd) < 2 or crowd.sum() <= cap for crowd in crowds)
     )
 
 
@@ -96,7 +96,9 @@ def test_congested_roads_get_the_best_policy_too(tmp_path):
     case = random_case(1, scenarios=3, congested=True).write(tmp_path)
     objectives_of, instance = case.congested_objectives(), lettered(case)
     weights = Problem.of(instance).weights
-    best = case.optimum(lambda own, plan: objectives_of(own, plan) @ weights if obeys(case, plan) else np.inf)
+    best = case.optimum(
+        lambda scenario, plan: objectives_of(scenario, plan) @ weights if obeys(case, plan) else np.inf
+    )
     assert ev.solve_policy(instance, threads=1).objective == pytest.approx(best)
 
 

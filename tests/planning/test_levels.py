@@ -41,7 +41,7 @@ def later(hours, clock=0):
     settings = DEMO.settings.model_copy(
         update={"start": DEMO.settings.start + timedelta(hours=hours + clock)}
     )
-    scenarios = replace(DEMO.scenarios, tracks=tuple(own.since(hours) for own in hits))
+    scenarios = replace(DEMO.scenarios, tracks=tuple(track.since(hours) for track in hits))
     return replace(DEMO, settings=settings, scenarios=scenarios)
 
 
@@ -75,10 +75,10 @@ def quick(instance=DEMO, **options):
 
 def assert_signable(order_period, is_night=(3, 7)):
     by_level = [order_period[:, level.zones] for level in LEVELS]
-    assert all((own == own[:, :1]).all() for own in by_level)
+    assert all((periods == periods[:, :1]).all() for periods in by_level)
     assert not np.isin(order_period, is_night).any()
-    for level, inner, own in zip(LEVELS[1:], by_level, by_level[1:], strict=False):
-        assert level.rank == 0 or (inner[:, 0] <= own[:, 0]).all()
+    for level, inner, outer in zip(LEVELS[1:], by_level, by_level[1:], strict=False):
+        assert level.rank == 0 or (inner[:, 0] <= outer[:, 0]).all()
 
 
 @pytest.fixture(scope="module")
@@ -104,19 +104,21 @@ def test_every_strategy_keeps_the_rules(made):
 
 def test_the_files_agree_on_each_level(made):
     rows = rows_of(made / "levels.csv")
-    zones = [own["properties"] for own in json.loads((made / "orders.geojson").read_text())["features"]]
+    zones = [
+        feature["properties"] for feature in json.loads((made / "orders.geojson").read_text())["features"]
+    ]
     assert [(row["county_fips"], row["level"]) for row in rows] == [
         *zip(["99001"] * 3 + ["99002"] * 3, "ABCABC", strict=True)
     ]
     for row in rows:
-        own = [
+        in_level = [
             zone
             for zone in zones
             if (zone["county_fips"], zone["level"]) == (row["county_fips"], row["level"])
         ]
-        assert sum(zone["people"] for zone in own) == float(row["people"])
-        assert {zone["status"] == "now" for zone in own} == {row["order_time"] != ""}
-        assert own[0]["chance_of_order"] == pytest.approx(float(row["order_chance"]))
+        assert sum(zone["people"] for zone in in_level) == float(row["people"])
+        assert {zone["status"] == "now" for zone in in_level} == {row["order_time"] != ""}
+        assert in_level[0]["chance_of_order"] == pytest.approx(float(row["order_chance"]))
         assert float(row["last_hour"]) == float(row["gale_hour"]) - float(row["clearance_hours"])
     assert {zone["chance_of_order"] for zone in zones if not zone["level"]} == {0}
 
@@ -174,7 +176,7 @@ def test_a_users_policy_is_bound_by_the_rules():
 
     policies = {
         "C by night": asks(["Oakridge, zone C"], 3),
-        "all by day": asks([own.name for own in LEVELS[3:]], 4),
+        "all by day": asks([level.name for level in LEVELS[3:]], 4),
     }
     fresh = quick(storms=10, policies=policies).fresh
     assert fresh["C by night"] == fresh["all by day"] != fresh["no_orders"]
@@ -183,16 +185,18 @@ def test_a_users_policy_is_bound_by_the_rules():
 def test_the_advice_comes_before_the_comparisons():
     said = []
     plan = quick(later(0), storms=10, progress=said.append, on_decision=said.append)
-    (at,) = (at for at, own in enumerate(said) if not isinstance(own, str))
+    (at,) = (at for at, part in enumerate(said) if not isinstance(part, str))
     assert "score on" in said[at + 1] and said[at].orders_now.equals(plan.orders_now)
 
 
 def test_when_it_is_too_late_the_places_are_named_and_told_to_take_refuge(tmp_path):
     ev.write_plan(plan := quick(later(33)), tmp_path / "plan")
-    (said,) = (own for own in LevelWords(plan.decision).refuge if "parts of Oakridge" in own)
+    (said,) = (sentence for sentence in LevelWords(plan.decision).refuge if "parts of Oakridge" in sentence)
     assert "Sandpiper Beach" in said and "take refuge" in said and "Willow Grove" not in said
     features = json.loads((tmp_path / "plan/orders.geojson").read_text())["features"]
-    assert {own["properties"]["status"] for own in features if own["properties"]["level"] == "A"} in (
+    assert {
+        feature["properties"]["status"] for feature in features if feature["properties"]["level"] == "A"
+    } in (
         {"refuge"},
         {"now", "refuge"},
     )
@@ -210,14 +214,14 @@ def test_a_night_order_says_why():
 def test_a_what_if_moves_and_strengthens_the_storm_by_its_arrival_and_not_now():
     threat = StormSampler.of_instance(later(0))
     changed, hour = threat.changed(WhatIf.of("40 miles south", 1)), threat.approach().hour
-    old, new = (own.ensemble.tracks[0] for own in (threat, changed))
+    old, new = (drawn.ensemble.tracks[0] for drawn in (threat, changed))
     km, arrived = distance_km(old.lon, old.lat, new.lon, new.lat), old.hour >= hour
     assert arrived.any() and old.hour[0] <= 0
     assert km[old.hour <= 0] == pytest.approx(0) and km[arrived] == pytest.approx(64.4, abs=0.3)
     assert (new.lat < old.lat)[arrived].all()
     categories = (
-        np.searchsorted([64, 83, 96, 113, 137], own * threat.approach().wind_ms / KNOT_MS)
-        for own in (1, new.wind_ms[-1] / old.wind_ms[-1])
+        np.searchsorted([64, 83, 96, 113, 137], factor * threat.approach().wind_ms / KNOT_MS)
+        for factor in (1, new.wind_ms[-1] / old.wind_ms[-1])
     )
     assert np.diff([*categories]) == 1
     assert changed.instance.settings.name.startswith(
@@ -255,7 +259,7 @@ def test_a_county_under_a_hurricane_warning_with_no_order_gets_a_caution(made):
     )
     decision = replace(ev.read_plan(made).decision, watches=watches)
     waiting, going = (
-        LevelWords(replace(decision, now=np.full_like(decision.now, own))) for own in (False, True)
+        LevelWords(replace(decision, now=np.full_like(decision.now, is_now))) for is_now in (False, True)
     )
     assert waiting.nhc == ["Oakridge is under NHC's hurricane warning and tropical storm watch."]
     assert "Oakridge is under a hurricane warning" in waiting.against_nhc[0] and not going.against_nhc

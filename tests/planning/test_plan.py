@@ -38,7 +38,7 @@ def real_cost(plan, examples):
         Problem.of(instance),
         [plan.orders_for(track, 99) for track in instance.scenarios.tracks],
     )
-    scores = [ScenarioCosts(problem, roads, storm).score(own) for storm, own in enumerate(orders)]
+    scores = [ScenarioCosts(problem, roads, storm).score(given) for storm, given in enumerate(orders)]
     return instance.scenarios.probability @ scores @ problem.weights
 
 
@@ -53,7 +53,7 @@ def test_on_fresh_storms_the_plan_beats_the_simpler_plans(demo_plan):
 def test_a_plan_made_for_empty_roads_jams_the_bridges(demo_plan):
     blind, examples = ev.plan(DEMO, storms=150, evaluator=ev.FreeFlow, threads=1), demo_plan.examples
     aware, unaware = (
-        examples.baselines["no_orders"] - real_cost(own, examples) for own in (demo_plan, blind)
+        examples.baselines["no_orders"] - real_cost(planned, examples) for planned in (demo_plan, blind)
     )
     assert aware > max(1.5 * unaware, 0)
 
@@ -77,9 +77,9 @@ def test_the_command_writes_equal_files_on_any_number_of_threads_and_they_open(t
             )
             == 0
         )
-    files = [own.relative_to(tmp_path / "1") for own in (tmp_path / "1").rglob("*") if own.is_file()]
+    files = [path.relative_to(tmp_path / "1") for path in (tmp_path / "1").rglob("*") if path.is_file()]
     assert [
-        own for own in files if (tmp_path / "1" / own).read_bytes() != (tmp_path / "2" / own).read_bytes()
+        name for name in files if (tmp_path / "1" / name).read_bytes() != (tmp_path / "2" / name).read_bytes()
     ] == []
     said = capsys.readouterr().out
     assert "40 storms are too few" in said and "hazards.csv and demand.csv are not used" in said
@@ -110,7 +110,7 @@ def test_a_users_constraints_bind_the_orders_now_and_later(wary, solver):
 
     def limits(model):
         model.few = pyo.Constraint(
-            expr=sum(model.people[own] * model.order[own, 1] for own in model.ZONES) <= cap
+            expr=sum(model.people[zone] * model.order[zone, 1] for zone in model.ZONES) <= cap
         )
         model.order[banned, "none"].fix(1)
         model.by_three = pyo.Constraint(expr=model.ordered[forced, 3] == 1)
@@ -124,7 +124,7 @@ def test_a_users_constraints_bind_the_orders_now_and_later(wary, solver):
 
 def test_a_fee_on_orders_holds_back_later_ones_too(wary):
     def fee(model):
-        model.cost.expr += 1e4 * sum(model.ordered[own, model.PERIODS.last()] for own in model.ZONES)
+        model.cost.expr += 1e4 * sum(model.ordered[zone, model.PERIODS.last()] for zone in model.ZONES)
 
     assert wary.order_chances[:, 1:].any()
     assert not quick(customise=fee).order_chances.any()
@@ -133,7 +133,7 @@ def test_a_fee_on_orders_holds_back_later_ones_too(wary):
 def test_impossible_constraints_are_refused():
     def both(model):
         model.all = pyo.Constraint(
-            expr=sum(model.order[own, 1] for own in model.ZONES) >= len(model.ZONES) + 1
+            expr=sum(model.order[zone, 1] for zone in model.ZONES) >= len(model.ZONES) + 1
         )
 
     with pytest.raises(ev.InfeasibleError, match="infeasible"):
@@ -158,7 +158,7 @@ def test_bad_requests_are_told_their_cure(words, said, tmp_path, capsys):
 
 
 def test_a_storm_that_threatens_nobody_gets_no_order(tmp_path):
-    tracks = tuple(replace(own, lon=own.lon + 35) for own in DEMO.scenarios.tracks)
+    tracks = tuple(replace(track, lon=track.lon + 35) for track in DEMO.scenarios.tracks)
     calm = 0 * DEMO.scenarios.wind_ms
     write_instance(
         replace(DEMO, scenarios=replace(DEMO.scenarios, tracks=tracks, wind_ms=calm, flood_m=calm)),
@@ -196,13 +196,13 @@ def test_advise_reads_an_advisory_as_the_briefings_branches_do(tmp_path, capsys)
 
 def test_advise_orders_out_of_a_hit_and_not_of_a_miss_and_warns_of_a_stray(demo_plan, tmp_path, capsys):
     def track(member, east=0.0):
-        own = DEMO.scenarios.tracks[member]
+        real = DEMO.scenarios.tracks[member]
         return track_file(
-            tmp_path / "track.csv", zip(own.hour, own.lon + east, own.lat, own.wind_ms, strict=True)
+            tmp_path / "track.csv", zip(real.hour, real.lon + east, real.lat, real.wind_ms, strict=True)
         )
 
     hit, miss = (ev.advise(demo_plan, track(member), now=30) for member in (2, 9))
-    people = [DEMO.zones.people[own.order_period != NO_ORDER].sum() for own in (hit, miss)]
+    people = [DEMO.zones.people[advice.order_period != NO_ORDER].sum() for advice in (hit, miss)]
     assert people[0] > 20_000 > 2 * people[1]
     assert hit.warnings == ()
     earlier = ev.advise(demo_plan, track(2), now=13).order_period

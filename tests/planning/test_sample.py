@@ -88,11 +88,11 @@ def test_every_option_costs_what_the_scenario_model_says(seed):
             unit_ids=sample.problem.unit_ids,
             unit_of_zone=sample.problem.unit_of_zone,
         )
-        own = ScenarioCosts(everyone, Steady(), 0)
-        table = weights[:, None, None] * own.price(own.paths(own.departures(standing))).by_objective
+        exact = ScenarioCosts(everyone, Steady(), 0)
+        table = weights[:, None, None] * exact.price(exact.paths(exact.departures(standing))).by_objective
         assert pytest.approx(table, rel=2e-3, abs=1e-4) == scores.tables[storm].swapaxes(1, 2)
         assert scores.objectives[storm] * weights == pytest.approx(
-            own.score(everyone.orders(choice[storm])) * weights, rel=2e-3
+            exact.score(everyone.orders(choice[storm])) * weights, rel=2e-3
         )
 
 
@@ -114,12 +114,12 @@ def test_the_kernel_follows_first_orders_notices_and_the_drive_beyond(seed):
         TrafficRuns(Steady()).queues(sample), problem.orders(choice), np.ones((10, ZONES))
     )
     for storm, orders in enumerate(problem.orders(choice)):
-        own = ScenarioCosts(sample.problem_of([storm]), Steady(), 0)
+        exact = ScenarioCosts(sample.problem_of([storm]), Steady(), 0)
         assert scores.objectives[storm, [0, 2, 3]] == pytest.approx(
-            own.score(orders)[[0, 2, 3]], rel=0.01, abs=0.1
+            exact.score(orders)[[0, 2, 3]], rel=0.01, abs=0.1
         )
         assert staying[storm] == pytest.approx(
-            (zones.people - problem.gone).sum() - own.departures(orders).sum(), rel=0.01
+            (zones.people - problem.gone).sum() - exact.departures(orders).sum(), rel=0.01
         )
 
 
@@ -160,8 +160,8 @@ def test_the_queues_foretell_the_traffic_of_other_orders(evaluator, link_model):
         axis=0,
     )
     fitted, empty = (
-        sample.score(own.queues(sample), choice).objectives.mean(axis=0)
-        for own in (roads, TrafficRuns(roads.evaluator))
+        sample.score(runs.queues(sample), choice).objectives.mean(axis=0)
+        for runs in (roads, TrafficRuns(roads.evaluator))
     )
     assert fitted == pytest.approx(real, rel=0.1, abs=50)
     assert abs(fitted[0] - real[0]) < 0.35 * abs(empty[0] - real[0])

@@ -77,8 +77,8 @@ def test_lees_order_can_be_read_aloud_and_its_notice_names_the_towns(opened, ian
         assert found in text(page, "#place")
     page.fill("#search", "Cape Coral")
     total, *parts = (
-        int(own.replace(",", ""))
-        for own in re.findall(r"([\d,]+) people in (?:the|Lee)", text(page, "#place"))
+        int(count.replace(",", ""))
+        for count in re.findall(r"([\d,]+) people in (?:the|Lee)", text(page, "#place"))
     )
     assert total == sum(parts) == pytest.approx(194_016, rel=0.1)  # the census's
 
@@ -189,7 +189,7 @@ def test_the_keyboard_and_a_screen_reader_get_through(opened, ian_or_first, name
     assert control in stops
     checked = pytest.importorskip("axe_playwright_python.sync_playwright").Axe().run(page)
     assert not (
-        faults := [(own["id"], own["nodes"][0]["html"][:99]) for own in checked.response["violations"]]
+        faults := [(fault["id"], fault["nodes"][0]["html"][:99]) for fault in checked.response["violations"]]
     ), faults
 
 
@@ -230,7 +230,7 @@ def test_each_level_is_exported_round_its_own_zones(first, tmp_path, kind):
             np.flatnonzero(shapely.contains_xy(area, zones.lon, zones.lat)).tolist() == level.zones.tolist()
         )
     features = json.loads((tmp_path / "levels.geojson").read_text())["features"]
-    assert [own["properties"]["status"] for own in features] == first.levels["status"].tolist()
+    assert [feature["properties"]["status"] for feature in features] == first.levels["status"].tolist()
 
 
 def test_an_order_that_is_settled_for_later_is_the_news(opened, first, monkeypatch):

@@ -41,9 +41,9 @@ def test_an_issued_order_is_marked_and_no_start_leaves_the_time_blank(tmp_path):
 def test_no_orders_leaves_a_header_and_every_zone(tmp_path):
     rows, features = written(cases.harmless(), tmp_path)
     assert rows == [] and (tmp_path / "orders.csv").read_text().startswith("scenario_id,")
-    assert [(own["properties"]["status"], own["properties"]["earliest_period"]) for own in features] == [
-        ("none", None)
-    ] * 2
+    assert [
+        (feature["properties"]["status"], feature["properties"]["earliest_period"]) for feature in features
+    ] == [("none", None)] * 2
 
 
 def test_a_name_like_a_formula_stays_text(tmp_path):

@@ -17,13 +17,17 @@ def test_branches_hold_every_node_of_a_random_tree_once(seed):
     random = np.random.default_rng(seed)
     labels = np.cumsum((random.random((9, 6)) < 0.2) * 2 ** np.arange(6), axis=1)
     branches = trunk_of(Tree.from_labels(labels), random.random(9)).walk()
-    nodes = [(period, tuple(own.members)) for own in branches for period in range(own.first, own.last + 1)]
+    nodes = [
+        (period, tuple(branch.members))
+        for branch in branches
+        for period in range(branch.first, branch.last + 1)
+    ]
     assert sorted(nodes) == sorted(
         (column + 1, tuple(np.flatnonzero(labels[:, column] == label)))
         for column in range(6)
         for label in set(labels[:, column])
     )
-    assert [own.row for own in branches if not own.children] == list(range(len(set(labels[:, -1]))))
+    assert [branch.row for branch in branches if not branch.children] == list(range(len(set(labels[:, -1]))))
 
 
 def test_running_totals_count_issued_orders_and_those_already_gone():
@@ -56,12 +60,12 @@ def test_days_are_marked_at_local_midnight_through_a_change_of_clocks():
 
 
 def test_numbers_are_worded():
-    assert [words.about(own) for own in (30395.3, 61.35, -0.004, 100, -2.5, np.nan)] == [
+    assert [words.about(number) for number in (30395.3, 61.35, -0.004, 100, -2.5, np.nan)] == [
         *("30,400", "61.4", "0", "100", "−2.5", "–")
     ]
-    assert [words.chance(own) for own in (0, 0.004, 0.5, 0.996, 1 - 1e-15)] == [
+    assert [words.chance(share) for share in (0, 0.004, 0.5, 0.996, 1 - 1e-15)] == [
         *("0%", "under 1%", "50%", "over 99%", "100%")
     ]
-    assert [words.sampled_chance(own) for own in (0, 0.5, 1)] == ["under 1%", "50%", "over 99%"]
+    assert [words.sampled_chance(share) for share in (0, 0.5, 1)] == ["under 1%", "50%", "over 99%"]
     assert words.listed(list("abcde"), 3) == "a, b and 3 more"
     assert [words.category(knots * cases.KNOT) for knots in (33, 34, 63, 64, 136, 137)] == [0, 1, 1, 2, 5, 6]

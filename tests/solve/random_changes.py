@@ -38,7 +38,7 @@ class Changes:
         if "fee" in self.kinds:
             model.cost.expr += self.fee * model.ordered[zone, 2]
         if "early_cap" in self.kinds:
-            model.early_cap = pyo.Constraint(expr=sum(model.order[own, 1] for own in model.ZONES) <= 1)
+            model.early_cap = pyo.Constraint(expr=sum(model.order[zone, 1] for zone in model.ZONES) <= 1)
         if "travel_cap" in self.kinds:
             model.travel_cap = pyo.Constraint(expr=model.travel_time <= self.most_hours)
         if "travel_floor" in self.kinds:
@@ -47,8 +47,8 @@ class Changes:
             model.order[other, option].fix(1)
         if "logical" in self.kinds:
             model.first = pyo.BooleanVar([zone, other])
-            for own in (zone, other):
-                model.first[own].associate_binary_var(model.order[own, 1])
+            for each_zone in (zone, other):
+                model.first[each_zone].associate_binary_var(model.order[each_zone, 1])
             model.follows = pyo.LogicalConstraint(expr=model.first[zone].implies(model.first[other]))
         if "buses" in self.kinds:  # hired now, if any scenario will order the zone later
             model.buses = pyo.Var(domain=pyo.Binary)

@@ -52,8 +52,8 @@ def test_in_python(seed, tmp_path):
 
     def check_models(result):
         for model in models if result else ():
-            own = result.policy[result.policy["scenario_id"] == model.scenario_id]
-            assert ev.policy_of(model).equals(own.reset_index(drop=True))
+            its_orders = result.policy[result.policy["scenario_id"] == model.scenario_id]
+            assert ev.policy_of(model).equals(its_orders.reset_index(drop=True))
             assert model.travel_time() == pytest.approx(result.objectives["travel_time"][model.scenario_id])
         if result:  # which takes the user's own variables, and no surcharge
             expected = sum(model._mpisppy_probability * model.cost() for model in models)
@@ -62,7 +62,9 @@ def test_in_python(seed, tmp_path):
 
     for method in ("default", "hedging", "dissertation"):
         keywords = {"customise": customise, "method": method, "baselines": False, "max_iterations": 3}
-        check_models(trial.check(lambda own=keywords: ev.solve_policy(tmp_path, **own), method == "default"))
+        check_models(
+            trial.check(lambda keywords=keywords: ev.solve_policy(tmp_path, **keywords), method == "default")
+        )
     whole = ev.extensive_form(tmp_path)
     for model in whole.scenarios.values():
         customise(model)

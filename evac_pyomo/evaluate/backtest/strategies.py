@@ -68,10 +68,8 @@ class Strategies:
         horizon, track = program.coast.settings.horizon, cycle.track
         self.periods = max(self.periods, cycle.elapsed + horizon.periods)
         periods = min(horizon.periods, cycle.periods or (sampler.periods or self.periods) - cycle.elapsed)
-        decisions, newest = (
-            np.arange(periods) * horizon.period_hours,
-            partial(_newest, sampler.advisory, track),
-        )
+        decisions = np.arange(periods) * horizon.period_hours
+        newest = partial(_newest, sampler.advisory, track)
 
         due = {}
         for strategy in self._planners:

@@ -54,10 +54,8 @@ def threatening(path: Path, zones: Zones, seasons: range) -> Threatening | None:
 
 def best_track_of(threat: Threatening, storms: Sequence[Storm], file: str) -> tuple[str, Observed]:
     """By time and place, since names and numbers differ between archives."""
-    years, found = (
-        {str(time.year - back) for time, *_ in threat.sightings for back in (0, time.month == 1)},
-        [],
-    )
+    years = {str(time.year - back) for time, *_ in threat.sightings for back in (0, time.month == 1)}
+    found = []
     for storm in storms:
         if storm.id[-4:] in years or not storm.id[-4:].isdecimal():
             observed = observed_of(storm, True, file)

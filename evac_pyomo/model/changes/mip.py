@@ -86,10 +86,8 @@ class Columns:
         units, node = np.flatnonzero(free), tree.node[:, : options - 1]
         counts = node.max(axis=0) + 1
         number = (node + np.cumsum(counts) - counts)[:, None, :] * len(units) + np.arange(len(units))[:, None]
-        order, cost = (
-            self.order[:, units],
-            np.array([order_costs.by_objective for order_costs in costs])[:, :, units],
-        )
+        order = self.order[:, units]
+        cost = np.array([order_costs.by_objective for order_costs in costs])[:, :, units]
         entries = [(order[..., :-1], 1.0), (order[..., -1:], -1.0)]
         entries += [
             (self.objective[:, which, None, None], cost[:, which, :, :-1] - cost[:, which, :, -1:])

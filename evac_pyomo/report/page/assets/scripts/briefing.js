@@ -23,7 +23,7 @@ function startWhatIfs() {
 
   function show() {
     const { advice, choices } = data.whatIfs[county.value];
-    const chosen = choices.find((own) => own.level === level.value && (!own.level || own.time === time.value));
+    const chosen = choices.find((choice) => choice.level === level.value && (!choice.level || choice.time === time.value));
     time.disabled = !level.value;
     [...byId("what-rows").rows].forEach((row, index) => {
       [row.cells[1].textContent, row.cells[2].textContent] = [chosen.cells[index], advice.cells[index]];
@@ -33,9 +33,9 @@ function startWhatIfs() {
   function chooseCounty() {
     const { advice, choices } = data.whatIfs[county.value],
       first = choices[1].level;
-    const named = (own) => ({ "": "No new order", all: "The whole county", [first]: `Zone ${own}` })[own] ?? `Zones ${first} to ${own}`;
-    offer(level, choices.map((own) => own.level), named);
-    offer(time, choices.map((own) => own.time).filter(Boolean));
+    const named = (letter) => ({ "": "No new order", all: "The whole county", [first]: `Zone ${letter}` })[letter] ?? `Zones ${first} to ${letter}`;
+    offer(level, choices.map((choice) => choice.level), named);
+    offer(time, choices.map((choice) => choice.time).filter(Boolean));
     level.value = advice.level || first;
     show();
   }
@@ -53,7 +53,7 @@ function addInset() {
   const middle = [0, 1].map((axis) => (opening[0][axis] + opening[1][axis]) / 2);
   const gaps = forecast.map(([[x, y]]) => Math.max(Math.abs(x - middle[0]), Math.abs(y - middle[1])));
   const half = 0.75 * Math.max(gaps[0], 200),
-    centre = middle.map((own, axis) => (own + forecast[0][0][axis]) / 2);
+    centre = middle.map((value, axis) => (value + forecast[0][0][axis]) / 2);
   const crowd = ([isLeft, isTop]) =>
     zones.filter(([x, y]) => x < middle[0] === isLeft && y < middle[1] === isTop).length;
   const corners = { "bottom left": [true, false], "top right": [false, true], "top left": [true, true] };

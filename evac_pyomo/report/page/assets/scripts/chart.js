@@ -20,7 +20,7 @@ function thinned(ticks) {
 function lineChart(container, width, options) {
   const { series, label, xTitle, xFrom = 0, height = 200, yText = compact, isWhole = false } = options;
   const extreme = (pick, axis) =>
-    series.flatMap((own) => own.points).reduce((end, point) => pick(end, point[axis]), 0);
+    series.flatMap((line) => line.points).reduce((end, point) => pick(end, point[axis]), 0);
   const xTo = Math.max(extreme(Math.max, 0), xFrom + 1e-9);
   const yTicks = roundTicks(extreme(Math.min, 1), extreme(Math.max, 1), isWhole);
   const box = { left: 46, right: width - 22, top: 10, bottom: height - (xTitle ? 40 : 24) };
@@ -59,7 +59,7 @@ function lineChart(container, width, options) {
     html(
       "div",
       { class: "legend" },
-      series.filter((own) => own.name).map((own) => legendItem("line", `series ${own.style}`, own.name)),
+      series.filter((line) => line.name).map((line) => legendItem("line", `series ${line.style}`, line.name)),
     ),
   );
 }

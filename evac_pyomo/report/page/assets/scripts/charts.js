@@ -5,7 +5,7 @@ function startDepartures() {
   fill(select, html("option", { value: "" }, "The mean of all scenarios"), scenarioOptions());
   const mean = (rows) =>
     rows[0].map((_, period) =>
-      rows.reduce((sum, row, own) => sum + row[period] * data.scenarios.probability[own], 0),
+      rows.reduce((sum, row, member) => sum + row[period] * data.scenarios.probability[member], 0),
     );
   const shown = (rows) => (select.value ? rows[Number(select.value)] : mean(rows));
   const policies = [{ key: "policy", name: "This policy", gone: data.gone }, ...data.baselines];
@@ -14,7 +14,7 @@ function startDepartures() {
     const container = byId(id),
       label = container.previousElementSibling.textContent;
     return drawAtWidth(container, (width) => {
-      const unprompted = shown(policies.find((own) => own.key === "no_orders").gone);
+      const unprompted = shown(policies.find((policy) => policy.key === "no_orders").gone);
       const curve = (values) =>
         values.map((value, period) => [
           period * data.time.periodHours,

@@ -24,7 +24,7 @@ function loadClass(scenario, link, period) {
 
 function branchAt(scenario, period) {
   return data.branches.find(
-    (own) => own.first <= period && period <= own.last && own.members.includes(scenario),
+    (branch) => branch.first <= period && period <= branch.last && branch.members.includes(scenario),
   );
 }
 

@@ -1,8 +1,8 @@
 // One scenario at one time: the controls, the map and the figures beside it.
 
 const scenarioOptions = () =>
-  allScenarios.map((own) =>
-    html("option", { value: own }, `${data.scenarios.ids[own]} (${chance(data.scenarios.probability[own])})`),
+  allScenarios.map((member) =>
+    html("option", { value: member }, `${data.scenarios.ids[member]} (${chance(data.scenarios.probability[member])})`),
   );
 
 function startControls() {
@@ -42,11 +42,11 @@ function paintExplorer(map) {
   for (const zone of allZones) {
     map.areas[zone].style.fill = data.hazardColours[hazardClass(layer, scenario, zone, period) - 1] ?? "";
   }
-  map.tracks.forEach((track, own) => {
-    const isPossible = possible.has(own);
-    track.setAttribute("class", `track ${own === scenario ? "chosen" : "possible"}`);
+  map.tracks.forEach((track, member) => {
+    const isPossible = possible.has(member);
+    track.setAttribute("class", `track ${member === scenario ? "chosen" : "possible"}`);
     track.style.display = isPossible ? "" : "none";
-    track.style.strokeOpacity = own === scenario ? "" : Math.min(0.4, 1.3 / Math.sqrt(possible.size));
+    track.style.strokeOpacity = member === scenario ? "" : Math.min(0.4, 1.3 / Math.sqrt(possible.size));
   });
   const loaded = (level) =>
     data.map.busyLinks.filter((_, link) => loadClass(scenario, link, period) === level);
@@ -63,7 +63,7 @@ function writeReadout() {
   const branch = branchAt(scenario, period),
     step = period - branch.first;
   const storm = data.map.storms[scenario]?.[period - 1];
-  const others = branch.members.filter((own) => own !== scenario).map((own) => data.scenarios.ids[own]);
+  const others = branch.members.filter((member) => member !== scenario).map((member) => data.scenarios.ids[member]);
   const added = allZones.filter((zone) => orderPeriod(scenario, zone) === period);
   added.sort((one, other) => data.zones.people[other] - data.zones.people[one]);
   const figures = {

@@ -40,7 +40,7 @@ function makeLabels(toScreen, view, taken) {
     for (const [point, letter] of shapes.letters) add(point, letter, "letter", [0, 15, -15]);
     for (const [point, name] of shapes.roadNames) {
       const [x, y] = toScreen(point);
-      const isApart = signs.every(([X, Y, own]) => Math.hypot(X - x, Y - y) > (own === name ? SIGN_SPACING : 70));
+      const isApart = signs.every(([X, Y, other]) => Math.hypot(X - x, Y - y) > (other === name ? SIGN_SPACING : 70));
       if (isApart && add(point, name, "sign")) signs.push([x, y, name]);
     }
     shapes.labels.slice(FIRST).forEach(town);

@@ -3,7 +3,7 @@
 // The map opens on the storm with the most people ordered out, at the height of its danger.
 function chooseOpening() {
   const ordered = (scenario) => branchAt(scenario, data.time.periods).ordered.at(-1);
-  const scenario = allScenarios.reduce((best, own) => (ordered(own) >= ordered(best) ? own : best));
+  const scenario = allScenarios.reduce((best, member) => (ordered(member) >= ordered(best) ? member : best));
   const danger = range(data.time.periods, 1).map((period) =>
     allZones.reduce((sum, zone) => sum + hazardClass("danger", scenario, zone, period), 0),
   );

@@ -47,7 +47,7 @@ function makeMap(container, { label, shelters, forecast }) {
   setAttributes(container, { role: "group", "aria-label": `${label}. Arrow keys move it; plus and minus zoom.` });
   container.append(canvas, tip);
 
-  const largest = data.zones.people.reduce((most, own) => Math.max(most, own), 1);
+  const largest = data.zones.people.reduce((most, count) => Math.max(most, count), 1);
   const roomy = Math.min(Math.max(14 / Math.sqrt(allZones.length), 1), 1.8);
   const byPeople = [...allZones].sort((one, other) => data.zones.people[other] - data.zones.people[one]);
   let marks = [],
@@ -65,7 +65,7 @@ function makeMap(container, { label, shelters, forecast }) {
   }
 
   function placeLabels(toScreen, view, isClose) {
-    const marks = [...overlay.querySelectorAll("g")].map((own) => own.transform.baseVal[0].matrix);
+    const marks = [...overlay.querySelectorAll("g")].map((group) => group.transform.baseVal[0].matrix);
     const taken = marks.map(({ e, f }) => [e, f - 8, 50, 14]);
     const names = makeLabels(toScreen, view, taken);
     if (!isClose) names.graticule();

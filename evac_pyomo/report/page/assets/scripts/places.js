@@ -57,13 +57,13 @@ function placeCard({ name, zones }) {
   const parts = data.verdicts
     .map((verdict, index) => ({ ...verdict, people: peopleIn(zones.filter((zone) => data.zones.verdicts[zone] === index)) }))
     .filter((_, index) => zones.some((zone) => data.zones.verdicts[zone] === index));
-  const part = (own) =>
+  const part = (verdict) =>
     html(
       "li",
-      { class: own.mark },
-      html("b", {}, own.order),
-      `: ${people(own.people)}${own.name && ` in ${own.name}`}. `,
-      html("span", { class: "muted" }, own.why),
+      { class: verdict.mark },
+      html("b", {}, verdict.order),
+      `: ${people(verdict.people)}${verdict.name && ` in ${verdict.name}`}. `,
+      html("span", { class: "muted" }, verdict.why),
     );
   return [
     html("h3", {}, name),

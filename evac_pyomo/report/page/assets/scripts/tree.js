@@ -71,7 +71,7 @@ function startTree() {
   }
 
   function totals(branch) {
-    const names = branch.members.map((own) => data.scenarios.ids[own]);
+    const names = branch.members.map((member) => data.scenarios.ids[member]);
     const name =
       names.length > 1 ? counted(names.length, "scenario") : names[0].replace(/^(.{13}).{2,}/su, "$1…");
     const values = [

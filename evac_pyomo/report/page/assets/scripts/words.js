@@ -32,7 +32,7 @@ function showAge() {
   if (!age || Date.parse(age.dateTime) > Date.now()) return;
   const minutes = (Date.now() - Date.parse(age.dateTime)) / 60000;
   const units = [["year", 365.25 * 1440], ["day", 1440], ["hour", 60], ["minute", 1]];
-  const [unit, length] = units.find(([, own]) => Math.abs(minutes) >= 2 * own) ?? units.at(-1);
+  const [unit, length] = units.find(([, span]) => Math.abs(minutes) >= 2 * span) ?? units.at(-1);
   age.textContent = `, issued ${new Intl.RelativeTimeFormat("en").format(-Math.trunc(minutes / length), unit)}`;
   age.classList.toggle("worse", minutes > 7 * 60);
   setTimeout(showAge, 60000);

@@ -35,7 +35,7 @@ function startZoneList() {
   }
 
   function highlight() {
-    for (const own of body.rows) own.classList.toggle("chosen", Number(own.dataset.row) === state.zone);
+    for (const line of body.rows) line.classList.toggle("chosen", Number(line.dataset.row) === state.zone);
   }
 
   function list() {
@@ -43,7 +43,7 @@ function startZoneList() {
       matches = findPlaces(query),
       [place] = matches;
     const isExact = place?.key === plainly(query);
-    const held = new Set((isExact ? [place] : matches).flatMap((own) => own.zones));
+    const held = new Set((isExact ? [place] : matches).flatMap((match) => match.zones));
     const found = ranked.filter((zone) => held.has(zone));
     const shown = query ? found.slice(0, MOST_MATCHES) : ordered.length ? ordered : ranked.slice(0, 10);
     fill(body, shown.map(row));
