@@ -1,4 +1,4 @@
-"""Homes flooded, deaths, trips and clearance times, beside what was observed or published."""
+"""Homes flooded, trips and clearance times, beside what was observed or published."""
 
 from pathlib import Path
 
@@ -8,27 +8,21 @@ import pandas as pd
 from benchmarks.backtest import ORDERS
 from benchmarks.solving import Bench
 from benchmarks.surge import ians_marks
-from benchmarks.surveys import FIRST_REAL_ORDERS, REGIONS, assumed_orders, observed
+from benchmarks.surveys import REGIONS, assumed_orders, observed
 from evac_pyomo.builder.recipe import load_recipe
 from evac_pyomo.builder.region import Region, build_region
 from evac_pyomo.evaluate.hindcast import peaks_at
 from evac_pyomo.evaluate.real_evacuation import around_the_storm, under_standing_orders
-from evac_pyomo.evaluate.real_orders import read_real_orders
+from evac_pyomo.evaluate.real_orders import read_real_orders, seasons_covered
 from evac_pyomo.geography import distance_km, nearest
-from evac_pyomo.instance.data import Instance
+from evac_pyomo.instance.data import Instance, Issued
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.model.clearance import modelled_hours
 from evac_pyomo.model.problem import Problem
-from evac_pyomo.response.toll import FLOOR_M, flood_toll
+from evac_pyomo.response.toll import FLOOR_M
 from evac_pyomo.storm.observed import read_observed
 
 IAN, KATRINA, IVAN = "AL092022", "AL122005", "AL092004"
-DROWNED = (  # The first three counts are recalled, and `DROWNING` is set by them. Ian's is NHC's.
-    ("Katrina, Mississippi", KATRINA, REGIONS["Mississippi"], 180),
-    ("Ike, Galveston and Chambers", "AL092008", "48167 48071", 13),
-    ("Sandy, New York City", "AL182012", "36061 36047 36081 36085", 38),
-    ("Ian, Lee", IAN, "12071", 36),
-)
 SURVEYED = {"01": "01003 01097", "22": REGIONS["New Orleans"], "28": REGIONS["Mississippi"]}
 NEAR_KM = 1.5  # of a zone's centre, for a mark to speak for it
 
@@ -41,11 +35,16 @@ def facing(data: Path, counties: str, storm: str) -> tuple[Region, Instance, np.
     return region, around_the_storm(region, track), level_m
 
 
+def standing_orders(data: Path, instance: Instance, storm: str) -> Issued:
+    """The real ones, where the database has that season."""
+    is_recorded = int(storm[-4:]) in seasons_covered(data / ORDERS)
+    return read_real_orders(data / ORDERS, instance, []).issued if is_recorded else assumed_orders(instance)
+
+
 def evacuated(data: Path, counties: str, storm: str) -> pd.DataFrame:
     region, instance, level_m = facing(data, counties, storm)
-    is_recorded = int(storm[-4:]) >= FIRST_REAL_ORDERS
-    issued = read_real_orders(data / ORDERS, instance, []).issued if is_recorded else assumed_orders(instance)
-    return under_standing_orders(Problem.of(instance, issued), flood_toll(region.terrain.homes, level_m))[0]
+    problem = Problem.of(instance, standing_orders(data, instance, storm))
+    return under_standing_orders(problem, region.terrain.homes.share_flooded(level_m, FLOOR_M))[0]
 
 
 def ground(data: Path) -> None:
@@ -63,16 +62,14 @@ def ground(data: Path) -> None:
     print(f"Depth on wet ground at {near.sum()} marks in Lee: {ours.mean():.2f} m, against {seen.mean():.2f}")
     deep = (homes.share_flooded(level_m, FLOOR_M) / np.maximum(wet, 1e-9))[zone[near]]
     print(f"Of it, over {FLOOR_M} m deep: {deep.mean():.0%}, against {(seen > FLOOR_M).mean():.0%}")
-    print(f"Lee's homes flooded: {np.average(flood_toll(homes, level_m)[0], weights=zones.people):.0%}")
+    print(
+        f"Lee's homes flooded: {np.average(homes.share_flooded(level_m, FLOOR_M), weights=zones.people):.0%}"
+    )
 
 
 def main(bench: Bench) -> None:
     data = bench.data
     ground(data)
-    for name, storm, counties, drowned in DROWNED:
-        print(
-            f"{name}: {evacuated(data, counties, storm)['flood_deaths'].sum():.0f} drown, against {drowned}"
-        )
     orleans = evacuated(data, "22071", KATRINA).iloc[0]
     print(f"Katrina, Orleans: {orleans.flood_deaths / orleans.people_exposed:.2%} of those exposed")
 

@@ -48,7 +48,7 @@ def declare(parser: ArgumentParser) -> None:
     )
     add_by_zone(parser)
     add_units(parser)
-    add("--weights", help="practice, dissertation, a factor on risk such as 2, or as in home_risk=0.2")
+    add("--weights", help="practice, lives, dissertation, a factor on risk, or as in home_risk=0.2")
     add_method(parser, "as for solve")
     add_simulation(parser, 1000)
     add_model_options(parser)

@@ -23,6 +23,7 @@ from evac_pyomo.report.warnings import (
     why_no_advice,
 )
 from evac_pyomo.report.words import OBJECTIVE_NAMES, OBJECTIVE_UNITS, STRATEGY_NAMES, give_or_take, start_hour
+from evac_pyomo.report.worth import Worth
 from evac_pyomo.solve.result import Result
 from evac_pyomo.tables.notes import Note, as_notes
 from evac_pyomo.tables.text import counted
@@ -81,6 +82,7 @@ def plan_in_words(plan: Plan) -> str:
     record, view, said = plan.record, PolicyView(plan.examples, plan), LevelWords(plan.decision)
     told = _input_cautions(plan.instance) + said.too_late + said.cautions
     orders = [] if said.rows else Headline(view).other_orders
+    worth = Worth(plan)
     heading = f"On {record.fresh_storms:,} fresh storms"
     lines = [f"{heading:<26}{'Score':>20}{'People ordered':>22}{'In danger':>20}{'Of the best saving':>20}"]
     for name, row in plan.strategies.loc[plan.compared].iterrows():
@@ -99,7 +101,7 @@ def plan_in_words(plan: Plan) -> str:
         lines.append(f"By your own objective: {'; '.join(named)}.")
     lines += how_it_was_solved(record)
     warnings = words.warning_lines(note for note in plan_warnings(plan) if note not in told)
-    return words.paragraphs(orders, changes(view), words.toll(plan.strategies), lines, warnings)
+    return words.paragraphs(orders, changes(view), worth.sentences + worth.detail, lines, warnings)
 
 
 def _now(instance: Instance, now: Bools) -> list[str]:

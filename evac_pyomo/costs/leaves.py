@@ -16,6 +16,7 @@ from evac_pyomo.costs.protocol import SEARCH_BUDGET, Score, Scorer
 from evac_pyomo.costs.sample import Sample
 from evac_pyomo.model.order_costs import Costs, OrderCosts
 from evac_pyomo.model.problem import OBJECTIVES, Problem
+from evac_pyomo.response.toll import move_mortality
 from evac_pyomo.workers import Workers
 
 FURTHER_TERMS = ("lateness", "people_leaving", "storm_deaths", "fees")
@@ -33,7 +34,7 @@ class Tables:
 
     @classmethod
     def on_empty_roads(cls, sample: Sample, queues: Queues) -> "Tables":
-        """[storm, ...] the four objectives, the people who leave, and the deaths at home.
+        """[storm, ...] the four objectives, the people who leave, and the deaths at home or of being moved.
 
         No queue or shortage of seats can beat the objectives, for riders are saved at no cost.
         """
@@ -48,10 +49,12 @@ class Tables:
         drivers = sample.people._replace(at_home=(at_home - riders).astype(np.float32))
         by_car = replace(sample, problem=replace(problem, fleets=None), people=drivers)
         staying, staying_undecided = tabulated(sample.counting(1.0), [HOME_RISK])
+        moving = move_mortality(problem.instance)
+        deaths, deaths_undecided = tabulated(sample.counting(sample.mortality - moving), [HOME_RISK])
         parts = (
             tabulated(by_car, [*range(OBJECTIVE_COUNT)]),
             (problem.members @ at_home - staying, at_home @ (problem.unit_of_zone < 0) - staying_undecided),
-            tabulated(sample.counting(sample.mortality), [HOME_RISK]),
+            (deaths, deaths_undecided + at_home @ moving),
         )
         by_option, undecided = (
             np.concatenate(part, axis=1, dtype=np.float32) for part in zip(*parts, strict=True)

@@ -27,7 +27,7 @@ from evac_pyomo.model.background import Background
 from evac_pyomo.model.fleets import in_service
 from evac_pyomo.model.objectives import would_drive
 from evac_pyomo.model.problem import OBJECTIVES, Problem
-from evac_pyomo.model.storms import WIND_STEPS, Storms
+from evac_pyomo.model.storms import FLOOD_STEPS, WIND_STEPS, Storms
 from evac_pyomo.network.routing import routes_to
 from evac_pyomo.response.logit import (
     ODDS_HOURS,
@@ -40,7 +40,7 @@ from evac_pyomo.response.logit import (
     willing_at_home,
 )
 from evac_pyomo.response.odds import odds_in_scenario
-from evac_pyomo.response.toll import wind_mortality
+from evac_pyomo.response.risk import mortality
 from evac_pyomo.workers import Workers
 
 NEGLIGIBLE = 1e-9  # smaller values are set to 0, since subnormal products are slow
@@ -142,8 +142,9 @@ class Sample:
     @cached_property
     def mortality(self) -> Floats:
         """[storm, zone] the chance of death for someone who stays."""
-        by_wind = wind_mortality(self.problem.instance, self.storms.wind.max(axis=2) / WIND_STEPS)
-        return by_wind if self.storms.toll is None else by_wind + self.storms.toll[:, 1]
+        storms = self.storms
+        wind, flood = (hazard.max(axis=2, keepdims=True) for hazard in (storms.wind, storms.flood))
+        return np.add(*mortality(self.problem.instance, wind / WIND_STEPS, flood / FLOOD_STEPS))[..., 0]
 
     def table(self, queues: Queues, choice: Ints, weights: Floats) -> Floats:
         """[storm, option, unit] marginal costs: the private cost plus the externality."""

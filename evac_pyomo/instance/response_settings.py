@@ -7,6 +7,10 @@ from pydantic import AfterValidator, model_validator
 
 from evac_pyomo.tables.section import Section, setting
 
+GRAVEST = (
+    0.003  # calibrated by `python -m benchmarks deaths`: of those at home in the deepest water, who drown
+)
+INJURIES_PER_LIFE, USUAL_HOURS_AWAY = 10, 72  # both assumed
 Points = tuple[tuple[float, float], ...]  # (hazard, share of people in danger)
 
 
@@ -71,21 +75,45 @@ class Risk(Section):
 
 
 class Valuation(Section):
-    """For the deaths and dollars that are reported. They play no part in the objective."""
+    """For the deaths and dollars that are reported, and for the `lives` weights."""
 
     wind_mortality: float = setting(
         1e-5, "Of those in danger from wind at home, the share who die", "assumed", ge=0, le=1
     )
+    road_mortality: float = setting(
+        2e-4, "Of those in danger from wind or water on the road, the share who die", "assumed", ge=0, le=1
+    )
     deaths_per_evacuee: float = setting(
         1e-5, "Deaths that leaving causes, for each who leaves", "assumed", ge=0, le=1
     )
+    deaths_per_hour: float = setting(0.0, "And for each person-hour on the road", "assumed", ge=0, le=1)
+    deaths_per_patient: float = setting(
+        0.03, "And for each who is moved from a hospital or a nursing home", "assumed", ge=0, le=1
+    )
+    frailty: float = setting(
+        30.0, "How many times as often such patients die where they stay", "assumed", ge=0, le=100
+    )
+    injuries_per_death: float = setting(3.0, "Each is valued at a tenth of a life", "assumed", ge=0)
     dollars_per_evacuee: float = setting(
         150.0, "Food, lodging and fuel, for each who leaves", "assumed", ge=0
     )
+    dollars_per_day: float = setting(0.0, "And for each person-day away from home", "assumed", ge=0)
     dollars_per_hour: float = setting(15.0, "For each person-hour on the road", "assumed", ge=0)
     dollars_per_life: float = setting(
         9.4e6, "The value of a statistical life", "published", "US Department of Transportation, 2015", ge=0
     )
+
+    def weights(self) -> dict[str, float]:
+        """Each objective's cost in thousands of dollars, where one in danger dies with the chance `GRAVEST`."""
+        death = self.dollars_per_life * (1 + self.injuries_per_death / INJURIES_PER_LIFE)
+        per_evacuee = self.dollars_per_evacuee + death * self.deaths_per_evacuee
+        dollars = {
+            "travel_time": self.dollars_per_hour + death * self.deaths_per_hour,
+            "travel_risk": death * GRAVEST,
+            "time_away": self.dollars_per_day / 24 + per_evacuee / USUAL_HOURS_AWAY,
+            "home_risk": death * GRAVEST,
+        }
+        return {name: float(f"{value / 1000:.6g}") for name, value in dollars.items()}
 
 
 class Clustering(Section):

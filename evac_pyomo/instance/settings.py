@@ -67,9 +67,10 @@ class Horizon(Section):
 class Weights(Section):
     """A named set, of which any weight may be replaced. `weights = "practice"` is short for the set alone."""
 
-    preset: Literal["dissertation", "practice"] = setting(
+    preset: Literal["dissertation", "practice", "lives"] = setting(
         "dissertation",
-        f'The set for weights that are not given; "practice" has {PRACTICE_FACTOR:g} times those on risk',
+        f'The set for weights that are not given; "practice" has {PRACTICE_FACTOR:g} times those on risk, '
+        'and "lives" takes them from `[valuation]`',
         "calibrated",
         "practice: how often and how early counties gave orders, by `python -m benchmarks practice`",
     )
@@ -85,6 +86,11 @@ class Weights(Section):
         if not isinstance(given, dict) or given.get("preset") != "practice":
             return given
         return {name: round(PRACTICE_FACTOR * cls.model_fields[name].default, 9) for name in RISKS} | given
+
+    @property
+    def counts_deaths(self) -> bool:
+        """Whether danger is measured by the chance of death, and not by the curves."""
+        return self.preset == "lives"
 
     def with_risk_times(self, factor: float) -> Self:
         return self.model_copy(update={name: factor * getattr(self, name) for name in RISKS})
@@ -184,17 +190,24 @@ class Settings(Section):
     units: Literal["metric", "us"] = "metric"  # of pages and sentences; "us" also has a 12-hour clock
     horizon: Horizon = Horizon()
     orders: Orders = Orders()
+    valuation: Valuation = Valuation()
     weights: Weights = Weights()
     traffic: Traffic = Traffic()
     risk: Risk = Risk()
     behaviour: Behaviour = Behaviour()
-    valuation: Valuation = Valuation()
     tree: Clustering = Clustering()
     shelters: Shelters = Shelters()
     buses: Buses = Buses()
     ambulances: Ambulances = Ambulances()
     hospitals: Hospitals = Hospitals()
     nursing_homes: NursingHomes = NursingHomes()
+
+    @field_validator("weights", mode="before")
+    @classmethod
+    def _from_valuation(cls, given: Any, info: ValidationInfo) -> Any:
+        given = {"preset": given} if isinstance(given, str) else given
+        is_lives = isinstance(given, dict) and given.get("preset") == "lives"
+        return info.data.get("valuation", Valuation()).weights() | given if is_lives else given
 
     @field_validator("timezone")
     @classmethod

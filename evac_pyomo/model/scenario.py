@@ -14,7 +14,7 @@ from evac_pyomo.model.changes.detection import remember_as_built
 from evac_pyomo.model.order_costs import OrderCosts
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.rules import CAP, DAYLIGHT, DEADLINE, NESTED
-from evac_pyomo.response.toll import evacuation_dollars
+from evac_pyomo.response.toll import evacuation_dollars, road_deaths
 
 NONE = "none"
 REFRESHED = ("travel_time_of", "travel_risk_of", "undecided")  # the parameters that the traffic sets
@@ -116,9 +116,9 @@ def declare_objective(model: pyo.ConcreteModel, problem: Problem, costs: OrderCo
         terms[name] = pyo.Expression(expr=ProductExpression((1, inner)))
         model.add_component(name, terms[name])
     if "storm_deaths" in terms:
-        values, leaving = problem.instance.settings.valuation, model.people_leaving
-        model.deaths = pyo.Expression(expr=model.storm_deaths + values.deaths_per_evacuee * leaving)
-        model.dollars = pyo.Expression(expr=evacuation_dollars(values, leaving, model.travel_time))
+        settings = problem.instance.settings
+        model.deaths = pyo.Expression(expr=model.storm_deaths + road_deaths(settings, terms))
+        model.dollars = pyo.Expression(expr=evacuation_dollars(settings, terms))
     model.surcharge = pyo.Expression(expr=0.0)  # for scripts that name it; the hub does not use it
 
     weights = zip(terms.values(), problem.weights.tolist(), strict=True)

@@ -8,7 +8,7 @@ from evac_pyomo.costs.kernels import Queues
 from evac_pyomo.costs.sample import Sample
 from evac_pyomo.instance.data import NO_ORDER
 from evac_pyomo.instance.levels import levels_of
-from evac_pyomo.model.problem import IN_DANGER
+from evac_pyomo.model.problem import IN_DANGER, OBJECTIVES
 from evac_pyomo.response.toll import evacuation_dollars
 
 MOST_STORMS, MOST_HOURS = 200, 72
@@ -28,8 +28,8 @@ def alternatives(sample: Sample, queues: Queues, choice: Ints, advice: pd.Series
     def figures(orders: Ints) -> Floats:
         scores = sample.score(queues, orders)
         means = scores.objectives.mean(axis=0)
-        dollars = evacuation_dollars(instance.settings.valuation, scores.leaving.mean(), means[0])
-        return np.array([means @ IN_DANGER, dollars])
+        terms = dict(zip(OBJECTIVES, means, strict=True), people_leaving=scores.leaving.mean())
+        return np.array([means @ IN_DANGER, evacuation_dollars(instance.settings, terms)])
 
     offset, rows = advice[FIGURES].to_numpy(float) - figures(choice), []
     period_hours = instance.settings.horizon.period_hours

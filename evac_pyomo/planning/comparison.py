@@ -23,16 +23,19 @@ from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.solvers import Solver
 from evac_pyomo.planning.alternatives import alternatives
 from evac_pyomo.planning.out_of_sample import TERMS, ControlVariate, compare
+from evac_pyomo.planning.outlook import WORST
 from evac_pyomo.planning.program import Parts, Program
 from evac_pyomo.planning.solution import Solution, search_only
 from evac_pyomo.policies.protocol import RISK_FACTORS, YOURS
-from evac_pyomo.response.toll import Toll
+from evac_pyomo.response.toll import FLOOR_M, toll
 from evac_pyomo.solve.baselines import THRESHOLDS, best_knowing
 from evac_pyomo.solve.finish import inspect
 from evac_pyomo.solve.result import Outcome, Result
 from evac_pyomo.solve.workspace import Report, Workspace
 
 TUNING_STORMS = 200  # of the fitted ones, on which the clearance rule gets its threshold
+BAND = 0.05  # of the storms on each side of the reasonable worst, over which its figures are averaged
+TOLL = ("people_leaving", "people_flooded", "people_exposed", "storm_deaths", "evacuation_deaths", "deaths")
 
 
 class Comparison(NamedTuple):
@@ -73,7 +76,8 @@ def compare_out_of_sample(
         for name, table in costs.items()
     }
     strategies = compare(problem, program.lateness_weight, checked, orders, scored)
-    tolls = {name: _toll(world[name], orders[name], costs[name]) for name in orders}
+    bad_case = _bad_case(costs["no_orders"]["storm_deaths"].to_numpy())
+    tolls = {name: _toll(world[name], orders[name], costs[name], bad_case) for name in orders}
     strategies = strategies.join(pd.DataFrame.from_dict(tolls, orient="index"))
     if solution.changes:
         value = partial(_users_objective, program, fresh, solution.changes, parts.solver)
@@ -127,19 +131,25 @@ def _best_threshold(program: Program) -> float:
     ]
 
 
-def _toll(world: Program, order_period: Ints, costs: pd.DataFrame) -> dict[str, float]:
+def _bad_case(deaths: Floats) -> Ints:
+    """The storms around the one that is deadlier than nine in ten."""
+    first, last = (share * len(deaths) for share in (WORST - BAND, WORST + BAND))
+    return np.argsort(deaths, kind="stable")[math.floor(first) : math.ceil(last)]
+
+
+def _toll(world: Program, order_period: Ints, costs: pd.DataFrame, bad_case: Ints) -> dict[str, float]:
     """Means over the storms, by the surrogate alone."""
-    assert world.sample.storms.toll is not None
-    flooded, means = world.sample.storms.toll[:, 0], costs.mean()
-    toll = Toll.of(
-        world.coast.settings.valuation,
-        means["people_leaving"],
-        means["travel_time"],
-        (flooded @ world.coast.zones.people).mean(),
-        world.sample.staying(world.queues, order_period, flooded).mean(),
-        means["storm_deaths"],
+    flooded = world.sampler.terrain.homes.share_flooded(world.sample.storms.level_m, FLOOR_M)
+    costs = costs.assign(
+        people_flooded=flooded @ world.coast.zones.people,
+        people_exposed=world.sample.staying(world.queues, order_period, flooded),
     )
-    return vars(toll) | dict(zip(("deaths_low", "deaths_high"), toll.deaths_range, strict=True))
+    means, if_bad = costs.mean(), costs.iloc[bad_case].mean()
+    return (
+        means[[*TOLL]].to_dict()
+        | toll(world.coast.settings, means)
+        | if_bad[["people_exposed", "deaths", "dollars"]].add_prefix("bad_case_").to_dict()
+    )
 
 
 def _users_objective(

@@ -12,7 +12,7 @@ from evac_pyomo.model.clearance import OUT_OF_REGION, clearance_hours, modelled_
 from evac_pyomo.model.deadlines import IMMINENT_HOURS, flood_chances
 from evac_pyomo.model.lateness import county_gale_hours, last_safe_hours
 from evac_pyomo.model.rules import DEADLINE
-from evac_pyomo.planning.outlook import dangers
+from evac_pyomo.planning.outlook import WORST, dangers, low_water_m
 from evac_pyomo.planning.program import Program
 from evac_pyomo.planning.solution import Solution, Waiting
 from evac_pyomo.planning.watch_rule import WatchRule, watch_rule
@@ -105,7 +105,11 @@ def level_table(program: Program, solution: Solution, late: Bools) -> pd.DataFra
                 "watch_wind_kt": np.nan,
             }
         )
-    table = pd.DataFrame(rows)
+    table, level_of_zone = pd.DataFrame(rows), np.full(len(people), -1)
+    for number, level in enumerate(levels):
+        level_of_zone[level.zones] = number
+    depths = low_water_m(program.sampler.terrain.homes, storms.level_m, people, level_of_zone)
+    table["likely_water_m"], table["worst_water_m"] = np.quantile(depths, [0.5, WORST], axis=0).round(2)
     # Only the last level that goes now, and the first that waits, are in question.
     is_gone = table["status"].isin(["issued", "now"]).groupby(table["county"])
     at_edge = is_gone.shift(1, fill_value=True) & ~is_gone.shift(-1, fill_value=False)

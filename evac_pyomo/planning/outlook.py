@@ -8,13 +8,16 @@ import pandas as pd
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.costs.road_details import counties
 from evac_pyomo.costs.sample import Sample
-from evac_pyomo.hazard.ground import DANGEROUS_M
+from evac_pyomo.hazard.ground import DANGEROUS_M, Homes
 from evac_pyomo.instance.data import NO_ORDER, Instance
 from evac_pyomo.model.lateness import EARLIEST, last_safe_hours, onset_hours
 from evac_pyomo.model.storms import FLOOD_STEPS, WIND_STEPS, Storms
 from evac_pyomo.storm.fixes import GALE_MS, HURRICANE_MS
 
 LIKELY_ENOUGH = 0.1  # assumed: a zone with this chance of a new order counts towards a last safe time
+WORST = 0.9  # of the storms are no worse than the reasonable worst, as in NHC's maps of surge
+LOW_HOMES = 0.1  # assumed: of a level's people, the share whose water is deeper than that quoted
+DEEPEST_M, HALVINGS = 16.0, 10
 RESAMPLES, FEWEST_STORMS = 40, 5  # a time is given only if so many storms have one
 
 
@@ -86,6 +89,16 @@ def dangers(storms: Storms) -> tuple[Bools, Bools]:
     """[storm, zone] dangerous water, and hurricane wind."""
     water = storms.flood.max(axis=2) >= DANGEROUS_M * FLOOD_STEPS
     return water, storms.wind.max(axis=2) >= HURRICANE_MS * WIND_STEPS
+
+
+def low_water_m(homes: Homes, level_m: Floats, people: Floats, level: Ints) -> Floats:
+    """[storm, level] the surge's depth over the ground of its low homes. `level` is [zone], and -1 for none."""
+    share = (level[:, None] == np.arange(level.max() + 1)) * (people[:, None] + 1e-9)
+    depth_m = np.zeros((len(level_m), share.shape[1]))
+    for step in DEEPEST_M / 2 ** np.arange(1, HALVINGS + 1):
+        deeper = homes.share_flooded(level_m, (depth_m + step)[:, level]) @ share
+        depth_m += step * (deeper >= LOW_HOMES * share.sum(axis=0))
+    return depth_m
 
 
 def _when(hours: Floats, share: float) -> Floats:

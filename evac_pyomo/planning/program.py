@@ -32,7 +32,7 @@ from evac_pyomo.planning.plan import Previous
 from evac_pyomo.planning.sampler import StormSampler, pilot_storms
 from evac_pyomo.policies.branches import AdvisoryTree
 from evac_pyomo.policies.protocol import UsersPolicy, as_policies
-from evac_pyomo.response.toll import evacuation_dollars
+from evac_pyomo.response.toll import evacuation_dollars, move_mortality, road_deaths
 from evac_pyomo.solve.arguments import as_behaviour, as_customise, make_evaluator, make_problem
 from evac_pyomo.solve.baselines import THRESHOLDS, ClearanceRule
 from evac_pyomo.solve.workspace import Customise, Report, model_on_tree
@@ -46,6 +46,7 @@ LEAST_SAVING_IN_DANGER, LEAST_SAVING_HOURS = 5e-5, 0.005
 # As shares of the cost of being in danger: for departing from what the last plan said to do on this advisory,
 # and with no last plan for ordering at once. Near ties thus go to waiting, which a tree undervalues.
 STEADINESS, FIRST_STEADINESS = 0.0025, 0.0005
+FEE_HOURS = 120  # of driving, which one in danger costs at the `practice` weights
 
 
 @dataclass(frozen=True)
@@ -143,14 +144,19 @@ class Program:
                 f"Give whole order periods, by zone or by storm and zone: {shape[1:]} or {shape}."
             )
         orders = np.where(problem.standing == NO_ORDER, np.broadcast_to(given, shape), problem.standing)
-        scores, values = sample.score_orders(self.queues, orders), self.coast.settings.valuation
+        scores, settings = sample.score_orders(self.queues, orders), self.coast.settings
         table = pd.DataFrame(scores.objectives, columns=OBJECTIVES).rename_axis("storm")
         table["lateness"] = self.lateness.people(order_hours(problem, orders)).sum(axis=1)
         table["objective"] = scores.objectives @ self.weights + self.lateness_weight * table["lateness"]
         table["people_leaving"] = scores.leaving
         table["storm_deaths"] = sample.staying(self.queues, orders, sample.mortality)
-        table["deaths"] = table["storm_deaths"] + values.deaths_per_evacuee * scores.leaving
-        table["dollars"] = evacuation_dollars(values, scores.leaving, table["travel_time"])
+        table["evacuation_deaths"] = road_deaths(settings, table)
+        if (moving := move_mortality(self.coast)).any():
+            table["evacuation_deaths"] += sample.people.at_home @ moving - sample.staying(
+                self.queues, orders, moving
+            )
+        table["deaths"] = table["storm_deaths"] + table["evacuation_deaths"]
+        table["dollars"] = evacuation_dollars(settings, table)
         return table
 
     def known(self, storm: int, hour: float) -> tuple[Track, Track]:
@@ -190,7 +196,14 @@ class Program:
 
     @property
     def lateness_weight(self) -> float:
-        return self.coast.settings.orders.lateness * float(self.weights[HOME_RISK])
+        settings = self.coast.settings
+        return 0.0 if settings.weights.counts_deaths else settings.orders.lateness * self._fee_weight
+
+    @property
+    def _fee_weight(self) -> float:
+        """Fees are shares of the weight on home risk. They stay small where that is the price of a death."""
+        counts_deaths = self.coast.settings.weights.counts_deaths
+        return float(FEE_HOURS * self.weights[0] if counts_deaths else self.weights[HOME_RISK])
 
     @cached_property
     def lateness(self) -> Lateness:
@@ -199,9 +212,11 @@ class Program:
     @cached_property
     def least_savings(self) -> Floats:
         """[option, unit] that an order must make."""
-        problem = self.sample.problem
-        in_danger = max(LEAST_SAVING_IN_DANGER, self.coast.settings.orders.disruption)
-        each = max(in_danger * self.weights[HOME_RISK], LEAST_SAVING_HOURS * self.weights[0])
+        problem, settings = self.sample.problem, self.coast.settings
+        disruption = 0.0 if settings.weights.counts_deaths else settings.orders.disruption
+        each = max(
+            max(LEAST_SAVING_IN_DANGER, disruption) * self._fee_weight, LEAST_SAVING_HOURS * self.weights[0]
+        )
         is_order = np.arange(problem.order_periods + 1)[:, None] < problem.order_periods
         return is_order * each * (problem.members @ self.sample.people.at_home)
 
@@ -339,5 +354,5 @@ class Program:
         problem, is_first = self.sample.problem, self.expected is None
         expected = False if self.expected is None else problem.mostly(self.expected)
         departs = (np.arange(problem.order_periods + 1) == 0)[:, None] != expected
-        each = (FIRST_STEADINESS if is_first else STEADINESS) * self.weights[HOME_RISK]
+        each = (FIRST_STEADINESS if is_first else STEADINESS) * self._fee_weight
         return departs * each * (problem.members @ self.sample.people.at_home)

@@ -20,7 +20,7 @@ from evac_pyomo.instance.data import NO_ORDER, Instance, Issued
 from evac_pyomo.instance.levels import deciding, order_faults
 from evac_pyomo.instance.orders import read_issued
 from evac_pyomo.instance.read import read_instance
-from evac_pyomo.instance.settings import RISKS, Weights
+from evac_pyomo.instance.settings import RISKS, Settings, Weights
 from evac_pyomo.instance.settings_file import FILE as INSTANCE_FILE
 from evac_pyomo.launcher import is_leader, world
 from evac_pyomo.limits import LIMITS
@@ -95,7 +95,7 @@ def plan(
         units: "us" or "metric", for pages and sentences. By default "us" on US coasts.
         storms: Simulated storms to fit to. Half as many again are drawn to score on.
         seed: Of those.
-        weights: In place of the recipe's: "practice", "dissertation", a factor on risk, or numbers.
+        weights: In place of the recipe's: "practice", "lives", "dissertation", a factor on risk, or numbers.
         method: As for `solve_policy`.
         customise: Called with the Pyomo model of each leaf of the tree, to add constraints or terms.
         solver: Any Pyomo solver's name, for those models.
@@ -320,7 +320,7 @@ def sampler_of(
 ) -> StormSampler:
     if units not in (None, "us", "metric"):
         raise InputError(f'There are no units called {units!r}. Choose "us" or "metric".')
-    _weights(weights, Weights())  # a fault should not wait for the region
+    _weights(weights, Settings())  # a fault should not wait for the region
     if isinstance(recipe, Instance) or (recipe and _is_instance(Path(recipe))):
         if forecast or cycle or counties:
             raise InputError(
@@ -335,7 +335,7 @@ def sampler_of(
         early = check if storms > USUAL_STORMS else None  # it costs a second
         sampler = StormSampler.of_region(*newest_ensemble(loaded, data, forecast, cycle, progress, early))
     settings = sampler.instance.settings
-    settings = settings.model_copy(update={"weights": _weights(weights, settings.weights)})
+    settings = settings.model_copy(update={"weights": _weights(weights, settings)})
     instance = deciding(
         replace(sampler.instance, settings=settings.in_units(units or settings.units)), by_level
     )
@@ -343,10 +343,13 @@ def sampler_of(
     return replace(sampler, instance=instance)
 
 
-def _weights(given: GivenWeights, usual: Weights) -> Weights:
+def _weights(given: GivenWeights, settings: Settings) -> Weights:
     """Text may also be a number, or pairs such as "home_risk=0.2, travel_time=0.002"."""
-    if given is None or (isinstance(given, str) and given in ("practice", "dissertation")):
-        return usual if given is None else Weights.model_validate(given)
+    usual = settings.weights
+    if given is None:
+        return usual
+    if isinstance(given, str) and given in ("practice", "lives", "dissertation"):
+        return Settings.model_validate({"valuation": settings.valuation, "weights": given}).weights
     try:
         if isinstance(given, str) and "=" in given:
             given = {
@@ -359,7 +362,7 @@ def _weights(given: GivenWeights, usual: Weights) -> Weights:
         return Weights.model_validate(usual.model_dump() | numbers)
     except (TypeError, ValueError):
         raise InputError(
-            f'Cannot read the weights {given!r}. Give "practice", "dissertation", a factor such as 2, '
+            f'Cannot read the weights {given!r}. Give "practice", "lives", "dissertation", a factor such as 2, '
             f"or numbers of 0 or more for any of {', '.join(OBJECTIVES)}, as in home_risk=0.2."
         ) from None
 

@@ -98,7 +98,15 @@ class LevelWords:
     def table(self) -> list[tuple[str, ...]]:
         """Its headings, and then a row for each level."""
         table: list[tuple[str, ...]] = [
-            ("", "Order", "People", "Clearance", "Last safe time", "In danger by waiting")
+            (
+                "",
+                "Order",
+                "People",
+                "Water, likely / worst",
+                "Clearance",
+                "Last safe time",
+                "In danger by waiting",
+            )
         ]
         for row in self.rows:
             order = {"issued": "issued", "now": "now", "refuge": "take refuge"}.get(row.status)
@@ -109,6 +117,7 @@ class LevelWords:
                     level_name(row.county, row.level),
                     order or f"{words.sampled_chance(row.order_chance)} chance",
                     f"{row.people:,.0f}",
+                    self.water(row),
                     f"{row.clearance_hours:g} h",
                     f"{last}, passed" if row.last_hour < 0 else last,
                     ("+" if more > 0 else "") + words.about(more, 2),
@@ -263,6 +272,13 @@ class LevelWords:
             when = words.spoken(self.settings, row.watch_hour)
             return words.sentence(f"{risks} Its order is planned for {when}{in_time}")
         return f"{risks} It gains more by waiting to see where the storm goes than by leaving now."
+
+    def water(self, row: Any) -> str:
+        """The likely depth and the reasonable worst. Plans that were stored without them have none."""
+        if not hasattr(row, "worst_water_m"):
+            return "–"
+        depths = (words.water(self.settings, metres) for metres in (row.likely_water_m, row.worst_water_m))
+        return " / ".join(dict.fromkeys(depths))
 
     def flood_chance(self, row: Any) -> float:
         """Plans that were stored without it have only the chance for the average resident."""

@@ -11,6 +11,7 @@ from evac_pyomo.planning.plan import Plan, PlanRecord
 from evac_pyomo.policies.protocol import STRATEGIES
 from evac_pyomo.report.level_words import LevelWords
 from evac_pyomo.report.words import STRATEGY_NAMES
+from evac_pyomo.report.worth import Worth
 from evac_pyomo.solve.result import Result
 from evac_pyomo.tables.notes import Note, Severity, as_notes, caution, warning
 from evac_pyomo.tables.text import counted, listing
@@ -97,7 +98,7 @@ def input_warnings(instance: Instance) -> list[Note]:
 
 def plan_warnings(plan: Plan) -> list[Note]:
     said, record, table = LevelWords(plan.decision), plan.record, plan.strategies
-    warnings = said.too_late + said.cautions
+    warnings = Worth(plan).cautions + said.too_late + said.cautions
     if record.fitted_storms < ENOUGH_STORMS:
         warnings += caution(
             "few_storms",

@@ -5,8 +5,6 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 from itertools import pairwise
 
-import pandas as pd
-
 from evac_pyomo.instance.levels import from_the_shore
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.storm.fixes import KNOT_MS
@@ -234,27 +232,12 @@ def category(wind_ms: float) -> int:
     return sum(knots(wind_ms) >= floor for floor in CATEGORY_FLOORS_KT)
 
 
-def toll(strategies: pd.DataFrame) -> list[str]:
-    """Figures that can be checked afterwards. Plans that were stored without them have none."""
-    if "deaths_low" not in strategies:
-        return []
-    ours, none = strategies.loc["triggers"], strategies.loc["no_orders"]
-    flooded, exposed, leaving = (
-        about(people, 2) for people in ours[["people_flooded", "people_exposed", "people_leaving"]]
-    )
-    return [
-        f"On average over the storms that may come, the homes of {flooded} people flood. "
-        f"{exposed} of them are at home, against {about(none.people_exposed, 2)} with no orders.",
-        f"Expected deaths are {deaths(ours)}, against {deaths(none)} with no orders. "
-        "Both include those that leaving causes.",
-        f"{leaving} people leave, at a cost of {dollars(ours.evacuation_dollars)}, "
-        f"against {dollars(none.evacuation_dollars)} with no orders.",
-    ]
-
-
-def deaths(row: pd.Series) -> str:
-    return f"{about(math.floor(row.deaths_low), 2)} to {about(math.ceil(row.deaths_high), 2)}"
-
-
 def dollars(value: float) -> str:
     return f"${about(value / 1e6, 2)} million" if value >= 1e6 else f"${about(value, 2)}"
+
+
+def water(settings: Settings, metres: float) -> str:
+    """To the foot or the quarter metre, which is finer than the model's error."""
+    each, name = UNITS[settings.units]["depth"]
+    step = 1 if name == "ft" else 0.25
+    return f"{step * count:g} {name}" if (count := round(metres / each / step)) else "dry"

@@ -1,25 +1,69 @@
-"""The share of people in danger: the larger of a wind curve and a flood curve."""
+"""The share of people in danger from wind and water, and the chance that each of them dies."""
+
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from evac_pyomo.arrays import Floats
-from evac_pyomo.instance.data import Instance, Scenarios
-from evac_pyomo.instance.response_settings import HomeCurves, Points, TravelCurves
+from evac_pyomo.hazard.ground import is_sunken
+from evac_pyomo.instance.data import Instance, Scenarios, Zones
+from evac_pyomo.instance.response_settings import GRAVEST, HomeCurves, Points, TravelCurves
+
+HARMLESS_M = 0.1  # assumed: a zone's mean depth up to this is rain in the streets
+# In a basin the share of those exposed who die is normal in the log of the depth in metres. Recalled from
+# Jonkman et al. (2009), who fitted it to Katrina, and so assumed.
+LOG_DEPTH, LOG_SPREAD = 5.2, 2.0
+# Both assumed: wind is this many times as deadly in a mobile home, as in tornadoes, and so many live in one.
+MOBILE_IN_WIND, USUAL_MOBILE_SHARE = 15.0, 0.07
+
+
+class Drowning(NamedTuple):
+    """On an open coast, where the water recedes within hours. Calibrated by `python -m benchmarks deaths`."""
+
+    most: float = GRAVEST
+    half_m: float = 2.5  # the depth that drowns half as many
+    power: float = 2.5
+    mobile: float = 1.5  # water in a mobile home is as deadly as so many times its depth in a house
+
+    def chance(self, flood_m: Floats, mobile_share: Floats) -> Floats:
+        """Of one who stays in a zone with that mean depth."""
+        depth = np.maximum(flood_m - HARMLESS_M, 0) / self.half_m
+        in_house, in_mobile_home = (1 - 1 / (1 + (times * depth) ** self.power) for times in (1, self.mobile))
+        return self.most * (in_house + mobile_share * (in_mobile_home - in_house))
 
 
 def home_risk(instance: Instance) -> Floats:
     """[scenario, zone, period] the share in danger of those who are at home."""
-    return _risk(instance.scenarios, instance.settings.risk.home)
+    scenarios = instance.scenarios
+    if instance.settings.weights.counts_deaths:
+        return np.add(*mortality(instance, scenarios.wind_ms, scenarios.flood_m)) / GRAVEST
+    return _risk(scenarios, instance.settings.risk.home)
 
 
 def travel_risk(instance: Instance) -> Floats:
     """[scenario, zone, period] the share in danger of those who are on the zone's roads."""
-    return _risk(instance.scenarios, instance.settings.risk.travel)
+    settings, risk = instance.settings, _risk(instance.scenarios, instance.settings.risk.travel)
+    return risk * settings.valuation.road_mortality / GRAVEST if settings.weights.counts_deaths else risk
 
 
-def wind_risk(instance: Instance, wind_ms: Floats) -> Floats:
-    """The share in danger of those at home, from wind alone."""
-    return _along(instance.settings.risk.home.wind_ms, wind_ms)
+def mortality(instance: Instance, wind_ms: Floats, flood_m: Floats) -> tuple[Floats, Floats]:
+    """The chances that one who stays dies of wind and of water. Arrays are [..., zone, period]."""
+    zones, settings = instance.zones, instance.settings
+    mobile = mobile_share(zones)[:, None]
+    by_wind = _along(settings.risk.home.wind_ms, wind_ms) * settings.valuation.wind_mortality
+    by_wind *= (1 + (MOBILE_IN_WIND - 1) * mobile) / (1 + (MOBILE_IN_WIND - 1) * USUAL_MOBILE_SHARE)
+    by_water, basin = Drowning().chance(flood_m, mobile), is_sunken(zones.elevation_m, zones.coast_km)
+    depth_m = flood_m[..., basin, :] - HARMLESS_M
+    by_water[..., basin, :] = ndtr((np.log(depth_m.clip(1e-9)) - LOG_DEPTH) / LOG_SPREAD) * (depth_m > 0)
+    frailty = np.where(np.array(zones.facilities or "") != "", settings.valuation.frailty, 1)[..., None]
+    return np.minimum(frailty * by_wind, 1), np.minimum(frailty * by_water, 1)
+
+
+def mobile_share(zones: Zones) -> Floats:
+    """[zone]"""
+    given = zones.people * np.nan if zones.mobile_home_share is None else zones.mobile_home_share
+    return np.nan_to_num(given, nan=USUAL_MOBILE_SHARE)
 
 
 def _risk(scenarios: Scenarios, curves: HomeCurves | TravelCurves) -> Floats:

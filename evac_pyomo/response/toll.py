@@ -1,79 +1,56 @@
-"""Figures that can be checked afterwards: people flooded, deaths, and the evacuation's cost in dollars."""
+"""Figures that can be checked afterwards: people flooded, deaths, and the evacuation's cost in dollars.
 
-from dataclasses import dataclass
+`terms` has `people_leaving` and the objectives by name, as numbers, arrays or Pyomo's expressions.
+"""
+
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from evac_pyomo.arrays import Floats
-from evac_pyomo.hazard.ground import Homes
 from evac_pyomo.instance.data import Instance
-from evac_pyomo.instance.response_settings import Valuation
-from evac_pyomo.response.risk import wind_risk
+from evac_pyomo.instance.response_settings import GRAVEST
+from evac_pyomo.instance.settings import Settings
 
 FLOOR_M = 0.3  # assumed: a home is flooded once the water on its ground is this deep
-# In a basin the share of those exposed who die is normal in the log of the depth in metres. Recalled from
-# Jonkman et al. (2009), who fitted it to Katrina, and so assumed.
-LOG_DEPTH, LOG_SPREAD = 5.2, 2.0
-HEIGHTS = (np.arange(8)[:, None] + 0.5) / 8  # of the wet homes, at which it is read
-# On an open coast the water recedes within hours, and kills the share `DROWNING` of those with `DROWNING_M`
-# on their ground. Calibrated to recalled counts of three storms, by `python -m benchmarks floods`.
-DROWNING, DROWNING_M = 0.002, 2.5
+RESCUED = 0.02  # of those at home in a flood. Calibrated to Ian, by `python -m benchmarks deaths`
 RANGE = 3.0  # assumed: deaths may well be this many times fewer or more
 
 
-def basin_mortality(depth_m: Floats) -> Floats:
-    return ndtr((np.log(np.maximum(depth_m, 1e-9)) - LOG_DEPTH) / LOG_SPREAD)
-
-
-def flood_toll(homes: Homes, level_m: Floats) -> Floats:
-    """[2, zone] the share of its homes that a level floods, and the share of those who stay that it kills."""
-    flooded, deepest = homes.share_flooded(level_m, FLOOR_M), level_m - homes.lowest_m
-    depth_m = deepest - HEIGHTS * np.clip(deepest - FLOOR_M, 0, homes.spread_m)
-    in_basin = flooded * basin_mortality(depth_m).mean(axis=0)
-    return np.array(
-        [flooded, np.where(homes.in_basin, in_basin, DROWNING * homes.share_flooded(level_m, DROWNING_M))]
+def road_deaths(settings: Settings, terms: Any) -> Any:
+    values = settings.valuation
+    in_danger = GRAVEST if settings.weights.counts_deaths else values.road_mortality
+    return (
+        values.deaths_per_evacuee * terms["people_leaving"]
+        + values.deaths_per_hour * terms["travel_time"]
+        + in_danger * terms["travel_risk"]
     )
 
 
-def wind_mortality(instance: Instance, wind_ms: Floats) -> Floats:
-    """Of those who stay."""
-    return wind_risk(instance, wind_ms) * instance.settings.valuation.wind_mortality
+def move_mortality(instance: Instance) -> Floats:
+    """[zone] the chance that being moved kills a patient. Weights that count deaths have it as road risk."""
+    settings, is_patient = instance.settings, np.array(instance.zones.facilities or "") != ""
+    rate = 0.0 if settings.weights.counts_deaths else settings.valuation.deaths_per_patient
+    return np.where(is_patient, rate, np.zeros(len(instance.zones.ids)))
 
 
-def evacuation_dollars(values: Valuation, leaving: Any, road_hours: Any) -> Any:
-    """With the deaths that leaving causes. The figures may be numbers, arrays or Pyomo's expressions."""
-    per_evacuee = values.dollars_per_evacuee + values.dollars_per_life * values.deaths_per_evacuee
-    return per_evacuee * leaving + values.dollars_per_hour * road_hours
+def evacuation_dollars(settings: Settings, terms: Any) -> Any:
+    """With the deaths on the road."""
+    values = settings.valuation
+    return (
+        values.dollars_per_evacuee * terms["people_leaving"]
+        + values.dollars_per_day / 24 * terms["time_away"]
+        + values.dollars_per_hour * terms["travel_time"]
+        + values.dollars_per_life * road_deaths(settings, terms)
+    )
 
 
-@dataclass(frozen=True)
-class Toll:
-    """Of one storm, or the mean over many."""
-
-    people_leaving: float
-    people_flooded: float  # whose homes are, whether or not they left
-    people_exposed: float  # who are at home when it floods
-    storm_deaths: float
-    evacuation_deaths: float
-    evacuation_dollars: float  # with its deaths
-
-    @classmethod
-    def of(
-        cls,
-        values: Valuation,
-        leaving: float,
-        road_hours: float,
-        flooded: float,
-        exposed: float,
-        deaths: float,
-    ) -> "Toll":
-        on_the_way = values.deaths_per_evacuee * leaving
-        dollars = evacuation_dollars(values, leaving, road_hours)
-        return cls(*map(float, (leaving, flooded, exposed, deaths, on_the_way, dollars)))
-
-    @property
-    def deaths_range(self) -> tuple[float, float]:
-        deaths = self.storm_deaths + self.evacuation_deaths
-        return deaths / RANGE, deaths * RANGE
+def toll(settings: Settings, terms: Any) -> dict[str, float]:
+    """`terms` also has `people_exposed`, who are at home when it floods, and all the `deaths`."""
+    return {
+        "evacuation_dollars": evacuation_dollars(settings, terms),
+        "injuries": settings.valuation.injuries_per_death * terms["deaths"],
+        "rescues": RESCUED * terms["people_exposed"],
+        "deaths_low": terms["deaths"] / RANGE,
+        "deaths_high": terms["deaths"] * RANGE,
+    }

@@ -13,12 +13,14 @@ from evac_pyomo.report.page.headline import Headline
 from evac_pyomo.report.page.outlook import approach_words, storm_changes
 from evac_pyomo.report.policy_view import POSSIBLE, PolicyView
 from evac_pyomo.report.warnings import plan_warnings
+from evac_pyomo.report.worth import Worth
 from evac_pyomo.storm.fixes import GALE_MS
 from evac_pyomo.tables.notes import Note
 from evac_pyomo.tables.text import listing
 
 FORECAST_HOURS, SURGE_ERROR_M = 6, 0.6
 MOST_NEXT, MOST_NEXT_LETTERS = 4, 420  # so that it prints on one page
+FOREMOST = ("costs_lives", "dry_counties")
 PLAINLY = {  # by code, from the note's figures. Any other caution is shown in its maker's words
     "derived_levels": "The zones shown for {counties} come from modelled surge, and are not official.",
     "dry_counties": "The modelled surge does not reach {counties}, so no order is advised there.",
@@ -77,6 +79,11 @@ class Briefing:
         return "Order an evacuation now" if self.view.now.any() else self.opening.headline
 
     @property
+    def foremost(self) -> list[str]:
+        """The cautions that must be read before the order."""
+        return [plainly(note) for note in plan_warnings(self.plan) if note.code in FOREMOST]
+
+    @property
     def orders(self) -> list[str]:
         """In sentences that could be read aloud."""
         return self.said.orders or self.opening.lead[: int(self.view.now.any())]
@@ -116,7 +123,7 @@ class Briefing:
             said.append(
                 f"The chance of {self.flood} of water somewhere is {water}, and of hurricane wind {wind}."
             )
-        return said + words.toll(self.plan.strategies)
+        return said + Worth(self.plan).sentences
 
     @property
     def next(self) -> list[str]:
@@ -138,8 +145,8 @@ class Briefing:
     @property
     def cautions(self) -> list[str]:
         """All that could change the order. The call to take refuge stands with the orders."""
-        notes = [note for note in plan_warnings(self.plan) if note.must_be_seen and note.code != "too_late"]
-        said = dict.fromkeys(map(plainly, notes))
+        notes = [note for note in plan_warnings(self.plan) if note.must_be_seen]
+        said = dict.fromkeys(plainly(note) for note in notes if note.code not in ("too_late", *FOREMOST))
         error = words.depth(self.settings, SURGE_ERROR_M)
         return [*said, f"Surge may be {error} higher than modelled, or more. River floods are not included."]
 
@@ -169,6 +176,7 @@ class Briefing:
                     "flood": f"under {POSSIBLE:.0%}"
                     if more
                     else words.sampled_chance(self.said.flood_chance(first)),
+                    "water": "–" if more else self.said.water(first),
                     "clearance": (f"{first.clearance_hours:g} to " if more else "")
                     + f"{last.clearance_hours:g} h",
                     "last": "–" if more else self._last_time(first),
