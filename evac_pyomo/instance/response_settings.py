@@ -104,7 +104,7 @@ class Valuation(Section):
     )
 
     def weights(self) -> dict[str, float]:
-        """Each objective's cost in thousands of dollars, where one in danger dies with the chance `GRAVEST`."""
+        """Each objective's cost in thousands of dollars, if a share `GRAVEST` of those in danger die."""
         death = self.dollars_per_life * (1 + self.injuries_per_death / INJURIES_PER_LIFE)
         per_evacuee = self.dollars_per_evacuee + death * self.deaths_per_evacuee
         dollars = {

@@ -92,7 +92,7 @@ def dangers(storms: Storms) -> tuple[Bools, Bools]:
 
 
 def low_water_m(homes: Homes, level_m: Floats, people: Floats, level: Ints) -> Floats:
-    """[storm, level] the surge's depth over the ground of its low homes. `level` is [zone], and -1 for none."""
+    """[storm, level] the surge's depth on the ground of its low homes. `level[zone]` is -1 for none."""
     share = (level[:, None] == np.arange(level.max() + 1)) * (people[:, None] + 1e-9)
     depth_m = np.zeros((len(level_m), share.shape[1]))
     for step in DEEPEST_M / 2 ** np.arange(1, HALVINGS + 1):

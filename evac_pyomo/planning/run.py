@@ -362,8 +362,8 @@ def _weights(given: GivenWeights, settings: Settings) -> Weights:
         return Weights.model_validate(usual.model_dump() | numbers)
     except (TypeError, ValueError):
         raise InputError(
-            f'Cannot read the weights {given!r}. Give "practice", "lives", "dissertation", a factor such as 2, '
-            f"or numbers of 0 or more for any of {', '.join(OBJECTIVES)}, as in home_risk=0.2."
+            f'Cannot read the weights {given!r}. Give "practice", "lives", "dissertation", a factor such '
+            f"as 2, or numbers of 0 or more for any of {', '.join(OBJECTIVES)}, as in home_risk=0.2."
         ) from None
 
 
