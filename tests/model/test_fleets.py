@@ -13,6 +13,7 @@ from evac_pyomo.instance.data import EVERY_SCENARIO, RoadChanges
 from evac_pyomo.instance.settings import Settings
 from evac_pyomo.instance.write import write_instance
 from evac_pyomo.model.problem import Problem
+from evac_pyomo.response.toll import road_deaths
 from evac_pyomo.workers import Workers
 from tests.planning.test_sample import Steady, some_orders, storms_of
 from tests.small import WEIGHTS, Case, random_case
@@ -116,6 +117,19 @@ def test_a_hospital_moves_late_and_slowly_and_only_if_staying_is_worse(tmp_path,
     assert result.outcome.departures[0] == pytest.approx(moved)
     expected = [2 * moved.sum(), 0.3 * moved.sum(), moved @ [27, 21, 15, 9, 3], depth * (200 - moved.sum())]
     assert (result.objective, result.lower_bound) == pytest.approx([WEIGHTS @ expected] * 2)
+
+
+@pytest.mark.parametrize(("depth", "moves"), [(0.9, False), (6.0, True)])
+def test_by_lives_a_nursing_home_moves_only_from_water_that_is_deadlier_than_the_move(tmp_path, depth, moves):
+    instance = ev.read_instance(with_settings(certain([200.0], [depth]), tmp_path, "", ["nursing_home"]))
+    weights = Settings(weights="lives").weights
+    result = ev.solve_policy(
+        replace(instance, settings=instance.settings.model_copy(update={"weights": weights}))
+    )
+    assert (result.outcome.order_period.item() != ev.NO_ORDER) == moves
+    terms = result.objectives.iloc[0].to_dict() | {"people_leaving": 0}
+    moved = result.outcome.departures.sum()
+    assert road_deaths(result.instance.settings, terms) == pytest.approx(0.03 * moved, rel=0.01)
 
 
 def with_everything():

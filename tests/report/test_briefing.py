@@ -87,6 +87,7 @@ def test_a_later_plan_tells_what_stands_what_changed_and_what_was_tried(opened, 
     page = opened(second, "briefing")
     assert "Oakridge County: zone A, already ordered" in text(page, "#order")
     assert "Ordered at noon Monday" in text(page, "#levels")
+    assert "against no further orders" in text(page, "#why")
     assert "6 hours earlier" in text(page, "#changes") and "The orders that you tried" in text(page, "#why")
 
 

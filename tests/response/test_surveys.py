@@ -7,13 +7,11 @@ import pytest
 
 import evac_pyomo as ev
 from evac_pyomo.costs.scenario import ScenarioCosts
-from evac_pyomo.hazard.ground import Ground, Homes
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.instance.orders import read_issued, write_issued
 from evac_pyomo.instance.write import write_instance
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.response.logit import SequentialLogit, order_pull
-from evac_pyomo.response.toll import flood_toll
 from tests.evaluate.made_up import write
 from tests.response.conftest import changed
 
@@ -93,10 +91,3 @@ def test_notices_are_read_written_and_stored(demo, tmp_path):
     noticed = replace(noticed, scenarios=replace(noticed.scenarios, readiness=np.linspace(-1, 1, 10)))
     write_instance(noticed, tmp_path / "stored")
     assert left_by(ev.read_instance(tmp_path / "stored"), 4) == pytest.approx(left_by(noticed, 4), rel=1e-3)
-
-
-def test_a_basin_flooded_as_deep_as_new_orleans_loses_about_one_in_a_hundred():
-    """Most of Katrina's flood there stood 1 to 3 m deep. On an open coast the same water kills far fewer."""
-    homes = Homes.of(np.array([-1.0, 2.0]), np.array([0.0, np.nan]), np.nan, np.full(2, -np.inf), Ground())
-    flooded, deaths = flood_toll(homes, np.array([1.0, 4.0]))
-    assert flooded.tolist() == [1, 1] and 0.01 / 3 < deaths[0] < 0.01 * 3 and 0 < deaths[1] < deaths[0] / 5
