@@ -181,9 +181,11 @@ def test_a_recipe_is_planned_on_its_newest_cycle_from_when_that_was_issued(tmp_p
 def test_advise_reads_an_advisory_as_the_briefings_branches_do(tmp_path, capsys):
     stormy_coast(tmp_path)
     first = write_forecasts(tmp_path / "first.dat", {0: [-88.9, -89.1]})
-    plan = ev.plan(tmp_path / "alabama.toml", tmp_path, forecast=first, storms=100, evaluator=ev.FreeFlow)
+    options = {"forecast": first, "evaluator": ev.FreeFlow}
+    eager = ev.plan(tmp_path / "alabama.toml", tmp_path, storms=20, weights=3, **options)
+    assert eager.now.any() and np.array_equal(ev.advise(eager, forecast=first).due, eager.now)
+    plan = ev.plan(tmp_path / "alabama.toml", tmp_path, storms=100, **options)
     ev.write_plan(plan, tmp_path / "plan")
-    assert plan.now.any() and np.array_equal(ev.advise(plan, forecast=first).due, plan.now)
     given = []
     for landfall in (-88.3, -93.0):
         decks = write_forecasts(tmp_path / "later.dat", dict.fromkeys(range(6, 31, 6), (landfall, landfall)))

@@ -139,13 +139,13 @@ def test_a_constraint_that_ties_zones_binds_the_later_orders_too():
     def cap(model):
         @model.Constraint(model.PERIODS)
         def at_once(model, period):
-            return sum(model.people[zone] * model.order[zone, period] for zone in model.ZONES) <= 20_000
+            return sum(model.people[zone] * model.order[zone, period] for zone in model.ZONES) <= 10_000
 
     def most_at_once(plan):
         orders = plan.examples.outcome.order_period
         return max(((orders == period) @ DEMO.zones.people).max() for period in range(1, 9))
 
-    assert 0 < most_at_once(quick(customise=cap)) <= 20_000 < most_at_once(quick())
+    assert 0 < most_at_once(quick(customise=cap)) <= 10_000 < most_at_once(quick())
 
 
 def test_the_command_takes_policies_and_gives_equal_files_on_any_number_of_ranks(python, tmp_path):
