@@ -29,6 +29,7 @@ class Official:
     track: Track
     ashore: Bools
     given: Track  # its own fixes, with their sizes
+    is_size_guessed: bool = False
 
     @classmethod
     def judged(

@@ -1,6 +1,7 @@
 """Loading a forecast cycle: its members rescaled, or else members simulated around the official forecast."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -18,7 +19,7 @@ from evac_pyomo.storm.landfall import Official, OverLand, resampled
 from evac_pyomo.storm.nhc import local_forecast
 from evac_pyomo.storm.rescale import rescale
 from evac_pyomo.storm.simulate import Antithetic, simulate
-from evac_pyomo.storm.size import with_official_size
+from evac_pyomo.storm.size import with_likely_size, with_official_size
 from evac_pyomo.tables.notes import Note, caution, remark
 from evac_pyomo.tables.text import listing
 
@@ -69,7 +70,7 @@ def cycle_ensemble(
     ensemble = Ensemble(forecast.start, forecast.name, (), (), None, (), watches=forecast.watches)
     ensemble = replace(ensemble, issued_hour=_issued_hour(forecast))
     if model == "official":
-        return _around_official(ensemble, forecast, members, seed, over_land, file)
+        return _around_official(ensemble, forecast, cycles, members, seed, over_land)
 
     tracks, notes = _member_tracks(forecast.ensembles[model], forecast.start)
     notes.insert(
@@ -92,7 +93,7 @@ def cycle_ensemble(
         )
     else:
         tracks, factor = rescale(tracks, official, over_land)
-        tracks = [with_official_size(track, official) for track in tracks]
+        tracks = [with_official_size(track, with_likely_size(official)) for track in tracks]
         notes += remark(
             "rescaled",
             f"Members' winds are multiplied by {factor.min():.2f} to {factor.max():.2f}, so that their "
@@ -100,8 +101,8 @@ def cycle_ensemble(
             f"{official.track.hour[-1]:g}), the factor settles at {factor[-1]:.2f}.",
         )
     ids = tuple(forecast.ensembles[model])
-    centre = with_official_size(official.track, official) if official else None
-    notes += _note_on_size(tracks)
+    centre = with_official_size(official.track, with_likely_size(official)) if official else None
+    notes += _note_on_size([official.given] if official else tracks)
     return replace(
         ensemble, ids=ids, tracks=tuple(tracks), official=centre, notes=tuple(notes), forecast=official
     )
@@ -163,8 +164,28 @@ def _latest_official(
                     f"This cycle has no official forecast, so that of cycle {cycle} stands in.",
                     cycle=cycle,
                 )
-            return official
+            return _with_borrowed_size(official, forecast, cycles, notes)
     return None
+
+
+def _with_borrowed_size(official: Official, forecast: Forecast, cycles: Cycles, notes: list[str]) -> Official:
+    """With no radii, it takes a recent official forecast's, or else those that a member starts with."""
+    if official.given.radii_km is not None:
+        return official
+    donors = {}
+    for cycle in (f"{forecast.start - timedelta(hours=age):{CYCLE_FORMAT}}" for age in OFFICIAL_AGE_HOURS):
+        with suppress(KeyError, InputError):  # an earlier cycle's fault is not this one's
+            donors[f"cycle {cycle}"] = cycles[cycle]().official
+    for members in forecast.ensembles.values():
+        donors |= {f"member {member}": fixes[:1] for member, fixes in members.items()}
+    for name, fixes in donors.items():
+        sized = fixes and with_official_size(
+            official.given, replace(official, given=to_track(fixes, forecast.start))
+        )
+        if sized and sized.radii_km is not None:
+            notes += remark("borrowed_size", f"The forecast has no wind radii, so it takes those of {name}.")
+            return replace(official, given=replace(official.given, radii_km=sized.radii_km))
+    return official
 
 
 def _member_tracks(members: Mapping[str, Sequence[Fix]], start: datetime) -> tuple[list[Track], list[str]]:
@@ -213,23 +234,26 @@ def _with_winds(tracks: list[Track], official: Official | None, file: str, notes
 
 
 def _around_official(
-    ensemble: Ensemble, forecast: Forecast, members: int, seed: int, over_land: OverLand | None, file: str
+    ensemble: Ensemble,
+    forecast: Forecast,
+    cycles: Cycles,
+    members: int,
+    seed: int,
+    over_land: OverLand | None,
 ) -> Ensemble:
     if not 1 <= members <= LIMITS["scenarios"] or seed < 0:
-        raise InputError(
-            f"Ask for 1 to {LIMITS['scenarios']:,} members around {file}, and a seed of 0 or more."
-        )
-    official = official_forecast(forecast.official, forecast.start, over_land)
+        raise InputError(f"Ask for 1 to {LIMITS['scenarios']:,} members, and a seed of 0 or more.")
+    notes: list[str] = []
+    official = _latest_official(forecast, cycles, over_land, notes)
     assert official is not None  # or the model would not have been chosen
     ids = tuple(f"M{number:0{max(len(str(members)), 2)}d}" for number in range(1, members + 1))
-    centre = with_official_size(official.track, official)
+    centre = with_official_size(official.track, with_likely_size(official))
     ensemble = replace(ensemble, ids=ids, official=centre, forecast=official, is_seeded=True)
     tracks = simulate(ensemble, members, Antithetic(np.random.default_rng(seed)), over_land).tracks
     errors = ForecastErrors.of(forecast.start.year)
     along_km, across_km, wind_ms = (
         series.spread_at(np.array(48.0)) for series in (errors.along_km, errors.across_km, errors.wind_ms)
     )
-    notes: list[str] = []
     notes += remark(
         "synthetic_members",
         f"The scenarios are {members} synthetic members (seed {seed}) around the official forecast of cycle "
@@ -244,14 +268,15 @@ def _around_official(
             f"The official forecast ends at hour {official.track.hour[-1]:g} on a live storm, and is carried "
             f"on at its last motion to hour {tracks[0].hour[-1]:g}.",
         )
-    notes += _forecast_notes(forecast, "official") + _note_on_size(tracks)
+    notes += _forecast_notes(forecast, "official") + _note_on_size([official.given])
     return replace(ensemble, tracks=tuple(tracks), notes=tuple(notes))
 
 
 def _note_on_size(tracks: Sequence[Track]) -> list[Note]:
-    if all(track.radii_km is not None for track in tracks):
+    if any(track.radii_km is not None for track in tracks):
         return []
     return caution(
         "no_radii",
-        "Members with no wind radii have the typical size, so a large storm's gales and surge come too late.",
+        "The forecast has no wind radii, so the storm's size is a guess, which simulated storms vary widely. "
+        "If it is a large storm, its gales will come sooner and its surge will be higher than is shown.",
     )

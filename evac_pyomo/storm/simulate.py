@@ -16,7 +16,8 @@ from evac_pyomo.instance.data import Track
 from evac_pyomo.storm.ensemble import Ensemble
 from evac_pyomo.storm.forecast_errors import STEP_HOURS, TYPICAL_MS, ForecastErrors
 from evac_pyomo.storm.landfall import Official, OverLand, ceiling_ms, is_over_land, resampled, weakened
-from evac_pyomo.storm.size import with_official_size
+from evac_pyomo.storm.size import UNKNOWN_SIZE, with_likely_size, with_official_size
+from evac_pyomo.tables.notes import has_note
 
 FEWEST_MEMBERS = 5  # fewer have no spread to speak of
 WEAKEST_MS = 5.0  # assumed, like the rest below
@@ -108,7 +109,10 @@ def simulate(ensemble: Ensemble, storms: int, random: Any, over_land: OverLand |
     paths = displaced(official, centre, shift_km, at_sea_ms, ashore_ms, is_ashore)
     fixes = np.unique([*centre.hour[::FIX_HOURS], centre.hour[-1]])
     unsized = [resampled(Track(centre.hour, *path), fixes) for path in zip(*paths, strict=True)]
-    larger = errors.log_size.draw(random, storms, len(steps)) * errors.log_size.spread_at(steps)
+    size = UNKNOWN_SIZE if official.is_size_guessed else errors.log_size
+    larger = size.draw(random, storms, len(steps)) * np.maximum(
+        size.spread_at(steps), errors.log_size.spread_at(steps)
+    )
     tracks = [
         _resized(with_official_size(track, official), np.exp(np.interp(track.hour, steps, log_size)))
         for track, log_size in zip(unsized, larger, strict=True)
@@ -124,12 +128,14 @@ def interpolation(known_hours: Floats, hours: Floats) -> Floats:
 def central_forecast(ensemble: Ensemble, over_land: OverLand | None) -> Official:
     """The official forecast; or else the members' mean, for as long as half of them live."""
     if ensemble.forecast:
-        return ensemble.forecast
+        return with_likely_size(ensemble.forecast)
     end = np.median([track.hour[-1] for track in ensemble.tracks])
     hours = np.unique(np.append(np.arange(0, end, STEP_HOURS), max(end, 1)))
     members = [resampled(track, hours) for track in ensemble.tracks]
     mean = Track(hours, *np.mean([(member.lon, member.lat, member.wind_ms) for member in members], axis=0))
-    return Official.judged(mean, np.zeros(len(hours), dtype=bool), over_land)
+    sized = next((track for track in ensemble.tracks if track.radii_km is not None), None)
+    official = Official.judged(mean, np.zeros(len(hours), dtype=bool), over_land, sized)
+    return with_likely_size(official) if has_note(ensemble.notes, "no_radii") else official
 
 
 def member_shifts_km(ensemble: Ensemble, hours: Floats) -> np.ndarray | None:

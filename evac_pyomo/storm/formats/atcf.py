@@ -140,9 +140,10 @@ class Deck:
                 ensembles[model] = members
         start, tech = self._time(rows[0]), next((tech for tech in OFFICIAL if tech in by_tech), OFFICIAL[0])
         official = self._fixes(by_tech[tech], rows)
-        if official and official[0].time > start:  # as in old decks; CARQ is where the storm was
+        is_sized = any(radius > 0 for fix in official for radii in fix.radii_km for radius in radii)
+        if official and (official[0].time > start or not is_sized):  # CARQ has the storm's place and size
             present = [row for row in by_tech["CARQ"] if row[LEAD] and not row[LEAD].strip("0")]
-            official = self._fixes(present + by_tech[tech], rows)
+            official = self._fixes(by_tech[tech] + present, rows)
         others = _unknown_members(
             [tech for tech, tech_rows in by_tech.items() if any(map(_placed, tech_rows))]
         )
