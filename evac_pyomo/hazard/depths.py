@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.random import Generator
 from scipy.ndimage import minimum_filter
 
 from evac_pyomo.arrays import Bools, Floats
+from evac_pyomo.hazard.coast import Plane
 from evac_pyomo.hazard.mesh import MARGIN_KM, Mesh, build_mesh, with_friction
 from evac_pyomo.hazard.passage import Receptors, simulate_passage
 from evac_pyomo.hazard.rain import Rain
@@ -20,19 +22,24 @@ from evac_pyomo.tables.section import Section, setting
 FITTED = "`python -m benchmarks surge`"
 CHOSEN = "the best of a few values, on the same storms"
 UNRESOLVED_KM = 1.0  # the relief cannot tell a place this near the water from the shore
-BREAKING_MS = 20.0  # assumed: in more wind than this the depth limits the waves
-FLOOR_PIXELS, FLOOR_DOUBT_M = 5, 2.0  # assumed: a creek may lie this far below the lowest pixel of a square
+BREAKING_MS = 28.0  # calibrated, of two values: in more wind than this the depth limits the waves
+SURF_MS = 40.0  # the set-up on a beach is `surf_m` in this onshore wind, and goes as its square
+FLOOR_PIXELS, FLOOR_DOUBT_M = 5, 3.0  # calibrated: marks lie this far below the lowest pixel of a square
+ERROR_KM, ERROR_WAVES = 8.0, 8  # calibrated: the errors at places this far apart are correlated by 1/e
 NEVER_M = 100.0  # the loss from a cell that cannot flood a place
 
 
 class Water(Section):
-    stress: float = setting(0.83, "Multiplies the wind's stress", "calibrated", FITTED, ge=0, le=5)
+    stress: float = setting(0.76, "Multiplies the wind's stress", "calibrated", FITTED, ge=0, le=5)
     tide_share: float = setting(
-        0.37, "Of the day's high tide, what is added", "calibrated", FITTED, ge=0, le=2
+        0.4, "Of the day's high tide, what is added", "calibrated", FITTED, ge=0, le=2
     )
-    waves_m: float = setting(0.49, "What waves add everywhere in a gale", "calibrated", FITTED, ge=0, le=5)
-    surf_m: float = setting(0.26, "What they add besides on an ocean beach", "calibrated", FITTED, ge=0, le=5)
-    sea_roughness: float = setting(0.02, "Manning's n of a sandy sea bed", "calibrated", FITTED, gt=0, le=1)
+    waves_m: float = setting(0.74, "What waves add everywhere in a storm", "calibrated", FITTED, ge=0, le=5)
+    surf_m: float = setting(
+        0.37, "Their set-up on a steep beach, at 40 m/s", "calibrated", FITTED, ge=0, le=5
+    )
+    error_share: float = setting(0.26, "Deviation of the error in a surge", "calibrated", FITTED, ge=0, le=1)
+    sea_roughness: float = setting(0.019, "Manning's n of a sandy sea bed", "calibrated", FITTED, gt=0, le=1)
     mud_roughness: float = setting(
         0.008, "Manning's n of the mud off Louisiana and Texas", "calibrated", FITTED, gt=0, le=1
     )
@@ -47,6 +54,13 @@ def wave_share(wind_ms: Floats) -> Floats:
     return np.minimum(wind_ms / BREAKING_MS, 1)
 
 
+def error_scores(km: Floats, random: Generator) -> Floats:
+    """[place] standard normal. Waves with Cauchy wave numbers give an exponential correlation."""
+    east, north, scale, sine, cosine = random.standard_normal((5, ERROR_WAVES))
+    phase = km @ (np.array([east, north]) / scale / ERROR_KM)
+    return (np.sin(phase) @ sine + np.cos(phase) @ cosine) / np.sqrt(ERROR_WAVES)
+
+
 @dataclass(frozen=True, eq=False)
 class SurgeModel:
     """Every array is [place]."""
@@ -55,8 +69,9 @@ class SurgeModel:
     places: Receptors
     tides: Tides
     stress: float
-    waves_m: Floats
-    surf: Floats  # 1 beside the ocean, and 0 far from it
+    error_share: float
+    waves_m: float
+    tide_swing_m: Floats  # how far the tide's phase may move the still water
     still_m: Floats  # the level with no storm, above NAVD88
     high_tide_m: Floats  # likewise
     coast_km: Floats
@@ -80,13 +95,15 @@ class SurgeModel:
         loss_m_per_km = (surge if "loss_m_per_km" in given else water).loss_m_per_km
         loss = np.minimum(loss_m_per_km * np.maximum(shore.km - UNRESOLVED_KM, 0), NEVER_M)
         east, pixels = (lon - relief.lon[0]) % 360 + relief.lon[0], relief.pixels(lon, lat)
+        surf = shore.surf * water.surf_m * surge.gain / SURF_MS**2
         return cls(
             with_friction(mesh, water.sea_roughness, water.mud_roughness, water.marsh_drag),
-            Receptors(east, lat, shore.cell, loss.astype(np.float32)),
+            Receptors(east, lat, shore.cell, loss.astype(np.float32), surf.astype(np.float32)),
             tides,
             stress=water.stress * surge.gain,
-            waves_m=(water.waves_m + water.surf_m * shore.surf) * surge.gain,
-            surf=shore.surf,
+            error_share=water.error_share,
+            waves_m=water.waves_m * surge.gain,
+            tide_swing_m=max(1 - water.tide_share, 0) * high_water * ("tide_m" not in given),
             still_m=np.full(len(lon), surge.tide_m) if "tide_m" in given else still,
             high_tide_m=np.maximum(sea_level + high_water, still),
             coast_km=np.minimum(shore.coast_km, MARGIN_KM),
@@ -97,9 +114,20 @@ class SurgeModel:
             is_outside=~relief.is_given[pixels],
         )
 
-    def peaks(self, vortex: Vortex, horizon: Horizon, rain: Rain) -> tuple[Floats, Floats, Floats]:
+    def peaks(
+        self, vortex: Vortex, horizon: Horizon, rain: Rain, random: Generator | None
+    ) -> tuple[Floats, Floats, Floats]:
         """[period, place] the wind over open water, the level above NAVD88, and the rain not yet drained."""
         wind, surge, undrained = simulate_passage(
             self.mesh, self.places, vortex, horizon, self.stress, rain.drainage_mm_per_hour
         )
-        return wind, np.maximum(surge + self.waves_m * wave_share(wind) + self.still_m, 0), undrained
+        surge, still = surge + self.waves_m * wave_share(wind), self.still_m
+        if random is not None:
+            where = self.places.lon, self.places.lat
+            surge += (
+                np.maximum(surge, 0)
+                * self.error_share
+                * error_scores(Plane.around(*where).km(*where), random)
+            )
+            still = still + self.tide_swing_m * np.cos(random.uniform(0, np.pi))
+        return wind, np.maximum(surge + still, 0), undrained

@@ -23,11 +23,13 @@ STEP_SECONDS = 225.0
 SIZES, FROM_DEPTH_M, FROM_KM = (2, 4, 8, 16), (6, 22, 80), (40, 100, 200)
 OPEN_PIXELS = 3  # shallows this far from land need no small cells
 MARSH_WITHIN_KM = 100.0  # of a place; further off it is a wall
-# Assumed. The wind keeps this share over marsh, less that times the share of high land in those pixels.
-MARSH_EXPOSURE, LAND_SLOWING, SHELTER_PIXELS = 0.9, 0.3, 8
+# The wind loses a part of the share of land within some pixels: of high land afar, and of any close by.
+LAND_SLOWING, SHELTER_PIXELS = 0.3, 8  # assumed
+SHORE_SLOWING, SHORE_PIXELS = 0.4, 1.5  # calibrated: the best of a few values
 MUD = -96.0, 27.5, -88.5, 31.0  # assumed: west, south, east and north of the Mississippi's sediment
 # Assumed. The ocean is this deep, and this many pixels from shallower water. Surf fades over these km.
 OCEAN_M, OCEAN_PIXELS, SURF_KM = 8.0, 12, 12.0
+STEEP_M, STEEP_PIXELS = 20.0, 15  # calibrated: with less depth in this square, the shelf wears waves down
 SEA_SOURCES, REACH_KM = 3, 40.0  # a place may flood from so many cells of sea, this near
 MARSH_SOURCE, MOUTH_SOURCE, CREEK_SOURCE = SEA_SOURCES + np.arange(3)  # the positions of its other sources
 # Calibrated. Water amid this share of high land is a river, whose channel the grid is too coarse to show. It
@@ -64,7 +66,7 @@ class FloodSources:
     cell: Ints  # [place, source]
     km: Floats  # [place, source] from its nearest pixel; infinite for none
     coast_km: Floats  # [place] to the sea
-    surf: Floats  # [place] 1 beside the ocean, and 0 far from it
+    surf: Floats  # [place, east or north] landward: 1 long on a steep ocean beach, and 0 far from one
 
 
 def build_mesh(relief: ReliefGrid, lon: Floats, lat: Floats, creeks: Bools) -> tuple[Mesh, FloodSources]:
@@ -72,7 +74,8 @@ def build_mesh(relief: ReliefGrid, lon: Floats, lat: Floats, creeks: Bools) -> t
     depth, marsh_m = relief.sea_and_marsh
     sea, marsh, no_place = depth > 0, marsh_m > 0, np.ones(depth.shape, dtype=bool)
     high_land = ndimage.gaussian_filter((~sea & ~marsh).astype(float), SHELTER_PIXELS)
-    exposure = np.where(marsh, MARSH_EXPOSURE, 1) * (1 - LAND_SLOWING * high_land)
+    shore = ndimage.gaussian_filter((~sea).astype(float), SHORE_PIXELS)
+    exposure = (1 - SHORE_SLOWING * shore) * (1 - LAND_SLOWING * high_land)
     no_place[relief.pixels(lon, lat)] = False
     place_km = ndimage.distance_transform_edt(no_place, sampling=relief.pixel_km)
     marsh &= place_km <= MARSH_WITHIN_KM
@@ -98,12 +101,17 @@ def with_friction(mesh: Mesh, sand: float, mud: float, marsh_drag: float) -> Mes
 
 
 def _surf(relief: ReliefGrid, depth: Floats) -> Floats:
-    """[row, column]"""
+    """[row, column, east or north]"""
     offshore = ndimage.distance_transform_cdt(depth >= OCEAN_M, "taxicab") > OCEAN_PIXELS
     if not offshore.any():
-        return 0 * depth
+        return np.zeros((*depth.shape, 2))
     ocean = ndimage.binary_dilation(offshore, iterations=OCEAN_PIXELS + 4, mask=depth > 0)
-    return np.exp(-ndimage.distance_transform_edt(~ocean, sampling=relief.pixel_km) / SURF_KM)
+    steep = np.minimum(ndimage.maximum_filter(depth, STEEP_PIXELS) / STEEP_M, 1) ** 2
+    near = np.exp(-ndimage.distance_transform_edt(~ocean, sampling=relief.pixel_km) / SURF_KM)
+    north, east = np.gradient(
+        ndimage.gaussian_filter((depth == 0).astype(float), 3)
+    )  # 0.13 on a straight coast
+    return np.dstack([east, north]) * (steep * near / np.maximum(np.hypot(east, north), 0.04))[..., None]
 
 
 def _cells(level: Ints, sea: Bools, marsh: Bools) -> tuple[Ints, Ints]:

@@ -39,6 +39,7 @@ class Receptors(NamedTuple):
     lat: Floats
     cell: Ints  # [place, source]
     loss_m: Floats  # [place, source] on the way over land
+    surf: Floats  # [place, east or north] breaking waves' set-up, in metres for each (m/s)² of wind that way
 
 
 class Peaks(NamedTuple):
@@ -121,6 +122,7 @@ def _simulate(
     undrained: Floats,
     peaks: Peaks,
 ) -> None:
+    surf = places.surf
     for time, hour in enumerate(hours):
         if solve_from <= hour <= solve_until:
             interpolate(vortex, hour - SAMPLE_HOURS / 2, snapshot)
@@ -139,10 +141,12 @@ def _simulate(
         for period in _periods_at(hour, period_hours, len(peaks.wind_ms)):
             _keep_maximum(peaks.undrained_m[period], undrained)
             for place in range(len(undrained) if solve_from <= hour <= solve_until else 0):
-                level = peaks.surge_m[period, place]
+                level = np.float32(-1e3)
                 for source in range(places.cell.shape[1]):
                     level = max(level, water.level[places.cell[place, source]] - places.loss_m[place, source])
-                peaks.surge_m[period, place] = level
+                onshore = at_zones.east[place] * surf[place, 0] + at_zones.north[place] * surf[place, 1]
+                level += max(onshore, np.float32(0)) * at_zones.wind_ms[place] ** 2
+                peaks.surge_m[period, place] = max(peaks.surge_m[period, place], level)
 
 
 @inner

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.random import Generator
 
 from evac_pyomo.arrays import Floats
 from evac_pyomo.geography import distance_km
@@ -39,12 +40,14 @@ def ensemble_hazards(terrain: Terrain, tracks: Sequence[Track], horizon: Horizon
     return Workers().threaded(lambda track: track_hazards(terrain, track, horizon), tracks)
 
 
-def track_hazards(terrain: Terrain, track: Track, horizon: Horizon) -> Hazards:
-    """One storm's hazards. There is no wind before the track's first fix or after its last."""
+def track_hazards(
+    terrain: Terrain, track: Track, horizon: Horizon, random: Generator | None = None
+) -> Hazards:
+    """One storm's hazards, with no wind beyond its fixes. `random` draws the surge's error and the tide."""
     if terrain.depths is None:
         return _without_depths(terrain, track, horizon)
-    settings = terrain.settings
-    wind, level, undrained = terrain.depths.peaks(vortex_of(track, settings.wind), horizon, settings.rain)
+    settings, vortex = terrain.settings, vortex_of(track, terrain.settings.wind)
+    wind, level, undrained = terrain.depths.peaks(vortex, horizon, settings.rain, random)
     level[level < terrain.floor_m] = 0.0
     wind *= land_factor(terrain.coast_km, settings.wind)
     wind[wind < settings.wind.calm_ms] = 0.0

@@ -22,9 +22,7 @@ from evac_pyomo.hazard.wind import AIR_DENSITY
 
 ZERO, HALF, ONE = np.float32(0), np.float32(0.5), np.float32(1)
 STEP, G = np.float32(STEP_SECONDS), np.float32(GRAVITY)
-# The wind's drag grows by Garratt's law up to this ten-minute wind. Beyond it foam smooths the sea, and the
-# drag falls as that power of the wind. Calibrated: the best of a few values.
-ROUGHEST_MS, SMOOTHING = 33.0, 1.25
+ROUGHEST_MS = 33.0  # calibrated, of two values: the drag grows by Garratt's law up to this ten-minute wind
 FASTEST_WIND_MS = 120
 # Assumed. The open boundary reflects waves, and the infrequent update of forces feeds them. So each step,
 # flow loses the share DAMPING × min(depth / DEEP_M, 1)².
@@ -57,8 +55,7 @@ class WaterState(NamedTuple):
 def stress_table(gain: float) -> Floats:
     """[one-minute wind in m/s] its stress, over the density of water."""
     speed = TEN_MINUTE_SHARE * np.arange(FASTEST_WIND_MS)
-    drag = garratt_drag(np.minimum(speed, ROUGHEST_MS)) / np.maximum(speed / ROUGHEST_MS, 1) ** SMOOTHING
-    stress_pa = AIR_DENSITY * drag * speed**2
+    stress_pa = AIR_DENSITY * garratt_drag(np.minimum(speed, ROUGHEST_MS)) * speed**2
     return (gain * stress_pa * GRAVITY / WATER_WEIGHT).astype(np.float32)
 
 

@@ -34,6 +34,8 @@ THRESHOLD_MS = np.array(RADII_KT) * KNOT_MS
 # log(radius of maximum wind) = CORE_FIT · (1, log(mean radius), log(peak wind / threshold)).
 CORE_FIT = np.array([[0.43, 0.86, -1.54], [0.04, 0.96, -1.51], [0.31, 0.93, -1.37]])
 SURFACE_OVER_GRADIENT = 0.86  # calibrated: so that winds give the central pressures of hurricanes at landfall
+# Calibrated on Ian's marks: the wind falls to 64 kt no faster than this power of the distance.
+STEEPEST = np.array([np.inf, np.inf, 0.75])  # [threshold]
 # The rest are assumed.
 ASYMMETRY = 0.55  # of the forward speed: how much the wind on each side differs from the mean
 EDGE = 1.1  # a radius is its quadrant's greatest, so between two quadrants take at most this × the smaller
@@ -145,7 +147,8 @@ def _core_km(track: Track, peak: Floats, radii: Floats) -> Floats:
         core = core * fill_gaps(
             track.hour, np.where(track.max_wind_radius_km > 0, track.max_wind_radius_km, np.nan) / core
         )
-    return np.clip(np.minimum(core, 0.95 * np.where(mean > 0, mean, np.inf).min(axis=1)), 5, 400)
+    widest = np.minimum(0.95 * mean, radii.max(axis=2) * (THRESHOLD_MS / peak[:, None]) ** (1 / STEEPEST))
+    return np.clip(np.minimum(core, np.where(widest > 0, widest, np.inf).min(axis=1)), 5, 400)
 
 
 def _by_bearing(radii: Floats) -> Floats:
@@ -160,15 +163,14 @@ def _profiles(strongest: Floats, core: Floats, radii: Floats) -> Floats:
     """[fix, bearing, ring] from each bearing's `strongest` wind."""
     reach = radii / core[:, None, None]  # NaN is unknown, and 0 is a wind that is not reached
     peak = strongest.max(axis=1, keepdims=True)
-    for threshold, speed in enumerate(THRESHOLD_MS):
-        unreached = reach[:, threshold] == 0
-        strongest = np.where(
-            unreached, np.minimum(strongest, np.maximum(0.97 * speed, 0.75 * peak)), strongest
-        )
-    for threshold, speed in enumerate(THRESHOLD_MS):
-        strongest = np.where(
-            reach[:, threshold] > 1, np.maximum(strongest, np.minimum(1.03 * speed, peak)), strongest
-        )
+    speeds, top = THRESHOLD_MS[:, None], peak[:, None]
+    most = np.where(
+        reach == 0,
+        np.maximum(0.97 * speeds, 0.75 * top),
+        speeds * np.maximum(reach, 1.04) ** STEEPEST[:, None],
+    )
+    least = np.where(reach > 1, np.minimum(1.03 * speeds, top), 0)
+    strongest = np.maximum(np.fmin(strongest, np.fmin.reduce(most, axis=1)), least.max(axis=1))
 
     distance = np.log(np.maximum(RING, 1e-6)).astype(np.float32)
     at, speed_there = np.zeros_like(strongest), np.log(strongest)
