@@ -94,6 +94,13 @@ def main(bench: Bench) -> None:
     for name in GREAT:
         [place] = seen.index[~seen.is_survey & (seen.storm == name)]
         row(f"{name}, {seen.level_m[place]:.1f} m", 1, *(f"{share[place]:+.0%}" for share in shares), "")
+    # A peak is picked for being high, so even an unbiased model falls short of it. These two rows show that.
+    marks = seen.assign(modelled_m=left_out)[seen.is_survey]
+    for column, name in (("level_m", "mark"), ("modelled_m", "modelled level")):
+        top = marks.loc[marks.groupby("storm")[column].idxmax()]
+        row(
+            f"At each survey's highest {name}", len(top), f"{(top.error / top.level_m).median():+.0%}", "", ""
+        )
     _against_unseen(bench.data, tracks)
     _against_adcirc(bench)
     _against_nhc(bench.data)

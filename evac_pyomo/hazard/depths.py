@@ -31,13 +31,9 @@ NEVER_M = 100.0  # the loss from a cell that cannot flood a place
 
 class Water(Section):
     stress: float = setting(0.76, "Multiplies the wind's stress", "calibrated", FITTED, ge=0, le=5)
-    tide_share: float = setting(
-        0.4, "Of the day's high tide, what is added", "calibrated", FITTED, ge=0, le=2
-    )
+    tide_share: float = setting(0.4, "The mean share of high tide added", "calibrated", FITTED, ge=0, le=2)
     waves_m: float = setting(0.74, "What waves add everywhere in a storm", "calibrated", FITTED, ge=0, le=5)
-    surf_m: float = setting(
-        0.37, "Their set-up on a steep beach, at 40 m/s", "calibrated", FITTED, ge=0, le=5
-    )
+    surf_m: float = setting(0.37, "Set-up on a steep beach at 40 m/s", "calibrated", FITTED, ge=0, le=5)
     error_share: float = setting(0.26, "Deviation of the error in a surge", "calibrated", FITTED, ge=0, le=1)
     sea_roughness: float = setting(0.019, "Manning's n of a sandy sea bed", "calibrated", FITTED, gt=0, le=1)
     mud_roughness: float = setting(
@@ -54,11 +50,12 @@ def wave_share(wind_ms: Floats) -> Floats:
     return np.minimum(wind_ms / BREAKING_MS, 1)
 
 
-def error_scores(km: Floats, random: Generator) -> Floats:
+def error_scores(places: Receptors, random: Generator) -> Floats:
     """[place] standard normal. Waves with Cauchy wave numbers give an exponential correlation."""
     east, north, scale, sine, cosine = random.standard_normal((5, ERROR_WAVES))
-    phase = km @ (np.array([east, north]) / scale / ERROR_KM)
-    return (np.sin(phase) @ sine + np.cos(phase) @ cosine) / np.sqrt(ERROR_WAVES)
+    km = Plane.around(places.lon, places.lat).km(places.lon, places.lat)
+    phase = (km @ (np.array([east, north]) / scale / ERROR_KM)).astype(np.float32)
+    return ((np.sin(phase) @ sine + np.cos(phase) @ cosine) / np.sqrt(ERROR_WAVES)).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,11 +120,6 @@ class SurgeModel:
         )
         surge, still = surge + self.waves_m * wave_share(wind), self.still_m
         if random is not None:
-            where = self.places.lon, self.places.lat
-            surge += (
-                np.maximum(surge, 0)
-                * self.error_share
-                * error_scores(Plane.around(*where).km(*where), random)
-            )
+            surge += np.maximum(surge, 0) * (self.error_share * error_scores(self.places, random))
             still = still + self.tide_swing_m * np.cos(random.uniform(0, np.pi))
         return wind, np.maximum(surge + still, 0), undrained

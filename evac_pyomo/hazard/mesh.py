@@ -108,9 +108,7 @@ def _surf(relief: ReliefGrid, depth: Floats) -> Floats:
     ocean = ndimage.binary_dilation(offshore, iterations=OCEAN_PIXELS + 4, mask=depth > 0)
     steep = np.minimum(ndimage.maximum_filter(depth, STEEP_PIXELS) / STEEP_M, 1) ** 2
     near = np.exp(-ndimage.distance_transform_edt(~ocean, sampling=relief.pixel_km) / SURF_KM)
-    north, east = np.gradient(
-        ndimage.gaussian_filter((depth == 0).astype(float), 3)
-    )  # 0.13 on a straight coast
+    north, east = np.gradient(ndimage.gaussian_filter(1.0 * (depth == 0), 3))  # 0.13 on a straight coast
     return np.dstack([east, north]) * (steep * near / np.maximum(np.hypot(east, north), 0.04))[..., None]
 
 

@@ -123,9 +123,7 @@ def field_of(vortex: Vortex, track: Track, hours: Floats, lon: Floats, lat: Floa
 
 def _known_radii_km(track: Track, peak: Floats, motion: np.ndarray) -> Floats:
     """[fix, threshold, quadrant]. A threshold that any fix gives is carried to the rest; else it is NaN."""
-    radii = (
-        np.full((len(peak), len(RADII_KT), 4), np.nan) if track.radii_km is None else track.radii_km.copy()
-    )
+    radii = np.full((len(peak), len(RADII_KT), 4), np.nan if track.radii_km is None else track.radii_km)
     radii[~(radii > 0).any(axis=2)] = np.nan
     if np.isnan(radii).all():
         radii[:, 0] = typical_gale_radii_km(peak, track.lat, motion)
@@ -147,7 +145,7 @@ def _core_km(track: Track, peak: Floats, radii: Floats) -> Floats:
         core = core * fill_gaps(
             track.hour, np.where(track.max_wind_radius_km > 0, track.max_wind_radius_km, np.nan) / core
         )
-    widest = np.minimum(0.95 * mean, radii.max(axis=2) * (THRESHOLD_MS / peak[:, None]) ** (1 / STEEPEST))
+    widest = np.fmin(0.95 * mean, radii.max(axis=2) * (THRESHOLD_MS / peak[:, None]) ** (1 / STEEPEST))
     return np.clip(np.minimum(core, np.where(widest > 0, widest, np.inf).min(axis=1)), 5, 400)
 
 
@@ -164,11 +162,8 @@ def _profiles(strongest: Floats, core: Floats, radii: Floats) -> Floats:
     reach = radii / core[:, None, None]  # NaN is unknown, and 0 is a wind that is not reached
     peak = strongest.max(axis=1, keepdims=True)
     speeds, top = THRESHOLD_MS[:, None], peak[:, None]
-    most = np.where(
-        reach == 0,
-        np.maximum(0.97 * speeds, 0.75 * top),
-        speeds * np.maximum(reach, 1.04) ** STEEPEST[:, None],
-    )
+    most = speeds * np.maximum(reach, 1.04) ** STEEPEST[:, None]
+    most = np.where(reach == 0, np.maximum(0.97 * speeds, 0.75 * top), most)
     least = np.where(reach > 1, np.minimum(1.03 * speeds, top), 0)
     strongest = np.maximum(np.fmin(strongest, np.fmin.reduce(most, axis=1)), least.max(axis=1))
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.instance.data import Track
 from evac_pyomo.limits import LIMITS
 from evac_pyomo.storm.ensemble import ISSUE_HOURS, Ensemble
-from evac_pyomo.storm.fixes import CYCLE_FORMAT, KNOT_MS, Fix, Forecast, choose_cycle, to_track
+from evac_pyomo.storm.fixes import CYCLE_FORMAT, KNOT_MS, Fix, Forecast, choose_cycle, cycle_name, to_track
 from evac_pyomo.storm.forecast_errors import ForecastErrors
 from evac_pyomo.storm.forecasts import Cycles, open_forecasts
 from evac_pyomo.storm.landfall import Official, OverLand, resampled
@@ -67,22 +68,18 @@ def cycle_ensemble(
     cycle = choose_cycle(file, cycle, cycles)
     forecast = cycles[cycle]()
     model = _choose_model(forecast, model, file)
-    ensemble = Ensemble(forecast.start, forecast.name, (), (), None, (), watches=forecast.watches)
+    notes = _forecast_notes(forecast, model)
+    official = _latest_official(forecast, cycles, over_land, notes)
+    centre = with_official_size(official.track, with_likely_size(official)) if official else None
+    ensemble = Ensemble(forecast.start, forecast.name, (), (), centre, (), official, watches=forecast.watches)
     ensemble = replace(ensemble, issued_hour=_issued_hour(forecast))
     if model == "official":
-        return _around_official(ensemble, forecast, cycles, members, seed, over_land)
+        return _around_official(ensemble, members, seed, over_land, notes)
 
-    tracks, notes = _member_tracks(forecast.ensembles[model], forecast.start)
-    notes.insert(
-        0,
-        Note(
-            "members",
-            f"The scenarios are the {len(tracks)} {model.upper()} members of cycle {cycle}.",
-            members=len(tracks),
-        ),
-    )
-    notes += _forecast_notes(forecast, model)
-    official = _latest_official(forecast, cycles, over_land, notes)
+    ids = tuple(forecast.ensembles[model])
+    text = f"The scenarios are the {len(ids)} {model.upper()} members of cycle {cycle}."
+    tracks, repairs = _member_tracks(forecast.ensembles[model], forecast.start)
+    notes = [*remark("members", text, members=len(ids)), *repairs, *notes]
     tracks = _with_winds(tracks, official, file, notes)
     if official is None:
         notes += caution(
@@ -100,12 +97,8 @@ def cycle_ensemble(
             "median follows the official forecast at sea. Once that is ashore or ends (hour "
             f"{official.track.hour[-1]:g}), the factor settles at {factor[-1]:.2f}.",
         )
-    ids = tuple(forecast.ensembles[model])
-    centre = with_official_size(official.track, with_likely_size(official)) if official else None
     notes += _note_on_size([official.given] if official else tracks)
-    return replace(
-        ensemble, ids=ids, tracks=tuple(tracks), official=centre, notes=tuple(notes), forecast=official
-    )
+    return replace(ensemble, ids=ids, tracks=tuple(tracks), notes=tuple(notes))
 
 
 def _forecast_notes(forecast: Forecast, model: str) -> list[str]:
@@ -153,38 +146,25 @@ def official_forecast(fixes: Sequence[Fix], start: datetime, over_land: OverLand
 def _latest_official(
     forecast: Forecast, cycles: Cycles, over_land: OverLand | None, notes: list[str]
 ) -> Official | None:
-    for age in OFFICIAL_AGE_HOURS:
-        cycle = f"{forecast.start - timedelta(hours=age):{CYCLE_FORMAT}}"
-        if cycle in cycles and (
-            official := official_forecast(cycles[cycle]().official, forecast.start, over_land)
-        ):
-            if age:
-                notes += remark(
-                    "earlier_official",
-                    f"This cycle has no official forecast, so that of cycle {cycle} stands in.",
-                    cycle=cycle,
-                )
-            return _with_borrowed_size(official, forecast, cycles, notes)
-    return None
-
-
-def _with_borrowed_size(official: Official, forecast: Forecast, cycles: Cycles, notes: list[str]) -> Official:
-    """With no radii, it takes a recent official forecast's, or else those that a member starts with."""
-    if official.given.radii_km is not None:
-        return official
-    donors = {}
-    for cycle in (f"{forecast.start - timedelta(hours=age):{CYCLE_FORMAT}}" for age in OFFICIAL_AGE_HOURS):
-        with suppress(KeyError, InputError):  # an earlier cycle's fault is not this one's
-            donors[f"cycle {cycle}"] = cycles[cycle]().official
-    for members in forecast.ensembles.values():
-        donors |= {f"member {member}": fixes[:1] for member, fixes in members.items()}
-    for name, fixes in donors.items():
-        sized = fixes and with_official_size(
-            official.given, replace(official, given=to_track(fixes, forecast.start))
-        )
-        if sized and sized.radii_km is not None:
-            notes += remark("borrowed_size", f"The forecast has no wind radii, so it takes those of {name}.")
-            return replace(official, given=replace(official.given, radii_km=sized.radii_km))
+    """With no radii, it takes an earlier one's, or else those that a member starts with."""
+    recent = [cycle_name(forecast.start - timedelta(hours=age)) for age in OFFICIAL_AGE_HOURS]
+    issued = ((cycle, cycles[cycle]().official) for cycle in recent if cycle in cycles)
+    for cycle, fixes in issued:
+        if official := official_forecast(fixes, forecast.start, over_land):
+            if cycle != recent[0]:
+                text = f"This cycle has no official forecast, so that of cycle {cycle} stands in."
+                notes += remark("earlier_official", text, cycle=cycle)
+            break
+    else:
+        return None
+    starts = ((name, fixes[:1]) for members in forecast.ensembles.values() for name, fixes in members.items())
+    with suppress(InputError):  # an earlier cycle's fault is not this one's
+        for name, fixes in chain(issued, starts) if official.given.radii_km is None else ():
+            donor = replace(official, given=to_track(fixes, forecast.start)) if fixes else official
+            if (radii := with_official_size(official.given, donor).radii_km) is not None:
+                source = f"cycle {name}" if name in recent else f"member {name}"
+                notes += remark("borrowed_size", f"The forecast has no wind radii, so {source} gives them.")
+                return replace(official, given=replace(official.given, radii_km=radii))
     return official
 
 
@@ -234,30 +214,23 @@ def _with_winds(tracks: list[Track], official: Official | None, file: str, notes
 
 
 def _around_official(
-    ensemble: Ensemble,
-    forecast: Forecast,
-    cycles: Cycles,
-    members: int,
-    seed: int,
-    over_land: OverLand | None,
+    ensemble: Ensemble, members: int, seed: int, over_land: OverLand | None, others: list[str]
 ) -> Ensemble:
     if not 1 <= members <= LIMITS["scenarios"] or seed < 0:
         raise InputError(f"Ask for 1 to {LIMITS['scenarios']:,} members, and a seed of 0 or more.")
-    notes: list[str] = []
-    official = _latest_official(forecast, cycles, over_land, notes)
+    official = ensemble.forecast
     assert official is not None  # or the model would not have been chosen
     ids = tuple(f"M{number:0{max(len(str(members)), 2)}d}" for number in range(1, members + 1))
-    centre = with_official_size(official.track, with_likely_size(official))
-    ensemble = replace(ensemble, ids=ids, official=centre, forecast=official, is_seeded=True)
+    ensemble = replace(ensemble, ids=ids, is_seeded=True)
     tracks = simulate(ensemble, members, Antithetic(np.random.default_rng(seed)), over_land).tracks
-    errors = ForecastErrors.of(forecast.start.year)
+    errors = ForecastErrors.of(ensemble.start.year)
     along_km, across_km, wind_ms = (
         series.spread_at(np.array(48.0)) for series in (errors.along_km, errors.across_km, errors.wind_ms)
     )
-    notes += remark(
+    notes = remark(
         "synthetic_members",
         f"The scenarios are {members} synthetic members (seed {seed}) around the official forecast of cycle "
-        f"{forecast.start:{CYCLE_FORMAT}}, with the errors of Atlantic forecasts as known in "
+        f"{ensemble.start:{CYCLE_FORMAT}}, with the errors of Atlantic forecasts as known in "
         f"{errors.season}: at 48 hours, standard deviations of {along_km:.0f} km along the track, "
         f"{across_km:.0f} km across it and {wind_ms / KNOT_MS:.0f} kt.",
         members=members,
@@ -268,15 +241,12 @@ def _around_official(
             f"The official forecast ends at hour {official.track.hour[-1]:g} on a live storm, and is carried "
             f"on at its last motion to hour {tracks[0].hour[-1]:g}.",
         )
-    notes += _forecast_notes(forecast, "official") + _note_on_size([official.given])
-    return replace(ensemble, tracks=tuple(tracks), notes=tuple(notes))
+    return replace(ensemble, tracks=tuple(tracks), notes=(*notes, *others, *_note_on_size([official.given])))
 
 
 def _note_on_size(tracks: Sequence[Track]) -> list[Note]:
-    if any(track.radii_km is not None for track in tracks):
-        return []
-    return caution(
-        "no_radii",
+    text = (
         "The forecast has no wind radii, so the storm's size is a guess, which simulated storms vary widely. "
-        "If it is a large storm, its gales will come sooner and its surge will be higher than is shown.",
+        "If it is a large storm, its gales will come sooner and its surge will be higher than is shown."
     )
+    return caution("no_radii", text) if all(track.radii_km is None for track in tracks) else []

@@ -110,9 +110,8 @@ def simulate(ensemble: Ensemble, storms: int, random: Any, over_land: OverLand |
     fixes = np.unique([*centre.hour[::FIX_HOURS], centre.hour[-1]])
     unsized = [resampled(Track(centre.hour, *path), fixes) for path in zip(*paths, strict=True)]
     size = UNKNOWN_SIZE if official.is_size_guessed else errors.log_size
-    larger = size.draw(random, storms, len(steps)) * np.maximum(
-        size.spread_at(steps), errors.log_size.spread_at(steps)
-    )
+    spread = np.maximum(size.spread_at(steps), errors.log_size.spread_at(steps))
+    larger = size.draw(random, storms, len(steps)) * spread
     tracks = [
         _resized(with_official_size(track, official), np.exp(np.interp(track.hour, steps, log_size)))
         for track, log_size in zip(unsized, larger, strict=True)

@@ -1,9 +1,10 @@
 import netCDF4
 import numpy as np
+import pandas as pd
 import pytest
 
 from evac_pyomo.errors import InputError
-from evac_pyomo.hazard.depths import Water
+from evac_pyomo.hazard.depths import ERROR_KM, Water, error_scores
 from evac_pyomo.hazard.passage import simulate_passage
 from evac_pyomo.hazard.peaks import ensemble_hazards, track_hazards
 from evac_pyomo.hazard.relief import read_relief
@@ -99,6 +100,46 @@ def test_levels_are_on_the_datum_of_the_nearest_station(tmp_path):
     assert not track_hazards(terrain, northward(lon=-30), HORIZON).flood_m.any()
 
 
+def test_waves_set_up_a_steep_beach_by_the_square_of_the_onshore_wind(tmp_path):
+    def set_up(height, lon):
+        depths = terrain_of(tmp_path, height, stress=0, surf_m=1).depths
+        # A far centre to the west blows from the south, and one to the east from the north.
+        track = Track(np.array([0.0, 12]), np.full(2, lon), np.full(2, 30.0), np.full(2, 60.0))
+        vortex = vortex_of(track, Wind(inflow_degrees=0))._replace(core_km=np.full(2, 400.0))
+        vortex.wind_ms[:], vortex.pressure_drop_pa[:] = 60, 0
+        return simulate_passage(depths.mesh, depths.places, vortex, HORIZON, 0.0, 0.0).surge_m.max()
+
+    assert set_up(shelf(600), -90.0) == pytest.approx((60 / 40) ** 2, rel=0.2)
+    assert set_up(shelf(600), -30.0) == 0
+    assert set_up(shelf(30), -90.0) < 0.2
+
+
+def test_the_drawn_error_is_centred_on_the_model_and_is_a_share_of_the_surge(tmp_path):
+    terrain = terrain_of(tmp_path, shelf(), tide_share=1, rise_m=0, error_share=0.2)
+    track, random = northward(), np.random.default_rng(0)
+    levels = [track_hazards(terrain, track, HORIZON, random).level_m.max() for _ in range(150)]
+    [level], high_tide = peak(terrain), terrain.settings.surge.tide_m
+    assert np.mean(levels) == pytest.approx(level, rel=0.04)
+    assert np.std(levels) == pytest.approx(0.2 * (level - high_tide), rel=0.15)
+
+
+def test_errors_are_alike_at_near_places_and_unrelated_at_far_ones(tmp_path):
+    km, random = np.array([0, 1, ERROR_KM, 100]), np.random.default_rng(0)
+    places = terrain_of(tmp_path, shelf(), 30 + km / 111.195).depths.places
+    scores = np.array([error_scores(places, random) for _ in range(4000)])
+    assert scores.T[0] @ scores / len(scores) == pytest.approx(np.exp(-km / ERROR_KM), abs=0.06)
+
+
+def test_the_drawn_tide_swings_about_its_mean_up_to_high_water(tmp_path):
+    datums = tmp_path / "datums.csv"
+    datums.write_text("lon,lat,mhhw_above_msl_m,navd88_above_msl_m\n-60,30.1,2.0,0\n")
+    terrain = terrain_of(tmp_path, shelf(), datums=datums, tide_share=0.6, rise_m=0)
+    far, random = northward(lon=-30), np.random.default_rng(0)
+    levels = [track_hazards(terrain, far, HORIZON, random).level_m.max() for _ in range(400)]
+    shares = np.array([0, 0.25, 0.5, 0.75, 1])
+    assert np.quantile(levels, shares) == pytest.approx(1.2 - 0.8 * np.cos(np.pi * shares), abs=0.12)
+
+
 def test_storms_on_several_cores_do_not_disturb_each_other(tmp_path):
     terrain, tracks = terrain_of(tmp_path, shelf()), [northward(-61 + 0.3 * member) for member in range(6)]
     for track, hazards in zip(tracks, ensemble_hazards(terrain, tracks, HORIZON), strict=True):
@@ -160,3 +201,17 @@ def test_a_grid_is_known_by_its_units_and_a_depth_counts_down(tmp_path, name, at
     place = np.array([-60.0]), np.array([30.0])
     relief = read_relief(tmp_path / "grid.nc", *place, 20)
     assert relief.height_m[relief.pixels(*place)].tolist() == [7 * sign]
+
+
+def test_a_small_intense_storm_raises_its_marks_in_biscayne_bay(data):
+    marks = pd.read_csv(data / "surge/more_high_water_marks.csv").query("storm == 'Andrew' and lon > -80.5")
+    lon, lat, level = marks.query("25.4 < lat < 25.9")[["lon", "lat", "level_m"]].to_numpy().T
+    files = data / "surge/relief_1min.nc", data / "surge/tidal_datums.csv"
+    terrain = Terrain.from_relief(*files, lon, lat, 0 * lon, HazardSettings())
+    # A storm like Andrew, heading west at 32 km/h. Its marks were fitted, so this guards and does not score.
+    hour = np.array([0.0, 12, 18])
+    lat, wind_ms, core_km = np.full((3, 3), [[25.5], [72], [19]])
+    track = Track(hour, -76.4 - 0.32 * hour, lat, wind_ms, max_wind_radius_km=core_km)
+    error = track_hazards(terrain, track, HORIZON).level_m.max(axis=1) - level
+    assert abs(error.mean()) < 0.25
+    assert np.sqrt(np.mean(error**2)) < 0.7

@@ -38,3 +38,11 @@ def test_a_wider_storm_is_given_a_wider_core():
     tracks = (northward(radii_km=[[km] * 4, [np.nan] * 4, [np.nan] * 4]) for km in (120, 480))
     small, large = (vortex_of(track, Wind()).core_km[5] for track in tracks)
     assert 10 < small < large / 2 < 60
+
+
+def test_the_eyewall_is_weak_on_a_side_whose_hurricane_winds_reach_little_further():
+    radii = [[250] * 4, [120] * 4, [45, 90, 90, 90]]
+    track = northward(wind_ms=65, max_wind_radius_km=30, radii_km=radii)
+    short, long = (np.abs(along(track, direction).wind_ms).max() for direction in QUADRANTS[:2])
+    assert short == pytest.approx(64 * KNOT_MS * (45 / 30) ** 0.75, rel=0.03)
+    assert long == pytest.approx(65, rel=0.03)

@@ -46,3 +46,8 @@ def test_a_low_pressure_for_its_wind_makes_a_storm_of_unknown_size_larger(tmp_pa
         return load(tmp_path, rows).official.radii_km[4, 0].mean()
 
     assert gale_km(955) > 1.4 * gale_km(985)
+
+
+def test_a_fault_in_an_earlier_cycle_does_not_stop_a_forecast_with_no_radii(tmp_path):
+    faulty = sized("OFCL", EARLIER, 48).replace("600W", "9999W")
+    assert has_note(load(tmp_path, faulty + deck("OFCL", line(), CYCLE)).notes, "no_radii")
