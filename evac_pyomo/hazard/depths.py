@@ -25,14 +25,14 @@ UNRESOLVED_KM = 1.0  # the relief cannot tell a place this near the water from t
 BREAKING_MS = 28.0  # calibrated, of two values: in more wind than this the depth limits the waves
 SURF_MS = 40.0  # the set-up on a beach is `surf_m` in this onshore wind, and goes as its square
 FLOOR_PIXELS, FLOOR_DOUBT_M = 5, 3.0  # calibrated: marks lie this far below the lowest pixel of a square
-ERROR_KM, ERROR_WAVES = 8.0, 8  # calibrated: the errors at places this far apart are correlated by 1/e
+ERROR_KM, ERROR_WAVES = 7.0, 8  # calibrated: the errors at places this far apart are correlated by 1/e
 NEVER_M = 100.0  # the loss from a cell that cannot flood a place
 
 
 class Water(Section):
     stress: float = setting(0.76, "Multiplies the wind's stress", "calibrated", FITTED, ge=0, le=5)
     tide_share: float = setting(0.4, "The mean share of high tide added", "calibrated", FITTED, ge=0, le=2)
-    waves_m: float = setting(0.74, "What waves add everywhere in a storm", "calibrated", FITTED, ge=0, le=5)
+    waves_m: float = setting(0.73, "What waves add everywhere in a storm", "calibrated", FITTED, ge=0, le=5)
     surf_m: float = setting(0.37, "Set-up on a steep beach at 40 m/s", "calibrated", FITTED, ge=0, le=5)
     error_share: float = setting(0.26, "Deviation of the error in a surge", "calibrated", FITTED, ge=0, le=1)
     sea_roughness: float = setting(0.019, "Manning's n of a sandy sea bed", "calibrated", FITTED, gt=0, le=1)

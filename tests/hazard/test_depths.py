@@ -13,6 +13,9 @@ from evac_pyomo.hazard.vortex import vortex_of
 from evac_pyomo.hazard.wind import Wind
 from evac_pyomo.instance.data import Track
 from evac_pyomo.instance.settings import Horizon
+from evac_pyomo.storm.fixes import to_track
+from evac_pyomo.storm.formats.hurdat import read_hurdat
+from evac_pyomo.tables.text import read_text
 from tests.hazard.made_up import LAT, LON, northward, shelf, write_relief
 
 HORIZON = Horizon(periods=8)
@@ -208,10 +211,10 @@ def test_a_small_intense_storm_raises_its_marks_in_biscayne_bay(data):
     lon, lat, level = marks.query("25.4 < lat < 25.9")[["lon", "lat", "level_m"]].to_numpy().T
     files = data / "surge/relief_1min.nc", data / "surge/tidal_datums.csv"
     terrain = Terrain.from_relief(*files, lon, lat, 0 * lon, HazardSettings())
-    # A storm like Andrew, heading west at 32 km/h. Its marks were fitted, so this guards and does not score.
-    hour = np.array([0.0, 12, 18])
-    lat, wind_ms, core_km = np.full((3, 3), [[25.5], [72], [19]])
-    track = Track(hour, -76.4 - 0.32 * hour, lat, wind_ms, max_wind_radius_km=core_km)
-    error = track_hazards(terrain, track, HORIZON).level_m.max(axis=1) - level
+    storms = read_hurdat(read_text(data / "archive/hurdat2_atlantic_1851_2024.txt.gz"), "HURDAT2")
+    fixes = next(storm for storm in storms if storm.id == "AL041992").read()
+    track = to_track(fixes, fixes[0].time)
+    error = track_hazards(terrain, track, Horizon(periods=36)).level_m.max(axis=1) - level
+    # These marks were fitted, so this guards the fit and does not score it.
     assert abs(error.mean()) < 0.25
     assert np.sqrt(np.mean(error**2)) < 0.7
