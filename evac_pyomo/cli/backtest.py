@@ -76,8 +76,8 @@ def run(arguments: Namespace) -> None:
         )
     threshold, hours = study.rule_setting
     print(
-        f"\nThe rule has its best settings in hindsight: {threshold:.1%} in danger, "
-        f"and {hours:g} hours to clear."
+        f"\nThe rule has its best threshold in hindsight, {threshold:.1%} in danger. "
+        f"Its longest clearance time is {hours:g} hours."
     )
     for row in study.timeliness.itertuples():
         lead = ""

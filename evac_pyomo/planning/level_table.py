@@ -9,9 +9,10 @@ from evac_pyomo.arrays import Bools
 from evac_pyomo.instance.data import NO_ORDER
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.model.clearance import OUT_OF_REGION, clearance_hours, modelled_hours
-from evac_pyomo.model.deadlines import IMMINENT_HOURS, flood_chances
+from evac_pyomo.model.deadlines import IMMINENT_HOURS, floods
 from evac_pyomo.model.lateness import county_gale_hours, last_safe_hours
 from evac_pyomo.model.rules import DEADLINE
+from evac_pyomo.model.storms import FLOOD_STEPS, Storms
 from evac_pyomo.planning.outlook import dangers
 from evac_pyomo.planning.program import Program
 from evac_pyomo.planning.solution import Solution, Waiting
@@ -22,6 +23,7 @@ from evac_pyomo.policies.branches import BranchPolicy
 WATER_CHANCE, WIND_CHANCE = 0.2, 0.5  # from either, a zone is in danger
 LAST_DAY_HOURS = 24.0  # with more time than this, some can still leave, however long all would take
 LATE_SHARE = 0.25  # of a level's people
+MILD = 0.05  # of the advisories, the share that is milder than a mild one
 # A call is close within so many standard errors, or within this share of the danger that the level faces,
 # which is about twice what the fitted queues may miss.
 CLOSE, STAKE = 2.0, 0.01
@@ -55,7 +57,7 @@ def level_table(program: Program, solution: Solution, late: Bools) -> pd.DataFra
     gale_hour, last_hour = np.where(np.isfinite(times), times, np.nan)
     to_leave = modelled_hours(coast)[OUT_OF_REGION]
     period_hours, rows = coast.settings.horizon.period_hours, list[dict[str, Any]]()
-    for level, flood_chance in zip(levels, flood_chances(coast, storms), strict=True):
+    for level, flooded in zip(levels, floods(coast, storms.flood.max(axis=2) / FLOOD_STEPS).T, strict=True):
         zones, share = level.zones, (people[level.zones] + 1e-9) / (people[level.zones] + 1e-9).sum()
         # Where zones decide alone, a level counts as ordered when half of its people are.
         ranked = np.argsort(order_period[:, zones], axis=1, kind="stable")
@@ -88,7 +90,7 @@ def level_table(program: Program, solution: Solution, late: Bools) -> pd.DataFra
                 "out_of_region_hours": max(to_leave[zones].max(), clearance[zones].max()),
                 "gale_hour": gale_hour[zones[0]],
                 "last_hour": last_hour[zones[0]],
-                "flood_chance": flood_chance,
+                "flood_chance": flooded.mean(),
                 "water_chance": water[:, zones].mean(axis=0) @ share,
                 "wind_chance": wind[:, zones].mean(axis=0) @ share,
                 "waiting_cost": waiting.cost,
@@ -98,6 +100,7 @@ def level_table(program: Program, solution: Solution, late: Bools) -> pd.DataFra
                 "bound_by": waiting.bound_by,
                 "is_at_deadline": waiting.bound_by == DEADLINE,
                 "is_close_call": False,
+                "is_firm": _is_firm(watch, storms, flooded, period_hours),
                 **{f"watch_{name}": value for name, value in watch._asdict().items()},
                 # Only a plan of format 1 fills these.
                 "watch_side": "",
@@ -117,3 +120,15 @@ def level_table(program: Program, solution: Solution, late: Bools) -> pd.DataFra
         at_edge & (error > 0) & (is_against | (cost.abs() < np.maximum(CLOSE * error, stake)))
     )
     return table
+
+
+def _is_firm(watch: WatchRule, storms: Storms, flooded: Bools, period_hours: float) -> bool:
+    """Whether an order that every branch brings would still be called for after a mild advisory.
+
+    A small tree may lack the branch on which the threat eases, so its silence alone is no promise.
+    """
+    if watch.branches or not watch.hour > 0:
+        return False
+    assert storms.passages is not None
+    chances = storms.forecast_like(storms.passages[:, 0], round(watch.hour / period_hours)) @ flooded
+    return bool(np.quantile(chances, MILD) >= WATER_CHANCE)

@@ -301,7 +301,10 @@ class LevelWords:
                 f"the wind is {words.speed(self.settings, row.watch_wind_kt * KNOT_MS)} or more"
             )
         if not conditions:
-            return f"order at {when}, whatever the storm does"
+            is_firm = getattr(row, "is_firm", True)
+            return (
+                f"order at {when}, {'whatever the storm does' if is_firm else 'unless the threat has eased'}"
+            )
         return f"order at {when} if {' and '.join(conditions)} (a {words.chance(row.watch_chance)} chance)"
 
 

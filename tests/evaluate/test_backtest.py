@@ -14,7 +14,7 @@ import evac_pyomo as ev
 from evac_pyomo.evaluate.backtest import run as running
 from evac_pyomo.evaluate.backtest.one_storm import _row
 from evac_pyomo.evaluate.backtest.results import shares_of_saving
-from evac_pyomo.evaluate.backtest.timeliness import level_orders, timeliness
+from evac_pyomo.evaluate.backtest.timeliness import foresight, level_orders, timeliness
 from tests.evaluate.made_up import FIRST_CYCLE, northward, rows_of, run, stormy_coast, write
 
 CYCLES = (12, 24)
@@ -260,3 +260,21 @@ def test_the_stress_test_scores_the_same_orders_in_other_worlds(folder):
     assert none["objective_with_lower_surge"] < none["objective"] < none["objective_with_higher_surge"]
     assert none["objective_with_more_leave"] < none["objective"] < none["objective_with_fewer_leave"]
     assert study.stressed.loc["perfect_information"].tolist() == [1] * 5
+
+
+def test_a_promise_is_kept_only_by_an_order_that_comes_by_its_time():
+    levels = [{"level": name, "order_hours": {"triggers": hour}} for name, hour in (("A", 12), ("B", None))]
+    said = [
+        ("A", 1, 12, True),
+        ("A", 1, 6, True),
+        ("B", 1, 6, False),
+        ("A", 0.05, None, False),
+        ("B", 0, None, False),
+    ]
+    outlooks = [
+        dict(zip(("level", "order_chance", "planned_hour", "is_firm"), row, strict=True)) for row in said
+    ]
+    assert foresight([{"levels": levels, "outlooks": outlooks}]) == {
+        "unlikely": 2, "unlikely_but_ordered": 1, "planned": 1, "plans_kept": 0,
+        "promised": 2, "promises_kept": 1,
+    }  # fmt: skip

@@ -19,11 +19,14 @@ from evac_pyomo.instance.orders import read_issued
 from evac_pyomo.model.changes.reading import Changes
 from evac_pyomo.model.objectives import departures
 from evac_pyomo.model.problem import Problem
+from evac_pyomo.model.storms import Storms
+from evac_pyomo.planning.level_table import _is_firm
 from evac_pyomo.planning.program import Parts
 from evac_pyomo.planning.run import decision_of, plan_of
 from evac_pyomo.planning.sampler import StormSampler
 from evac_pyomo.planning.sequel import carried_forward
 from evac_pyomo.planning.solution import solve_program
+from evac_pyomo.planning.watch_rule import WatchRule
 from evac_pyomo.report.level_words import LevelWords
 from evac_pyomo.solve.options import Options
 from evac_pyomo.storm.fixes import KNOT_MS
@@ -321,3 +324,13 @@ def test_gales_come_no_later_in_a_whole_than_in_its_parts():
     region, *_ = earliest = plan.counties.set_index("county")["earliest_gale_hour"]
     assert region == earliest.min()
     assert (earliest[plan.levels["county"]].to_numpy() <= plan.levels["gale_hour"]).all()
+
+
+@pytest.mark.parametrize(("near_misses_flood", "is_firm"), [(True, True), (False, False)])
+def test_an_order_is_promised_only_if_it_would_still_be_needed_after_a_mild_advisory(
+    near_misses_flood, is_firm
+):
+    miles, passages = np.linspace(0, 200, 100), np.zeros((100, 1, 2, 3))
+    passages[:, 0, 1, 0] = miles
+    storms = Storms([None] * 100, None, None, passages=passages)
+    assert _is_firm(WatchRule(6.0, 1.0), storms, (miles < 120) | near_misses_flood, 6.0) == is_firm

@@ -56,13 +56,14 @@ def level_records(
 
 
 def outlook_records(levels: pd.DataFrame, hour: float) -> list[dict[str, Any]]:
-    """What a plan made at that hour says of each waiting level: its chance of an order, and any promise."""
+    """What a plan made at that hour says of each waiting level: its chance of an order, and any set time."""
     return [
         {
             "level": level_name(row.county, row.level),
             "hour": hour,
             "order_chance": row.order_chance,
-            "promised_hour": hour + row.watch_hour if row.watch_hour > 0 and not row.watch_branches else None,
+            "planned_hour": hour + row.watch_hour if row.watch_hour > 0 and not row.watch_branches else None,
+            "is_firm": row.is_firm,
         }
         for row in levels.itertuples()
         if row.status not in ("issued", "now")
@@ -72,9 +73,12 @@ def outlook_records(levels: pd.DataFrame, hour: float) -> list[dict[str, Any]]:
 def foresight(storms: Sequence[dict[str, Any]]) -> dict[str, int]:
     """How well the plans foresaw their successors' orders, counted over every plan and level.
 
-    A promise is an order for later "whatever the storm does". It is kept if the order has come by then.
+    A planned order is one that every branch brings later. It is a promise if it is to come "whatever the
+    storm does". Either is kept if the order has come by then.
     """
-    counts = dict.fromkeys(("unlikely", "unlikely_but_ordered", "promised", "promises_kept"), 0)
+    counts = dict.fromkeys(
+        ("unlikely", "unlikely_but_ordered", "planned", "plans_kept", "promised", "promises_kept"), 0
+    )
     for storm in storms:
         ordered = {level["level"]: level["order_hours"]["triggers"] for level in storm.get("levels", ())}
         for said in storm.get("outlooks", ()):
@@ -82,9 +86,10 @@ def foresight(storms: Sequence[dict[str, Any]]) -> dict[str, int]:
             if said["order_chance"] < UNLIKELY:
                 counts["unlikely"] += 1
                 counts["unlikely_but_ordered"] += hour is not None
-            if said["promised_hour"] is not None:
-                counts["promised"] += 1
-                counts["promises_kept"] += hour is not None and hour <= said["promised_hour"]
+            if said["planned_hour"] is not None:
+                made, kept = ("promised", "promises_kept") if said["is_firm"] else ("planned", "plans_kept")
+                counts[made] += 1
+                counts[kept] += hour is not None and hour <= said["planned_hour"]
     return counts
 
 
