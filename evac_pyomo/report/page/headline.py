@@ -160,7 +160,7 @@ class Headline:
         if (is_certain := chances > 1 - 1e-9).any():
             return [
                 f"At {when}, {self._size(is_certain)} in {self.places(is_certain)} "
-                "go whatever the storm does."
+                "go on every branch of the plan."
             ]
         zones = is_fair[:, period]
         chance = words.chance(np.average(chances[zones], weights=self.zones.people[zones] + 1e-9))
