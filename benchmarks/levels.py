@@ -8,10 +8,12 @@ import pandas as pd
 from benchmarks.solving import Bench
 from evac_pyomo.builder.recipe import load_recipe
 from evac_pyomo.builder.region import build_region
+from evac_pyomo.geography import distance_km
 from evac_pyomo.instance.levels import from_the_shore
 
 FLORIDA = ("12071", "12005", "12031", "12033", "12081", "12091", "12099", "12109", "12115", "12127", "12131")
 REGIONS = (*([county] for county in FLORIDA), ["36005", "36047", "36061", "36081", "36085"])
+TRACT_DIGITS = 11
 LAST = 5  # no zone counts as the letter after E
 
 
@@ -29,9 +31,12 @@ def compare(counties: list[str], data: Path) -> dict:
     assert recipe.region
     without = recipe.model_copy(update={"region": recipe.region.model_copy(update={"official_zones": False})})
     official, derived = (build_region(variant, data).zones for variant in (recipe, without))
-    ours = dict(zip(derived.ids, derived.levels, strict=True))
-    # A part of a split tract has the tract's id, and a letter more.
-    letters = [ours[zone] if zone in ours else ours[zone[:-1]] for zone in official.ids]
+    # Each may have split a tract differently, so a part takes the letter of the nearest part of its tract.
+    tract, our_tract = (
+        np.array([zone[:TRACT_DIGITS] for zone in zones.ids]) for zones in (official, derived)
+    )
+    km = distance_km(official.lon[:, None], official.lat[:, None], derived.lon, derived.lat)
+    letters = np.array(derived.levels)[np.where(tract[:, None] == our_tract, km, np.inf).argmin(axis=1)]
     (first, last), (rank, _) = (np.array(ranks([*given])).T for given in (official.levels, letters))
     apart, people = np.maximum(np.maximum(first - rank, rank - last), 0), official.population
     zoned = (first < LAST) | (rank < LAST)

@@ -11,11 +11,12 @@ import pandas as pd
 import shapely
 
 from evac_pyomo.arrays import Bools, Floats, Ints
-from evac_pyomo.builder.land import LandMasses
+from evac_pyomo.builder.land import LandMasses, nearest_km
 from evac_pyomo.builder.recipe_tables import BlockGroupSource
 from evac_pyomo.builder.sources import Rows, read_source, require, require_position
 from evac_pyomo.errors import Findings
-from evac_pyomo.geography import distance_km, nearest
+from evac_pyomo.hazard.ground import Clusters
+from evac_pyomo.instance.schema import HIGHEST_M
 from evac_pyomo.tables.ids import UNKNOWN, find_ids
 
 AROUND_KM = 50.0  # neighbouring block groups are kept this far out, to tell where the region ends
@@ -31,12 +32,25 @@ class BlockGroups:
     people: Floats
     lon: Floats
     lat: Floats
-    elevation_m: Floats  # NaN is unknown
+    elevation_m: Floats  # NaN is unknown, as in the next two
+    spread_m: Floats  # the range of its homes' heights
+    shore_km: Floats
+
+    @classmethod
+    def at(cls, zone: Ints, people: Floats, lon: Floats, lat: Floats) -> "BlockGroups":
+        return cls(zone, people, lon, lat, lon * np.nan, lon * np.nan, lon * np.nan)
 
     @classmethod
     def one_each(cls, zones: Rows) -> "BlockGroups":
         people, lon, lat = (zones.table[key] for key in ("population", "lon", "lat"))
-        return cls(np.arange(len(lon)), np.fmax(people, 1), lon, lat, lon * np.nan)
+        return cls.at(np.arange(len(lon)), np.fmax(people, 1), lon, lat)
+
+    def only(self, wanted: Bools | Ints) -> "BlockGroups":
+        return BlockGroups(*(column[wanted] for column in vars(self).values()))
+
+    def joined(self, *others: "BlockGroups") -> "BlockGroups":
+        columns = zip(*(vars(groups).values() for groups in (self, *others)), strict=True)
+        return BlockGroups(*map(np.concatenate, columns))
 
     @property
     def are_whole_zones(self) -> bool:
@@ -45,6 +59,20 @@ class BlockGroups:
 
     def of(self, zone: int) -> Ints:
         return np.flatnonzero(self.zone == zone)
+
+    def points(self, chosen: Ints) -> Floats:
+        return np.column_stack([self.lon[chosen], self.lat[chosen]])
+
+    def clusters(self, loss_m_per_km: float) -> Clusters | None:
+        """Those of the region whose ground is known."""
+        known = self.only((self.zone != UNKNOWN) & ~np.isnan(self.spread_m + self.shore_km))
+        if not len(zone := known.zone):
+            return None
+        usual_km = (
+            np.bincount(zone, known.people * known.shore_km)[zone] / np.bincount(zone, known.people)[zone]
+        )
+        sheltered_m = loss_m_per_km * (known.shore_km - usual_km)
+        return Clusters(zone, known.people, known.elevation_m, known.spread_m, sheltered_m)
 
     def mean(self, values: Floats, chosen: Ints) -> float:
         return float(np.average(values[chosen], weights=self.people[chosen]))
@@ -63,27 +91,22 @@ Cut = Callable[[int, shapely.Geometry], list[shapely.Geometry]]  # a zone's outl
 
 
 def read_block_groups(
-    source: BlockGroupSource | None, zones: Rows, data: Path, findings: Findings
-) -> BlockGroups:
-    lon, lat = zones.table["lon"], zones.table["lat"]
-    given = [np.zeros(0, dtype=int), *np.zeros((4, 0))]
-    if source:
-        table = read_source(source, data, findings).table
-        people, (x, y) = require(table, "population", 0), require_position(table)
-        height = require(table, "elevation_m", -np.inf, blank=True)
-        findings.raise_faults()
-        codes, closest = table["zone"], nearest(x, y, lon, lat)
-        kept = (distance_km(x, y, lon[closest], lat[closest]) <= AROUND_KM) | pd.Index(codes).isin(zones.ids)
-        kept &= people > 0
-        given = [
-            find_ids(codes[kept].tolist(), zones.ids)[0],
-            *(column[kept] for column in (people, x, y, height)),
-        ]
-        if (given[0] == UNKNOWN).all():  # they are parts of some other zones
-            given = [column[:0] for column in given]
-    bare = np.setdiff1d(np.arange(len(lon)), given[0])
-    whole = (column[bare] for column in vars(BlockGroups.one_each(zones)).values())
-    return BlockGroups(*(np.append(*pair) for pair in zip(given, whole, strict=True)))
+    source: BlockGroupSource, zones: Rows, data: Path, findings: Findings
+) -> BlockGroups | None:
+    """None if they are parts of some other zones."""
+    table = read_source(source, data, findings).table
+    people, (lon, lat) = require(table, "population", 0), require_position(table)
+    height = require(table, "elevation_m", -np.inf, blank=True)
+    spread = require(table, "spread_m", 0, HIGHEST_M, blank=True)
+    findings.raise_faults()
+    is_near = nearest_km(lon, lat, zones.table["lon"], zones.table["lat"])[1] <= AROUND_KM
+    kept = (is_near | pd.Index(table["zone"]).isin(zones.ids)) & (people > 0)
+    zone = np.full(len(kept), UNKNOWN)
+    zone[kept] = find_ids(table["zone"][kept].tolist(), zones.ids)[0]
+    if (zone == UNKNOWN).all():
+        return None
+    bare = BlockGroups.one_each(zones).only(np.setdiff1d(np.arange(len(zones.ids)), zone))
+    return BlockGroups(zone, people, lon, lat, height, spread, lon * np.nan).only(kept).joined(bare)
 
 
 def split_by_water(census: Census, land: LandMasses) -> Census:
@@ -95,9 +118,7 @@ def split_by_water(census: Census, land: LandMasses) -> Census:
 
     def cut(zone: int, outline: shapely.Geometry) -> list[shapely.Geometry]:
         polygons = shapely.get_parts(outline)
-        homes = [
-            shapely.multipoints(np.column_stack([groups.lon[part], groups.lat[part]])) for part in parts[zone]
-        ]
+        homes = [shapely.multipoints(groups.points(part)) for part in parts[zone]]
         whose = shapely.distance(polygons[:, None], homes).argmin(axis=1)
         return [shapely.union_all(polygons[whose == part]) for part in range(len(homes))]
 
@@ -150,11 +171,8 @@ def by_area(census: Census, wanted: Bools, land: LandMasses) -> BlockGroups:
         if len(lon):
             kept[members := groups.of(zone)] = False
             people = np.full(len(lon), groups.people[members].sum() / len(lon))
-            added.append((np.full(len(lon), zone), people, lon, lat, lon * np.nan))
-    given = (
-        column[kept] for column in (groups.zone, groups.people, groups.lon, groups.lat, groups.elevation_m)
-    )
-    return BlockGroups(*map(np.concatenate, zip(given, *added, strict=True)))
+            added.append(BlockGroups.at(np.full(len(lon), zone), people, lon, lat))
+    return groups.only(kept).joined(*added)
 
 
 def _polygons(shape: shapely.Geometry) -> shapely.Geometry:

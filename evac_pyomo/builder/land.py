@@ -91,8 +91,13 @@ class LandMasses:
         return int(shapely.area(self.polygons).argmax()) if len(self.polygons) else 0
 
     @cached_property
-    def _shores(self) -> tuple[Floats, Ints]:
+    def shores(self) -> tuple[Floats, Ints]:
+        """Points along them, and the mass of each."""
         return shapely.get_coordinates(shapely.segmentize(self.polygons, 0.003), return_index=True)
+
+    def shore_km(self, lon: Floats, lat: Floats) -> Floats:
+        """To the nearest shore; 0 in the water."""
+        return _km_to(self.shores[0], lon, lat) * self.covers(lon, lat)
 
     def covers(self, lon: Floats, lat: Floats) -> Bools:
         return self.outline.covers(lon, lat) if self.outline else np.ones(np.shape(lon), dtype=bool)
@@ -106,7 +111,7 @@ class LandMasses:
             self.polygons, "contains"
         )
         mass[near[point]] = polygon
-        afloat, (shore, whose) = near[mass[near] < 0], self._shores
+        afloat, (shore, whose) = near[mass[near] < 0], self.shores
         if len(afloat):
             mass[afloat] = whose[nearest(lon[afloat], lat[afloat], *shore.T)]
         return mass
@@ -122,7 +127,7 @@ class LandMasses:
         """The narrowest water from the land round some points to another mass: its km, and its far end."""
         if other < 0 or not len(self.polygons):
             return None
-        shore, whose = self._shores
+        shore, whose = self.shores
         here, there = shore[np.isin(whose, self.at(lon, lat))], shore[whose == other]
         there = there[shapely.contains_xy(shapely.box(*box_around(lon, lat, STRAIT_KM)), there)]
         if not (len(here) and len(there)):
@@ -132,8 +137,14 @@ class LandMasses:
         return float(km.min()), (float(there[km.argmin(), 0]), float(there[km.argmin(), 1]))
 
 
+def nearest_km(lon: Floats, lat: Floats, among_lon: Floats, among_lat: Floats) -> tuple[Ints, Floats]:
+    """For each point, the index of the nearest of the `among` points, and the distance to it."""
+    found = nearest(lon, lat, among_lon, among_lat)
+    return found, distance_km(lon, lat, among_lon[found], among_lat[found])
+
+
 def _km_to(points: Floats, lon: Floats, lat: Floats) -> Floats:
-    return distance_km(lon, lat, *points[nearest(lon, lat, *points.T)].T)
+    return nearest_km(lon, lat, *points.T)[1]
 
 
 def read_land(

@@ -169,6 +169,7 @@ class BlockGroupSource(Points):
     zone: Text  # the id of the zone that each is part of
     population: Number
     elevation_m: Number | None = None
+    spread_m: Number | None = None  # the range of its homes' heights
 
 
 class NeighbourSource(Points):

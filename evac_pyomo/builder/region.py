@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from evac_pyomo.arrays import Bools, Floats
+from evac_pyomo.arrays import Bools, Ints
 from evac_pyomo.builder.area import refuse_several_coasts
-from evac_pyomo.builder.block_groups import Census, read_block_groups, split_by_water
+from evac_pyomo.builder.block_groups import BlockGroups, Census, read_block_groups, split_by_water
 from evac_pyomo.builder.cutting import cut, gathered, roads_in_reach
 from evac_pyomo.builder.destinations import read_destinations
 from evac_pyomo.builder.exits import CHOICE_HOURS, find_exits, named_exits
@@ -19,14 +19,16 @@ from evac_pyomo.builder.facilities import with_facilities
 from evac_pyomo.builder.islands import Joining
 from evac_pyomo.builder.land import LandMasses, Outline, guess_land, read_land
 from evac_pyomo.builder.locating import Located, locate
+from evac_pyomo.builder.low_ground import split_by_shore, with_heights, with_villages, zones_with_shore
 from evac_pyomo.builder.neighbours import Surroundings, find_surroundings
 from evac_pyomo.builder.order_groups import with_letters, with_official_groups
 from evac_pyomo.builder.recipe_tables import Area, Recipe
 from evac_pyomo.builder.road_notes import note_detached_roads, note_joins
 from evac_pyomo.builder.roads import RoadMap, read_roads, widened_in_towns
 from evac_pyomo.builder.simplifying import simplified
-from evac_pyomo.builder.surge_levels import with_surge_levels
-from evac_pyomo.builder.terrain import note_doubtful_ground, survey
+from evac_pyomo.builder.sources import Rows
+from evac_pyomo.builder.surge_levels import highest_water_m, with_surge_levels
+from evac_pyomo.builder.terrain import note_doubtful_ground, note_dry_shores, survey
 from evac_pyomo.builder.towns import Towns, read_towns, towns_of_zones
 from evac_pyomo.builder.zones import check_positions, make_zones, name_zones, read_outlines, read_zone_rows
 from evac_pyomo.download.cache import (
@@ -122,7 +124,7 @@ def _built(recipe: Recipe, data: Path) -> Region:
     findings = Findings()
     notes, area = findings.notes, recipe.region or Area()
     towns = read_towns(recipe.towns, data, findings) if recipe.towns else None
-    zones, levee_m, roads, land = _zones_on_roads(recipe, data, towns, findings)
+    zones, census, roads, land = _zones_on_roads(recipe, data, towns, findings)
     exits = named_exits(recipe.exits, roads, findings) if recipe.exits else None
     if land is None:
         assert exits
@@ -151,11 +153,7 @@ def _built(recipe: Recipe, data: Path) -> Region:
     if is_cut:
         network, zones, destinations = _cut(roads, kept, zones, destinations, notes)
 
-    places = np.array([zones.lon, zones.lat, zones.elevation_m])
-    terrain = survey(recipe, data, land, places, levee_m[host], notes)
-    zones = replace(zones, coast_km=terrain.coast_km.round(1))
-    if recipe.has_levels:
-        zones = with_surge_levels(zones, terrain, LandMasses.around(land, zones.lon, zones.lat), notes)
+    zones, terrain = with_water(recipe, data, zones, census, host, land, notes)
     names = [f"{name} ({id_})" for name, id_ in zip(zones.names, zones.ids, strict=True)]
     if afloat := [*compress(names, ~land.covers(zones.lon, zones.lat))]:
         notes += remark(
@@ -169,10 +167,26 @@ def _built(recipe: Recipe, data: Path) -> Region:
     )
 
 
+def with_water(
+    recipe: Recipe, data: Path, zones: Zones, census: Census, host: Ints, land: Outline, notes: list[str]
+) -> tuple[Zones, Terrain]:
+    """The zones with their `coast_km` and levels. `host` is [zone] its row of the census."""
+    places = np.array([zones.lon, zones.lat, zones.elevation_m])
+    terrain = survey(recipe, data, land, places, census.rows.table["levee_m"][host], notes)
+    terrain = replace(terrain, clusters=census.groups.clusters(recipe.hazards.water.loss_m_per_km))
+    zones = replace(zones, coast_km=terrain.coast_km.round(1))
+    if recipe.has_levels:
+        masses = LandMasses.around(land, zones.lon, zones.lat)
+        water_m = highest_water_m(terrain, masses)
+        note_dry_shores(zones, terrain, water_m, zones_with_shore(census, masses), notes)
+        zones = with_surge_levels(zones, terrain, masses, water_m, notes)
+    return zones, terrain
+
+
 def _zones_on_roads(
     recipe: Recipe, data: Path, towns: Towns | None, findings: Findings
-) -> tuple[Zones, Floats, RoadMap, Outline | None]:
-    """The zones, [zone] their levees, the roads with every zone joined on, and the land if it is given."""
+) -> tuple[Zones, Census, RoadMap, Outline | None]:
+    """The zones, their census, the roads with every zone joined on, and the land if it is given."""
     rows = read_zone_rows(recipe.zones, recipe.region, data, findings)
     lon, lat = rows.table["lon"], rows.table["lat"]
     if recipe.region and recipe.region.counties and not recipe.exits:
@@ -183,10 +197,7 @@ def _zones_on_roads(
     land = read_land(recipe.land, data, lon, lat, findings.notes) if recipe.land else None
     masses = LandMasses.around(land, lon, lat)
 
-    groups = read_block_groups(recipe.block_groups, rows, data, findings)
-    census = split_by_water(Census(rows, groups, read_outlines(recipe.zones.outlines, rows, data)), masses)
-    for official in filter(None, (recipe.order_groups, *recipe.known_zones.values())):
-        census = with_letters(census, official, masses, recipe.has_levels, data, findings.notes)
+    census = read_census(recipe, rows, masses, towns, data, findings)
     rows, groups, outlines = census.rows, census.groups, census.outlines
     main, held = towns_of_zones(towns, groups, [*map(outlines.get, rows.ids)], masses) if towns else ([], [])
     name_zones(rows, main)
@@ -198,7 +209,25 @@ def _zones_on_roads(
         joining, zones, main or zones.names, recipe.instance.traffic.persons_per_vehicle, findings.notes
     )
     findings.raise_faults()
-    return zones, rows.table["levee_m"], joining.roads, land
+    return zones, census, joining.roads, land
+
+
+def read_census(
+    recipe: Recipe, rows: Rows, land: LandMasses, towns: Towns | None, data: Path, findings: Findings
+) -> Census:
+    """The zones, divided by water, by official letters and by the height of their ground."""
+    groups = recipe.block_groups and read_block_groups(recipe.block_groups, rows, data, findings)
+    census = Census(
+        rows, groups or BlockGroups.one_each(rows), read_outlines(recipe.zones.outlines, rows, data)
+    )
+    if groups and len(land.polygons):
+        census = with_heights(
+            with_villages(census, towns, land) if towns else census, land, recipe.hazards.ground
+        )
+    census = split_by_water(census, land)
+    for official in filter(None, (recipe.order_groups, *recipe.known_zones.values())):
+        census = with_letters(census, official, land, recipe.has_levels, data, findings.notes)
+    return split_by_shore(census)
 
 
 def _cut(

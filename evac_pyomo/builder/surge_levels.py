@@ -1,7 +1,7 @@
 """Levels for a county that has drawn none, from its exposure to surge.
 
-As in NHC's maximum-of-maximums maps, each category's water is the highest that any of a fixed family of
-storms brings. No forecast and no seed plays a part.
+As in NHC's maximum-of-maximums maps, a zone's highest water is the most that any of a fixed family of
+great storms brings. No forecast and no seed plays a part.
 """
 
 from dataclasses import replace
@@ -22,19 +22,27 @@ from evac_pyomo.tables.notes import caution, remark
 from evac_pyomo.tables.text import listing
 
 # All assumed.
-CATEGORIES, WINDS_KT = np.array([1, 3, 5]), (82, 112, 150)  # top winds; 2 and 4 are interpolated
+WIND_KT = 150  # of category 5
 HEADINGS = (270, 315, 0, 45, 90)  # degrees from north
 SPACING_KM, SPEED_KMH, CORE_KM = 40.0, 22.0, 55.0
 HOURS, PASSING_HOUR = 30.0, 22.0
 APPROACH_KM, AT_SEA = np.arange(-300.0, -90, 10), 0.8  # a track is kept if this share of them is at sea
 ISLAND_KM2, ISLAND_PEOPLE = 300.0, 150_000  # a larger island, such as Manhattan, may be divided
-ISLAND_CATEGORIES = 2.0  # islands flood this much sooner: waves reach them, and their roads flood first
-WET_SHARE = 0.3  # of a zone's homes. With CORE_KM, calibrated to eight Florida counties' official zones
-LEAST_SHARE = 0.02  # of the people in a county's levels. One with fewer joins its neighbour
+ISLAND_M = 1.0  # islands count as this much lower: waves reach them, and their roads flood first
+LEAST_SHARE, LEAST_PEOPLE = (
+    0.02,
+    10_000,
+)  # a level with less than both joins its neighbour
+MOST_IN_FIRST = 250_000  # people, or the first order could not be a small one
 FEWEST_LEVELS, COASTAL_KM = 3, 5.0
+# Calibrated to official zones, by `python -m benchmarks levels`. A zone's freeboard is the height above its
+# highest water of `WET_SHARE` of its homes, plus `INLAND_M_PER_KM`. Each level ends at one of `FREEBOARDS_M`.
+WET_SHARE, INLAND_M_PER_KM, FREEBOARDS_M = 0.3, 0.2, np.arange(5) - 1.75
 
 
-def with_surge_levels(zones: Zones, terrain: Terrain, land: LandMasses, notes: list[str]) -> Zones:
+def with_surge_levels(
+    zones: Zones, terrain: Terrain, land: LandMasses, water_m: Floats, notes: list[str]
+) -> Zones:
     """For the homes of each county in which no zone has a level or an order group yet."""
     county, levels = np.array(zones.counties), np.array(zones.levels or [""] * len(zones.ids), dtype=object)
     is_home = np.array(zones.facilities or [""] * len(county)) == ""
@@ -42,8 +50,10 @@ def with_surge_levels(zones: Zones, terrain: Terrain, land: LandMasses, notes: l
     wanted = is_home & ~np.isin(county, county[is_assigned])
     if not wanted.any():
         return zones
-    piece = _pieces(zones, land)
-    exposure = flooding_category(terrain, land) - ISLAND_CATEGORIES * (piece < 0)
+    piece, homes = _pieces(zones, land), terrain.homes
+    dry_m = np.fmax(homes.height_m(WET_SHARE), homes.levee_m) - water_m
+    exposure = dry_m + INLAND_M_PER_KM * terrain.water_km - ISLAND_M * (piece < 0)
+    exposure = np.where(dry_m < 0, np.minimum(exposure, FREEBOARDS_M[-1]), exposure)  # however far inland
     for name in np.unique(county[wanted]):
         members = np.flatnonzero(wanted & (county == name))
         _, part = np.unique(piece[members], return_inverse=True)
@@ -77,21 +87,12 @@ def with_surge_levels(zones: Zones, terrain: Terrain, land: LandMasses, notes: l
     return replace(zones, levels=tuple(levels))
 
 
-def flooding_category(terrain: Terrain, land: LandMasses) -> Floats:
-    """[zone] the category at which water reaches `WET_SHARE` of its homes. It may be under 1, or over 5."""
-    homes, horizon = terrain.homes, Horizon(periods=1, period_hours=HOURS)
-    ground = np.fmax(homes.lowest_m + homes.spread_m * WET_SHARE, homes.levee_m)
-    paths, water = _paths(terrain, land), []
-    for knots in WINDS_KT:
-        tracks = [
-            replace(path, wind_ms=np.minimum(knots * KNOT_MS, ceiling_ms(terrain.lat.mean())) + path.wind_ms)
-            for path in paths
-        ]
-        levels = (hazards.level_m[:, 0] for hazards in ensemble_hazards(terrain, tracks, horizon))
-        water.append(np.max([0 * ground, *levels], axis=0))
-    low, middle, high = np.maximum.accumulate(water) + 1e-3 * CATEGORIES[:, None]
-    rise = np.where(ground <= middle, middle - low, high - middle) / 2
-    return CATEGORIES[1] + (ground - middle) / rise
+def highest_water_m(terrain: Terrain, land: LandMasses) -> Floats:
+    """[zone]"""
+    wind_ms = np.minimum(WIND_KT * KNOT_MS, ceiling_ms(terrain.lat.mean()))
+    tracks = [replace(path, wind_ms=wind_ms + path.wind_ms) for path in _paths(terrain, land)]
+    storms = ensemble_hazards(terrain, tracks, Horizon(periods=1, period_hours=HOURS))
+    return np.max([0 * terrain.lon, *(hazards.level_m[:, 0] for hazards in storms)], axis=0)
 
 
 def _paths(terrain: Terrain, land: LandMasses) -> list[Track]:
@@ -130,14 +131,14 @@ def _pieces(zones: Zones, land: LandMasses) -> Ints:
     return piece
 
 
-def _ranks(category: Floats, people: Floats, is_coastal: bool) -> Ints:
+def _ranks(freeboard_m: Floats, people: Floats, is_coastal: bool) -> Ints:
     """[piece] its level from 0, or -1 for none. Too few levels are divided, the most populous first."""
-    order = np.argsort(category, kind="stable")
-    count = max(int((category <= CATEGORIES[-1]).sum()), FEWEST_LEVELS if is_coastal else 0)
-    reached = order[:count]
-    whole = np.clip(np.ceil(category[reached]), CATEGORIES[0], CATEGORIES[-1])
+    count = max(int((freeboard_m <= FREEBOARDS_M[-1]).sum()), FEWEST_LEVELS if is_coastal else 0)
+    reached = np.argsort(freeboard_m, kind="stable")[:count]
+    whole = np.searchsorted(FREEBOARDS_M[:-1], freeboard_m[reached])
+    whole = np.maximum(whole, np.cumsum(people[reached]) > MOST_IN_FIRST)
     levels = np.split(reached, np.flatnonzero(np.diff(whole)) + 1)
-    least = LEAST_SHARE * people[reached].sum()
+    least = min(LEAST_SHARE * people[reached].sum(), LEAST_PEOPLE)
     for at in range(len(levels) - 1, 0, -1):
         if min(people[level].sum() for level in (levels[at], np.concatenate(levels[:at]))) < least:
             levels[at - 1 : at + 1] = [np.concatenate(levels[at - 1 : at + 1])]
@@ -145,7 +146,7 @@ def _ranks(category: Floats, people: Floats, is_coastal: bool) -> Ints:
         at = max(range(len(levels)), key=lambda index: (len(levels[index]) > 1, people[levels[index]].sum()))
         total = np.cumsum(people[levels[at]])
         levels[at : at + 1] = np.split(levels[at], [np.abs(total[:-1] - total[-1] / 2).argmin() + 1])
-    rank = np.full(len(category), -1)
+    rank = np.full(len(freeboard_m), -1)
     for number, pieces in enumerate(levels):
         rank[pieces] = number
     return rank

@@ -6,18 +6,20 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from evac_pyomo.arrays import Bools, Floats
+from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.builder.gis import read_polygons
 from evac_pyomo.builder.land import Outline
 from evac_pyomo.builder.recipe_tables import Levees, Recipe
 from evac_pyomo.errors import Fault, InputError
-from evac_pyomo.hazard.ground import SHOAL_M
+from evac_pyomo.hazard.ground import DANGEROUS_M, SHOAL_M
 from evac_pyomo.hazard.terrain import Terrain
+from evac_pyomo.instance.data import Zones
 from evac_pyomo.tables.notes import caution, remark
 from evac_pyomo.tables.section import describe
 from evac_pyomo.tables.text import listing
 
 LOW_M, FAR_FROM_WATER_KM = 2.0, 15.0  # assumed: ground this low is seldom this far from tidal water
+FEWEST_WET = 50  # assumed: a shore on which the worst storm floods fewer people may hide low ground
 HIGHEST_LEVEE_M = 20.0
 WITHOUT_DEPTHS = (
     "{why}, so surge comes from a rough model with made-up depths. Against real storms it has been "
@@ -111,6 +113,23 @@ def note_doubtful_ground(terrain: Terrain, names: Sequence[str], people: Floats,
             f"{named(stranded)}. If the {'relief' if terrain.depths else 'outline of the land'} hides a bay, "
             "lake or marsh beside them, their surge is too low.",
             people=people[stranded].sum(),
+        )
+
+
+def note_dry_shores(
+    zones: Zones, terrain: Terrain, water_m: Floats, on_shore: Ints, notes: list[str]
+) -> None:
+    """`water_m` is [zone] the highest that any storm brings."""
+    county, wet = np.array(zones.counties), zones.people * terrain.homes.share_flooded(water_m, DANGEROUS_M)
+    if dry := [
+        name for name in np.unique(county[on_shore]).tolist() if wet[county == name].sum() < FEWEST_WET
+    ]:
+        notes += caution(
+            "dry_shore",
+            f"there is a shore in or beside {listing(dry, 20) or 'the region'}, but the data show almost no "
+            "homes there that surge can flood. Homes by the water may be lower than the data say, so this is "
+            "no all-clear. Follow the official evacuation zones, or give heights under [block_groups].",
+            counties=dry,
         )
 
 

@@ -10,7 +10,7 @@ import shapely
 from evac_pyomo.arrays import Bools, Floats
 from evac_pyomo.hazard.coast import Sea, Shores, find_shores
 from evac_pyomo.hazard.depths import SurgeModel, Water
-from evac_pyomo.hazard.ground import Ground, Homes, is_sunken
+from evac_pyomo.hazard.ground import Clusters, Ground, Homes, is_sunken
 from evac_pyomo.hazard.rain import Rain
 from evac_pyomo.hazard.surge import Surge
 from evac_pyomo.hazard.wind import Wind
@@ -39,6 +39,7 @@ class Terrain:
     settings: HazardSettings
     depths: SurgeModel | None = None  # set if there is a relief
     shores: Shores | None = None  # set otherwise, from the outline of the land
+    clusters: Clusters | None = None  # where within the zones people live, if that is known
 
     @classmethod
     def from_relief(
@@ -90,7 +91,12 @@ class Terrain:
     @cached_property
     def floor_m(self) -> Floats:
         """[zone] the water level below which nothing reaches the zone."""
-        return np.minimum(self.depths.floor_m, self.elevation_m - 1) if self.depths else self.lon * 0 - np.inf
+        if not self.depths:
+            return self.lon * 0 - np.inf
+        floor_m = np.minimum(self.depths.floor_m, self.elevation_m - 1)
+        if groups := self.clusters:
+            np.minimum.at(floor_m, groups.zone, groups.elevation_m - np.minimum(groups.spread_m / 2, 1))
+        return floor_m
 
     @property
     def has_assumed_levee(self) -> Bools:
@@ -101,4 +107,6 @@ class Terrain:
     def homes(self) -> Homes:
         high_tide = self.depths.high_tide_m if self.depths else np.nan
         levee_m = np.where(self.has_assumed_levee, self.settings.ground.assumed_levee_m or 0, self.levee_m)
-        return Homes.of(self.elevation_m, levee_m, high_tide, self.floor_m, self.settings.ground)
+        return Homes.of(
+            self.elevation_m, levee_m, high_tide, self.floor_m, self.settings.ground, self.clusters
+        )
