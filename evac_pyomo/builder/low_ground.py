@@ -34,8 +34,8 @@ def with_villages(census: Census, towns: Towns, land: LandMasses) -> Census:
     outlines = np.array([census.outlines.get(census.rows.ids[zone]) for zone in groups.zone[group]])
     is_outside = shapely.distance(outlines, shapely.points(lon, lat)) * KM_PER_DEGREE > HELD_BY_OUTLINE_KM
     village_km, group_km = land.shore_km(lon, lat), land.shore_km(groups.lon[group], groups.lat[group])
-    found = (village_km <= np.minimum(VILLAGE_KM, group_km - 1)) & (people <= groups.people[group])
-    found = np.flatnonzero(found & ~is_outside & np.isnan(groups.elevation_m[group]))
+    is_village = (village_km <= np.minimum(VILLAGE_KM, group_km - 1)) & (people <= groups.people[group])
+    found = np.flatnonzero(is_village & ~is_outside & np.isnan(groups.elevation_m[group]))
     found = found[np.unique(group[found], return_index=True)[1]]
     moved = np.minimum(people[found], IN_TOWN * groups.people[group[found]])
     rest = replace(groups, people=groups.people - np.bincount(group[found], moved, len(groups.zone)))

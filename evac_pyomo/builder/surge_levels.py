@@ -22,13 +22,13 @@ from evac_pyomo.tables.notes import caution, remark
 from evac_pyomo.tables.text import listing
 
 # All assumed.
-WIND_KT = 150  # of category 5
+WIND_KT = 130  # of category 4
 HEADINGS = (270, 315, 0, 45, 90)  # degrees from north
 SPACING_KM, SPEED_KMH, CORE_KM = 40.0, 22.0, 55.0
 HOURS, PASSING_HOUR = 30.0, 22.0
 APPROACH_KM, AT_SEA = np.arange(-300.0, -90, 10), 0.8  # a track is kept if this share of them is at sea
 ISLAND_KM2, ISLAND_PEOPLE = 300.0, 150_000  # a larger island, such as Manhattan, may be divided
-ISLAND_M = 1.0  # islands count as this much lower: waves reach them, and their roads flood first
+ISLAND_M = 2.0  # islands count as this much lower: waves reach them, and their roads flood first
 LEAST_SHARE, LEAST_PEOPLE = (
     0.02,
     10_000,
@@ -37,7 +37,7 @@ MOST_IN_FIRST = 250_000  # people, or the first order could not be a small one
 FEWEST_LEVELS, COASTAL_KM = 3, 5.0
 # Calibrated to official zones, by `python -m benchmarks levels`. A zone's freeboard is the height above its
 # highest water of `WET_SHARE` of its homes, plus `INLAND_M_PER_KM`. Each level ends at one of `FREEBOARDS_M`.
-WET_SHARE, INLAND_M_PER_KM, FREEBOARDS_M = 0.3, 0.2, np.arange(5) - 1.75
+WET_SHARE, INLAND_M_PER_KM, FREEBOARDS_M = 0.3, 0.2, np.arange(5) - 1.5
 
 
 def with_surge_levels(

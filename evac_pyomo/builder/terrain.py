@@ -19,7 +19,6 @@ from evac_pyomo.tables.section import describe
 from evac_pyomo.tables.text import listing
 
 LOW_M, FAR_FROM_WATER_KM = 2.0, 15.0  # assumed: ground this low is seldom this far from tidal water
-FEWEST_WET = 50  # assumed: a shore on which the worst storm floods fewer people may hide low ground
 HIGHEST_LEVEE_M = 20.0
 WITHOUT_DEPTHS = (
     "{why}, so surge comes from a rough model with made-up depths. Against real storms it has been "
@@ -120,15 +119,13 @@ def note_dry_shores(
     zones: Zones, terrain: Terrain, water_m: Floats, on_shore: Ints, notes: list[str]
 ) -> None:
     """`water_m` is [zone] the highest that any storm brings."""
-    county, wet = np.array(zones.counties), zones.people * terrain.homes.share_flooded(water_m, DANGEROUS_M)
-    if dry := [
-        name for name in np.unique(county[on_shore]).tolist() if wet[county == name].sum() < FEWEST_WET
-    ]:
+    county, floods = np.array(zones.counties), terrain.homes.flood_m(water_m) >= DANGEROUS_M
+    if dry := np.setdiff1d(county[on_shore], county[floods]).tolist():
         notes += caution(
             "dry_shore",
-            f"there is a shore in or beside {listing(dry, 20) or 'the region'}, but the data show almost no "
-            "homes there that surge can flood. Homes by the water may be lower than the data say, so this is "
-            "no all-clear. Follow the official evacuation zones, or give heights under [block_groups].",
+            f"there is a shore in or beside {listing(dry, 20) or 'the region'}, but the data show no ground "
+            "there that even a great storm floods. Homes by the water may stand lower, so this is no "
+            "all-clear. Follow the official evacuation zones, or give heights under [block_groups].",
             counties=dry,
         )
 

@@ -16,6 +16,7 @@ from evac_pyomo.tables.text import listing
 Format = Literal["table", "json", "geojson", "arcgis", "shapefile", "osm", "geotiff", "netcdf"]
 # For the answer to a query, whose address has no suffix.
 SUFFIXES = {"arcgis": ".geojson", "geojson": ".geojson", "osm": ".osm", "netcdf": ".nc"}
+BEGINNINGS = {"geotiff": b"II|MM", "osm": b".{,23}OSMHeader", "shapefile": b"PK"}  # of the large files
 END_BYTES = 16_384
 CUT = "the download is damaged or cut short"
 
@@ -27,8 +28,11 @@ def flaw_of(file: Path, format_: Format, columns: Sequence[str], is_whole: bool 
     if not start.strip() or re.match(rb"\s*(<\?xml[^>]*>\s*)?<(!doctype html|html)", start, re.IGNORECASE):
         return "the answer is empty or an error page"
     if not is_whole and format_ != "table":
-        is_right = start.startswith((b"II", b"MM")) if format_ == "geotiff" else b"OSMHeader" in start[:32]
-        return "" if is_right else f"it does not begin as a {format_} file does"
+        return (
+            ""
+            if re.match(BEGINNINGS[format_], start, re.DOTALL)
+            else f"it does not begin as a {format_} file does"
+        )
     try:
         found = _header(start) if not is_whole else COLUMNS_OF[format_](file)
     except _Flaw as flaw:

@@ -16,11 +16,14 @@ from tests.publishers.addresses import at, found
 
 TIGER, ZIP = "/www2.census.gov/geo/tiger", "application/zip"
 FLORIDA, BESIDE_FLORIDA = "12", ("01", "13")
-PEOPLE_PER_KM2, WATER_REACH_DEGREES = 900, 0.04
+PEOPLE_PER_KM2, WATER_REACH_DEGREES, BLOCK_DEGREES = 900, 0.04, 0.001
 
 
 def shapefile(request, rows):
-    shapes, fields = [folder.polygons(shape) for shape in rows["shape"]], rows.drop(columns="shape")
+    shapes = [
+        shape if isinstance(shape, shapely.Polygon) else folder.polygons(shape) for shape in rows["shape"]
+    ]
+    fields = rows.drop(columns="shape")
     values = [fields[name].to_numpy() for name in fields]
     packed = io.BytesIO()
     with tempfile.TemporaryDirectory() as scratch, zipfile.ZipFile(packed, "w") as archive:
@@ -117,6 +120,23 @@ def tract_file(request, state):
         NAMELSADCO=[folder.county_title(state, name) for name in rows.COUNAME],
     )
     return shapefile(request, described(request.data, fields, "CT", shapes))
+
+
+@at(rf"{TIGER}/TIGER2020/TABBLOCK20/tl_2020_(\d\d)_tabblock20\.zip", ZIP)
+def block_file(request, state):
+    """Synthetic: each block group has two square blocks, to the west and the east of its centre."""
+    groups = found(folder.table(request.data, folder.BLOCK_GROUPS).query("STATEFP == @state"))
+    rows, is_east = groups.loc[groups.index.repeat(2)], np.tile([False, True], len(groups))
+    lon, lat = rows.LONGITUDE + np.where(is_east, BLOCK_DEGREES, -BLOCK_DEGREES), rows.LATITUDE
+    fields = {
+        "GEOID20": state + rows.COUNTYFP + rows.TRACTCE + rows.BLKGRPCE + np.where(is_east, "001", "000"),
+        "ALAND20": 40_000,
+        "INTPTLAT20": lat.map("{:+011.7f}".format),
+        "INTPTLON20": lon.map("{:+012.7f}".format),
+        "POP20": (rows.POPULATION + is_east) // 2,
+        "shape": shapely.buffer(shapely.points(lon, lat), BLOCK_DEGREES, cap_style="square"),
+    }
+    return shapefile(request, pd.DataFrame(fields))
 
 
 @at(rf"{TIGER}/GENZ2020/shp/cb_2020_(\d\d)_place_500k\.zip", ZIP)

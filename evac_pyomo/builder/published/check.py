@@ -65,10 +65,8 @@ def _trials_of_host(wanted: list[tuple[str, Source, str]]) -> list[Trial]:
     downloads, trials = Downloads(), []
     for name, source, address in wanted:
         with tempfile.TemporaryDirectory() as folder:
-            file, is_large = (
-                Path(folder) / f"trial{Path(urlsplit(address).path).suffix}",
-                address.endswith(".pbf"),
-            )
+            file = Path(folder) / f"trial{Path(urlsplit(address).path).suffix}"
+            is_large = name in ("state_extract", "blocks")
             try:
                 downloads.fetch(source, address, file, glance=source.format in GLANCED_AT or is_large)
                 trials.append(Trial(name, address, ""))

@@ -9,7 +9,7 @@ import shapely
 
 from evac_pyomo.builder.gis import Feature, as_table
 from evac_pyomo.builder.published.site import Site, polygons_in, write_features
-from evac_pyomo.builder.published.terrain import ground_m
+from evac_pyomo.builder.published.terrain import mean_height_m
 from evac_pyomo.geography import distance_km
 from evac_pyomo.tables.notes import warning
 
@@ -78,7 +78,7 @@ def levees(site: Site, path: Path) -> None:
     """The layer has no heights, and many of its levees hold back only a river or a marsh."""
     areas = [shape for _, shape in polygons_in(site.file("levees", box=site.box(1)))]
     if areas and "ground" in site.wanted:
-        low = site.block_groups[ground_m(site) < SUNKEN_M]
+        low = site.block_groups.loc[mean_height_m(site, 12).loc[lambda height: height < SUNKEN_M].index]
         areas = [area for area in areas if shapely.contains_xy(area, low["LONGITUDE"], low["LATITUDE"]).any()]
         write_features(path, [({"height_m": LEVEE_M}, area) for area in areas])
     if path.exists():

@@ -1,12 +1,10 @@
 """The land, the height of the ground where people live, the depth of the sea, and the tides."""
 
 import json
-import math
 import shutil
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,7 +24,9 @@ FINE_DEGREES, ROUGH_DEGREES = 0.0003, 0.01
 OVERSHOOT_DEGREES = 0.4  # how far the rough outline of the continents may stand out to sea
 CREEK_DEGREES, LAGOON_KM2 = 0.0005, 20.0  # half the width of the least water; a lake this large is drawn too
 TIDAL = ("H2051", "H2053")  # the Census Bureau's bays, and its ocean
-HOME_KM = (0.3, 1.5)  # the radius sampled round a block group's centre; the second if the first is all water
+HOME_KM, WIDER_KM = 0.3, 1.5  # the most that is sampled round a centre; the second if that is all water
+STENCIL = np.mgrid[-2:3, -2:3].reshape(2, 1, -1) / 2  # the samples, in units of that distance
+BANDS_M = (1, 2, 3, 4.5, 6, 9)  # a block group's blocks are gathered by these heights
 MOST_STATIONS = 40
 METRES_PER = {"meters": 1.0, "feet": 0.3048}
 
@@ -46,8 +46,8 @@ def countries(site: Site) -> tuple[shapely.Geometry, shapely.Geometry]:
 def waters(site: Site) -> tuple[np.ndarray, np.ndarray]:
     """The polygons of water in and beside the region, and whether each is marked as tidal."""
     codes, outlines = np.array([*site.county_outlines]), [*site.county_outlines.values()]
-    homes = shapely.STRtree(shapely.points(*site.homes))
-    beside = set(codes[homes.query(outlines, "dwithin", distance=WATER_KM / KM_PER_DEGREE)[0]].tolist())
+    tracts = shapely.STRtree(shapely.points(*site.homes))
+    beside = set(codes[tracts.query(outlines, "dwithin", distance=WATER_KM / KM_PER_DEGREE)[0]].tolist())
     kinds, shapes = list[str](), list[shapely.Geometry]()
     for county in sorted(beside.union(site.counties)):
         with site.or_else(
@@ -83,14 +83,41 @@ def land(site: Site, path: Path) -> None:
 
 
 @lru_cache(maxsize=1)
-def ground_m(site: Site) -> Floats:
-    """[block group] the median height of the dry ground round its centre of population."""
-    import rasterio
+def homes(site: Site) -> pd.DataFrame:
+    """By block group: a row for each band of height that its census blocks lie in, or else one for all."""
+    places = site.block_groups[["POPULATION", "LONGITUDE", "LATITUDE"]].assign(km=np.nan)
+    with site.or_else("homes are taken to stand as high as the centres of their block groups"):
+        blocks = pd.concat(_blocks(site, state) for state in site.states).loc[places.index].astype(float)
+        blocks = blocks.set_axis(places.columns, axis=1).query("POPULATION > 0")
+        places = blocks.assign(km=np.minimum(blocks["km"] ** 0.5 / 3000, HOME_KM))  # from its m² of land
+    samples = _dry_heights(site, *places[["LONGITUDE", "LATITUDE", "km"]].fillna(HOME_KM).to_numpy().T)
+    height, variance = np.ma.median(samples, axis=1).filled(np.nan), samples.var(axis=1).filled(np.nan)
+    values = places[["LONGITUDE", "LATITUDE"]].assign(ELEVATION=height, square=height**2 + variance)
+    bands = [places.index, np.where(np.isnan(height), -1, np.digitize(height, BANDS_M))]
+    people = places["POPULATION"].groupby(bands).sum()
+    table = values.mul(places["POPULATION"], axis=0).groupby(bands).sum(min_count=1).div(people, axis=0)
+    spread = np.sqrt(12 * (table.pop("square") - table["ELEVATION"] ** 2).clip(0))  # were they even
+    table = table.assign(POPULATION=people, SPREAD=spread if places["km"].notna().all() else np.nan)
+    return table.droplevel(1).round(6).join(site.block_groups[["STATEFP", "COUNTYFP", "TRACTCE"]])
 
-    lon, lat = (site.block_groups[key].to_numpy() for key in ("LONGITUDE", "LATITUDE"))
-    tiles = np.array([_tile(*point) for point in zip(lon, lat, strict=True)])
-    files, failures = {}, []
-    for tile in sorted(set(tiles.tolist())):
+
+def _blocks(site: Site, state: str) -> pd.DataFrame:
+    """By block group. The columns follow the table of sources."""
+    from pyogrio.raw import read
+
+    about, _, _, values = read(site.file("blocks", state=state), read_geometry=False)
+    fields = dict(zip(map(str.casefold, about["fields"]), values, strict=True))
+    codes, *columns = (fields[name.casefold()] for name in site.sources["blocks"].columns)
+    return pd.DataFrame(dict(enumerate(columns)), pd.Index(codes).str[:12])
+
+
+def _dry_heights(site: Site, lon: Floats, lat: Floats, km: Floats) -> np.ma.MaskedArray:
+    """[place, sample] of the ground within `km` of each, without its water."""
+    import rasterio.features
+
+    corners = np.ceil([lat, -lon]).astype(int).T  # a tile is named by its north-west corner
+    tiles, files, failures = np.array([f"n{north:02d}w{west:03d}" for north, west in corners]), {}, []
+    for tile in np.unique(tiles).tolist():
         try:
             files[tile] = site.file("ground", tile=tile)
         except Unavailable as error:
@@ -99,51 +126,34 @@ def ground_m(site: Site) -> Floats:
     if failures := [error for error in failures if not (error.is_absent and files)]:
         raise ExceptionGroup("tiles", failures)
 
-    water, heights = shapely.STRtree(waters(site)[0]), np.full(len(lon), np.nan)
-    shapely.prepare(water.geometries)
+    samples = np.full((len(lon), STENCIL.shape[-1]), np.nan)
     for tile, file in files.items():
         with rasterio.open(file, driver="GTiff") as raster:
-            for group in np.flatnonzero(tiles == tile):
-                sampled = (_dry_heights(raster, lon[group], lat[group], km, water) for km in HOME_KM)
-                heights[group] = next((np.median(sample) for sample in sampled if len(sample)), np.nan)
-    return heights.round(2)
+            heights, grid = raster.read(1, masked=True, out_dtype="float32").filled(np.nan), raster.transform
+        heights[np.abs(heights) > 9000] = np.nan
+        if len(water := waters(site)[0]):
+            rasterio.features.rasterize(water, out=heights, transform=grid, default_value=np.nan)
+        for reach_km in (km, np.full(len(km), WIDER_KM)):
+            at = np.flatnonzero((tiles == tile) & np.isnan(samples).all(axis=1))
+            x, y = np.array([lon, lat])[:, at, None] + STENCIL * reach_km[at, None] / KM_PER_DEGREE
+            pixels = np.array([(y - grid.f) // grid.e, (x - grid.c) // grid.a], dtype=int)
+            samples[at] = heights.take(np.ravel_multi_index(tuple(pixels), heights.shape, mode="clip"))
+    return np.ma.masked_invalid(samples)
 
 
-def _tile(lon: float, lat: float) -> str:
-    """Named by its north-west corner."""
-    return f"n{math.ceil(lat):02d}w{math.ceil(-lon):03d}"
-
-
-def _dry_heights(raster: Any, lon: float, lat: float, km: float, water: shapely.STRtree) -> Floats:
-    from rasterio.windows import Window
-
-    (row, column), reach = raster.index(lon, lat), max(round(km / KM_PER_DEGREE / raster.res[1]), 1)
-    window = Window(column - reach, row - reach, 2 * reach + 1, 2 * reach + 1).crop(
-        raster.height, raster.width
-    )
-    heights = raster.read(1, window=window, masked=True)
-    rows, columns = np.indices(heights.shape)
-    grid = raster.transform
-    x, y = grid.c + grid.a * (window.col_off + columns + 0.5), grid.f + grid.e * (window.row_off + rows + 0.5)
-    is_dry = ~np.ma.getmaskarray(heights) & (np.abs(heights.data) < 9000)
-    for body in water.query(shapely.box(x.min(), y.min(), x.max(), y.max())) if heights.size else ():
-        is_dry &= ~shapely.contains_xy(water.geometries[body], x, y)
-    return heights.data[is_dry].astype(float)
+def mean_height_m(site: Site, digits: int) -> pd.Series:
+    """Over the people of each tract or block group, whose code has that many digits."""
+    known = homes(site).dropna(subset="ELEVATION")
+    people, codes = known["POPULATION"], known.index.str[:digits]
+    return ((people * known["ELEVATION"]).groupby(codes).sum() / people.groupby(codes).sum()).round(2)
 
 
 def block_groups(site: Site, path: Path) -> None:
-    table = site.block_groups
-    table.assign(ELEVATION=ground_m(site) if "ground" in site.wanted else np.nan).to_csv(path, index=False)
+    (homes(site) if "ground" in site.wanted else site.block_groups).to_csv(path, index=False)
 
 
 def ground(site: Site, path: Path) -> None:
-    """A tract's is the mean over its people."""
-    heights, groups = ground_m(site), site.block_groups
-    people = groups["POPULATION"].where(~np.isnan(heights))
-    sums = pd.DataFrame({"people": people, "height": people * heights}).groupby(groups.index.str[:-1]).sum()
-    (sums["height"] / sums["people"]).round(2).rename("Average Elevation").to_csv(
-        path, index_label="Tract ID"
-    )
+    mean_height_m(site, 11).rename("Average Elevation").to_csv(path, index_label="Tract ID")
 
 
 def depths(site: Site, path: Path) -> None:

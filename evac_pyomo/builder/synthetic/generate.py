@@ -12,7 +12,7 @@ import shapely
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.builder.land import LandMasses, Outline
 from evac_pyomo.builder.outlines import as_geojson
-from evac_pyomo.builder.surge_levels import with_surge_levels
+from evac_pyomo.builder.surge_levels import highest_water_m, with_surge_levels
 from evac_pyomo.builder.synthetic.landscape import (
     MAINLAND,
     Landscape,
@@ -73,12 +73,9 @@ def generate(
     terrain = Terrain.from_outline(land, lon, lat, _elevation_m(landscape, places, for_people), HAZARDS)
     homes = _zones(landscape, places, terrain, for_people)
     if kind.by_level:
-        homes = with_surge_levels(
-            _in_counties(homes, landscape, places),
-            terrain,
-            LandMasses.around(Outline(land, land), lon, lat),
-            [],
-        )
+        masses = LandMasses.around(Outline(land, land), lon, lat)
+        homes = _in_counties(homes, landscape, places)
+        homes = with_surge_levels(homes, terrain, masses, highest_water_m(terrain, masses), [])
     horizon = Horizon(periods=kind.periods, order_periods=kind.periods - 4)
     tracks = draw_tracks(landscape, scenarios, horizon.hours, for_storms)
     hazards = [track_hazards(terrain, track, horizon) for track in tracks]
