@@ -12,6 +12,7 @@ import shapely
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.builder.land import LandMasses, nearest_km
+from evac_pyomo.builder.outlines import polygons_of
 from evac_pyomo.builder.recipe_tables import BlockGroupSource
 from evac_pyomo.builder.sources import Rows, read_source, require, require_position
 from evac_pyomo.errors import Findings
@@ -59,9 +60,6 @@ class BlockGroups:
 
     def of(self, zone: int) -> Ints:
         return np.flatnonzero(self.zone == zone)
-
-    def points(self, chosen: Ints) -> Floats:
-        return np.column_stack([self.lon[chosen], self.lat[chosen]])
 
     def clusters(self, loss_m_per_km: float) -> Clusters | None:
         """Those of the region whose ground is known."""
@@ -115,18 +113,11 @@ def split_by_water(census: Census, land: LandMasses) -> Census:
     mass = land.at(groups.lon, groups.lat)
     by_zone = (_parts(groups.of(zone), mass, groups, land) for zone in range(len(census.rows.ids)))
     parts = {zone: zone_parts for zone, zone_parts in enumerate(by_zone) if len(zone_parts) > 1}
-
-    def cut(zone: int, outline: shapely.Geometry) -> list[shapely.Geometry]:
-        polygons = shapely.get_parts(outline)
-        homes = [shapely.multipoints(groups.points(part)) for part in parts[zone]]
-        whose = shapely.distance(polygons[:, None], homes).argmin(axis=1)
-        return [shapely.union_all(polygons[whose == part]) for part in range(len(homes))]
-
-    return split(census, parts, cut, "islands that are split from the rest of their zone")[0]
+    return split(census, parts, "islands that are split from the rest of their zone")[0]
 
 
 def split(
-    census: Census, parts: dict[int, list[Ints]], cut: Cut, what: str
+    census: Census, parts: dict[int, list[Ints]], what: str, cut: Cut | None = None
 ) -> tuple[Census, dict[int, list[int]]]:
     """Make each of a zone's `parts` a zone, and return their numbers. Later parts' ids gain a letter."""
     rows, groups, outlines = census.rows, census.groups, dict(census.outlines)
@@ -137,8 +128,10 @@ def split(
         unused = (name for letter in ascii_lowercase[1:] if (name := ids[parent] + letter) not in ids)
         ids += [*islice(unused, len(zone_parts) - 1)]
         if ids[parent] in outlines:
-            pieces = zip(numbers[parent], cut(parent, outlines.pop(ids[parent])), strict=True)
-            outlines |= {ids[number]: _polygons(piece) for number, piece in pieces if piece.area}
+            outline = outlines.pop(ids[parent])
+            shapes = cut(parent, outline) if cut else _nearest_land(outline, groups, zone_parts)
+            pieces = zip(numbers[parent], shapes, strict=True)
+            outlines |= {ids[number]: polygons_of(piece) for number, piece in pieces if piece.area}
 
     divided = rows.repeated(np.array(parents), ids)
     values = divided.table.values
@@ -175,10 +168,13 @@ def by_area(census: Census, wanted: Bools, land: LandMasses) -> BlockGroups:
     return groups.only(kept).joined(*added)
 
 
-def _polygons(shape: shapely.Geometry) -> shapely.Geometry:
-    """Without the lines and points that cutting leaves."""
-    parts = shapely.get_parts(shapely.get_parts(shape))
-    return shapely.union_all(parts[shapely.area(parts) > 0])
+def _nearest_land(
+    outline: shapely.Geometry, groups: BlockGroups, parts: list[Ints]
+) -> list[shapely.Geometry]:
+    """For each part, the land that is nearest to its people."""
+    homes = [shapely.multipoints(np.column_stack([groups.lon[part], groups.lat[part]])) for part in parts]
+    cells = shapely.get_parts(shapely.voronoi_polygons(shapely.union_all(homes), extend_to=outline))
+    return [outline & shapely.union_all(cells[shapely.intersects(cells, points)]) for points in homes]
 
 
 def _parts(members: Ints, mass: Ints, groups: BlockGroups, land: LandMasses) -> list[Ints]:

@@ -10,6 +10,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from evac_pyomo.builder.horizon import periods_needed
+from evac_pyomo.builder.land import nearest_km
+from evac_pyomo.builder.links import taken
 from evac_pyomo.builder.locating import locate
 from evac_pyomo.builder.recipe import load_recipe
 from evac_pyomo.builder.recipe_tables import Recipe, Storm
@@ -18,7 +20,6 @@ from evac_pyomo.builder.zones import read_zone_rows
 from evac_pyomo.download.cache import Provenance, record_of, sha256
 from evac_pyomo.download.sources import Downloads
 from evac_pyomo.errors import Fault, Findings, InputError
-from evac_pyomo.geography import distance_km, nearest
 from evac_pyomo.hazard.adcirc import peak_levels_m, with_peak_levels
 from evac_pyomo.hazard.ground import DANGEROUS_M
 from evac_pyomo.hazard.peaks import Hazards, ensemble_hazards, equally_likely
@@ -30,7 +31,7 @@ from evac_pyomo.storm.ensemble import Ensemble
 from evac_pyomo.storm.fixes import CYCLE_FORMAT, GALE_MS, choose_cycle
 from evac_pyomo.storm.loading import list_cycles, load_ensemble
 from evac_pyomo.storm.nhc import NoAnswer, is_remote, local_forecast
-from evac_pyomo.tables.notes import Note, remark
+from evac_pyomo.tables.notes import remark
 from evac_pyomo.tables.text import in_any_case, listing
 from evac_pyomo.tables.toml_file import validate
 
@@ -51,12 +52,11 @@ def build(
     downloads = Downloads(progress)
     recipe, path, is_another = _with_forecast(load_recipe(recipe_path), data, forecast, downloads)
     storm = recipe.storm
-    if is_another and not cycle and storm.cycle:
-        cycle = (
-            storm.cycle if storm.cycle in list_cycles(path, storm=storm.storm, having=storm.cycle) else None
+    if not cycle:
+        known = (
+            list_cycles(path, storm=storm.storm, having=storm.cycle) if is_another and storm.cycle else None
         )
-    elif not cycle:
-        cycle = storm.cycle
+        cycle = storm.cycle if known is None or storm.cycle in known else None
     if not cycle and is_remote(forecast or storm.forecast):
         cycle = max(list_cycles(path, storm=storm.storm))
     region = _with_source(build_region(recipe, data, downloads), path)
@@ -88,13 +88,8 @@ def newest_ensemble(
         check_size(len(rows.ids), load_ensemble(path, cycle, model=storm.model, storm=storm.storm))
     region = _with_source(build_region(recipe, data, downloads), path)
     if storm.adcirc:
-        region = replace(
-            region,
-            notes=(
-                *region.notes,
-                Note("adcirc_unused", "Simulated storms have the built-in surge, not ADCIRC's."),
-            ),
-        )
+        unused = remark("adcirc_unused", "Simulated storms have the built-in surge, not ADCIRC's.")
+        region = replace(region, notes=(*region.notes, *unused))
     return region, region_ensemble(region, path, cycle)
 
 
@@ -203,11 +198,10 @@ def dry_destinations(region: Region, scenarios: Scenarios, notes: list[str]) -> 
     if places.is_shelter.all():
         return places
     lon, lat = network.lon[places.node], network.lat[places.node]
-    zone = nearest(lon, lat, network.lon[zones.node], network.lat[zones.node])
-    is_among = distance_km(lon, lat, network.lon[zones.node[zone]], network.lat[zones.node[zone]]) <= AMONG_KM
+    zone, km = nearest_km(lon, lat, network.lon[zones.node], network.lat[zones.node])
     is_wet = scenarios.probability @ (scenarios.flood_m.max(axis=2) >= DANGEROUS_M) >= WET_CHANCE
     is_first = (np.array(zones.levels or ("",) * len(is_wet)) == "A") & (zones.elevation_m < HIGH_GROUND_M)
-    if not (shut := places.is_shelter & is_among & (is_wet | is_first)[zone]).any():
+    if not (shut := places.is_shelter & (km <= AMONG_KM) & (is_wet | is_first)[zone]).any():
         return places
     names = listing([*compress(places.names, shut)], 10)
     notes += remark(
@@ -215,24 +209,15 @@ def dry_destinations(region: Region, scenarios: Scenarios, notes: list[str]) -> 
         f"Shelters in zone A, or on ground that this storm may flood, stay shut ({shut.sum():,}): {names}.",
         shelters=shut.sum(),
     )
-    parts = (
-        tuple(compress(column, ~shut)) if isinstance(column, tuple) else column[~shut]
-        for column in vars(places).values()
-    )
-    return Destinations(*parts)  # type: ignore[arg-type]
+    return replace(places, **taken(places, vars(places), np.flatnonzero(~shut)))
 
 
 def forecast_path(storm: Storm, data: Path, forecast: str | Path | None) -> Path:
     if forecast is not None:
         return local_forecast(here_or_in(data, forecast))
     if not storm.forecast:
-        raise InputError(
-            Fault(
-                "[storm]",
-                "there is no forecast",
-                "Give --forecast, as in --forecast nhc:ian-2022, or `forecast` in the recipe",
-            )
-        )
+        cure = "Give --forecast, as in --forecast nhc:ian-2022, or `forecast` in the recipe"
+        raise InputError(Fault("[storm]", "there is no forecast", cure))
     if is_remote(storm.forecast):
         return local_forecast(storm.forecast)
     if not in_any_case(path := data / storm.forecast).exists():

@@ -1,10 +1,12 @@
 """Cutting a country's roads down to those that one region's evacuation can use."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from evac_pyomo.arrays import Bools, Floats, Ints
+from evac_pyomo.builder.links import OF_NODES, only_links, taken
 from evac_pyomo.hazard.coast import Plane
 from evac_pyomo.network.graph import Network
 from evac_pyomo.network.routing import routes_from, routes_to
@@ -71,20 +73,16 @@ def cut(
     nodes = np.unique(np.concatenate([network.tail[first], network.head[last], needed]))
     number = np.full(len(kept), -1)
     number[nodes] = np.arange(len(nodes))
-    sums = {
+    sums: dict[str, Any] = {
         name: np.array([getattr(network, name)[chain].sum() for chain in chains]).round(9)
         for name in ("length_km", "free_hours", "toll_hours")
     }
     return replace(
-        network,
-        node_ids=tuple(network.node_ids[node] for node in nodes),
-        node_zones=tuple(network.node_zones[node] for node in nodes) if network.node_zones else (),
-        link_ids=tuple(network.link_ids[link] for link in first),
+        only_links(network, first),
+        **taken(network, OF_NODES, nodes),
         link_names=tuple(network.link_names[link] for link in namesakes),
         tail=number[network.tail[first]],
         head=number[network.head[last]],
-        **{name: getattr(network, name)[nodes] for name in ("lon", "lat", "through")},
-        **{name: getattr(network, name)[first] for name in ("alpha", "beta", "closing_wind_ms")},
         capacity=np.array([network.capacity[chain].min() for chain in chains]),
         **sums,
     ), number

@@ -6,13 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from evac_pyomo.arrays import Floats
 from evac_pyomo.builder.exits import Exits
+from evac_pyomo.builder.land import nearest_km
 from evac_pyomo.builder.recipe_tables import Area, Recipe, ShelterSource
 from evac_pyomo.builder.roads import RoadMap
 from evac_pyomo.builder.sources import placed_within, read_source, require
 from evac_pyomo.errors import Findings
-from evac_pyomo.geography import distance_km, nearest
 from evac_pyomo.instance.data import Destinations, Zones
 from evac_pyomo.tables.notes import remark
 
@@ -48,8 +47,11 @@ def _shelters(
 ) -> pd.DataFrame:
     rows = read_source(source, data, findings)
     if area:
-        lon, lat = rows.table["lon"], rows.table["lat"]
-        near = np.minimum(_km_from(zones, lon, lat), _km_from(zones, lat, lon)) <= area.shelters_km
+        at = np.nan_to_num([rows.table["lon"], rows.table["lat"]])
+        near = (
+            np.minimum(*(nearest_km(x, y, zones.lon, zones.lat)[1] for x, y in (at, at[::-1])))
+            <= area.shelters_km
+        )
         rows.table.note(
             f"{(~near).sum():,} of {len(near):,} shelters are left out, for having no position or lying "
             f"over {area.shelters_km:g} km from every zone"
@@ -83,14 +85,8 @@ def _merged(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
     if not len(first):
         return sites
     (lon, lat), (their_lon, their_lat) = (table[["lon", "lat"]].to_numpy().T for table in (sites, first))
-    twin = nearest(lon, lat, their_lon, their_lat)
-    is_listed = distance_km(lon, lat, their_lon[twin], their_lat[twin]) <= SAME_SITE_KM
+    twin, km = nearest_km(lon, lat, their_lon, their_lat)
+    is_listed = km <= SAME_SITE_KM
     theirs = np.bincount(twin[is_listed], sites["capacity"][is_listed].fillna(0), len(first))
     capacity = np.fmax(first["capacity"], np.where(theirs > 0, theirs, np.nan))
     return pd.concat([first.assign(capacity=capacity), sites[~is_listed]])
-
-
-def _km_from(zones: Zones, lon: Floats, lat: Floats) -> Floats:
-    lon, lat = np.nan_to_num(lon), np.nan_to_num(lat)
-    zone = nearest(lon, lat, zones.lon, zones.lat)
-    return distance_km(lon, lat, zones.lon[zone], zones.lat[zone])

@@ -66,10 +66,8 @@ def find_exits(area: Area, network: Network, zones: Zones, land: Outline, towns:
     inland = reached & (short_km <= sea_km)
     # Where the roads end sooner than `roads_km`, the exits are as far out as they go.
     edge = min(area.roads_km, 0.99 * km[inland].max())
-    goals, hours_outside = (
-        np.flatnonzero(inland & (km > edge)),
-        np.where(km[network.tail] > edge, network.free_hours, np.inf),
-    )
+    goals = np.flatnonzero(inland & (km > edge))
+    hours_outside = np.where(km[network.tail] > edge, network.free_hours, np.inf)
     leaving = np.flatnonzero((km[network.tail] <= edge) & (km[network.head] > edge))
     if len(goals):
         rest = land.interior_km(network.lon[goals], network.lat[goals]) / INTERIOR_KM_AN_HOUR
@@ -139,13 +137,8 @@ def _distinct(network: Network, links: Ints, onward: Routes) -> Ints:
 def _under_one_name(network: Network, link: int, onward: Routes) -> list[int]:
     """The link, and those of its route until that turns into another road."""
     name = _road_name(network, link)
-    return [
-        link,
-        *takewhile(
-            lambda next_link: name and _road_name(network, next_link) == name,
-            onward.links(network.head[link]),
-        ),
-    ]
+    ahead = onward.links(network.head[link])
+    return [link, *takewhile(lambda later: name and _road_name(network, later) == name, ahead)]
 
 
 def _road_name(network: Network, link: int) -> str:

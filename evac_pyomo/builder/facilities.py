@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.builder.land import nearest_km
 from evac_pyomo.builder.recipe_tables import FacilitySource
 from evac_pyomo.builder.roads import RoadMap
 from evac_pyomo.builder.sources import placed_within, read_source
 from evac_pyomo.errors import Findings
-from evac_pyomo.geography import distance_km, nearest
+from evac_pyomo.geography import nearest
 from evac_pyomo.instance.data import Zones
 
 
@@ -23,8 +24,7 @@ def with_facilities(
     homes, hosts = zones, list[Ints]([np.arange(len(zones.ids))])
 
     def km_from_homes(lon: Floats, lat: Floats) -> Floats:
-        zone = nearest(lon, lat, homes.lon, homes.lat)
-        return distance_km(lon, lat, homes.lon[zone], homes.lat[zone])
+        return nearest_km(lon, lat, homes.lon, homes.lat)[1]
 
     for kind, source in sources.items():
         rows = read_source(source, data, findings)
@@ -37,14 +37,12 @@ def with_facilities(
         rows.table.note(
             f"{count:,} lie within {source.within_km:g} km of a zone, and are decisions of their own"
         )
+        names = np.array(rows.table.values.get("name", rows.ids), dtype=object)
         zones = _extended(
             replace(zones, facilities=zones.facilities or ("",) * len(zones.ids)),
             host,
             ids=[f"{kind}-{id_}" for id_ in rows.ids],
-            names=[
-                name or id_
-                for name, id_ in zip(rows.table.values.get("name", rows.ids), rows.ids, strict=True)
-            ],
+            names=np.where(names == "", rows.ids, names).tolist(),
             order_groups=[""] * count,
             levels=[""] * count,
             facilities=[kind] * count,

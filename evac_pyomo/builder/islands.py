@@ -1,7 +1,7 @@
 """Putting each zone on a road of its own land, and joining that to the rest by street, bridge or ferry."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -114,15 +114,9 @@ class Joining:
             )[0]
             self.crossings.append(Crossing("street", zones, nodes[:0]))
         else:
-            capacity = roads.network.capacity[np.isin(roads.network.tail, nodes)]
-            self._add(
-                start,
-                end,
-                "assumed connector",
-                km,
-                km / JOIN_KMH,
-                capacity.min() if len(capacity) else BRIDGE_CAPACITY,
-            )
+            widths = roads.network.capacity[np.isin(roads.network.tail, nodes)]
+            capacity = min(widths, default=BRIDGE_CAPACITY)
+            self._add(start, end, "assumed connector", km, free_hours=km / JOIN_KMH, capacity=capacity)
             self.crossings.append(Crossing("street", zones, nodes))
         return True
 
@@ -166,7 +160,9 @@ class Joining:
             km = water_km
         zones = np.isin(self.node, nodes)
         if water_km <= BRIDGE_KM[roads.is_detailed]:
-            self._add(start, end, "assumed bridge", km, km / JOIN_KMH, BRIDGE_CAPACITY, is_crossing=True)
+            self._add(
+                start, end, "assumed bridge", km, True, free_hours=km / JOIN_KMH, capacity=BRIDGE_CAPACITY
+            )
             self.crossings.append(Crossing("bridge", zones, nodes, water_km=water_km))
         else:
             ends = tuple((float(network.lon[quay]), float(network.lat[quay])) for quay in (start, end))
@@ -178,33 +174,21 @@ class Joining:
     def _add_ferry(self, start: int, end: int, ferry: Ferry) -> None:
         network = self.roads.network
         afloat = float(distance_km(*ferry.between[0], *ferry.between[1]))
-        km = max(
-            float(distance_km(network.lon[start], network.lat[start], network.lon[end], network.lat[end])),
-            afloat,
-        )
+        lon, lat = network.lon[[start, end]], network.lat[[start, end]]
+        km = max(float(distance_km(lon[0], lat[0], lon[1], lat[1])), afloat)
         minutes = ferry.minutes or 60 * afloat / FERRY_KMH + BOARDING_MINUTES
         hours = minutes / 60 + (km - afloat) / JOIN_KMH
         name = ferry.name if "ferry" in ferry.name.lower() else f"{ferry.name} ferry"
-        self._add(start, end, name, km, hours, ferry.capacity, ferry.closing_wind_ms, is_crossing=True)
+        limits = ferry.model_dump(include={"capacity", "closing_wind_ms"})
+        self._add(start, end, name, km, True, free_hours=hours, **limits)
 
     def _add(
-        self,
-        start: int,
-        end: int,
-        name: str,
-        km: float,
-        hours: float,
-        capacity: float,
-        closing_wind_ms: float = np.nan,
-        is_crossing: bool = False,
+        self, start: int, end: int, name: str, km: float, is_crossing: bool = False, **numbers: float
     ) -> None:
-        network, kind = self.roads.network, "connector" if np.isnan(closing_wind_ms) else "ferry"
-        id_ = f"{kind}-{network.node_ids[start]}"
-        if kind == "ferry":
-            id_ += f"-{network.node_ids[end]}"
-        grown = with_road(network, id_, name, start, end, round(km, 4), hours, capacity, closing_wind_ms)
-        self.roads = replace(roads := self.roads.grown(grown), is_crossing=roads.is_crossing.copy())
-        self.roads.is_crossing[len(network.tail) :] = is_crossing
+        here, there = (self.roads.network.node_ids[node] for node in (start, end))
+        id_ = f"ferry-{here}-{there}" if "closing_wind_ms" in numbers else f"connector-{here}"
+        grown = with_road(self.roads.network, id_, name, start, end, length_km=round(km, 4), **numbers)
+        self.roads = self.roads.grown(grown, is_crossing)
 
 
 def _alike(one: Ferry, other: Ferry) -> bool:
@@ -223,10 +207,8 @@ def _starts(
     for zone in range(len(lon)):
         members = groups.of(zone)
         masses, which = np.unique(group_mass[members], return_inverse=True)
-        most, people[zone] = (
-            masses[np.bincount(which, groups.people[members]).argmax()],
-            groups.people[members].sum(),
-        )
+        most = masses[np.bincount(which, groups.people[members]).argmax()]
+        people[zone] = groups.people[members].sum()
         if most != mass[zone] or not is_ashore[zone]:
             largest = members[(groups.people[members] * (group_mass[members] == most)).argmax()]
             lon[zone], lat[zone], mass[zone] = groups.lon[largest], groups.lat[largest], most

@@ -56,8 +56,8 @@ class Outline:
         shore = points[~on_bounds.any(axis=1)]
         if not len(shore):  # the land is a plain box, and its coast is the side nearest the points
             sides = [points[side] for side in on_bounds.T]
-            shore = min(sides, key=lambda side: np.median(_km_to(side, lon, lat)))
-        return _km_to(shore, lon, lat)
+            shore = min(sides, key=lambda side: np.median(nearest_km(lon, lat, *side.T)[1]))
+        return nearest_km(lon, lat, *shore.T)[1]
 
     def interior_km(self, lon: Floats, lat: Floats) -> Floats:
         """The distance to the interior, or to the deepest land that there is."""
@@ -65,9 +65,8 @@ class Outline:
         pixels = plane.degrees(np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 2))
         is_land = self.covers(*pixels.T).reshape(len(side), -1)
         depth = PIXEL_KM * distance_transform_edt(np.pad(is_land, 1))[1:-1, 1:-1].ravel()
-        return np.maximum(
-            _km_to(pixels[depth >= min(INTERIOR_KM, 0.8 * depth.max())], lon, lat) - PIXEL_KM, 0
-        )
+        interior = pixels[depth >= min(INTERIOR_KM, 0.8 * depth.max())]
+        return np.maximum(nearest_km(lon, lat, *interior.T)[1] - PIXEL_KM, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +96,7 @@ class LandMasses:
 
     def shore_km(self, lon: Floats, lat: Floats) -> Floats:
         """To the nearest shore; 0 in the water."""
-        return _km_to(self.shores[0], lon, lat) * self.covers(lon, lat)
+        return nearest_km(lon, lat, *self.shores[0].T)[1] * self.covers(lon, lat)
 
     def covers(self, lon: Floats, lat: Floats) -> Bools:
         return self.outline.covers(lon, lat) if self.outline else np.ones(np.shape(lon), dtype=bool)
@@ -132,8 +131,8 @@ class LandMasses:
         there = there[shapely.contains_xy(shapely.box(*box_around(lon, lat, STRAIT_KM)), there)]
         if not (len(here) and len(there)):
             return None
-        inland_km = _km_to(np.column_stack([lon, lat]), *here.T)
-        km = _km_to(here[inland_km <= inland_km.min() + QUAYSIDE_KM], *there.T)
+        inland_km = nearest_km(here[:, 0], here[:, 1], lon, lat)[1]
+        km = nearest_km(*there.T, *here[inland_km <= inland_km.min() + QUAYSIDE_KM].T)[1]
         return float(km.min()), (float(there[km.argmin(), 0]), float(there[km.argmin(), 1]))
 
 
@@ -141,10 +140,6 @@ def nearest_km(lon: Floats, lat: Floats, among_lon: Floats, among_lat: Floats) -
     """For each point, the index of the nearest of the `among` points, and the distance to it."""
     found = nearest(lon, lat, among_lon, among_lat)
     return found, distance_km(lon, lat, among_lon[found], among_lat[found])
-
-
-def _km_to(points: Floats, lon: Floats, lat: Floats) -> Floats:
-    return nearest_km(lon, lat, *points.T)[1]
 
 
 def read_land(

@@ -1,7 +1,7 @@
 """Making a network from a list of roads, and taking from or adding to one."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,8 @@ from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.network.graph import Network
 
 BPR_ALPHA, BPR_BETA = 0.15, 4.0
-LINK_TEXTS = ("link_ids", "link_names")
-LINK_NUMBERS = (
-    "tail", "head", "length_km", "free_hours", "capacity", "alpha", "beta", "toll_hours", "closing_wind_ms",
-)  # fmt: skip
+OF_NODES = ("node_ids", "node_zones", "lon", "lat", "through")
+OF_LINKS = tuple(field.name for field in fields(Network) if field.name not in OF_NODES)
 
 
 def two_way_network(
@@ -51,11 +49,20 @@ def two_way_network(
     )
 
 
+def taken(record: object, names: Iterable[str], rows: Ints) -> dict[str, Any]:
+    """These rows of its arrays and tuples. An empty tuple, which means that nothing is known, stays so."""
+    columns = ((name, getattr(record, name)) for name in names)
+    return {
+        name: column and tuple(column[row] for row in rows.tolist())
+        if isinstance(column, tuple)
+        else column[rows]
+        for name, column in columns
+    }
+
+
 def only_links(network: Network, links: Ints) -> Network:
     """The network with only these links, and all its nodes."""
-    changes: dict[str, Any] = {name: getattr(network, name)[links] for name in LINK_NUMBERS}
-    changes |= {name: tuple(getattr(network, name)[link] for link in links.tolist()) for name in LINK_TEXTS}
-    return replace(network, **changes)
+    return replace(network, **taken(network, OF_LINKS, links))
 
 
 def with_nodes(network: Network, ids: Sequence[str], lon: Floats, lat: Floats) -> Network:
@@ -69,33 +76,13 @@ def with_nodes(network: Network, ids: Sequence[str], lon: Floats, lat: Floats) -
     )
 
 
-def with_road(
-    network: Network,
-    id_: str,
-    name: str,
-    start: int,
-    end: int,
-    km: float,
-    hours: float,
-    capacity: float,
-    closing_wind_ms: float,
-) -> Network:
-    """With a link each way between two of its nodes."""
-    numbers: tuple[Any, ...] = (
-        (start, end),
-        (end, start),
-        km,
-        hours,
-        capacity,
-        BPR_ALPHA,
-        BPR_BETA,
-        0.0,
-        closing_wind_ms,
-    )
-    changes: dict[str, Any] = {
-        key: np.append(getattr(network, key), np.broadcast_to(value, 2))
-        for key, value in zip(LINK_NUMBERS, numbers, strict=True)
+def with_road(network: Network, id_: str, name: str, start: int, end: int, **numbers: float) -> Network:
+    """With a link each way between two of its nodes. `numbers` are named as the network's are."""
+    usual = {"alpha": BPR_ALPHA, "beta": BPR_BETA, "toll_hours": 0.0, "closing_wind_ms": np.nan}
+    added = {key: (value, value) for key, value in (usual | numbers).items()} | {
+        "tail": (start, end),
+        "head": (end, start),
     }
-    changes["link_ids"] = *network.link_ids, id_, f"{id_}-back"
-    changes["link_names"] = *network.link_names, name, name
-    return replace(network, **changes)
+    changes: dict[str, Any] = {key: np.append(getattr(network, key), pair) for key, pair in added.items()}
+    ids, names = (*network.link_ids, id_, f"{id_}-back"), (*network.link_names, name, name)
+    return replace(network, link_ids=ids, link_names=names, **changes)

@@ -110,13 +110,7 @@ def _with_local_codes(area: Area, recipe: Recipe, folder: Path) -> Area:
 def _filed(value: Any) -> Iterator[Filed]:
     if isinstance(value, Filed):
         yield value
-    for inner in (
-        value.values()
-        if isinstance(value, dict)
-        else dict(value).values()
-        if isinstance(value, Section)
-        else ()
-    ):
+    for inner in dict(value).values() if isinstance(value, dict | Section) else ():
         yield from _filed(inner)
 
 

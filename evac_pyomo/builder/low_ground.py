@@ -92,15 +92,7 @@ def split_by_shore(census: Census) -> Census:
             for values, apart in ((groups.shore_km, APART_KM), (groups.elevation_m, APART_M))
         ):
             parts[zone] = [rest, village]
-
-    def cut(zone: int, outline: shapely.Geometry) -> list[shapely.Geometry]:
-        """Each keeps the land that is nearest to its people."""
-        rest, village = (shapely.multipoints(groups.points(part)) for part in parts[zone])
-        cells = shapely.get_parts(shapely.voronoi_polygons(rest.union(village), extend_to=outline))
-        shore = shapely.union_all(cells[shapely.intersects(cells, village)])
-        return [outline.difference(shore), outline.intersection(shore)]
-
-    return split(census, parts, cut, "shore villages that are split from the rest of their zone")[0]
+    return split(census, parts, "shore villages that are split from the rest of their zone")[0]
 
 
 def zones_with_shore(census: Census, land: LandMasses) -> Ints:

@@ -11,12 +11,12 @@ from scipy.sparse import csr_array
 
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.builder.exits import Exits
-from evac_pyomo.builder.land import Outline
+from evac_pyomo.builder.land import Outline, nearest_km
 from evac_pyomo.builder.recipe_tables import NeighbourSource
 from evac_pyomo.builder.roads import RoadMap
 from evac_pyomo.builder.sources import read_source, require, require_position
 from evac_pyomo.errors import Findings, InputError
-from evac_pyomo.geography import distance_km, nearest
+from evac_pyomo.geography import nearest
 from evac_pyomo.instance.data import Zones
 from evac_pyomo.network.graph import Network
 from evac_pyomo.network.routing import Routes, routes_from, routes_to
@@ -69,8 +69,8 @@ def find_surroundings(
             "no_neighbours", f"the neighbouring counties' traffic is left out. {error.faults[0]}"
         )
         return Surroundings(onward)
-    node, road_km = roads.closest(lon, lat, among=roads.core)
-    near = np.flatnonzero((_km_from(zones, lon, lat) <= WITHIN_KM) & (road_km <= ROAD_KM))
+    node, road_km = roads.closest(lon, lat)
+    near = np.flatnonzero((nearest_km(lon, lat, zones.lon, zones.lat)[1] <= WITHIN_KM) & (road_km <= ROAD_KM))
     if not len(near):
         return Surroundings(onward)
     coast_km = land.shore_km(lon[near], lat[near]) * land.covers(lon[near], lat[near])
@@ -105,27 +105,18 @@ def find_surroundings(
         levels=tuple(np.where(in_zones, "A", "").tolist()),
     )
     ways_out = [link for node in exits.node.tolist() for link in to_exits.links(node)[:1]]
-    through = (
-        cars
-        * is_other
-        @ np.minimum(passing[:, ways_out].sum(axis=1), 1)
-        / (cars @ (sharing / people[near].clip(1)))
-    )
+    passing_through = (cars * is_other) @ np.minimum(passing[:, ways_out].sum(axis=1), 1)
+    through = passing_through / (cars @ (sharing / people[near].clip(1)))
     return Surroundings(
         onward, neighbours, float(network.capacity[bottlenecks].sum()), round(min(through, 1), 2)
     )
-
-
-def _km_from(zones: Zones, lon: Floats, lat: Floats) -> Floats:
-    zone = nearest(lon, lat, zones.lon, zones.lat)
-    return distance_km(lon, lat, zones.lon[zone], zones.lat[zone])
 
 
 def _assigned(
     network: Network, starts: Ints, cars: Floats, zones: Zones, land: Outline
 ) -> tuple[csr_array, Routes]:
     """[start, link] the share of its cars that pass, by successive averages; and the last round's routes."""
-    in_reach = _km_from(zones, network.lon, network.lat) <= ROADS_KM
+    in_reach = nearest_km(network.lon, network.lat, zones.lon, zones.lat)[1] <= ROADS_KM
     nodes = np.flatnonzero(in_reach)
     short_hours = land.interior_km(network.lon[nodes], network.lat[nodes]) / (ONWARD_KMH / 2)
     hours = np.where(in_reach[network.tail], network.free_hours, np.inf)

@@ -106,10 +106,8 @@ def with_letters(
     place = np.array(counties_of(rows.ids)) if "state" in values else county  # county names may repeat
     people = np.bincount(zone, points.people[asked] * (inside != UNKNOWN), len(blank))
     # A neighbour's polygons may reach a little way over the county line.
-    covered = [
-        code for code in set(place) if _is_covered(people[place == code], values["population"][place == code])
-    ]
-    is_covered = np.isin(place, covered) & wanted
+    _, within = np.unique(place, return_inverse=True)
+    is_covered = (np.bincount(within, people - SPILLED * values["population"]) > 0)[within] & wanted
 
     letter, parts = np.full(len(points.zone), "", dtype=object), {}
     letter[asked] = np.append(official.letters, "")[near]
@@ -154,10 +152,6 @@ def with_official_groups(zones: Zones, census: Census, as_levels: bool, notes: l
     return replace(zones, order_groups=tuple(groups), levels=tuple(levels) if any(levels) else ())
 
 
-def _is_covered(inside: Floats, people: Floats) -> bool:
-    return bool(inside.sum() > SPILLED * people.sum())
-
-
 def _by_letter(points: BlockGroups, members: Ints, letter: np.ndarray) -> dict[str, Ints]:
     """A zone's points, the most populous letter first. A sliver joins the nearest letter."""
     people = {name: points.people[members[letter[members] == name]].sum() for name in set(letter[members])}
@@ -174,28 +168,20 @@ def _by_letter(points: BlockGroups, members: Ints, letter: np.ndarray) -> dict[s
 
 def _split(census: Census, parts: dict[int, dict[str, Ints]], official: OfficialZones) -> Census:
     several = {zone: by_letter for zone, by_letter in parts.items() if len(by_letter) > 1}
-    tree = shapely.STRtree(official.areas)
+    tree, ranks = shapely.STRtree(official.areas), [*map(from_the_shore, official.letters)]
 
     def cut(zone: int, outline: shapely.Geometry) -> list[shapely.Geometry]:
         """Along the official lines. Ground under any other letter goes to the next part inland."""
         near, pieces = tree.query(outline), {}
         *shoreward, last = sorted(several[zone], key=from_the_shore)
         for letter in shoreward:
-            areas = [
-                official.areas[at]
-                for at in near
-                if from_the_shore(official.letters[at]) <= from_the_shore(letter)
-            ]
+            areas = official.areas[[at for at in near if ranks[at] <= from_the_shore(letter)]]
             within = shapely.union_all(shapely.make_valid(shapely.intersection(areas, outline.envelope)))
             pieces[letter], outline = outline.intersection(within), outline.difference(within)
         return [(pieces | {last: outline})[letter] for letter in several[zone]]
 
-    census, numbers = split(
-        census,
-        {zone: [*by_letter.values()] for zone, by_letter in several.items()},
-        cut,
-        "parts of zones that an evacuation zone's edge divides",
-    )
+    members = {zone: [*by_letter.values()] for zone, by_letter in several.items()}
+    census, numbers = split(census, members, "parts of zones that an evacuation zone's edge divides", cut)
     for zone, by_letter in several.items():
         census.rows.table["letter"][numbers[zone]] = [*by_letter]
     return census

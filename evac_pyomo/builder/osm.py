@@ -1,6 +1,5 @@
 """Roads, ferries and villages from OpenStreetMap, as XML or PBF."""
 
-import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -107,9 +106,7 @@ def write_extract(extract: Extract, path: Path) -> None:
 
     nodes = {id_: (place.lon, place.lat) for id_, place in extract.places.items()}
     for way in extract.ways.values():
-        nodes.update(
-            zip(way.nodes.tolist(), zip(way.lon.tolist(), way.lat.tolist(), strict=True), strict=True)
-        )
+        nodes.update(zip(way.nodes.tolist(), map(tuple, np.c_[way.lon, way.lat].tolist()), strict=True))
     with osmium.SimpleWriter(str(path)) as writer:
         for id_, location in sorted(nodes.items()):
             tags = extract.places[id_].tags if id_ in extract.places else {}
@@ -154,17 +151,9 @@ def road_network(extract: Extract, classes: Mapping[str, RoadClass], file: str) 
         cuts = [0, *inner, len(nodes) - 1]
         for number, (start, end) in enumerate(pairwise(cuts)):
             directions = ("", nodes[start], nodes[end]), ("-back", nodes[end], nodes[start])
+            length = km[end] - km[start]
             links += [
-                (
-                    f"{id_}-{number}{suffix}",
-                    name,
-                    tail,
-                    head,
-                    km[end] - km[start],
-                    speed,
-                    capacity,
-                    is_crossing,
-                )
+                (f"{id_}-{number}{suffix}", name, tail, head, length, speed, capacity, is_crossing)
                 for (suffix, tail, head), capacity in zip(directions, capacities, strict=True)
                 if capacity and tail != head
             ]
@@ -237,4 +226,4 @@ def _minutes(tags: Mapping[str, str]) -> float | None:
     """A duration is minutes, or hours and minutes with or without seconds."""
     if not (parts := re.fullmatch(r"(\d{1,3})(?::(\d\d))?(?::\d\d)?", tags.get("duration", "").strip())):
         return None
-    return math.fsum([60 * int(parts[1]), int(parts[2])] if parts[2] else [int(parts[1])]) or None
+    return (60 * int(parts[1]) + int(parts[2]) if parts[2] else int(parts[1])) or None

@@ -33,8 +33,7 @@ def load_recipe(path: Recipe | str | Path | None, counties: Sequence[str] | str 
     recipe = validate(
         Recipe, raw, " extending ".join(file.name for file in files) if path else "--county", findings
     )
-    if recipe is None:
-        findings.raise_faults()
+    findings.raise_faults()
     assert recipe is not None
     recipe._folder = files[0].parent if path else Path()
     return recipe

@@ -1,6 +1,6 @@
 """What a reader is told of how the zones reach the roads."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,7 +11,7 @@ from evac_pyomo.builder.roads import RoadMap
 from evac_pyomo.builder.towns import NEAR, Towns
 from evac_pyomo.geography import distance_km
 from evac_pyomo.instance.data import Zones
-from evac_pyomo.tables.notes import Note, Severity, caution, remark
+from evac_pyomo.tables.notes import Note, caution, remark
 from evac_pyomo.tables.text import counted, listing
 
 REMOTE_KM = 15.0  # from a road
@@ -33,16 +33,12 @@ def note_joins(
         names = [f"{zones.names[zone]} ({zones.ids[zone]})" for zone in np.flatnonzero(where)]
         return f"({len(names):,}): {listing(names, 20)}"
 
-    by_kind = {
-        kind: [joined for joined in joining.crossings if joined.kind == kind]
-        for kind in ("street", "bridge", "ferry")
-    }
+    by_kind = defaultdict[str, list[Crossing]](list)
+    for crossing in joining.crossings:
+        by_kind[crossing.kind].append(crossing)
     for crossing in by_kind["ferry"]:
-        notes.append(
-            _by_ferry(
-                crossing, named(crossing.zones), zones.people[crossing.zones].sum() / persons_per_vehicle
-            )
-        )
+        vehicles = zones.people[crossing.zones].sum() / persons_per_vehicle
+        notes += _by_ferry(crossing, named(crossing.zones), vehicles)
     if by_kind["bridge"]:
         islands = "; ".join(
             f"{named(bridge.zones)}, over {max(bridge.water_km, 0.1):.1f} km of water"
@@ -76,7 +72,7 @@ def note_joins(
             notes += remark("zones_off_road", f"There are zones {what}, {start} {listed(where)}.")
 
 
-def _by_ferry(crossing: Crossing, island: str, vehicles: float) -> str:
+def _by_ferry(crossing: Crossing, island: str, vehicles: float) -> list[Note]:
     capacity = sum(ferry.capacity for ferry in crossing.ferries)
     wind = max(ferry.closing_wind_ms for ferry in crossing.ferries)
     how = (
@@ -84,12 +80,11 @@ def _by_ferry(crossing: Crossing, island: str, vehicles: float) -> str:
         if crossing.is_assumed
         else f"{island} can be left only by ferry ({listing([ferry.name for ferry in crossing.ferries])})"
     )
-    return Note(
+    return caution(
         "island",
         f"{how}. At {capacity:,.0f} vehicles an hour, all its cars would take "
         f"{counted(max(vehicles / capacity, 1), 'hour')} to leave, and sailings stop in winds over "
         f"{wind * MPH_PER_MS:.0f} mph. These are assumed, unless [[ferries]] gives the operator's figures.",
-        Severity.CAUTION,
         vehicles=vehicles,
         vehicles_an_hour=capacity,
     )

@@ -10,14 +10,14 @@ from scipy.spatial import KDTree
 
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.builder.gmns_roads import read_gmns_roads
-from evac_pyomo.builder.land import LandMasses
+from evac_pyomo.builder.land import LandMasses, nearest_km
 from evac_pyomo.builder.links import two_way_network
 from evac_pyomo.builder.osm import boxes_around, ferries_of, read_extract, road_network
 from evac_pyomo.builder.recipe_tables import Ferry, RoadSource
 from evac_pyomo.builder.road_classes import class_values
 from evac_pyomo.builder.sources import read_source, require, require_position
 from evac_pyomo.errors import Fault, Findings
-from evac_pyomo.geography import distance_km, nearest
+from evac_pyomo.geography import distance_km
 from evac_pyomo.hazard.coast import Plane
 from evac_pyomo.network.graph import Network
 from evac_pyomo.network.lengths import median_detour
@@ -41,12 +41,15 @@ class RoadMap:
         component = _components(network, network.through, "strong")
         return cls(network, component == np.bincount(component).argmax(), np.zeros(len(network.tail), bool))
 
-    def grown(self, network: Network) -> "RoadMap":
+    def grown(self, network: Network, are_crossings: bool = False) -> "RoadMap":
         """With a network that has more nodes or links after these."""
-        component = _components(network, network.through, "strong")
-        is_crossing = np.append(self.is_crossing, np.zeros(len(network.tail) - len(self.is_crossing), bool))
+        piece, added = (
+            _components(network, network.through, "strong"),
+            len(network.tail) - len(self.is_crossing),
+        )
+        is_crossing = np.pad(self.is_crossing, (0, added), constant_values=are_crossings)
         return replace(
-            self, network=network, core=component == component[self.core.argmax()], is_crossing=is_crossing
+            self, network=network, core=piece == piece[self.core.argmax()], is_crossing=is_crossing
         )
 
     def over(self, land: LandMasses) -> "RoadMap":
@@ -58,8 +61,8 @@ class RoadMap:
     def closest(self, lon: Floats, lat: Floats, among: Bools | None = None) -> tuple[Ints, Floats]:
         """For each point the nearest node, by default of the core, and its distance in km."""
         network, nodes = self.network, np.flatnonzero(self.core if among is None else among)
-        node = nodes[nearest(lon, lat, network.lon[nodes], network.lat[nodes])]
-        return node, distance_km(lon, lat, network.lon[node], network.lat[node])
+        found, km = nearest_km(lon, lat, network.lon[nodes], network.lat[nodes])
+        return nodes[found], km
 
     def within(self, kept: Bools, homes: Ints) -> "RoadMap":
         """The same roads, with the core cut to the `kept` nodes that are connected to most of the `homes`."""

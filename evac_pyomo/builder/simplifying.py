@@ -116,9 +116,7 @@ def _clusters(network: Network, is_crossing: Bools, side: Ints, points: Floats, 
     """[node] a label. The shortest links are contracted first, while a cluster stays within the width."""
     label, bounds = [*range(len(points))], np.hstack([points, points]).tolist()
     apart: dict[int, set[int]] = {}  # the far ends of each cluster's crossings
-    for tail, head in zip(
-        network.tail[is_crossing].tolist(), network.head[is_crossing].tolist(), strict=True
-    ):
+    for tail, head in np.column_stack([network.tail, network.head])[is_crossing].tolist():
         apart.setdefault(tail, set()).add(head)
         apart.setdefault(head, set()).add(tail)
 
@@ -145,14 +143,8 @@ def _clusters(network: Network, is_crossing: Bools, side: Ints, points: Floats, 
 def _narrowest(network: Network, cluster: Ints) -> Floats:
     """[link] its capacity, but no more than can reach it. A turn lane at a cluster's edge widens no road."""
     is_inner = cluster[network.tail] == cluster[network.head]
-    nodes, pairs = len(cluster), set(zip(network.tail.tolist(), network.head.tolist(), strict=True))
-    # What comes back along the link itself does not feed it.
-    back = np.array(
-        [
-            (head, tail) in pairs
-            for tail, head in zip(network.tail.tolist(), network.head.tolist(), strict=True)
-        ]
-    )
+    nodes = len(cluster)
+    back = _is_reverse_of(network, np.ones(len(network.tail), dtype=bool))  # what comes back does not feed it
     feeding = np.bincount(network.head, network.capacity, nodes)[network.tail] - back * network.capacity
     is_fed_within = np.bincount(network.head[is_inner], minlength=nodes)[network.tail] > 0
     return np.where(is_fed_within & (feeding > 0), np.minimum(network.capacity, feeding), network.capacity)
@@ -192,5 +184,9 @@ def _in_use(network: Network, is_crossing: Bools, homes: Ints, people: Floats, p
     approaches = (outward, np.append(network.tail[near], shelters)), (inward, network.head[near])
     for routes, nodes in approaches:
         used |= routes.load(nodes, np.ones(len(nodes)), count) > 0
-    pair = network.tail.astype(np.int64) * len(network.lon) + network.head
-    return used | np.isin(network.head.astype(np.int64) * len(network.lon) + network.tail, pair[used])
+    return used | _is_reverse_of(network, used)
+
+
+def _is_reverse_of(network: Network, links: Bools) -> Bools:
+    tail, head, nodes = network.tail.astype(np.int64), network.head.astype(np.int64), len(network.lon)
+    return np.isin(head * nodes + tail, (tail * nodes + head)[links])

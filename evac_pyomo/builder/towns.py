@@ -10,11 +10,11 @@ import shapely
 from evac_pyomo.arrays import Floats
 from evac_pyomo.builder.block_groups import BlockGroups
 from evac_pyomo.builder.gis import property_of, read_polygons
-from evac_pyomo.builder.land import LandMasses
+from evac_pyomo.builder.land import LandMasses, nearest_km
 from evac_pyomo.builder.recipe_tables import TownSource
 from evac_pyomo.builder.sources import read_source, require, require_position
 from evac_pyomo.errors import Findings
-from evac_pyomo.geography import KM_PER_DEGREE, distance_km, nearest
+from evac_pyomo.geography import KM_PER_DEGREE, nearest
 from evac_pyomo.hazard.coast import Plane
 from evac_pyomo.instance.data import Zones
 from evac_pyomo.tables.ids import UNKNOWN
@@ -133,10 +133,9 @@ def _held(
     towns: Towns, groups: BlockGroups, outlines: list[shapely.Geometry | None]
 ) -> list[tuple[int, str]]:
     """The zone that each town's own point lies in. Towns that have limits are placed by those."""
-    group = nearest(towns.lon, towns.lat, groups.lon, groups.lat)
-    is_near = distance_km(towns.lon, towns.lat, groups.lon[group], groups.lat[group]) <= HELD_KM
+    group, km = nearest_km(towns.lon, towns.lat, groups.lon, groups.lat)
     has_none = np.append([outline is None for outline in outlines], False)  # UNKNOWN is the last
-    zone = np.where(is_near & has_none[groups.zone[group]], groups.zone[group], UNKNOWN)
+    zone = np.where((km <= HELD_KM) & has_none[groups.zone[group]], groups.zone[group], UNKNOWN)
     by_outline, limited = np.zeros(len(zone), dtype=bool), {name for name, _ in towns.limits}
     if not has_none[:-1].all():
         points, tree = shapely.points(towns.lon, towns.lat), shapely.STRtree(outlines)

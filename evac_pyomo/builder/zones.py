@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
@@ -62,7 +63,7 @@ def make_zones(rows: Rows, node: Ints, towns: Sequence[str], outlines: dict[str,
     table = rows.table
     lon, lat = table["lon"], table["lat"]
     population, visitors = table["population"], require(table, "visitors", 0, blank=True)
-    shares = {key: require(table, key, 0, 1, blank=True).round(4) for key in SHARES}
+    shares: dict[str, Any] = {key: require(table, key, 0, 1, blank=True).round(4) for key in SHARES}
     table.findings.raise_faults()
 
     for key in ("visitors", *SHARES):
@@ -88,11 +89,7 @@ def make_zones(rows: Rows, node: Ints, towns: Sequence[str], outlines: dict[str,
         lat=lat,
         elevation_m=elevation_m(rows),
         coast_km=np.full(len(table), np.nan),
-        low_income_share=shares["low_income_share"],
-        working_share=shares["working_share"],
-        white_share=shares["white_share"],
-        carless_share=shares["carless_share"],
-        mobile_home_share=shares["mobile_home_share"],
+        **shares,
         county_fips=tuple(counties_of(rows.ids)) if all(map(TRACT.fullmatch, rows.ids)) else (),
         towns=tuple(towns) or ("",) * len(table),
         outlines={

@@ -58,9 +58,9 @@ def write_instance_files(instance: Instance, folder: str | Path) -> None:
             write_table(folder / name, columns)
     if instance.zones.outlines:
         outlines = [({"zone_id": zone}, geometry) for zone, geometry in instance.zones.outlines.items()]
-        _write_features(folder / "zones.geojson", outlines)
+        write_geojson(folder / "zones.geojson", outlines)
     if instance.land:
-        _write_features(folder / "land.geojson", [({}, instance.land)])
+        write_geojson(folder / "land.geojson", [({}, instance.land)])
 
 
 def _write_settings(instance: Instance, folder: Path) -> None:
@@ -78,7 +78,7 @@ def sources_table(instance: Instance) -> Columns:
     return {name: [row[name] for row in rows] for name in rows[0]} if rows else {}
 
 
-def _write_features(path: Path, features: list[tuple[dict[str, str], Any]]) -> None:
+def write_geojson(path: Path, features: list[tuple[dict[str, str], Any]]) -> None:
     listed = [{"type": "Feature", "properties": about, "geometry": dict(shape)} for about, shape in features]
     path.write_text(
         json.dumps({"type": "FeatureCollection", "features": listed}, separators=(",", ":")) + "\n"

@@ -82,9 +82,8 @@ def _survey(site: Site, name: str) -> pd.DataFrame:
 def _by_tract(site: Site, table: pd.DataFrame, key: str) -> pd.DataFrame:
     """Numbers for the region's tracts. A negative one marks a missing one."""
 
-    def lasting(
-        codes: pd.Index,
-    ) -> pd.Index:  # Connecticut's tracts kept their numbers when its counties changed
+    def lasting(codes: pd.Index) -> pd.Index:
+        """Connecticut's tracts kept their numbers when its counties changed."""
         return codes.where(~codes.str.startswith(CONNECTICUT), CONNECTICUT + codes.str[5:])
 
     table = table.drop(columns=key).set_index(lasting(pd.Index(table[key].fillna("").str.zfill(11))))

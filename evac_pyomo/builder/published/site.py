@@ -1,6 +1,5 @@
 """One region's view of the sources: its counties, its people, and what was downloaded or missed for it."""
 
-import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -21,6 +20,7 @@ from evac_pyomo.download.layouts import separator_of
 from evac_pyomo.download.sources import TABLE, Downloads, Source, Unavailable
 from evac_pyomo.errors import Fault, InputError
 from evac_pyomo.geography import Box, box_around
+from evac_pyomo.instance.write import write_geojson
 from evac_pyomo.tables.notes import Note, warning
 from evac_pyomo.tables.text import listing
 from evac_pyomo.tables.toml_file import read_toml
@@ -181,14 +181,8 @@ def polygons_in(path: Path) -> list[Feature]:
 
 def write_features(path: Path, features: Iterable[Feature]) -> None:
     """As GeoJSON, to about a metre. With no features there is no file."""
-    listed = [
-        {
-            "type": "Feature",
-            "properties": properties,
-            "geometry": json.loads(shapely.to_geojson(shapely.transform(shape, lambda at: at.round(5)))),
-        }
-        for properties, shape in features
-        if shape.area > 0
+    areas = [
+        (about, shapely.transform(shape, lambda at: at.round(5))) for about, shape in features if shape.area
     ]
-    if listed:
-        path.write_text(json.dumps({"type": "FeatureCollection", "features": listed}), encoding="utf-8")
+    if areas:
+        write_geojson(path, [(about, shape.__geo_interface__) for about, shape in areas])
