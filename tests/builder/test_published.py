@@ -93,6 +93,8 @@ def test_lee_and_collier_get_their_own_letters_towns_and_ways_out(server):
     assert {
         group for group, county in zip(zones.order_groups, zones.counties, strict=True) if county == "Collier"
     } == {""}
+    assert any("tabblock20" in source.address for source in region.sources)
+    assert not any("block groups" in note for note in region.notes)
     assert "Boca Grande" in " ".join(zones.towns)
     assert zones.elevation_m.min() > 0 and not region.terrain.has_assumed_levee.any()
     assert "Sanibel Causeway" in network.link_names
@@ -121,6 +123,7 @@ def test_optional_sources_that_fail_give_cautions_and_are_tried_again(server):
         "_place_500k": 404,
         "AREAWATER": 404,
         "NLD": "drop",
+        "tabblock20": "page",
     }
     region = build_region(HYDE, None)
     cautions = " ".join(note for note in region.notes if note.startswith("Warning: a download failed"))
@@ -130,6 +133,7 @@ def test_optional_sources_that_fail_give_cautions_and_are_tried_again(server):
         "depths are made up",
         "drive further",
         "as dots",
+        "centres of their block groups",
         "tide",
     ):
         assert assumed in cautions
