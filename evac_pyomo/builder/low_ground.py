@@ -31,7 +31,7 @@ def with_villages(census: Census, towns: Towns, land: LandMasses) -> Census:
     group, km = nearest_km(towns.lon, towns.lat, groups.lon, groups.lat)
     town = np.flatnonzero((km <= HELD_KM) & (groups.zone[group] != UNKNOWN))
     group, people, lon, lat = group[town], towns.people[town], towns.lon[town], towns.lat[town]
-    outlines = np.array([census.outlines.get(census.rows.ids[zone]) for zone in groups.zone[group]])
+    outlines = np.array([*map(census.outlines.get, census.rows.ids)])[groups.zone[group]]
     is_outside = shapely.distance(outlines, shapely.points(lon, lat)) * KM_PER_DEGREE > HELD_BY_OUTLINE_KM
     village_km, group_km = land.shore_km(lon, lat), land.shore_km(groups.lon[group], groups.lat[group])
     is_village = (village_km <= np.minimum(VILLAGE_KM, group_km - 1)) & (people <= groups.people[group])
