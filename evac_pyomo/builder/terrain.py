@@ -123,9 +123,9 @@ def note_dry_shores(
     if dry := np.setdiff1d(county[on_shore], county[floods]).tolist():
         notes += caution(
             "dry_shore",
-            f"there is a shore in or beside {listing(dry, 20) or 'the region'}, but the data show no ground "
-            "there that even a great storm floods. Homes by the water may stand lower, so this is no "
-            "all-clear. Follow the official evacuation zones, or give heights under [block_groups].",
+            f"there is a shore in or beside {listing(dry, 20) or 'the region'}, but the model's great "
+            "storms flood no zone there. Homes by the water may stand lower, or the water rise higher, so "
+            "this is no all-clear. Follow the official zones, or give heights under [block_groups].",
             counties=dry,
         )
 
