@@ -56,8 +56,8 @@ class Outline:
         shore = points[~on_bounds.any(axis=1)]
         if not len(shore):  # the land is a plain box, and its coast is the side nearest the points
             sides = [points[side] for side in on_bounds.T]
-            shore = min(sides, key=lambda side: np.median(_km_to(side, lon, lat)))
-        return _km_to(shore, lon, lat)
+            shore = min(sides, key=lambda side: np.median(nearest_km(lon, lat, *side.T)[1]))
+        return nearest_km(lon, lat, *shore.T)[1]
 
     def interior_km(self, lon: Floats, lat: Floats) -> Floats:
         """The distance to the interior, or to the deepest land that there is."""
@@ -65,9 +65,8 @@ class Outline:
         pixels = plane.degrees(np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 2))
         is_land = self.covers(*pixels.T).reshape(len(side), -1)
         depth = PIXEL_KM * distance_transform_edt(np.pad(is_land, 1))[1:-1, 1:-1].ravel()
-        return np.maximum(
-            _km_to(pixels[depth >= min(INTERIOR_KM, 0.8 * depth.max())], lon, lat) - PIXEL_KM, 0
-        )
+        interior = pixels[depth >= min(INTERIOR_KM, 0.8 * depth.max())]
+        return np.maximum(nearest_km(lon, lat, *interior.T)[1] - PIXEL_KM, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +90,13 @@ class LandMasses:
         return int(shapely.area(self.polygons).argmax()) if len(self.polygons) else 0
 
     @cached_property
-    def _shores(self) -> tuple[Floats, Ints]:
+    def shores(self) -> tuple[Floats, Ints]:
+        """Points along them, and the mass of each."""
         return shapely.get_coordinates(shapely.segmentize(self.polygons, 0.003), return_index=True)
+
+    def shore_km(self, lon: Floats, lat: Floats) -> Floats:
+        """To the nearest shore; 0 in the water."""
+        return nearest_km(lon, lat, *self.shores[0].T)[1] * self.covers(lon, lat)
 
     def covers(self, lon: Floats, lat: Floats) -> Bools:
         return self.outline.covers(lon, lat) if self.outline else np.ones(np.shape(lon), dtype=bool)
@@ -106,7 +110,7 @@ class LandMasses:
             self.polygons, "contains"
         )
         mass[near[point]] = polygon
-        afloat, (shore, whose) = near[mass[near] < 0], self._shores
+        afloat, (shore, whose) = near[mass[near] < 0], self.shores
         if len(afloat):
             mass[afloat] = whose[nearest(lon[afloat], lat[afloat], *shore.T)]
         return mass
@@ -122,18 +126,20 @@ class LandMasses:
         """The narrowest water from the land round some points to another mass: its km, and its far end."""
         if other < 0 or not len(self.polygons):
             return None
-        shore, whose = self._shores
+        shore, whose = self.shores
         here, there = shore[np.isin(whose, self.at(lon, lat))], shore[whose == other]
         there = there[shapely.contains_xy(shapely.box(*box_around(lon, lat, STRAIT_KM)), there)]
         if not (len(here) and len(there)):
             return None
-        inland_km = _km_to(np.column_stack([lon, lat]), *here.T)
-        km = _km_to(here[inland_km <= inland_km.min() + QUAYSIDE_KM], *there.T)
+        inland_km = nearest_km(here[:, 0], here[:, 1], lon, lat)[1]
+        km = nearest_km(*there.T, *here[inland_km <= inland_km.min() + QUAYSIDE_KM].T)[1]
         return float(km.min()), (float(there[km.argmin(), 0]), float(there[km.argmin(), 1]))
 
 
-def _km_to(points: Floats, lon: Floats, lat: Floats) -> Floats:
-    return distance_km(lon, lat, *points[nearest(lon, lat, *points.T)].T)
+def nearest_km(lon: Floats, lat: Floats, among_lon: Floats, among_lat: Floats) -> tuple[Ints, Floats]:
+    """For each point, the index of the nearest of the `among` points, and the distance to it."""
+    found = nearest(lon, lat, among_lon, among_lat)
+    return found, distance_km(lon, lat, among_lon[found], among_lat[found])
 
 
 def read_land(

@@ -6,13 +6,14 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from evac_pyomo.arrays import Bools, Floats
+from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.builder.gis import read_polygons
 from evac_pyomo.builder.land import Outline
 from evac_pyomo.builder.recipe_tables import Levees, Recipe
 from evac_pyomo.errors import Fault, InputError
-from evac_pyomo.hazard.ground import SHOAL_M
+from evac_pyomo.hazard.ground import DANGEROUS_M, SHOAL_M
 from evac_pyomo.hazard.terrain import Terrain
+from evac_pyomo.instance.data import Zones
 from evac_pyomo.tables.notes import caution, remark
 from evac_pyomo.tables.section import describe
 from evac_pyomo.tables.text import listing
@@ -111,6 +112,21 @@ def note_doubtful_ground(terrain: Terrain, names: Sequence[str], people: Floats,
             f"{named(stranded)}. If the {'relief' if terrain.depths else 'outline of the land'} hides a bay, "
             "lake or marsh beside them, their surge is too low.",
             people=people[stranded].sum(),
+        )
+
+
+def note_dry_shores(
+    zones: Zones, terrain: Terrain, water_m: Floats, on_shore: Ints, notes: list[str]
+) -> None:
+    """`water_m` is [zone] the highest that any storm brings."""
+    county, floods = np.array(zones.counties), terrain.homes.flood_m(water_m) >= DANGEROUS_M
+    if dry := np.setdiff1d(county[on_shore], county[floods]).tolist():
+        notes += caution(
+            "dry_shore",
+            f"there is a shore in or beside {listing(dry, 20) or 'the region'}, but the model's great "
+            "storms flood no zone there. Homes by the water may stand lower, or the water rise higher, so "
+            "this is no all-clear. Follow the official zones, or give heights under [block_groups].",
+            counties=dry,
         )
 
 
