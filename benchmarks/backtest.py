@@ -8,6 +8,7 @@ import pandas as pd
 
 from benchmarks.solving import ROOT, Bench
 from evac_pyomo import backtest
+from evac_pyomo.builder.recipe import load_recipe
 from evac_pyomo.evaluate.backtest.results import (
     SETTING,
     Backtest,
@@ -26,33 +27,26 @@ COASTS = {
     "Cape Fear to Cape Lookout": ("37019", "37129", "37141", "37133", "37031"),
 }
 SEASONS, LAST_SETTLED_ON = range(2003, 2025), 2012
-WITH_REAL_ORDERS = range(2014, 2023)
 STORMS = 100  # simulated at each cycle
 ORDERS = "storms/orders/HEvOD_2014-2022.csv"
 FOLDER, PICTURE = ROOT / "build" / "backtest", ROOT / "docs" / "images" / "backtest.png"
 
 
-def replayed(data: Path, coast: str, factors: tuple[float, ...] = ()) -> Backtest:
-    """With the plan at other `factors` on risk, or else with the stress test."""
-    folder = FOLDER / (coast.lower().replace(" ", "-") + ("-weights" if factors else ""))
-    FOLDER.mkdir(parents=True, exist_ok=True)
-    recipe = folder.with_suffix(".toml")
-    # The weights are fitted with no price on lateness, which would hide what they do.
-    rule = "[instance.orders]\nlateness = 0\ndisruption = 0\n" if factors else ""
-    recipe.write_text(f'extends = "us-coast"\n[region]\ncounties = {list(COASTS[coast])}\n{rule}')
+def replayed(data: Path, coast: str) -> Backtest:
+    folder = FOLDER / coast.lower().replace(" ", "-")
     (tracks,) = (data / "archive").glob("hurdat2*")
     return backtest(
-        recipe,
+        load_recipe(None, COASTS[coast]),
         data,
         "archive/forecasts",
         tracks,
         out=folder,
         storms=STORMS,
-        seasons=WITH_REAL_ORDERS if factors else SEASONS,
+        seasons=SEASONS,
         real_orders=ORDERS,
-        risk_factors=factors,
+        risk_factors=(),
         tree=False,
-        stress_test=not factors,
+        stress_test=True,
         progress=partial(print, file=sys.stderr),
     )
 

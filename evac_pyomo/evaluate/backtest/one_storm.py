@@ -39,7 +39,7 @@ UNTIMED = "no_orders", "clearance_rule"  # whose setting is chosen only when all
 def replay_threat(region: Region, threat: Threatening, observed: Observed, method: Method) -> dict[str, Any]:
     """A row for each strategy, and notes."""
     notes: list[str] = []
-    ensembles = _by_period(region, threat, notes)
+    ensembles = ensembles_by_period(region, threat, notes)
     first, rolled = ensembles[0], Strategies(method)
     history = History(region, observed, first.issued, ensembles, method.parts.behaviour)
     orders, notices = rolling_horizon(history, rolled.decide), rolled.notices
@@ -112,7 +112,7 @@ def _other_worlds(region: Region, outcome: Instance, method: Method) -> Iterator
     return ((name, Problem.of(world, behaviour=method.parts.behaviour)) for name, world in worlds.items())
 
 
-def _by_period(region: Region, threat: Threatening, notes: list[str]) -> dict[int, Ensemble]:
+def ensembles_by_period(region: Region, threat: Threatening, notes: list[str]) -> dict[int, Ensemble]:
     """By the periods since the first: the newest forecast that had been issued when each began."""
     cycles, storm, ensembles = open_forecasts(threat.path, None), region.recipe.storm, dict[int, Ensemble]()
     horizon = region.recipe.instance.horizon
