@@ -37,7 +37,7 @@ MOST_IN_FIRST = 250_000  # people, or the first order could not be a small one
 FEWEST_LEVELS, COASTAL_KM = 3, 5.0
 # Calibrated to official zones, by `python -m benchmarks levels`. A zone's freeboard is the height above its
 # highest water of `WET_SHARE` of its homes, plus `INLAND_M_PER_KM`. Each level ends at one of `FREEBOARDS_M`.
-WET_SHARE, INLAND_M_PER_KM, FREEBOARDS_M = 0.3, 0.2, np.arange(5) - 1.5
+WET_SHARE, INLAND_M_PER_KM, FREEBOARDS_M = 0.3, 0.2, np.arange(5) - 2.0
 
 
 def with_surge_levels(
