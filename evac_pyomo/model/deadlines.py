@@ -10,16 +10,9 @@ from evac_pyomo.hazard.ground import DANGEROUS_M
 from evac_pyomo.instance.data import NO_ORDER, Instance
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.model.clearance import clearance_hours
-from evac_pyomo.model.lateness import (
-    EARLIEST,
-    cannot_wait,
-    county_gale_hours,
-    last_safe_hours,
-    onset_hours,
-)
+from evac_pyomo.model.lateness import cannot_wait, county_gale_hours, hour_of_gales, last_safe_hours
 from evac_pyomo.model.problem import Problem
-from evac_pyomo.model.storms import FLOOD_STEPS, WIND_STEPS, Storms
-from evac_pyomo.storm.fixes import GALE_MS
+from evac_pyomo.model.storms import FLOOD_STEPS, Storms
 
 # Both assumed.
 FLOODED_SHARE = 0.25  # a level floods if so many of its people live in zones with dangerous water
@@ -49,8 +42,7 @@ class Lateness:
     @classmethod
     def of(cls, coast: Instance, storms: Storms) -> "Lateness":
         is_wet = storms.flood >= DANGEROUS_M * FLOOD_STEPS
-        is_stormy = is_wet | (storms.wind >= GALE_MS * WIND_STEPS)
-        last_hour = last_safe_hours(coast, onset_hours(coast, is_stormy))
+        last_hour = last_safe_hours(coast, storms.onset_hours(coast, is_wet))
         return cls(is_wet.any(axis=2) * coast.zones.people, last_hour, clearance_hours(coast))
 
     def people(self, order_hour: Floats) -> Floats:
@@ -80,15 +72,15 @@ def deadlines(problem: Problem, storms: Storms, branches: Ints, share: Floats) -
     settings, levels = coast.settings, levels_of(coast)
     if not (levels and settings.orders.by_level and (least := settings.orders.deadline_chance or 1) < 1):
         return None
-    hours = np.arange(problem.order_periods) * settings.horizon.period_hours
+    hours, onset = np.arange(problem.order_periods) * settings.horizon.period_hours, storms.onset_hours(coast)
     for branch in np.unique(branches):
         on_it = branches[:, : problem.order_periods] == branch
         leaves, periods = on_it.any(axis=1), on_it.any(axis=0)
         weights = share[leaves].sum(axis=0) / max(share[leaves].sum(), 1e-300)
         if not weights.any():
             continue
-        is_due = cannot_wait(settings, last_safe_hours(coast, storms.gale_hour(coast, EARLIEST, weights)))
-        likely_gales = county_gale_hours(coast, storms.gale_hour(coast, 0.5, weights))
+        is_due = cannot_wait(settings, last_safe_hours(coast, hour_of_gales(onset, weights)))
+        likely_gales = county_gale_hours(coast, hour_of_gales(onset, weights, 0.5))
         is_due &= periods & (likely_gales[:, None] - hours >= IMMINENT_HOURS)
         for level in compress(levels, flood_chances(coast, storms, weights) >= least):
             due, unit = is_due[level.zones[0]], problem.unit_of_zone[level.zones].max()

@@ -18,24 +18,28 @@ EARLIEST = 0.1  # the chance that gales, if they come, precede their "earliest r
 LEAST_CHANCE = 0.05  # of gales, below which they are given no time of arrival. Assumed
 
 
-def hour_of_gales(gales: Bools, probability: Floats, period_hours: float, share: float = EARLIEST) -> Floats:
-    """[zone] from [scenario, zone, period], as NHC's earliest reasonable arrival; infinite if unlikely."""
-    by_then = np.einsum("s,szt->zt", probability, np.logical_or.accumulate(gales, axis=2))
-    first = (by_then >= share * by_then[:, -1:] - 1e-12).argmax(axis=1)
-    return np.where(by_then[:, -1] >= LEAST_CHANCE, first * period_hours, np.inf)
+def hour_of_gales(onset: Floats, probability: Floats, share: float = EARLIEST) -> Floats:
+    """[zone] from [scenario, zone] onsets, as NHC's earliest reasonable arrival; infinite if unlikely."""
+    ranked, chance = onset.argsort(axis=0), probability @ np.isfinite(onset)
+    first = (probability[ranked].cumsum(axis=0) >= share * chance - 1e-12).argmax(axis=0)
+    return np.where(chance >= LEAST_CHANCE, np.sort(onset, axis=0)[first, np.arange(len(first))], np.inf)
 
 
 def gale_hour_of(instance: Instance) -> Floats:
     """[zone] the earliest reasonable arrival of gales, over the instance's scenarios."""
-    scenarios = instance.scenarios
-    gales = scenarios.wind_ms >= GALE_MS
-    return hour_of_gales(gales, scenarios.probability, instance.settings.horizon.period_hours)
+    return hour_of_gales(onset_hours(instance, instance.scenarios.wind_ms), instance.scenarios.probability)
 
 
-def onset_hours(instance: Instance, is_stormy: Bools) -> Floats:
-    """[...] when the first stormy period of [..., period] begins; infinite if none does."""
-    first = np.where(is_stormy.any(axis=-1), is_stormy.argmax(axis=-1), np.inf)
-    return first * instance.settings.horizon.period_hours
+def onset_hours(instance: Instance, wind: np.ndarray, danger: Bools | bool = False, steps: int = 1) -> Floats:
+    """[...] when gales or other danger begin, if ever, from [..., period] peaks in `steps` to a m/s."""
+    is_stormy, hours = (wind >= GALE_MS * steps) | danger, instance.settings.horizon.period_hours
+    first = is_stormy.argmax(axis=-1, keepdims=True)
+    # A rising wind peaks as each period ends, so gales begin between two peaks, if the first is on record.
+    before, peak = (np.take_along_axis(wind, at, -1) / steps for at in (np.maximum(first - 1, 0), first))
+    is_rising = (before > 0) & (first > 0) & (peak >= GALE_MS)
+    # It rises ever faster as the storm nears, so its reciprocal is interpolated.
+    within = np.divide(1 - before / GALE_MS, 1 - before / peak.clip(1), out=0 * peak, where=is_rising) * hours
+    return np.where(is_stormy.any(axis=-1), (first * hours + within.round())[..., 0], np.inf)
 
 
 def county_gale_hours(instance: Instance, gale_hour: Floats) -> Floats:

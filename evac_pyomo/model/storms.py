@@ -8,11 +8,10 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from evac_pyomo.arrays import Floats, Ints
+from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.instance.data import Instance, Scenarios, Track
 from evac_pyomo.instance.tree import Tree
-from evac_pyomo.model.lateness import EARLIEST, hour_of_gales
-from evac_pyomo.storm.fixes import GALE_MS
+from evac_pyomo.model.lateness import EARLIEST, hour_of_gales, onset_hours
 
 WIND_STEPS, FLOOD_STEPS = 10, 100  # to a m/s and a metre, as an instance has them
 # Both assumed.
@@ -30,7 +29,7 @@ class Storms:
     readiness: Floats | None = None  # [storm] as `Scenarios` has it
     toll: Floats | None = None  # [storm, 2, zone] as `flood_toll` gives it
     passages: Floats | None = None  # [storm, repeat, period, 3] by each period's newest advisory
-    advisories: Floats | None = None  # [storm, cycle after the first, 3, fix] those of the first repeat
+    advisories: Floats | None = None  # [storm, cycle, 3, fix] those of the first repeat
 
     def __len__(self) -> int:
         return len(self.tracks)
@@ -63,14 +62,13 @@ class Storms:
         )
         return coast.with_scenarios(scenarios, given_tree=Tree.bundled(len(chosen), self.wind.shape[2]))
 
-    def gale_hour(
-        self, coast: Instance, share: float = EARLIEST, probability: Floats | None = None
-    ) -> Floats:
+    def onset_hours(self, coast: Instance, danger: Bools | bool = False) -> Floats:
+        """[storm, zone] of gales, or of a [storm, zone, period] danger that comes before them."""
+        return onset_hours(coast, self.wind, danger, WIND_STEPS)
+
+    def gale_hour(self, coast: Instance, share: float = EARLIEST) -> Floats:
         """[zone] by when gales have come in this share of the storms that bring them."""
-        probability = np.full(len(self), 1 / len(self)) if probability is None else probability
-        return hour_of_gales(
-            self.wind >= GALE_MS * WIND_STEPS, probability, coast.settings.horizon.period_hours, share
-        )
+        return hour_of_gales(self.onset_hours(coast), np.full(len(self), 1 / len(self)), share)
 
     def forecast_like(self, passages: Floats, period: int) -> csr_array:
         """[case, storm] each storm's share of the simulated advisories most like that of `passages[case]`."""
