@@ -17,11 +17,18 @@ from scipy.special import expit, logit
 from benchmarks.solving import Bench
 from benchmarks.surveys import STORMS, Panel, observed, panels
 from evac_pyomo.arrays import Floats
-from evac_pyomo.evaluate.real_evacuation import PERIOD_HOURS
+from evac_pyomo.evaluate.real_evacuation import HOURS_BEFORE, PERIOD_HOURS
+from evac_pyomo.geography import distance_km
 from evac_pyomo.instance.behaviour_settings import Behaviour
 from evac_pyomo.instance.data import SHELTER
+from evac_pyomo.model.lateness import onset_hours
 from evac_pyomo.response.calibration import participation
+from evac_pyomo.response.odds import storm_tracks
 from evac_pyomo.response.reference import reference_instance
+from evac_pyomo.response.threat import WARNING_HOURS, WATCH_HOURS, threat
+from evac_pyomo.storm.forecasts import open_forecasts
+from evac_pyomo.storm.sighting import period_starts, sight
+from evac_pyomo.storm.watches import covers
 
 SURVEYED = [*STORMS][:6]
 SHELTERED, PASSED_BY = (
@@ -43,10 +50,15 @@ PRIORS = {  # the scale, the mean, and the deviation on that scale
     "afternoon": ("plain", 1.6, 1),
     "evening": ("plain", 0.5, 1),
     "category": ("plain", 0.47, 0.1),
-    "strengthening": ("plain", 0, 0.05),
     "remembered_peak": ("plain", 0, 0.05),
     "concern_km": ("log", 600, 0.2),
     "order_concern_km": ("log", 800, 0.1),  # left free, it shrinks until an order moves nobody for days
+    "miss_km": ("log", 150, 0.7),
+    "miss_growth_kmh": ("log", 2, 0.7),
+    "days_ahead": ("plain", 0, 0.5),
+    "forecast_category": ("plain", 0.2, 0.2),
+    "watch": ("log", 0.25, 0.7),
+    "warning": ("log", 0.25, 0.7),
     "low_ground": ("plain", 0.9, 1),
     "low_ground_m": ("log", 2, 0.5),
     "inland": ("plain", -4, 2),
@@ -64,6 +76,8 @@ PARTS_OF_DAY = {"Night": 0, "Morning": 6, "Afternoon": 12, "Evening": 18}
 FLORENCE = 8, 11, 22, 26, 22  # departures on 9 to 13 September
 DECIDING_HOURS = 6  # Lili's times are of the decision
 VISITORS = 0.95
+PHONES_2020 = "phones_2020_county_days.csv.gz"
+PHONED = [storm for storm in STORMS if storm.endswith("2020")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,8 +162,15 @@ def behaviour_of(values: dict[str, float]) -> Behaviour:
 class Run:
     """One storm's panels under one behaviour."""
 
-    def __init__(self, data: Path, storm: str, behaviour: Behaviour, readiness: float) -> None:
-        self.data, self.storm, self.panels = data, storm, panels_of(data, storm)
+    def __init__(
+        self,
+        data: Path,
+        storm: str,
+        behaviour: Behaviour,
+        readiness: float,
+        panels: list[Panel] | None = None,
+    ) -> None:
+        self.data, self.storm, self.panels = data, storm, panels or panels_of(data, storm)
         self.leaving = [panel.leaving(behaviour, readiness) for panel in self.panels]
         self.zones = pd.concat([panel.zones for panel in self.panels], ignore_index=True)
         self.zones["left"] = np.concatenate([departures.sum(axis=(1, 2)) for departures in self.leaving])
@@ -238,6 +259,63 @@ def _standardised(modelled: pd.Series, seen: pd.Series, count: pd.Series) -> Flo
     return ((modelled - seen) / np.sqrt(near * (1 - near) / count + COUNTY_ERROR**2)).to_numpy()
 
 
+def without_forecasts(panel: Panel) -> Panel:
+    track = replace(storm_tracks(panel.instance)[0], forecasts=None)
+    scenarios = replace(panel.instance.scenarios, tracks=(track,))
+    return replace(panel, instance=replace(panel.instance, scenarios=scenarios))
+
+
+def against_phones(run: Run) -> pd.DataFrame:
+    """By county, the share gone by 06:00 on the last day whose noon precedes the gales or the nearest pass.
+
+    Phones are set against the same weekday of three earlier weeks, and against the median county.
+    """
+    table = pd.read_csv(run.data / "observed" / PHONES_2020, dtype={"fips": str}, parse_dates=["date"])
+    seen = table.pivot(index="date", columns="fips", values="samples").asfreq("D")
+    ratio = seen / pd.concat([seen.shift(days) for days in (7, 14, 21)]).groupby(level=0).median()
+    fall, rows = 1 - ratio.div(ratio.median(axis=1), axis=0), []
+    for panel, leaving in zip(run.panels, run.leaving, strict=True):
+        instance, start = panel.instance, pd.Timestamp(panel.instance.settings.start)
+        onset = onset_hours(instance, instance.scenarios.wind_ms[0])
+        storm = sight(storm_tracks(instance)[0], period_starts(instance.settings.horizon))
+        km = distance_km(instance.zones.lon[:, None], instance.zones.lat[:, None], storm.lon, storm.lat)
+        for fips, zones in panel.zones.groupby("fips").indices.items():
+            hour = onset[zones].min()
+            hour = hour if hour < np.inf else PERIOD_HOURS * km[zones].mean(axis=0).argmin()
+            day = (start.tz_convert(instance.settings.timezone) + pd.Timedelta(hours=hour - 12)).normalize()
+            periods = ((day - start) / pd.Timedelta(hours=1) + 6) / PERIOD_HOURS
+            gone = leaving[zones].sum(axis=(0, 2)) @ np.clip(periods - np.arange(leaving.shape[1]), 0, 1)
+            if fips in fall:
+                rows.append((fall[fips][day.tz_localize(None)], gone / instance.zones.people[zones].sum()))
+    return pd.DataFrame(rows, columns=["observed", "modelled"]).dropna()
+
+
+def against_watches(data: Path, storms: Collection[str]) -> None:
+    """The rule for watches and warnings beside NHC's own, by advisory and zone within 30 km of the coast."""
+    cells = []
+    for storm in storms:
+        cycles = open_forecasts(
+            data / "archive" / "advisories" / f"{STORMS[storm][0].lower()}.fstadv.txt.gz", None
+        )
+        for instance in (panel.instance for panel in panels_of(data, storm)):
+            zones, start = instance.zones, instance.settings.start
+            for forecast in (read() for read in cycles.values()):
+                assert start and forecast.issued
+                hour = (forecast.issued - start).total_seconds() / 3600
+                if 0 <= hour <= HOURS_BEFORE - 12:
+                    real = np.zeros((2, len(zones.ids)), dtype=bool)
+                    for kind, area in forecast.watches:
+                        if kind.startswith("hurricane"):
+                            real[: 1 + kind.endswith("warning")] |= covers(area, zones.lon, zones.lat)
+                    lead = threat(storm_tracks(instance)[0], zones, np.array([hour]))[3].T
+                    ours = lead <= [[WATCH_HOURS], [WARNING_HOURS]]
+                    cells.append(np.array([real, ours, real & ours])[..., zones.coast_km < 30].sum(axis=2))
+    for name, (real, ours, both) in zip(
+        ("watch or warning", "warning"), np.sum(cells, axis=0).T, strict=True
+    ):
+        print(f"Hurricane {name}: {both / real:.0%} of NHC's are given, and {both / ours:.0%} are NHC's")
+
+
 def fit(data: Path, storms: Collection[str], start: Floats | None = None) -> tuple[Floats, Floats]:
     """The coefficients on their scales, and their covariance."""
     mean = np.array([SCALES[scale][0](prior) for scale, prior, _ in PRIORS.values()])  # type: ignore[operator]
@@ -292,7 +370,7 @@ def main(bench: Bench) -> None:
 
     print("\n| Storm left out | Counties | Mean error | Bias | Sampling error | Median, h late |")
     print("| --- | --- | --- | --- | --- | --- |")
-    scored, surprises = [], []
+    scored, surprises, hours_off, stand_in = [], [], [], []
     for storm in SURVEYED:
         others = behaviour_of(values_of(fit(data, [other for other in SURVEYED if other != storm], x)[0]))
         run = Run(data, storm, others, 0)
@@ -307,8 +385,17 @@ def main(bench: Bench) -> None:
             f"{sampling.mean():.1f} | {late} |"
         )
         scored.append(error)
+        hours_off.append(np.abs(run.hours_late()).mean())
+        bare = Run(data, storm, others, 0, [*map(without_forecasts, run.panels)])
+        bare_rows = bare.by_county().query("respondents >= @FEWEST")
+        stand_in.append(
+            (100 * (bare_rows["modelled"] - bare_rows["observed"]), np.abs(bare.hours_late()).mean())
+        )
         surprises.append(_readiness_needed(data, storm, others))
     print(f"All {len(errors := pd.concat(scored))} counties: {errors.abs().mean():.1f} points")
+    print(f"The median departure is {np.mean(hours_off):.1f} h off in the mean storm")
+    points, hours = zip(*stand_in, strict=True)
+    print(f"With no forecasts: {pd.concat(points).abs().mean():.1f} points, {np.mean(hours):.1f} h")
     print(f"uncertainty {np.sqrt(np.mean(np.square(surprises))):.2f}, from {np.round(surprises, 2)}")
     for storm in (*SHELTERED, PASSED_BY):
         others = (
@@ -319,6 +406,18 @@ def main(bench: Bench) -> None:
         constant = shelter_constant(data, others, [other for other in SHELTERED if other != storm])
         seen, ours = Run(data, storm, others.model_copy(update={"shelter_constant": constant}), 0).sheltered()
         print(f"{storm}: {ours:,.0f} in shelters, against {seen:,.0f}")
+    print(
+        "\n| Storm | Counties | Fall in phones, % | Gone, % | Correlation |\n| --- | --- | --- | --- | --- |"
+    )
+    for storm in PHONED:
+        rows = 100 * against_phones(Run(data, storm, behaviour, 0))
+        print(
+            f"| {storm} | {len(rows)} |",
+            *(f"{mean:.0f} |" for mean in rows.mean()),
+            f"{rows.corr().iloc[0, 1]:.2f} |",
+        )
+    against_watches(data, ("Harvey 2017", "Irma 2017", "Florence 2018", PASSED_BY))
+    against_watches(data, ("Isaias 2020", "Zeta 2020"))  # which had no part in setting the rule
     irma = Run(data, "Irma 2017", behaviour, 0)
     print(
         f"Irma, in the fit: Key West {irma.shares('town')['Key West']:.0%};",

@@ -51,6 +51,11 @@ STORMS = {
     "Florence 2018": ("AL062018", [*REGIONS][13:]),
     "Dorian 2019": ("AL052019", ["South-east Florida", "Central Florida", "Jacksonville"]),
     "Ian 2022": ("AL092022", FLORIDA[2:6]),
+    "Hanna 2020": ("AL082020", [*REGIONS][11:13]),
+    "Isaias 2020": ("AL092020", [FLORIDA[0], *FLORIDA[4:6], "The Carolinas' coast"]),
+    "Sally 2020": ("AL192020", ["Apalachee Bay", *GULF]),
+    "Delta 2020": ("AL262020", [*REGIONS][8:12]),
+    "Zeta 2020": ("AL282020", GULF),
 }
 FIRST_REAL_ORDERS = 2014
 # Assumed, where no orders are on record. They come this long before the storm is closest. A county that it
@@ -91,8 +96,9 @@ def region_of(data: Path, name: str) -> Region:
 def panels(data: Path, storm: str) -> Iterator[Panel]:
     storm_id, regions = STORMS[storm]
     track = read_observed(next((data / "archive").glob("hurdat2*")), storm_id)
+    forecasts = data / "archive" / "forecasts" / f"a{storm_id.lower()}.dat.gz"
     for name in regions:
-        instance = around_the_storm(region_of(data, name), track)
+        instance = around_the_storm(region_of(data, name), track, forecasts)
         if storm.startswith("Ivan"):
             yield _by_notice_heard(storm, instance, observed(data, "ivan_2004_counties"))
         elif int(storm[-4:]) >= FIRST_REAL_ORDERS:

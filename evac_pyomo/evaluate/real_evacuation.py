@@ -1,5 +1,6 @@
 """What the model's households and roads do in a storm that happened, under the orders that were given."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from pathlib import Path
@@ -17,9 +18,11 @@ from evac_pyomo.geography import distance_km, nearest
 from evac_pyomo.instance.data import NO_ORDER, SHELTER, Instance
 from evac_pyomo.instance.settings import Horizon
 from evac_pyomo.model.problem import Problem
-from evac_pyomo.response.toll import Toll, flood_toll, wind_mortality
+from evac_pyomo.response.toll import Toll, wind_mortality
 from evac_pyomo.solve.arguments import make_evaluator
+from evac_pyomo.storm.forecasts import open_forecasts
 from evac_pyomo.storm.landfall import resampled
+from evac_pyomo.storm.loading import cycle_ensemble
 from evac_pyomo.storm.observed import Observed
 from evac_pyomo.tables.notes import remark
 
@@ -33,7 +36,7 @@ class Evacuation:
     orders: pd.DataFrame  # how each real order was read
 
 
-def around_the_storm(region: Region, observed: Observed) -> Instance:
+def around_the_storm(region: Region, observed: Observed, forecast: Path | None = None) -> Instance:
     """The region facing the best track, from six days before it comes closest."""
     if not observed.times:
         raise InputError(Fault(observed.name, "the track has no dates", "Give it a `time` column"))
@@ -47,23 +50,25 @@ def around_the_storm(region: Region, observed: Observed) -> Instance:
     horizon = Horizon(periods=periods, period_hours=PERIOD_HOURS, step_minutes=30)
     settings = region.recipe.instance.model_copy(update={"horizon": horizon, "start": None})
     recipe = region.recipe.model_copy(update={"instance": settings})
-    return History(replace(region, recipe=recipe), observed, start).outcome()
+    history = History(replace(region, recipe=recipe), observed, start)
+    for cycle in (cycles := open_forecasts(forecast, None) if forecast else {}):
+        with suppress(InputError):  # a cycle with no usable forecast
+            ensemble = cycle_ensemble(cycles, cycle, "", members=1)
+            if 0 <= (elapsed := (ensemble.start - start) // timedelta(hours=PERIOD_HOURS)) < periods:
+                history.ensembles[elapsed] = ensemble
+    if forecast and not history.ensembles:
+        raise InputError(Fault(forecast.name, "it has no forecast of those days", "Give this storm's"))
+    return history.outcome()
 
 
-def evacuate(
-    region: Region, observed: Observed, level_m: Floats, real_orders: Path | None, notes: list[str]
-) -> Evacuation:
-    """`level_m` is [zone], the highest water."""
-    instance = around_the_storm(region, observed)
+def evacuate(instance: Instance, toll: Floats, real_orders: Path | None, notes: list[str]) -> Evacuation:
+    """`toll` is from `flood_toll`."""
     real = read_real_orders(real_orders, instance, notes) if real_orders else None
     if not real:
         notes += remark(
             "no_real_orders", "Nobody is ordered out. Give the orders that counties gave as --real-orders."
         )
-    problem, toll = (
-        Problem.of(instance, real.issued if real else None),
-        flood_toll(region.terrain.homes, level_m),
-    )
+    problem = Problem.of(instance, real.issued if real else None)
     return Evacuation(*under_standing_orders(problem, toll), real.readings if real else pd.DataFrame())
 
 

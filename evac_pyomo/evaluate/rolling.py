@@ -18,6 +18,7 @@ from evac_pyomo.model.problem import Problem
 from evac_pyomo.response.behaviour import BehaviourModel
 from evac_pyomo.storm.ensemble import Ensemble
 from evac_pyomo.storm.observed import Observed
+from evac_pyomo.storm.simulate import central_forecast
 
 Strategy = TypeVar("Strategy", bound=Hashable)
 
@@ -42,12 +43,16 @@ class History:
         return replace(instance, settings=instance.settings.model_copy(update={"name": name}))
 
     def facing(self, track: Track, periods: int | None = None) -> Instance:
-        """With orders allowed in every period."""
+        """With orders allowed in every period, and with the forecasts for households to answer."""
         alone = Ensemble(self.start, self.observed.name, ("best track",), (track,), None, ())
         instance = build_instance(self.region, alone, periods=periods)
         horizon = instance.settings.horizon
         horizon = horizon.model_copy(update={"order_periods": horizon.periods})
-        return replace(instance, settings=instance.settings.model_copy(update={"horizon": horizon}))
+        timed = ((each, (each.start - self.start) / timedelta(hours=1)) for each in self.ensembles.values())
+        issued = {at + each.issued_hour: central_forecast(each, None).track.since(-at) for each, at in timed}
+        scenarios = replace(instance.scenarios, tracks=(replace(track, forecasts=issued),))
+        settings = instance.settings.model_copy(update={"horizon": horizon})
+        return replace(instance, settings=settings, scenarios=scenarios)
 
 
 @dataclass(frozen=True, eq=False)

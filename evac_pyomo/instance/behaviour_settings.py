@@ -23,30 +23,37 @@ SURVEYS: dict[str, Any] = {
     "order_lasting": 1.0,
     "follow_first_order": True,
     "concern_power": 1.0,
-    "constant": -5.37,
-    "order": -3.93,
-    "visitor_order": 2.11,
-    "non_compliance": 0.2,
-    "voluntary_pull": 0.3,
-    "early": 4.99,
-    "mobile_homes_early": 0.57,
-    "shadow_share": 0.14,
-    "order_delay_hours": 10.4,
-    "time_of_day": (0.0, 1.97, 2.19, 1.01),
-    "category": 0.335,
-    "strengthening": 0.03,
-    "remembered_peak": 0.031,
-    "concern_km": 423.0,
-    "order_concern_km": 722.0,
-    "low_ground": 0.48,
-    "low_ground_m": 1.04,
-    "low_ground_compliance": 0.84,
-    "inland": -2.54,
-    "exposed_elevation_m": 62.0,
-    "exposed_coast_km": 130.0,
-    "shelter_constant": -4.05,
-    "uncertainty": 0.47,
+    "constant": -3.53,
+    "order": -3.16,
+    "visitor_order": 1.41,
+    "non_compliance": 0.15,
+    "voluntary_pull": 0.37,
+    "early": 5.78,
+    "mobile_homes_early": 0.52,
+    "shadow_share": 0.13,
+    "order_delay_hours": 9.1,
+    "time_of_day": (0.0, 1.98, 2.47, 1.11),
+    "category": 0.329,
+    "remembered_peak": -0.021,
+    "concern_km": 538.0,
+    "order_concern_km": 776.0,
+    "miss_km": 108.0,
+    "miss_growth_kmh": 3.45,
+    "days_ahead": -0.776,
+    "forecast_category": 0.443,
+    "watch": 0.2,
+    "warning": 0.28,
+    "low_ground": 0.78,
+    "low_ground_m": 1.36,
+    "low_ground_compliance": 0.81,
+    "inland": -1.31,
+    "exposed_elevation_m": 27.0,
+    "exposed_coast_km": 95.0,
+    "shelter_constant": -4.3,
+    "uncertainty": 0.72,
 }
+# A stored instance gives every setting of its day, and must not gain these from the preset.
+LATER_TERMS = {"miss_km", "miss_growth_kmh", "days_ahead", "forecast_category", "watch", "warning"}
 
 
 class Behaviour(Section):
@@ -122,6 +129,17 @@ class Behaviour(Section):
     concern_power: float = setting(
         2.0, "The power of the storm's distance in both of those", "assumed", ge=0.1, le=10
     )
+    miss_km: float | None = setting(
+        None,
+        "Forecast miss that cuts the odds to 37%; with none, no forecast counts",
+        "assumed",
+        gt=0,
+    )
+    miss_growth_kmh: float = setting(0.0, "Added to that, per hour until the storm passes", "assumed", ge=0)
+    days_ahead: float = _log_odds(0.0, "Log odds of leaving, per day until it is forecast to pass")
+    forecast_category: float = _log_odds(0.0, "Log odds of leaving, per category that it is to gain by then")
+    watch: float = _log_odds(0.0, "Log odds of leaving under a hurricane watch or warning")
+    warning: float = _log_odds(0.0, "Added to that under a warning")
     too_late_km: float = setting(
         100.0, "Storm distance so short that it cuts the odds of leaving to 37%", "assumed", ge=0
     )
@@ -160,4 +178,6 @@ class Behaviour(Section):
     @classmethod
     def _from_preset(cls, given: Any) -> Any:
         given = {"preset": given} if isinstance(given, str) else given
-        return SURVEYS | given if isinstance(given, dict) and given.get("preset") == "surveys" else given
+        is_fitted = isinstance(given, dict) and given.get("preset") == "surveys"
+        is_stored = is_fitted and given.keys() >= SURVEYS.keys() - LATER_TERMS
+        return SURVEYS | given if is_fitted and not is_stored else given

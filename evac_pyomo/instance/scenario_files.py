@@ -1,7 +1,10 @@
 """Reading the ensemble: its probabilities, hazards and tracks."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +26,7 @@ from evac_pyomo.tables.rows import Table
 from evac_pyomo.tables.shares import summing_to_one
 from evac_pyomo.tables.table import read_table
 from evac_pyomo.tables.text import listing
+from evac_pyomo.tables.workbook import table_file
 
 FASTEST_WIND_MS = 96  # beyond any storm on record
 
@@ -84,19 +88,29 @@ def read_tracks(
         _refuse_absent(
             table, axes, np.bincount(scenario + 1, minlength=len(axes.scenario_ids or ()) + 1)[1:] == 0
         )
-    rows = np.flatnonzero(usable)
-    rows = rows[np.lexsort((table["hour"][rows], scenario[rows]))]
-    sizes = read_sizes(table)
-    return tuple(
-        Track(
-            table["hour"][fixes],
-            np.unwrap(table["lon"][fixes], period=360),
-            table["lat"][fixes],
-            table["wind_ms"][fixes],
-            *(None if np.isnan(values[fixes]).all() else values[fixes] for values in sizes),
-        )
-        for fixes in np.split(rows, np.flatnonzero(np.diff(scenario[rows])) + 1)
-    )
+    tracks = _tracks_by([scenario], table, usable, *read_sizes(table))
+    forecasts = _read_forecasts(table_file(folder / "forecasts.csv"), axes, findings)
+    return tuple(replace(track, forecasts=forecasts.get(number)) for (number,), track in tracks)
+
+
+def _read_forecasts(path: Path, axes: Axes, findings: Findings) -> dict[int, dict[float, Track]]:
+    forecasts: dict[int, dict[float, Track]] = {}
+    if path.exists():
+        table = read_table(path, schema.FORECASTS, findings, empty=True)
+        check_degrees(table, "lon", "lat")
+        hours = {name: pd.factorize(table[name])[0] for name in ("issued_hour", "hour")}
+        usable = refuse_repeats(table, {"scenario_id": (scenario := axes.scenario(table))} | hours)
+        for (number, issued), track in _tracks_by([scenario, table["issued_hour"]], table, usable):
+            forecasts.setdefault(number, {})[float(issued)] = track
+    return forecasts
+
+
+def _tracks_by(keys: list[Any], table: Table, usable: Bools, *sizes: Floats) -> Iterator[tuple[Any, Track]]:
+    rows = np.flatnonzero(usable)[table["hour"][usable].argsort()]
+    for key, fixes in pd.Series(rows).groupby([column[rows] for column in keys]):
+        hour, lon, lat, wind_ms = (table[name][fixes] for name in ("hour", "lon", "lat", "wind_ms"))
+        known = (None if np.isnan(values[fixes]).all() else values[fixes] for values in sizes)
+        yield key, Track(hour, np.unwrap(lon, period=360), lat, wind_ms, *known)
 
 
 def read_sizes(table: Table) -> tuple[Floats, Floats, Floats]:

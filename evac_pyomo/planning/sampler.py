@@ -32,7 +32,7 @@ from evac_pyomo.storm.fixes import GALE_MS
 from evac_pyomo.storm.forecast_errors import STEP_HOURS
 from evac_pyomo.storm.landfall import Official, OverLand, resampled
 from evac_pyomo.storm.sighting import period_starts
-from evac_pyomo.storm.simulate import FIX_HOURS, Simulation, Sobol, central_forecast, hourly_centre, simulate
+from evac_pyomo.storm.simulate import FIX_HOURS, Simulation, Sobol, central_forecast, simulate
 from evac_pyomo.storm.size import with_official_size
 from evac_pyomo.storm.what_if import WhatIf
 from evac_pyomo.tables.notes import Note, caution
@@ -150,16 +150,10 @@ class StormSampler:
     def known_at(self, storms: Storms, storm: int, hour: float) -> tuple[Track, Track]:
         """The fixes so far and the forecast, as the newest advisory along a simulated storm gives them."""
         assert storms.advisories is not None
-        centre, issued = self._centre, self.ensemble.issued_hour
-        hours = centre.hour[::FIX_HOURS]
-        cycle = min(_cycle_at(hour), storms.advisories.shape[1])
-        track = Track(hours, *storms.advisories[storm, cycle - 1]) if cycle else resampled(centre, hours)
-        track = with_official_size(track, self.official).since(issued)
+        advisory = storms.advisories[storm, min(_cycle_at(hour), storms.advisories.shape[1] - 1)]
+        track = Track(FIX_HOURS * np.arange(advisory.shape[1], dtype=float), *advisory)
+        track = with_official_size(track, self.official).since(self.ensemble.issued_hour)
         return track.until(hour), from_hour(track, hour)
-
-    @cached_property
-    def _centre(self) -> Track:
-        return hourly_centre(self.official.track)
 
     def draw_for_fitting(self, storms: int, random: np.random.Generator, workers: Workers) -> Storms:
         """They begin with the pilot storms, which are the same whatever the seed."""
@@ -184,22 +178,33 @@ class StormSampler:
 
         wind, flood, toll = map(np.array, zip(*workers.map(pass_over, tracks), strict=True))
         readiness = _readiness(tracks, self.instance.settings.behaviour.uncertainty)
-        advised = self._advise(simulation, random.spawn(1)[0], repeats, horizon)
-        return Storms(tracks, wind, flood, readiness, toll, *advised)
+        passages, advisories = self._advise(simulation, random.spawn(1)[0], repeats, horizon)
+        tracks = [*map(self._with_forecasts, tracks, advisories)]
+        return Storms(tracks, wind, flood, readiness, toll, passages, advisories)
+
+    def _with_forecasts(self, track: Track, advisories: Floats) -> Track:
+        """With its [cycle, 3, fix] advisories as NHC gives them: rounded, twelve-hourly and for five days."""
+        hours = FIX_HOURS * np.arange(advisories.shape[2], dtype=float) - self.ensemble.issued_hour
+        forecasts, step = {}, int(STEP_HOURS / FIX_HOURS)
+        for cycle, advisory in enumerate(advisories[: math.ceil(len(hours) / step)].astype(float).round(2)):
+            ahead = slice(cycle * step, (cycle + 21) * step, 2 * step)
+            forecasts[cycle * STEP_HOURS] = Track(hours[ahead], *advisory[:, ahead].copy())
+        return replace(track, forecasts=forecasts)
 
     def _advise(
         self, simulation: Simulation, random: np.random.Generator, repeats: int, horizon: Horizon
     ) -> tuple[Floats, Floats]:
         """The passages and the advisories, as `Storms` has them."""
-        storms, starts = len(simulation.tracks), period_starts(horizon)
-        hours = simulation.centre.hour[::FIX_HOURS] - self.ensemble.issued_hour
+        storms, starts, centre = len(simulation.tracks), period_starts(horizon), simulation.centre
+        hours = centre.hour[::FIX_HOURS] - self.ensemble.issued_hour
         passages = np.empty((storms * repeats, horizon.periods, 3), np.float32)
         passages[:] = self.landmark.passage(self.advisory, 0)
         cycles = np.minimum([*map(_cycle_at, starts)], simulation.wind_scores.shape[1] - 1)
-        advisories = np.empty((storms, cycles[-1], 3, len(hours)), np.float32)
+        advisories = np.empty((storms, cycles[-1] + 1, 3, len(hours)), np.float32)
+        advisories[:, 0] = np.array([centre.lon, centre.lat, centre.wind_ms])[:, ::FIX_HOURS]
         issued = islice(simulate_advisories(simulation, random, repeats), cycles[-1])
         for cycle, advisory in enumerate(issued, 1):
-            advisories[:, cycle - 1] = advisory[:, ::repeats].swapaxes(0, 1)
+            advisories[:, cycle] = advisory[:, ::repeats].swapaxes(0, 1)
             for period in np.flatnonzero(cycles == cycle):
                 ahead = slice(min(int(np.searchsorted(hours, starts[period])), len(hours) - 2), None)
                 passages[:, period] = self.landmark.passages(hours[ahead], *advisory[..., ahead])

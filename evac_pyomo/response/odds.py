@@ -1,4 +1,4 @@
-"""The explanatory variables of the two logits: what a household sees of the storm, the clock and its zone."""
+"""The explanatory variables of the two logits: the storm and its forecast, the clock and the zone."""
 
 from dataclasses import dataclass
 
@@ -10,15 +10,14 @@ from evac_pyomo.geography import distance_km
 from evac_pyomo.instance.behaviour_settings import Behaviour
 from evac_pyomo.instance.data import Instance, Track, Zones
 from evac_pyomo.instance.settings import Settings
+from evac_pyomo.response.threat import APPROACH_KMH, TREND_HOURS, WARNING_HOURS, WATCH_HOURS, threat
 from evac_pyomo.storm.sighting import period_starts, sight
 
 # Saffir-Simpson floors in m/s (34, 64, 83, 96, 113 and 137 kt), joined by straight lines so that a knot
 # more never changes much. The first point lets concern die away with a depression.
 CATEGORY_WIND_MS = (10.0, 17.5, 32.9, 42.7, 49.4, 58.1, 70.5)
 CATEGORY = (-5, 0, 1, 2, 3, 4, 5)
-APPROACH_KMH = 20.0  # how fast the storm is taken to have closed in before the horizon
 UNKNOWN_EXPOSURE = 0.5
-TREND_HOURS = 24.0
 # The shelter logit is centred on these, so a zone without demographics counts as typical.
 TYPICAL_KM, TYPICAL_LOW_INCOME, TYPICAL_WORKING, TYPICAL_WHITE = 500.0, 0.25, 0.55, 0.65
 CLOCK_SAMPLES = 24  # moments in each period at which the time of day is read
@@ -41,19 +40,16 @@ def odds_in_scenario(instance: Instance, scenario: int) -> Odds:
     distance = distance_km(zones.lon[:, None], zones.lat[:, None], storm.lon, storm.lat)
     closest = np.minimum.accumulate(np.where(storm.seen, distance, np.inf), axis=1)
     retreat = np.where(storm.seen, distance - closest, np.inf)  # a storm that has gone moves nobody
-    odds = _odds(instance, starts, distance, retreat, storm.wind_ms)
     # Few set out once the gales have begun. They go by the last period's peak: this one's is not known.
     felt = np.pad(instance.scenarios.wind_ms[scenario, :, :-1], ((0, 0), (1, 0)))
-    factor = np.exp(-((felt / behaviour.deterring_wind_ms) ** 4))
-    if behaviour.strengthening or behaviour.remembered_peak:
+    news = _forecast_term(instance, track, starts) - (felt / behaviour.deterring_wind_ms) ** 4
+    news += behaviour.remembered_peak * (np.maximum.accumulate(storm.wind_ms) - storm.wind_ms)
+    if behaviour.strengthening:
         earlier = sight(track, np.maximum(starts - TREND_HOURS, track.hour[0]))
-        factor *= np.exp(
-            behaviour.strengthening * (storm.wind_ms - earlier.wind_ms) * earlier.seen
-            + behaviour.remembered_peak * (np.maximum.accumulate(storm.wind_ms) - storm.wind_ms)
-        )
+        news += behaviour.strengthening * (storm.wind_ms - earlier.wind_ms) * earlier.seen
     if (readiness := instance.scenarios.readiness) is not None:
-        factor *= np.exp(readiness[scenario])
-    return Odds(odds.unprompted * factor, odds.ordered * factor, odds.shelter)
+        news += readiness[scenario]
+    return _odds(instance, starts, distance, storm.wind_ms, news - retreat / behaviour.receding_km)
 
 
 def odds_before_horizon(instance: Instance, periods: int) -> Odds:
@@ -63,20 +59,37 @@ def odds_before_horizon(instance: Instance, periods: int) -> Odds:
     storms = [sight(track, np.zeros(1)) for track in tracks]
     lon, lat, wind_ms, seen = np.array([[s.lon, s.lat, s.wind_ms, s.seen] for s in storms])[..., 0].T
     weight = instance.scenarios.probability * seen
-    retreat = np.full(periods, 0.0 if weight.any() else np.inf)
     weight = weight / (weight.sum() or 1.0)
     now = distance_km(zones.lon[:, None], zones.lat[:, None], lon, lat) @ weight
-    return _odds(instance, starts, now[:, None] - APPROACH_KMH * starts, retreat, wind_ms @ weight)
+    terms = (_forecast_term(instance, track, np.zeros(1), -starts) for track in tracks)
+    news = sum(map(np.multiply, weight, terms)) + np.full(periods, 0.0 if weight.any() else -np.inf)
+    return _odds(instance, starts, now[:, None] - APPROACH_KMH * starts, wind_ms @ weight, news)
 
 
-def _odds(instance: Instance, starts: Floats, distance: Floats, retreat: Floats, wind_ms: Floats) -> Odds:
+def _forecast_term(instance: Instance, track: Track, hours: Floats, sooner: Floats | int = 0) -> Floats:
+    """[zone, hour] log odds of leaving, had the forecast in force been known so many hours `sooner`."""
+    behaviour = instance.settings.behaviour
+    if behaviour.miss_km is None:
+        return np.zeros(1)
+    km, lead, peak_ms, to_hurricane = threat(track, instance.zones, hours)
+    peak, now = (np.interp(ms, CATEGORY_WIND_MS, CATEGORY) for ms in (peak_ms, sight(track, hours).wind_ms))
+    return (
+        behaviour.forecast_category * (peak - now)
+        - km / (behaviour.miss_km + behaviour.miss_growth_kmh * (lead + sooner))
+        + behaviour.days_ahead * (lead + sooner) / 24
+        + behaviour.watch * (to_hurricane + sooner <= WATCH_HOURS)
+        + behaviour.warning * (to_hurricane + sooner <= WARNING_HOURS)
+    )
+
+
+def _odds(instance: Instance, starts: Floats, distance: Floats, wind_ms: Floats, news: Floats) -> Odds:
     zones, behaviour = instance.zones, instance.settings.behaviour
-    distance = np.maximum(distance, 1.0)
+    distance, power = np.maximum(distance, 1.0), behaviour.concern_power
     common = (
         _time_of_day(instance.settings, starts)
         + behaviour.category * np.interp(wind_ms, CATEGORY_WIND_MS, CATEGORY)
         - (behaviour.too_late_km / distance) ** 2
-        - retreat / behaviour.receding_km
+        + news
         + behaviour.low_ground * lowness(zones, behaviour)[:, None]
     )
     zone_term = behaviour.constant + behaviour.inland * (1 - exposure(zones, behaviour))
@@ -87,12 +100,8 @@ def _odds(instance: Instance, starts: Floats, distance: Floats, retreat: Floats,
         + behaviour.shelter_white * np.nan_to_num(zones.white_share - TYPICAL_WHITE)
     )
     return Odds(
-        unprompted=np.exp(
-            zone_term[:, None] + common - (distance / behaviour.concern_km) ** behaviour.concern_power
-        ),
-        ordered=np.exp(
-            behaviour.order + common - (distance / behaviour.order_concern_km) ** behaviour.concern_power
-        ),
+        unprompted=np.exp(zone_term[:, None] + common - (distance / behaviour.concern_km) ** power),
+        ordered=np.exp(behaviour.order + common - (distance / behaviour.order_concern_km) ** power),
         shelter=np.exp(shelter[:, None] + behaviour.shelter_log_distance * np.log(distance / TYPICAL_KM)),
     )
 

@@ -86,8 +86,7 @@ class Landmark:
 
 def from_hour(forecast: Track, hour: float) -> Track:
     """Without its fixes before the last one at or before that hour."""
-    first = max(int(np.searchsorted(forecast.hour, hour + 1e-9)) - 1, 0)
-    return Track(*(None if values is None else values[first:] for values in vars(forecast).values()))  # type: ignore[arg-type]
+    return forecast.only(slice(max(int(np.searchsorted(forecast.hour, hour + 1e-9)) - 1, 0), None))
 
 
 def carried_on(forecast: Track, seen: Track, hour: float) -> Track:
