@@ -1,7 +1,7 @@
 """Fit the "surveys" behaviour, and score it with each storm left out of its own fit.
 
 The fit is least squares on standardised residuals, with a normal prior on every coefficient, so that its
-curvature gives standard errors. Each survey has its own bias, in log odds, which no prediction uses.
+curvature gives standard errors. Each storm's observations have a bias, which no prediction uses.
 """
 
 from collections.abc import Collection, Iterator
@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq, least_squares
-from scipy.special import expit, logit
+from scipy.special import expit, logit, ndtri
 
 from benchmarks.solving import Bench
 from benchmarks.surveys import STORMS, Panel, observed, panels
@@ -30,7 +30,8 @@ from evac_pyomo.storm.forecasts import open_forecasts
 from evac_pyomo.storm.sighting import period_starts, sight
 from evac_pyomo.storm.watches import covers
 
-SURVEYED = [*STORMS][:6]
+SURVEYED, PHONED = [*STORMS][:6], [storm for storm in STORMS if storm.endswith("2020")]
+FITTED = SURVEYED + PHONED  # every survey is of a major hurricane, so the phones speak for lesser threats
 SHELTERED, PASSED_BY = (
     ("Irma 2017", "Ian 2022"),
     "Dorian 2019",
@@ -66,10 +67,12 @@ PRIORS = {  # the scale, the mean, and the deviation on that scale
     "exposed_coast_km": ("log", 50, 0.7),
     "recall": ("plain", 0, 0.5),  # log odds by which Ivan's leavers are likelier to remember an order
     **dict.fromkeys(SURVEYED, ("plain", 0, 0.25)),
+    **dict.fromkeys(PHONED, ("plain", 0, 0.05)),  # as a share: more phones report when a storm is near
     "Florence 2018": ("plain", -0.3, 0.25),  # its survey is probably a lower bound
 }
 # Assumed: how far a county's share may truly differ from the model's, and likewise a cumulative curve.
 COUNTY_ERROR, CURVE_ERROR = 0.07, 0.04
+PHONE_ERROR = 0.1  # assumed: the top of their noise
 FEWEST = 30  # respondents, for a county to be scored
 KEY_WEST, PHONES = (0.90, 0.03), (0.58, 0.05)  # in Irma, with assumed errors: Feng and Lin; Darzi et al.
 PARTS_OF_DAY = {"Night": 0, "Morning": 6, "Afternoon": 12, "Evening": 18}
@@ -77,7 +80,6 @@ FLORENCE = 8, 11, 22, 26, 22  # departures on 9 to 13 September
 DECIDING_HOURS = 6  # Lili's times are of the decision
 VISITORS = 0.95
 PHONES_2020 = "phones_2020_county_days.csv.gz"
-PHONED = [storm for storm in STORMS if storm.endswith("2020")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,6 +151,32 @@ def curves(data: Path, storm: str) -> list[Curve]:
     ]
 
 
+@cache
+def phones(data: Path, storm: str) -> pd.DataFrame:
+    """By fips: the fall in phones on the last day whose noon precedes the gales, or else the nearest pass.
+
+    It is set against the same weekday of three earlier weeks, and against the median county. `periods` have
+    passed by 06:00 on that day.
+    """
+    table = pd.read_csv(data / "observed" / PHONES_2020, dtype={"fips": str}, parse_dates=["date"])
+    seen = table.pivot(index="date", columns="fips", values="samples").asfreq("D")
+    ratio = seen / pd.concat([seen.shift(days) for days in (7, 14, 21)]).groupby(level=0).median()
+    fall, rows = 1 - ratio.div(ratio.median(axis=1), axis=0), {}
+    for panel in panels_of(data, storm):
+        instance, start = panel.instance, pd.Timestamp(panel.instance.settings.start)
+        onset = onset_hours(instance, instance.scenarios.wind_ms[0])
+        centre = sight(storm_tracks(instance)[0], period_starts(instance.settings.horizon))
+        km = distance_km(instance.zones.lon[:, None], instance.zones.lat[:, None], centre.lon, centre.lat)
+        for fips, zones in panel.zones.groupby("fips").indices.items():
+            hour = onset[zones].min()
+            hour = hour if hour < np.inf else PERIOD_HOURS * km[zones].mean(axis=0).argmin()
+            day = (start.tz_convert(instance.settings.timezone) + pd.Timedelta(hours=hour - 12)).normalize()
+            if fips in fall:
+                periods = ((day - start) / pd.Timedelta(hours=1) + 6) / PERIOD_HOURS
+                rows[fips] = {"observed": fall[fips][day.tz_localize(None)], "periods": periods}
+    return pd.DataFrame(rows).T.dropna()
+
+
 def values_of(x: Floats) -> dict[str, float]:
     return {name: float(SCALES[PRIORS[name][0]][1](scaled)) for name, scaled in zip(PRIORS, x, strict=True)}  # type: ignore[operator]
 
@@ -183,6 +211,13 @@ class Run:
         table = counties(self.data, self.storm).join(self.shares("fips").rename("modelled"), how="inner")
         return table.assign(observed=table["evacuated"] / table["respondents"])
 
+    def by_phones(self) -> pd.DataFrame:
+        table, leaving = phones(self.data, self.storm), np.concatenate(self.leaving).sum(axis=2)
+        periods = self.zones["fips"].map(table["periods"]).to_numpy()[:, None]
+        gone = (leaving * np.clip(periods - np.arange(leaving.shape[1]), 0, 1)).sum(axis=1)
+        sums = self.zones.assign(gone=gone).groupby("fips")[["gone", "people"]].sum()
+        return table[["observed"]].assign(modelled=sums["gone"] / sums["people"])
+
     def by(self, curve: Curve, seconds: Floats) -> Floats:
         """Those of the survey's respondents who have left by then."""
         total, asked = np.zeros(len(seconds)), counties(self.data, self.storm)["respondents"]
@@ -207,6 +242,10 @@ class Run:
         return [float(ours - seen) / 3600 for seen, ours in medians]
 
     def residuals(self, bias: float, recall: float) -> Iterator[Floats]:
+        if self.storm in PHONED:
+            rows = self.by_phones()
+            yield (rows["modelled"] + bias - rows["observed"]).to_numpy() / PHONE_ERROR
+            return
         by_county = self.by_county()
         yield _standardised(
             expit(logit(by_county["modelled"]) + bias), by_county["observed"], by_county["respondents"]
@@ -263,31 +302,6 @@ def without_forecasts(panel: Panel) -> Panel:
     track = replace(storm_tracks(panel.instance)[0], forecasts=None)
     scenarios = replace(panel.instance.scenarios, tracks=(track,))
     return replace(panel, instance=replace(panel.instance, scenarios=scenarios))
-
-
-def against_phones(run: Run) -> pd.DataFrame:
-    """By county, the share gone by 06:00 on the last day whose noon precedes the gales or the nearest pass.
-
-    Phones are set against the same weekday of three earlier weeks, and against the median county.
-    """
-    table = pd.read_csv(run.data / "observed" / PHONES_2020, dtype={"fips": str}, parse_dates=["date"])
-    seen = table.pivot(index="date", columns="fips", values="samples").asfreq("D")
-    ratio = seen / pd.concat([seen.shift(days) for days in (7, 14, 21)]).groupby(level=0).median()
-    fall, rows = 1 - ratio.div(ratio.median(axis=1), axis=0), []
-    for panel, leaving in zip(run.panels, run.leaving, strict=True):
-        instance, start = panel.instance, pd.Timestamp(panel.instance.settings.start)
-        onset = onset_hours(instance, instance.scenarios.wind_ms[0])
-        storm = sight(storm_tracks(instance)[0], period_starts(instance.settings.horizon))
-        km = distance_km(instance.zones.lon[:, None], instance.zones.lat[:, None], storm.lon, storm.lat)
-        for fips, zones in panel.zones.groupby("fips").indices.items():
-            hour = onset[zones].min()
-            hour = hour if hour < np.inf else PERIOD_HOURS * km[zones].mean(axis=0).argmin()
-            day = (start.tz_convert(instance.settings.timezone) + pd.Timedelta(hours=hour - 12)).normalize()
-            periods = ((day - start) / pd.Timedelta(hours=1) + 6) / PERIOD_HOURS
-            gone = leaving[zones].sum(axis=(0, 2)) @ np.clip(periods - np.arange(leaving.shape[1]), 0, 1)
-            if fips in fall:
-                rows.append((fall[fips][day.tz_localize(None)], gone / instance.zones.people[zones].sum()))
-    return pd.DataFrame(rows, columns=["observed", "modelled"]).dropna()
 
 
 def against_watches(data: Path, storms: Collection[str]) -> None:
@@ -355,7 +369,7 @@ def visitor_order(behaviour: Behaviour) -> float:
 
 
 def main(bench: Bench) -> None:
-    data, (x, covariance) = bench.data, fit(bench.data, SURVEYED)
+    data, (x, covariance) = bench.data, fit(bench.data, FITTED)
     values, errors = values_of(x), np.sqrt(np.diag(covariance))
     print("| Coefficient | Estimate | Standard error |\n| --- | --- | --- |")
     for name, error in zip(
@@ -368,11 +382,15 @@ def main(bench: Bench) -> None:
     print(f"shelter_constant {shelter_constant(data, behaviour, SHELTERED):.2f}")
     print(f"visitor_order {visitor_order(behaviour):.2f}")
 
+    without = {
+        storm: behaviour_of(values_of(fit(data, [other for other in FITTED if other != storm], x)[0]))
+        for storm in FITTED
+    }
     print("\n| Storm left out | Counties | Mean error | Bias | Sampling error | Median, h late |")
     print("| --- | --- | --- | --- | --- | --- |")
     scored, surprises, hours_off, stand_in = [], [], [], []
     for storm in SURVEYED:
-        others = behaviour_of(values_of(fit(data, [other for other in SURVEYED if other != storm], x)[0]))
+        others = without[storm]
         run = Run(data, storm, others, 0)
         county_rows = run.by_county().query("respondents >= @FEWEST")
         error = 100 * (county_rows["modelled"] - county_rows["observed"])
@@ -396,21 +414,16 @@ def main(bench: Bench) -> None:
     print(f"The median departure is {np.mean(hours_off):.1f} h off in the mean storm")
     points, hours = zip(*stand_in, strict=True)
     print(f"With no forecasts: {pd.concat(points).abs().mean():.1f} points, {np.mean(hours):.1f} h")
-    print(f"uncertainty {np.sqrt(np.mean(np.square(surprises))):.2f}, from {np.round(surprises, 2)}")
+    # From the median, since a fifth of Harvey's evacuees left after landfall, when the model's have stopped.
+    print(f"uncertainty {np.median(np.abs(surprises)) / ndtri(0.75):.2f}, from {np.round(surprises, 2)}")
     for storm in (*SHELTERED, PASSED_BY):
-        others = (
-            behaviour
-            if storm not in SURVEYED
-            else behaviour_of(values_of(fit(data, [*{*SURVEYED} - {storm}], x)[0]))
-        )
+        others = without.get(storm, behaviour)
         constant = shelter_constant(data, others, [other for other in SHELTERED if other != storm])
         seen, ours = Run(data, storm, others.model_copy(update={"shelter_constant": constant}), 0).sheltered()
         print(f"{storm}: {ours:,.0f} in shelters, against {seen:,.0f}")
-    print(
-        "\n| Storm | Counties | Fall in phones, % | Gone, % | Correlation |\n| --- | --- | --- | --- | --- |"
-    )
+    print("\n| Left out | Counties | Phones, % | Gone, % | Correlation |\n| --- | --- | --- | --- | --- |")
     for storm in PHONED:
-        rows = 100 * against_phones(Run(data, storm, behaviour, 0))
+        rows = 100 * Run(data, storm, without[storm], 0).by_phones()
         print(
             f"| {storm} | {len(rows)} |",
             *(f"{mean:.0f} |" for mean in rows.mean()),
