@@ -32,7 +32,8 @@ def facing(data: Path, counties: str, storm: str) -> tuple[Region, Instance, np.
     region = build_region(load_recipe(None, counties.split()), data)
     track = read_observed(next((data / "archive").glob("hurdat2*")), storm)
     level_m = peaks_at(region.terrain, track.track())["level_m"].fillna(0).to_numpy()
-    return region, around_the_storm(region, track), level_m
+    forecast = data / f"archive/forecasts/a{storm.lower()}.dat.gz"
+    return region, around_the_storm(region, track, forecast), level_m
 
 
 def standing_orders(data: Path, instance: Instance, storm: str) -> Issued:

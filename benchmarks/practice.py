@@ -42,7 +42,9 @@ def orders_of_2024(data: Path) -> tuple[Path, pd.DataFrame]:
         "county": given["county"],
         "county_fips": given["fips"],
         "order_type_code": np.where(given["type"] == "mandatory", 1, 2),
-        "evacuation_area": given["zones"].fillna("mobile homes").str.replace(r"^(?=[A-E]\b)", "Zones ", regex=True),
+        "evacuation_area": given["zones"]
+        .fillna("mobile homes")
+        .str.replace(r"^(?=[A-E]\b)", "Zones ", regex=True),
         "effective_date": given["effective_date"].fillna(given["storm_id"].map(UNDATED)),
         "effective_time": given["effective_time_edt"],
     }
@@ -54,7 +56,9 @@ def orders_of_2024(data: Path) -> tuple[Path, pd.DataFrame]:
 def order_hours(data: Path, counties: tuple[str, ...], storm: str, orders: Path) -> pd.DataFrame:
     """A row for each level, and a column for each factor and the real orders. Empty if it was no threat."""
     region, runs = build_region(load_recipe(None, counties), data), []
-    if not (threat := threatening(data / f"archive/forecasts/a{storm.lower()}.dat.gz", region.zones, range(9999))):
+    if not (
+        threat := threatening(data / f"archive/forecasts/a{storm.lower()}.dat.gz", region.zones, range(9999))
+    ):
         return pd.DataFrame()
     region, ensembles = _on_risk_alone(region), ensembles_by_period(region, threat, [])
     observed = read_observed(next((data / "archive").glob("hurdat2*")), storm)
@@ -80,7 +84,9 @@ def _on_risk_alone(region: Region) -> Region:
     """A price on lateness would hide what the weights do. The queues are fitted at the middle factor."""
     settings = region.recipe.instance
     orders = settings.orders.model_copy(update={"lateness": 0.0, "disruption": 0.0})
-    settings = settings.model_copy(update={"orders": orders, "weights": Weights().with_risk_times(FACTORS[2])})
+    settings = settings.model_copy(
+        update={"orders": orders, "weights": Weights().with_risk_times(FACTORS[2])}
+    )
     return replace(region, recipe=region.recipe.model_copy(update={"instance": settings}))
 
 

@@ -23,7 +23,7 @@ def distance_km(lon: ArrayLike, lat: ArrayLike, other_lon: ArrayLike, other_lat:
 
 def nearest(lon: Floats, lat: Floats, among_lon: Floats, among_lat: Floats, ranks: Ints | int = 1) -> Ints:
     """For each point, the index of the nearest of the `among` points; or [point, rank] of several."""
-    return KDTree(_on_unit_sphere(among_lon, among_lat)).query(_on_unit_sphere(lon, lat), ranks)[1]
+    return KDTree(on_unit_sphere(among_lon, among_lat)).query(on_unit_sphere(lon, lat), ranks)[1]
 
 
 class Box(NamedTuple):
@@ -48,6 +48,6 @@ def box_around(lon: Floats, lat: Floats, km: float) -> Box:
     return Box(*(np.append(np.floor(low), np.ceil(high)) / 20).tolist())
 
 
-def _on_unit_sphere(lon: Floats, lat: Floats) -> Floats:
+def on_unit_sphere(lon: Floats, lat: Floats) -> Floats:
     x, y = np.radians(lon), np.radians(lat)
     return np.column_stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)])

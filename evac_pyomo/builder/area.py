@@ -73,10 +73,8 @@ def refuse_several_coasts(ids: Sequence[str], lon: Floats, lat: Floats) -> None:
     cells, cell = np.unique(Plane.around(lon, lat).km(lon, lat) // CELL_KM, axis=0, return_inverse=True)
     if len(cells) < 2:
         return
-    coast, codes = (
-        fcluster(single(cells * CELL_KM), APART_KM, "distance")[cell.ravel()],
-        np.array(counties_of(ids)),
-    )
+    coast = fcluster(single(cells * CELL_KM), APART_KM, "distance")[cell.ravel()]
+    codes = np.array(counties_of(ids))
     parts = sorted({tuple(np.unique(codes[coast == label]).tolist()) for label in np.unique(coast)})
     if len(parts) > 1 and sum(map(len, parts)) == len(set(codes)):  # one county's outliers stay with it
         told = "; ".join(listing(part, 10) for part in parts)

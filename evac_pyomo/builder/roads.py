@@ -43,10 +43,8 @@ class RoadMap:
 
     def grown(self, network: Network, are_crossings: bool = False) -> "RoadMap":
         """With a network that has more nodes or links after these."""
-        piece, added = (
-            _components(network, network.through, "strong"),
-            len(network.tail) - len(self.is_crossing),
-        )
+        piece = _components(network, network.through, "strong")
+        added = len(network.tail) - len(self.is_crossing)
         is_crossing = np.pad(self.is_crossing, (0, added), constant_values=are_crossings)
         return replace(
             self, network=network, core=piece == piece[self.core.argmax()], is_crossing=is_crossing

@@ -175,10 +175,8 @@ def _in_use(network: Network, is_crossing: Bools, homes: Ints, people: Floats, p
         used |= (done == 0) & (flow > 0)
     used |= flow >= IN_USE * network.capacity
 
-    outward, inward = (
-        routes_from(network, homes, network.length_km),
-        routes_to(network, homes, network.length_km),
-    )
+    outward = routes_from(network, homes, network.length_km)
+    inward = routes_to(network, homes, network.length_km)
     near = np.flatnonzero(is_crossing & (outward.cost[network.tail] <= CROSSING_KM))
     used[near] = True
     approaches = (outward, np.append(network.tail[near], shelters)), (inward, network.head[near])

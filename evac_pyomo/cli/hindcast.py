@@ -11,6 +11,7 @@ def declare(parser: ArgumentParser) -> None:
     add_recipe(parser)
     add("--track", type=Path, required=True, metavar="FILE", help="a best track, or a table of fixes")
     add("--storm", metavar="ID", help="which storm, in a file of several")
+    add("--forecast", type=Path, metavar="FILE", help="the storm's forecasts, for households to answer")
     add("--points", type=Path, metavar="FILE", help="a table of id, lon and lat, in place of the zones")
     add("--real-orders", type=Path, metavar="FILE", help="the orders that counties gave")
     add(
@@ -40,6 +41,7 @@ def run(arguments: Namespace) -> None:
         arguments.points,
         arguments.real_orders,
         arguments.observed,
+        arguments.forecast,
     )
     tables = {
         "peaks": storm.peaks,

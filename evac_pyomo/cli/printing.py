@@ -16,6 +16,7 @@ from evac_pyomo.report.page.outlook import changes
 from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.report.store import write_result
 from evac_pyomo.report.warnings import (
+    gravest_first,
     how_it_was_solved,
     how_near_the_best,
     plan_warnings,
@@ -25,7 +26,7 @@ from evac_pyomo.report.warnings import (
 from evac_pyomo.report.words import OBJECTIVE_NAMES, OBJECTIVE_UNITS, STRATEGY_NAMES, give_or_take, start_hour
 from evac_pyomo.report.worth import Worth
 from evac_pyomo.solve.result import Result
-from evac_pyomo.tables.notes import Note, as_notes
+from evac_pyomo.tables.notes import Note, as_notes, has_note
 from evac_pyomo.tables.text import counted
 
 NAMED = 8
@@ -66,7 +67,7 @@ def decision_in_words(decision: Decision, age: str = "") -> str:
 
 
 def _input_cautions(instance: Instance) -> list[Note]:
-    return [note for note in as_notes(instance.notes) if note.must_be_seen]
+    return gravest_first(note for note in as_notes(instance.notes) if note.must_be_seen)
 
 
 def _levels(said: LevelWords) -> list[str]:
@@ -107,7 +108,12 @@ def plan_in_words(plan: Plan) -> str:
 def _now(instance: Instance, now: Bools) -> list[str]:
     zones = instance.zones
     if not now.any():
-        return [f"Order now ({_when(instance, 1)}): nothing."]
+        doubt = (
+            ", but that is no all-clear. See the warning below"
+            if has_note(instance.notes, "dry_shore")
+            else ""
+        )
+        return [f"Order now ({_when(instance, 1)}): nothing{doubt}."]
     by_size = most_people_first(zones, now)
     places = list(dict.fromkeys(zones.order_groups[zone] or zones.names[zone] for zone in by_size))
     more = f" and {len(places) - NAMED} more" if len(places) > NAMED else ""

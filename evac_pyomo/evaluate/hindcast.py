@@ -19,11 +19,12 @@ from evac_pyomo.builder.terrain import note_doubtful_ground, relief_path, survey
 from evac_pyomo.builder.zones import elevation_m, read_zone_rows
 from evac_pyomo.errors import Fault, Findings, InputError
 from evac_pyomo.evaluate.observations import beside_observations
-from evac_pyomo.evaluate.real_evacuation import Evacuation, evacuate
+from evac_pyomo.evaluate.real_evacuation import Evacuation, around_the_storm, evacuate
 from evac_pyomo.hazard.peaks import track_hazards
 from evac_pyomo.hazard.terrain import Terrain
 from evac_pyomo.instance.data import Track
 from evac_pyomo.instance.settings import Horizon
+from evac_pyomo.response.toll import FLOOR_M
 from evac_pyomo.storm.observed import Observed, read_observed
 from evac_pyomo.tables.columns import Column
 from evac_pyomo.tables.coordinates import check_degrees
@@ -59,6 +60,7 @@ def hindcast(
     points: str | Path | None = None,
     real_orders: str | Path | None = None,
     observations: Sequence[str | Path] = (),
+    forecast: str | Path | None = None,
 ) -> Hindcast:
     """Files are looked for here, and then in `data`. At `points`, nobody leaves unless orders are given."""
     recipe = load_recipe(recipe_path)
@@ -67,14 +69,19 @@ def hindcast(
     hazards = _hazards(recipe, data, observed, points)
     notes = [*hazards.notes]
     try:
-        if real_orders or not points:
+        if real_orders or forecast or not points:
             region = build_region(recipe, data)
-            level_m = peaks_at(region.terrain, observed.track())["level_m"].fillna(0).to_numpy()
+            peaks = peaks_at(region.terrain, observed.track())
+            flooded = region.terrain.homes.share_flooded(peaks["level_m"].fillna(0).to_numpy(), FLOOR_M)
+            if not points:  # only the region has its shore villages, and the spread of its homes
+                peaks.insert(0, "id", list(region.zones.ids))
+                hazards = replace(hazards, peaks=peaks)
+            instance = around_the_storm(region, observed, here_or_in(folder, forecast) if forecast else None)
             orders = here_or_in(folder, real_orders) if real_orders else None
-            evacuation = evacuate(region, observed, level_m, orders, notes)
+            evacuation = evacuate(instance, flooded, orders, notes)
             timezone = region.recipe.instance.timezone
     except InputError as error:
-        if real_orders:
+        if real_orders or forecast:
             raise
         notes += remark("no_evacuation", f"The evacuation is left out. {error}")
     compared = [

@@ -17,8 +17,9 @@ from evac_pyomo.evaluate.rolling import History
 from evac_pyomo.geography import distance_km, nearest
 from evac_pyomo.instance.data import NO_ORDER, SHELTER, Instance
 from evac_pyomo.instance.settings import Horizon
-from evac_pyomo.model.problem import Problem
-from evac_pyomo.response.toll import Toll, wind_mortality
+from evac_pyomo.model.problem import OBJECTIVES, Problem
+from evac_pyomo.response.risk import mortality
+from evac_pyomo.response.toll import move_mortality, road_deaths, toll
 from evac_pyomo.solve.arguments import make_evaluator
 from evac_pyomo.storm.forecasts import open_forecasts
 from evac_pyomo.storm.landfall import resampled
@@ -61,30 +62,29 @@ def around_the_storm(region: Region, observed: Observed, forecast: Path | None =
     return history.outcome()
 
 
-def evacuate(instance: Instance, toll: Floats, real_orders: Path | None, notes: list[str]) -> Evacuation:
-    """`toll` is from `flood_toll`."""
+def evacuate(instance: Instance, flooded: Floats, real_orders: Path | None, notes: list[str]) -> Evacuation:
+    """`flooded` is [zone] the share of its homes."""
     real = read_real_orders(real_orders, instance, notes) if real_orders else None
     if not real:
         notes += remark(
             "no_real_orders", "Nobody is ordered out. Give the orders that counties gave as --real-orders."
         )
     problem = Problem.of(instance, real.issued if real else None)
-    return Evacuation(*under_standing_orders(problem, toll), real.readings if real else pd.DataFrame())
+    return Evacuation(*under_standing_orders(problem, flooded), real.readings if real else pd.DataFrame())
 
 
-def under_standing_orders(problem: Problem, toll: Floats) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The tables of counties and departures, for a problem of one scenario. `toll` is from `flood_toll`."""
+def under_standing_orders(problem: Problem, flooded: Floats) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The tables of counties and departures, for a problem of one scenario."""
     instance = problem.instance
     costs, settings = ScenarioCosts(problem, make_evaluator(instance, None), 0), instance.settings
     leaving = costs.departures(problem.standing)
-    hours = costs.paths(leaving).hours
+    paths = costs.paths(leaving)
     empty = costs.paths(0 * leaving).hours - costs.background.wait_hours[:, None] * (
         np.arange(leaving.shape[2]) != SHELTER
     )
-    by_zone = _by_zone(problem, leaving, toll)
-    by_zone["road_hours"], by_zone["delay"] = (
-        (leaving * per_person).sum(axis=(1, 2)) for per_person in (hours, hours - empty)
-    )
+    by_zone = _by_zone(problem, leaving, flooded)
+    by_zone[[*OBJECTIVES]] = costs.by_zone(leaving, paths)
+    by_zone["delay"] = (leaving * (paths.hours - empty)).sum(axis=(1, 2))
     times = [settings.local_time(period * PERIOD_HOURS) for period in range(leaving.shape[1])]
     departures = {
         "time": [time.isoformat(timespec="minutes") for time in times if time],
@@ -93,13 +93,10 @@ def under_standing_orders(problem: Problem, toll: Floats) -> tuple[pd.DataFrame,
     return _by_county(instance, by_zone), pd.DataFrame(departures)
 
 
-def _by_zone(problem: Problem, leaving: Floats, toll: Floats) -> pd.DataFrame:
-    instance, (flooded, mortality) = problem.instance, toll
-    people, wind_ms, flood_m = (
-        instance.zones.people,
-        instance.scenarios.wind_ms[0],
-        instance.scenarios.flood_m[0],
-    )
+def _by_zone(problem: Problem, leaving: Floats, flooded: Floats) -> pd.DataFrame:
+    instance, people = problem.instance, problem.instance.zones.people
+    wind_ms, flood_m = instance.scenarios.wind_ms[0], instance.scenarios.flood_m[0]
+    by_wind, by_water = (chance.max(axis=1) for chance in mortality(instance, wind_ms, flood_m))
     left = problem.gone[:, None] + np.pad(leaving.sum(axis=2).cumsum(axis=1), ((0, 0), (1, 0)))
     in_water, in_wind = (
         people - left[np.arange(len(people)), hazard.argmax(axis=1)] for hazard in (flood_m, wind_ms)
@@ -108,12 +105,13 @@ def _by_zone(problem: Problem, leaving: Floats, toll: Floats) -> pd.DataFrame:
         {
             "people": people,
             "people_ordered": people * (problem.standing != NO_ORDER),
-            "left": left[:, -1],
+            "people_leaving": left[:, -1],
             "sheltered": leaving[..., SHELTER].sum(axis=1),
             "people_flooded": people * flooded,
             "people_exposed": in_water * flooded,
-            "flood_deaths": in_water * mortality,
-            "wind_deaths": in_wind * wind_mortality(instance, wind_ms.max(axis=1)),
+            "flood_deaths": in_water * by_water,
+            "wind_deaths": in_wind * by_wind,
+            "patients_deaths": left[:, -1] * move_mortality(instance),
         }
     )
 
@@ -124,11 +122,12 @@ def _by_county(instance: Instance, by_zone: pd.DataFrame) -> pd.DataFrame:
         [np.array(zones.county_fips or [""] * len(by_zone)), np.array(zones.counties)]
     ).sum()
     for (fips, county), totals in zip(sums.index, sums.to_dict("records"), strict=True):
-        deaths, left = totals["flood_deaths"] + totals["wind_deaths"], max(totals["left"], 1e-9)
-        toll = Toll.of(instance.settings.valuation, totals["left"], totals["road_hours"], 0, 0, deaths)
+        deaths, left = totals["flood_deaths"] + totals["wind_deaths"], max(totals["people_leaving"], 1e-9)
+        by_leaving = road_deaths(instance.settings, totals) + totals["patients_deaths"]
+        figures = toll(instance.settings, totals | {"deaths": deaths + by_leaving})
         rows.append(
             {"county_fips": fips, "county": county, "people": round(totals["people"])}
-            | {"share_left": round(totals["left"] / max(totals["people"], 1), 4)}
+            | {"share_left": round(totals["people_leaving"] / max(totals["people"], 1), 4)}
             | {
                 key: round(totals[key])
                 for key in ("sheltered", "people_ordered", "people_flooded", "people_exposed")
@@ -136,9 +135,11 @@ def _by_county(instance: Instance, by_zone: pd.DataFrame) -> pd.DataFrame:
             | {
                 "deaths": round(deaths, 2),
                 "flood_deaths": round(totals["flood_deaths"], 2),
-                "evacuation_deaths": round(toll.evacuation_deaths, 2),
-                "evacuation_dollars": round(toll.evacuation_dollars, -3),
-                "trip_hours": round(totals["road_hours"] / left, 2),
+                "evacuation_deaths": round(by_leaving, 2),
+                "injuries": round(figures["injuries"]),
+                "rescues": round(figures["rescues"]),
+                "evacuation_dollars": round(figures["evacuation_dollars"], -3),
+                "trip_hours": round(totals["travel_time"] / left, 2),
                 "delay_hours": round(totals["delay"] / left, 2),
             }
         )

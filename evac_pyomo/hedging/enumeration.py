@@ -13,7 +13,7 @@ from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.clock import Clock
 from evac_pyomo.instance.tree import Tree
 from evac_pyomo.model.changes.detection import is_as_built
-from evac_pyomo.model.changes.mip import Columns, Mip
+from evac_pyomo.model.changes.mip import Mip, MipColumns
 from evac_pyomo.model.changes.reading import Reader
 from evac_pyomo.model.induction import best_schedules
 from evac_pyomo.model.scenario import values_of, write_schedule
@@ -109,7 +109,7 @@ def _by_enumeration(model: pyo.Block) -> tuple[Ints | None, float]:
 def _by_reduced_mip(model: pyo.Block, solver: Solver, clock: Clock) -> tuple[Ints | None, float]:
     """Solve a changed subproblem as a reduced MIP, without the options that cannot be optimal."""
     reader, (hedging_cost, constant) = Reader({0: model}), _hedging_terms(model)
-    columns, costs = Columns(1, len(model.ZONES), len(model.OPTIONS), len(model.undecided)), [model._costs]
+    columns, costs = MipColumns(1, len(model.ZONES), len(model.OPTIONS), len(model.undecided)), [model._costs]
     free = np.ones(len(hedging_cost), dtype=bool)
     decisions = columns.by_node(
         Tree.bundled(1, hedging_cost.shape[1]), costs, np.zeros((1, len(free)), int), free

@@ -95,15 +95,19 @@ class Track:
     pressure_hpa: Floats | None = None
     max_wind_radius_km: Floats | None = None
     radii_km: Floats | None = None  # [fix, threshold, quadrant] of 34, 50 and 64 kt, to the NE, SE, SW and NW
+    forecasts: Mapping[float, "Track"] | None = field(default=None, kw_only=True)  # by the hour of issue
 
     def since(self, hour: float) -> "Track":
         """The track with its hours counted from the given hour."""
-        return replace(self, hour=self.hour - hour)
+        moved = {issued - hour: forecast.since(hour) for issued, forecast in (self.forecasts or {}).items()}
+        return replace(self, hour=self.hour - hour, forecasts=moved or None)
 
     def until(self, hour: float) -> "Track":
-        """Without its later fixes."""
-        known = self.hour <= hour + 1e-9
-        return Track(*(None if values is None else values[known] for values in vars(self).values()))  # type: ignore[arg-type]
+        """Without its later fixes, or any forecast."""
+        return self.only(self.hour <= hour + 1e-9)
+
+    def only(self, fixes: Bools | slice) -> "Track":
+        return Track(*(None if values is None else values[fixes] for values in [*vars(self).values()][:-1]))  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True, eq=False)

@@ -49,10 +49,8 @@ def read_issued(path: str | Path, instance: Instance) -> Issued:
     """The standing orders. One for any zone of an order group, or for the group by name, covers the group."""
     zones = instance.zones
     table = read_table(path, schema.ISSUED, Findings())
-    group_of, by_name = (
-        np.array(zones.order_groups),
-        {level.name: level.zones for level in levels_of(instance)},
-    )
+    group_of = np.array(zones.order_groups)
+    by_name = {level.name: level.zones for level in levels_of(instance)}
     by_name |= {group: np.flatnonzero(group_of == group) for group in sorted(set(zones.order_groups) - {""})}
     # A zone's id wins over a group of the same name.
     by_name |= {zone_id: np.array([zone]) for zone, zone_id in enumerate(zones.ids)}

@@ -98,6 +98,7 @@ TRACKS = (
     Column("wind_ms", "number", "The storm's highest sustained wind", "m/s", least=0, most=200),
     *SIZES,
 )
+FORECASTS = (SCENARIO, Column("issued_hour", "number", "When the public had it", "h"), *TRACKS[1:5])
 TREE = (SCENARIO, PERIOD, Column("node", "id", "Equal in one period means not yet told apart"))
 DEMAND = (
     SCENARIO,
@@ -156,6 +157,7 @@ TABLES = {
     "scenarios.csv": SCENARIOS,
     "hazards.csv": HAZARDS,
     "tracks.csv": TRACKS,
+    "forecasts.csv": FORECASTS,
     "tree.csv": TREE,
     "demand.csv": DEMAND,
     "road_changes.csv": ROAD_CHANGES,

@@ -58,11 +58,9 @@ def _refuse_rejoining(table: Table, node: Ints, row_at: Ints) -> None:
         partner[row_at[known[apart], column]] = row_at[leader[apart], column]
 
     def problem(row: int) -> str:
-        one, other, period = (
-            table["scenario_id"][row],
-            table["scenario_id"][partner[row]],
-            table["period"][row],
-        )
+        one = table["scenario_id"][row]
+        other = table["scenario_id"][partner[row]]
+        period = table["period"][row]
         return f"the tree rejoins: {one!r} and {other!r} share a node in period {period:g}, after parting"
 
     table.refuse(

@@ -13,7 +13,7 @@ from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.instance.data import EXIT, SHELTER, Destinations, Instance, Scenarios, Zones
 from evac_pyomo.instance.place_files import ZONE_NUMBERS
 from evac_pyomo.instance.read import standing_notes
-from evac_pyomo.instance.schema import RADII
+from evac_pyomo.instance.schema import FORECASTS, RADII
 from evac_pyomo.instance.settings_file import FILE, NOTES
 from evac_pyomo.network.gmns import MOST_PER_LANE
 from evac_pyomo.network.graph import Network
@@ -47,6 +47,7 @@ def write_instance_files(instance: Instance, folder: str | Path) -> None:
         | ({} if scenarios.readiness is None else {"readiness": scenarios.readiness}),
         "hazards.csv": _hazards(scenarios, instance.zones),
         "tracks.csv": _tracks(scenarios),
+        "forecasts.csv": _forecasts(scenarios),
         "tree.csv": _tree(instance),
         "demand.csv": _demand(instance),
         "road_changes.csv": _road_changes(instance),
@@ -212,6 +213,16 @@ def _tracks(scenarios: Scenarios) -> Columns:
             ]
             columns |= dict(zip(headings or [name], np.concatenate(parts).T, strict=True))
     return {"scenario_id": _named(scenarios.ids, np.repeat(np.arange(len(fixes)), fixes)), **columns}
+
+
+def _forecasts(scenarios: Scenarios) -> Columns:
+    rows = [
+        (name, issued, *fix)
+        for name, track in zip(scenarios.ids, scenarios.tracks or (), strict=False)
+        for issued, path in (track.forecasts or {}).items()
+        for fix in zip(path.hour, path.lon, path.lat, path.wind_ms, strict=True)
+    ]
+    return dict(zip((column.name for column in FORECASTS), zip(*rows, strict=True), strict=False))
 
 
 def _tree(instance: Instance) -> Columns:

@@ -27,7 +27,7 @@ class Storms:
     wind: Ints
     flood: Ints
     readiness: Floats | None = None  # [storm] as `Scenarios` has it
-    toll: Floats | None = None  # [storm, 2, zone] as `flood_toll` gives it
+    level_m: Floats | None = None  # [storm, zone] the sea's highest
     passages: Floats | None = None  # [storm, repeat, period, 3] by each period's newest advisory
     advisories: Floats | None = None  # [storm, cycle, 3, fix] those of the first repeat
 

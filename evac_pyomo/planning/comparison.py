@@ -17,7 +17,7 @@ from evac_pyomo.costs.leaves import least_costs
 from evac_pyomo.costs.surrogate import StormScorer, taken
 from evac_pyomo.instance.data import Issued
 from evac_pyomo.instance.tree import Tree
-from evac_pyomo.model.changes.mip import Columns, Mip
+from evac_pyomo.model.changes.mip import Mip, MipColumns
 from evac_pyomo.model.changes.reading import Changes
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.model.solvers import Solver
@@ -139,6 +139,7 @@ def _bad_case(deaths: Floats) -> Ints:
 
 def _toll(world: Program, order_period: Ints, costs: pd.DataFrame, bad_case: Ints) -> dict[str, float]:
     """Means over the storms, by the surrogate alone."""
+    assert world.sample.storms.level_m is not None
     flooded = world.sampler.terrain.homes.share_flooded(world.sample.storms.level_m, FLOOR_M)
     costs = costs.assign(
         people_flooded=flooded @ world.coast.zones.people,
@@ -166,7 +167,7 @@ def _users_objective(
     """
     problem, passages = program.problem, fresh.sample.storms.passages
     assert passages is not None
-    choice, columns = problem.options(order_period), Columns.of(problem)
+    choice, columns = problem.options(order_period), MipColumns.of(problem)
     fees = taken(program.least_savings[None], choice).sum(axis=1)
     terms = costs.assign(fees=fees)[[*problem.terms]].to_numpy()
     is_taken = choice[..., None] == np.arange(problem.order_periods + 1)

@@ -111,6 +111,7 @@ def level_table(program: Program, solution: Solution, late: Bools) -> pd.DataFra
     table, level_of_zone = pd.DataFrame(rows), np.full(len(people), -1)
     for number, level in enumerate(levels):
         level_of_zone[level.zones] = number
+    assert storms.level_m is not None
     depths = low_water_m(program.sampler.terrain.homes, storms.level_m, people, level_of_zone)
     table["likely_water_m"], table["worst_water_m"] = np.quantile(depths, [0.5, WORST], axis=0).round(2)
     # Only the last level that goes now, and the first that waits, are in question.

@@ -10,9 +10,9 @@ from evac_pyomo.costs.road_details import counties
 from evac_pyomo.costs.sample import Sample
 from evac_pyomo.hazard.ground import DANGEROUS_M, Homes
 from evac_pyomo.instance.data import NO_ORDER, Instance
-from evac_pyomo.model.lateness import EARLIEST, last_safe_hours, onset_hours
+from evac_pyomo.model.lateness import EARLIEST, last_safe_hours
 from evac_pyomo.model.storms import FLOOD_STEPS, WIND_STEPS, Storms
-from evac_pyomo.storm.fixes import GALE_MS, HURRICANE_MS
+from evac_pyomo.storm.fixes import HURRICANE_MS
 
 LIKELY_ENOUGH = 0.1  # assumed: a zone with this chance of a new order counts towards a last safe time
 WORST = 0.9  # of the storms are no worse than the reasonable worst, as in NHC's maps of surge
@@ -47,7 +47,7 @@ def county_outlook(
     problem, (water, wind), count = sample.problem, dangers(sample.storms), len(sample)
     people, period_hours = problem.instance.zones.people, problem.instance.settings.horizon.period_hours
     is_new = (order_period != NO_ORDER) & (problem.standing == NO_ORDER)
-    onset = onset_hours(problem.instance, sample.storms.wind >= GALE_MS * WIND_STEPS)
+    onset = sample.storms.onset_hours(problem.instance)
     zone_gale_hour = sample.storms.gale_hour(problem.instance)
     may_be_ordered = joint.sum(axis=1) @ is_new >= LIKELY_ENOUGH
     last_hour = np.where(may_be_ordered, last_safe_hours(problem.instance, zone_gale_hour), np.inf)

@@ -311,11 +311,10 @@ class Program:
     @cached_property
     def rule(self) -> ClearanceRule:
         worst = self.sample.weather.worst_so_far.swapaxes(1, 2)
-        gales = self.sample.storms.wind >= GALE_MS * WIND_STEPS
+        wind_ms = self.sample.storms.wind / np.float32(WIND_STEPS)
         # The surrogate keeps only the worst risk so far, so a danger lasts while it grows or the gales blow.
-        return ClearanceRule.of(
-            self.sample.problem, gales, worst * (gales | (np.diff(worst, prepend=np.float32(0)) > 0))
-        )
+        lasts = (wind_ms >= GALE_MS) | (np.diff(worst, prepend=np.float32(0)) > 0)
+        return ClearanceRule.of(self.sample.problem, wind_ms, worst * lasts)
 
     def by_storm(self, choice: Ints) -> Floats:
         """[storm] the cost of a [leaf, unit] choice on empty roads, over each storm's runs of advisories."""

@@ -25,7 +25,6 @@ from evac_pyomo.instance.data import Instance, Track
 from evac_pyomo.instance.settings import QUIET_HOURS, Horizon
 from evac_pyomo.limits import size_faults
 from evac_pyomo.model.storms import FLOOD_STEPS, WIND_STEPS, Storms
-from evac_pyomo.response.toll import flood_toll
 from evac_pyomo.storm.advisories import Landmark, from_hour, simulate_advisories
 from evac_pyomo.storm.ensemble import Ensemble
 from evac_pyomo.storm.fixes import GALE_MS
@@ -170,17 +169,18 @@ class StormSampler:
         horizon = self.instance.settings.horizon.model_copy(update={"periods": self._periods_for(storms)})
         simulation = simulate(self.ensemble, storms, random, self.over_land)
         tracks = [track.since(self.ensemble.issued_hour) for track in simulation.tracks]
+        advising, *waters = random.spawn(1 + storms)
 
-        def pass_over(track: Track) -> tuple[Ints, Ints, Floats]:
-            hazards = track_hazards(self.terrain, track, horizon)
-            toll = flood_toll(self.terrain.homes, hazards.level_m.max(axis=1)).astype(np.float32)
-            return _packed(hazards.wind_ms, WIND_STEPS), _packed(hazards.flood_m, FLOOD_STEPS), toll
+        def pass_over(storm: int) -> tuple[Ints, Ints, Floats]:
+            hazards = track_hazards(self.terrain, tracks[storm], horizon, waters[storm])
+            level_m = hazards.level_m.max(axis=1).astype(np.float32)
+            return _packed(hazards.wind_ms, WIND_STEPS), _packed(hazards.flood_m, FLOOD_STEPS), level_m
 
-        wind, flood, toll = map(np.array, zip(*workers.map(pass_over, tracks), strict=True))
+        wind, flood, level_m = map(np.array, zip(*workers.map(pass_over, range(storms)), strict=True))
         readiness = _readiness(tracks, self.instance.settings.behaviour.uncertainty)
-        passages, advisories = self._advise(simulation, random.spawn(1)[0], repeats, horizon)
+        passages, advisories = self._advise(simulation, advising, repeats, horizon)
         tracks = [*map(self._with_forecasts, tracks, advisories)]
-        return Storms(tracks, wind, flood, readiness, toll, passages, advisories)
+        return Storms(tracks, wind, flood, readiness, level_m, passages, advisories)
 
     def _with_forecasts(self, track: Track, advisories: Floats) -> Track:
         """With its [cycle, 3, fix] advisories as NHC gives them: rounded, twelve-hourly and for five days."""

@@ -1,6 +1,7 @@
 """What a reader must be told before trusting a result."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ STAGES = {
     "local_search": "after the search",
 }
 SCENARIOS = {False: "scenarios", True: "example storms"}
+LEADING = ("costs_lives", "dry_shore", "no_radii", "island")  # advice means little without these
 MANY_CAUGHT = 0.05  # assumed: of a scenario's leavers. A few always set off too late
 
 
@@ -142,8 +144,11 @@ def plan_warnings(plan: Plan) -> list[Note]:
             else "The model was changed. The later orders may not obey it, so plan again at each decision.",
         )
     warnings += warnings_of(plan.examples, are_examples=True)
-    # Advice for an island means little without its ferry, so that leads.
-    return sorted(dict.fromkeys(warnings), key=lambda note: note.code != "island")
+    return gravest_first(dict.fromkeys(warnings))
+
+
+def gravest_first(notes: Iterable[Note]) -> list[Note]:
+    return sorted(notes, key=lambda note: (*LEADING, note.code).index(note.code))
 
 
 def how_it_was_solved(record: PlanRecord) -> list[str]:

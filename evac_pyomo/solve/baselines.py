@@ -14,7 +14,6 @@ from evac_pyomo.model.problem import Problem
 from evac_pyomo.solve.optimisers import Induction, at
 from evac_pyomo.solve.polish import polish
 from evac_pyomo.solve.search import FEWEST_STEPS, Search, affordable_steps
-from evac_pyomo.storm.fixes import GALE_MS
 
 THRESHOLDS = (0.005, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.7)  # of expected home risk ahead
 TREES = {"two_stage": Tree.bundled, "perfect_information": Tree.clairvoyant}  # what each may know
@@ -45,13 +44,13 @@ class ClearanceRule:
     is_struck: Bools  # [storm, unit]
 
     @classmethod
-    def of(cls, problem: Problem, gales: Bools, home_risk: Floats) -> "ClearanceRule":
+    def of(cls, problem: Problem, wind_ms: Floats, home_risk: Floats) -> "ClearanceRule":
         """From [storm, zone, period] hazards. Where danger comes before the gales, its onset counts."""
         instance, members, people = problem.instance, problem.members, problem.instance.zones.people
         ahead = np.maximum.accumulate(home_risk[..., ::-1], axis=2)[..., ::-1][..., : problem.order_periods]
         share = members.multiply(people / np.maximum(members.T @ (members @ people), 1e-12)).tocsr()
-        by_zone = last_safe_hours(instance, onset_hours(instance, gales | (home_risk > 0)))
-        last_hour = np.full((len(problem.unit_ids) + 1, len(gales)), np.inf)
+        by_zone = last_safe_hours(instance, onset_hours(instance, wind_ms, home_risk > 0))
+        last_hour = np.full((len(problem.unit_ids) + 1, len(wind_ms)), np.inf)
         np.minimum.at(last_hour, problem.unit_of_zone, by_zone.T)
         is_urgent = cannot_wait(instance.settings, last_hour[:-1].T)
         return cls(problem, np.array([share @ risk for risk in ahead]), is_urgent, is_urgent[..., -1])
@@ -77,7 +76,7 @@ class ClearanceRule:
 def clearance_rule(scorer: Scorer, no_orders: Score) -> tuple[Score, float]:
     """The rule on the problem's tree, at its best threshold, and that threshold."""
     problem, scores = scorer.problem, [(no_orders, 0.0)]
-    rule = ClearanceRule.of(problem, problem.instance.scenarios.wind_ms >= GALE_MS, problem.home_risk)
+    rule = ClearanceRule.of(problem, problem.instance.scenarios.wind_ms, problem.home_risk)
 
     def at_the_node(period: int) -> Floats:
         node = problem.tree.node[:, period]

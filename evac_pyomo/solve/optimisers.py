@@ -12,7 +12,7 @@ from evac_pyomo.clock import Stopped
 from evac_pyomo.costs.protocol import Score, Scorer
 from evac_pyomo.errors import InfeasibleError
 from evac_pyomo.instance.tree import Tree
-from evac_pyomo.model.changes.mip import TRAVEL, Columns, Decisions, Mip, MipSolution
+from evac_pyomo.model.changes.mip import TRAVEL, Decisions, Mip, MipColumns, MipSolution
 from evac_pyomo.model.changes.reading import Changes, Key, PathCost
 from evac_pyomo.model.changes.user_models import has_our_objective
 from evac_pyomo.model.induction import best_joint_orders, best_orders
@@ -154,7 +154,7 @@ class ChangedModel(Induction):
         self.rules = problem.rules.without(changes.lifted, problem.unit_ids)
         waived = [zone for name, zone, _ in changes.lifted if name == DEADLINE]
         self.in_time = problem.in_time | np.isin(problem.unit_ids, waived)[:, None]
-        self._columns = columns = Columns.of(problem)
+        self._columns = columns = MipColumns.of(problem)
         self._mip = Mip(changes, columns)
         self._is_plain = changes.is_linear and not changes.variables  # a choice can be checked with no solver
         travel = set[Key](columns.objective[:, :TRAVEL].ravel().tolist())

@@ -47,10 +47,8 @@ def strays(fixes: Sequence[Fix]) -> list[int]:
 
 def leap(fixes: Sequence[Fix], stray: int) -> str:
     fix, other = fixes[stray], fixes[stray - 1 if stray else 1]
-    km, hours = (
-        distance_km(fix.lon, fix.lat, other.lon, other.lat),
-        abs(fix.time - other.time).total_seconds() / 3600,
-    )
+    km = distance_km(fix.lon, fix.lat, other.lon, other.lat)
+    hours = abs(fix.time - other.time).total_seconds() / 3600
     return (
         f"its position ({fix.lon:g}, {fix.lat:g}) is {km:,.0f} km and {hours:,g} hours from the fix "
         f"{'before' if stray else 'after'} it, so it cannot be the same storm's"

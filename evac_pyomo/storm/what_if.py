@@ -78,8 +78,6 @@ class WhatIf:
             over_land,
             changed(ensemble.forecast.given),
         )
-        tracks, official = (
-            tuple(map(changed, ensemble.tracks)),
-            ensemble.official and changed(ensemble.official),
-        )
+        tracks = tuple(map(changed, ensemble.tracks))
+        official = ensemble.official and changed(ensemble.official)
         return replace(ensemble, tracks=tracks, official=official, forecast=forecast)

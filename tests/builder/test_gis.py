@@ -103,7 +103,7 @@ def test_a_zip_that_cannot_be_unpacked_is_refused(tmp_path, record, at, byte):
     first, *others = path.read_bytes().split(record)
     place = at - len(record)
     path.write_bytes(
-        record.join([first, *(own[:place] + bytes([byte]) + own[place + 1 :] for own in others)])
+        record.join([first, *(line[:place] + bytes([byte]) + line[place + 1 :] for line in others)])
     )
     with pytest.raises(InputError, match=r"zones\.zip: it cannot be read"):
         read(path)
@@ -143,9 +143,9 @@ def test_sarasotas_tracts_take_its_lettered_zones(data, tmp_path):
     )
     zones = build(tmp_path, data, "archive/forecasts/aal092022.dat.gz", "2022092612").zones
     (zone_a,) = (
-        shapely.geometry.shape(own["geometry"])
-        for own in json.loads((data / official).read_text())["features"]
-        if own["properties"] == {"county": "Sarasota", "zone": "A"}
+        shapely.geometry.shape(feature["geometry"])
+        for feature in json.loads((data / official).read_text())["features"]
+        if feature["properties"] == {"county": "Sarasota", "zone": "A"}
     )
     groups, inside = np.array(zones.order_groups), shapely.contains_xy(zone_a, zones.lon, zones.lat)
     assert inside.any()
@@ -180,9 +180,12 @@ def test_kml_gives_its_attributes_holes_and_folders(tmp_path, name):
     with zipfile.ZipFile(tmp_path / "zones.kmz", "w") as archive:
         archive.writestr("doc.kml", KML)
     features = read_polygons(Polygons(file=name), tmp_path, notes=(notes := []))
-    assert [(own["ZONE"], round(shape.area, 6)) for own, shape in features] == [("A & B", 0.75), ("C", 1)]
+    assert [(fields["ZONE"], round(shape.area, 6)) for fields, shape in features] == [
+        ("A & B", 0.75),
+        ("C", 1),
+    ]
     assert notes[0].endswith("left out: 3.")
-    assert [own["name"] for own, _ in read(tmp_path / name, layer="2024")] == ["One"]
+    assert [fields["name"] for fields, _ in read(tmp_path / name, layer="2024")] == ["One"]
 
 
 @pytest.mark.parametrize("folder", ["Evac\\", "./", "/", "../", "C:\\GIS\\"])
@@ -220,7 +223,7 @@ def test_a_file_that_its_server_cut_short_is_refused(tmp_path, sign):
 
 def test_no_facility_vanishes_unnamed(tmp_path):
     coast = Coast(tmp_path)
-    lon, lat = (float(own[0]) for own in (coast.build().zones.lon, coast.build().zones.lat))
+    lon, lat = (float(degrees[0]) for degrees in (coast.build().zones.lon, coast.build().zones.lat))
     rows = f"good,{lon},{lat}", "blank,,", f"unsigned,{-lon},{lat}", f"swapped,{lat},{lon}", "far,-70,44"
     coast.write("beds.csv", "id,lon,lat,beds", *(f"{row},10" for row in rows))
     keys = 'file = "beds.csv"', 'id = "id"', 'lon = "lon"', 'lat = "lat"', 'patients = "beds"'

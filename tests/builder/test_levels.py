@@ -45,8 +45,8 @@ def test_a_zone_that_straddles_letters_is_split_by_area_along_the_line(tmp_path)
     )
     coast.append("alabama.toml", *lines, 'id = "GEOID"', *BY_LEVEL)
     zones = coast.build().zones
-    parts = [zones.ids.index(own) for own in (ZONE_IDS[4], f"{ZONE_IDS[4]}b")]
-    assert [zones.levels[own] for own in parts] == ["B", "A"] and zones.population[parts].tolist() == [
+    parts = [zones.ids.index(zone_id) for zone_id in (ZONE_IDS[4], f"{ZONE_IDS[4]}b")]
+    assert [zones.levels[part] for part in parts] == ["B", "A"] and zones.population[parts].tolist() == [
         753,
         251,
     ]

@@ -64,11 +64,14 @@ def test_flood_is_in_low_coastal_tracts_and_never_in_raleigh(region, data, storm
 def test_the_surge_behind_the_barrier_islands_does_not_depend_on_where_the_grid_falls(region):
     """A place added to the south-west shifts the grid. Carteret County's sounds are 1 to 4 km wide."""
     zones, hour = region.zones, np.arange(0.0, 49, 6)
-    own = np.array(zones.counties) == "Carteret"
+    in_carteret = np.array(zones.counties) == "Carteret"
     track = Track(hour, -77.4 + 0.1 * hour / 6, 31 + 0.9 * hour / 6, np.full(len(hour), 50.0))
     levels = []
     for shift in (0, 0.004, 0.009):
-        lon, lat = np.append(zones.lon[own], -77.2 - shift), np.append(zones.lat[own], 34.6 - shift)
+        lon, lat = (
+            np.append(zones.lon[in_carteret], -77.2 - shift),
+            np.append(zones.lat[in_carteret], 34.6 - shift),
+        )
         terrain = Terrain.from_outline(region.land.whole, lon, lat, np.zeros(len(lon)), region.recipe.hazards)
         levels.append(track_hazards(terrain, track, Horizon(periods=8)).level_m[:-1].max(axis=1))
     assert np.max(levels) > 2

@@ -109,7 +109,8 @@ def baltimore(data):
 
 def norfolk(data):
     links, nodes = (
-        pd.read_csv(data / f"samples/norfolk_gmns_{own}.csv.gz", low_memory=False) for own in ("link", "node")
+        pd.read_csv(data / f"samples/norfolk_gmns_{table}.csv.gz", low_memory=False)
+        for table in ("link", "node")
     )
     links, nodes = links[links.link_type_name != "connector"], nodes.set_index("node_id")
     used, ends = np.unique(links[["from_node_id", "to_node_id"]].to_numpy(), return_inverse=True)
@@ -142,7 +143,7 @@ def minutes_and_most_flow(network, homes, exits, vehicles_an_hour):
     for home, count in zip(*np.unique(homes, return_counts=True), strict=True):
         graph.add_edge("homes", home, capacity=int(count * vehicles_an_hour))
     graph.add_edges_from((end, "away") for end in exits)
-    return 60 * np.array([[own[home] for home in homes] for own in hours]), nx.maximum_flow_value(
+    return 60 * np.array([[to_exit[home] for home in homes] for to_exit in hours]), nx.maximum_flow_value(
         graph, "homes", "away"
     )
 

@@ -62,7 +62,7 @@ def test_a_name_and_a_storm_make_a_plan_and_a_fetched_region_needs_only_the_fore
     assert sources.notna().all(axis=None)
     assert {"ODbL", "Public domain"} <= set(sources.licence)
     digests = {
-        hashlib.sha256(own.read_bytes()).hexdigest() for own in cache_folder().rglob("*") if own.is_file()
+        hashlib.sha256(path.read_bytes()).hexdigest() for path in cache_folder().rglob("*") if path.is_file()
     }
     assert set(sources.sha256) <= digests
     assert "overpass.private.coffee" in " ".join(sources.address)  # for the first one gave up half way
@@ -107,7 +107,7 @@ def test_lee_and_collier_get_their_own_letters_towns_and_ways_out(server):
 def test_cameron_county_leaves_to_the_north_too_and_never_through_mexico(server):
     server.faults = {"overpass": 504}  # so that the roads come from the state's extract
     region = build_region(load_recipe(None, ["Cameron County, Texas"]), None)
-    assert any(own.address.endswith("texas-latest.osm.pbf") for own in region.sources)
+    assert any(source.address.endswith("texas-latest.osm.pbf") for source in region.sources)
     assert not any("failed" in note for note in region.notes)
     exits = region.destinations.node[~region.destinations.is_shelter]
     assert (region.network.lat[exits] > 26.6).sum() == 2  # US 77 and US 281
@@ -162,7 +162,7 @@ def test_required_sources_that_fail_are_all_listed_and_can_be_saved_by_hand(serv
         for address, place in wanted:
             Path(place).write_bytes(browser.get(f"{server.url}/{address}").content)
     server.faults = faults
-    assert sum("saved by hand" in own.address for own in locate(HYDE, None).sources) == len(wanted)
+    assert sum("saved by hand" in source.address for source in locate(HYDE, None).sources) == len(wanted)
 
 
 def test_with_no_network_one_message_lists_all_that_is_needed(server, tmp_path, capsys):
@@ -207,7 +207,7 @@ def test_with_a_data_folder_only_an_address_in_the_recipe_is_downloaded(server, 
     server.page_size = 2
     file = locate(load_recipe(tmp_path), data).recipe.order_groups.file
     features = json.loads(Path(file).read_text())["features"]
-    assert [own["properties"]["CountyZone"] for own in features] == [*"ABCDE"]
+    assert [feature["properties"]["CountyZone"] for feature in features] == [*"ABCDE"]
     assert all("EvacuationZones" in path for path in server.asked)
 
 

@@ -194,7 +194,7 @@ def test_an_island_with_no_road_gets_a_crossing_and_a_caution(country):
     near = country(BOTH)
     assert near.network.capacity[only_way_off(near)] == 1000
     assert any(
-        re.match(r"Warning.*no bridge or ferry.*800 people.*2\.2 km of water", own) for own in near.notes
+        re.match(r"Warning.*no bridge or ferry.*800 people.*2\.2 km of water", note) for note in near.notes
     )
     with_island(country, 29.7)
     far = country(BOTH)
@@ -202,7 +202,7 @@ def test_an_island_with_no_road_gets_a_crossing_and_a_caution(country):
         40,
         17.5,
     )
-    assert any(re.match(r"Warning.*given a ferry.*10 hours", own) for own in far.notes)
+    assert any(re.match(r"Warning.*given a ferry.*10 hours", note) for note in far.notes)
 
 
 def test_a_ferry_has_its_capacity_and_stops_in_its_wind(country, tmp_path):
@@ -225,7 +225,7 @@ def test_a_ferry_has_its_capacity_and_stops_in_its_wind(country, tmp_path):
     assert 0 < (wind[-1] > 12).sum() < wind.shape[1]
     assert closures.is_cut_off[-1][wind[-1] > 12].all()
     assert not closures.is_cut_off[-1][wind.max(axis=0) <= 12].any()
-    assert {own.address for own in instance.sources} >= {"land_gshhg.geojson", "storm.dat"}
+    assert {source.address for source in instance.sources} >= {"land_gshhg.geojson", "storm.dat"}
 
 
 def test_a_tract_that_open_water_divides_is_split(country, tmp_path):

@@ -46,7 +46,11 @@ def write_season(folder, year, landfall, turns_at, first_lead=0, cycles=CYCLES):
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    folder = stormy_coast(tmp_path_factory.mktemp("coast")).folder
+    coast = stormy_coast(tmp_path_factory.mktemp("coast"))
+    coast.append(
+        "alabama.toml", "[instance.weights]", "home_risk = 0.06"
+    )  # so that an order is no close call
+    folder = coast.folder
     (folder / "forecasts").mkdir()
     write(
         folder / "hurdat.txt",

@@ -12,7 +12,7 @@ from evac_pyomo.hedging import enumeration
 from evac_pyomo.instance.levels import levels_of
 from evac_pyomo.model.clearance import clearance_hours
 from evac_pyomo.model.deadlines import Lateness, floods
-from evac_pyomo.model.lateness import hour_of_gales
+from evac_pyomo.model.lateness import hour_of_gales, onset_hours
 from evac_pyomo.model.solvers import Solver
 from evac_pyomo.planning import program as programs
 from evac_pyomo.planning.run import decision_of
@@ -217,7 +217,7 @@ def test_a_countys_deadline_binds_at_every_node_and_can_be_lifted():
         ):
             chance = program.joint[leaves].sum(axis=0) / program.joint[leaves].sum()
             earliest, likeliest = (
-                hour_of_gales(storms.wind_ms >= 17.5, chance, 6.0, share)[level.zones].min()
+                hour_of_gales(onset_hours(coast, storms.wind_ms), chance, share)[level.zones].min()
                 for share in (0.1, 0.5)
             )
             is_last_chance = earliest - clearance[level.zones].max() < 6 * (period + 1) <= likeliest - 6

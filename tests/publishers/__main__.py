@@ -16,7 +16,7 @@ def fault(text):
 
 def rule(text):
     substring, faults = text.rsplit("=", 1)
-    return substring, [fault(own) for own in faults.split(",") if own] if "," in faults else fault(faults)
+    return substring, [fault(name) for name in faults.split(",") if name] if "," in faults else fault(faults)
 
 
 def main():

@@ -63,7 +63,7 @@ def highway_nodes(data):
     rows["joinable"] = rows.name.notna() | rows.index.isin(ordinary.to_numpy().ravel())
     rows["mass"] = folder.mass_under(data, folder.positions(rows))
     rows["by_ferry"] = rows.mass.isin(folder.mass_under(data, FERRY_ISLANDS))
-    rows["node"] = [Node(*own) for own in rows[["longitude", "latitude"]].itertuples(name=None)]
+    rows["node"] = [Node(*place) for place in rows[["longitude", "latitude"]].itertuples(name=None)]
     return rows
 
 
@@ -82,7 +82,7 @@ def nearest_highway_node(data, place):
 def reference(routes):
     numbered = (re.fullmatch(r"([A-Z]+)-?(\d+[A-Z]?)(Bus|Alt)?", route) for route in routes.split(";"))
     suffixes = {None: "", "Bus": " Business", "Alt": " Alternate"}
-    return ";".join(f"{own[1]} {own[2]}{suffixes[own[3]]}" for own in numbered if own)
+    return ";".join(f"{route[1]} {route[2]}{suffixes[route[3]]}" for route in numbered if route)
 
 
 def links(data):

@@ -52,8 +52,8 @@ def crossings(data):
         return node
 
     def name(island):
-        if len(own := towns(data)[town_masses == island]):
-            return own.sort_values(["population", "name"], ascending=False).name.iloc[0]
+        if len(on_island := towns(data)[town_masses == island]):
+            return on_island.sort_values(["population", "name"], ascending=False).name.iloc[0]
         middle = homes(data)[0][homes(data)[1] == island].mean(axis=0)
         return towns(data).name[town_tree.query(folder.in_space(middle))[1]]
 
@@ -66,7 +66,11 @@ def crossings(data):
 
     # In rounds, so that an island is reached by way of another only if no highway's shore is near enough.
     while True:
-        gaps = {own: min(shortest_gap(own), default=[np.inf]) for own in islands if own not in ferry_only}
+        gaps = {
+            island: min(shortest_gap(island), default=[np.inf])
+            for island in islands
+            if island not in ferry_only
+        }
         gaps = {island: gap for island, gap in gaps.items() if gap[0] < LONGEST_CAUSEWAY_KM}
         if not gaps:
             break
@@ -74,7 +78,7 @@ def crossings(data):
             tags = {"highway": "secondary", "bridge": "yes", "name": f"{name(island)} Causeway"}
             nodes = [landing(near, island), landing(far, mass)]
             causeways.append(Way(highways.CAUSEWAYS + len(causeways), nodes, tags))
-        served, islands = served | set(gaps), [own for own in islands if own not in gaps]
+        served, islands = served | set(gaps), [island for island in islands if island not in gaps]
     for island in islands:
         shore = shapely.get_coordinates(shapes[island])
         quay = shore[highways.main_network(data)[0].query(folder.in_space(shore))[0].argmin()]

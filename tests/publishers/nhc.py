@@ -78,11 +78,11 @@ def best_track(request, storm):
     lines = []
     for day, time, _, kind, lat, lon, *numbers in fixes:
         wind, pressure, *radii, eye_wall = (max(int(number), 0) for number in numbers[:15])
-        lat, lon = (f"{round(float(own[:-1]) * 10)}{own[-1]}" for own in (lat, lon))
+        lat, lon = (f"{round(float(text[:-1]) * 10)}{text[-1]}" for text in (lat, lon))
         minutes = "" if time[2:] == "00" else time[2:]
         fix = f"AL, {storm[2:4]}, {day}{time[:2]}, {minutes:>2}, BEST,   0, {lat:>4}, {lon:>5}, {wind:3}, "
         rings = [(kt, "NEQ", radii[4 * n : 4 * n + 4]) for n, kt in enumerate((34, 50, 64))]
-        for kt, code, ring in [own for own in rings if any(own[2])] or [(0, "", [0] * 4)]:
+        for kt, code, ring in [ring for ring in rings if any(ring[2])] or [(0, "", [0] * 4)]:
             lines.append(
                 f"{fix}{pressure:4}, {kind}, {kt:3}, {code:>3}, {', '.join(f'{nm:4}' for nm in ring)},    0,"
                 f"    0, {eye_wall:3},   0,   0,   L,   0,    ,   0,   0, {name:>10},\n"

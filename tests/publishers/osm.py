@@ -29,8 +29,8 @@ GEOFABRIK = "download.geofabrik.de"
 
 def in_order(elements):
     """The nodes, with those of the ways, and then the ways."""
-    ways = {own.id: own for own in elements if isinstance(own, Way)}
-    nodes = {own for own in elements if isinstance(own, Node)}.union(*(way.nodes for way in ways.values()))
+    ways = {way.id: way for way in elements if isinstance(way, Way)}
+    nodes = {node for node in elements if isinstance(node, Node)}.union(*(way.nodes for way in ways.values()))
     return sorted(nodes), [ways[number] for number in sorted(ways)]
 
 
@@ -61,7 +61,9 @@ def overpass(request):
     if not re.fullmatch(QUERY, query := request.parameters.get("data", "").strip()):
         raise Refusal(400, "parse error: not a union of statements with one tag and one box each")
     statements = re.findall(STATEMENT, query)
-    nodes, ways = in_order([own for statement in statements for own in selected(request.data, *statement)])
+    nodes, ways = in_order(
+        [element for statement in statements for element in selected(request.data, *statement)]
+    )
     lines = [HEAD]
     for node in nodes:
         ending = f">\n{tag_lines(node.tags)}  </node>" if node.tags else "/>"

@@ -38,7 +38,9 @@ def shapefile(request, rows):
 
 
 def square_metres(shapes):
-    return np.array([own.area * folder.km_per_degree(own.centroid.y).prod() * 1e6 for own in shapes], int)
+    return np.array(
+        [shape.area * folder.km_per_degree(shape.centroid.y).prod() * 1e6 for shape in shapes], int
+    )
 
 
 def clipped(shapes, outline):
@@ -83,7 +85,7 @@ def counties(data, state):
     if folder.tracts(data).STATEFP.eq(state).any():
         groups = tract_cells(data, state).groupby(["COUNTYFP", "COUNAME"])["shape"]
         unite = shapely.union_all if state == FLORIDA else shapely.coverage_union_all
-        rows = pd.DataFrame([(*key, unite(own.to_numpy())) for key, own in groups])
+        rows = pd.DataFrame([(*key, unite(parts.to_numpy())) for key, parts in groups])
     else:
         rows = pd.DataFrame([("001", about.NAME, outline)])
     code, name, shapes = rows[0], rows[1], rows[2] if state == FLORIDA else clipped(rows[2], outline)

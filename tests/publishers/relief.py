@@ -75,7 +75,7 @@ def filled_relief(data):
 def cell_centres(start, stride, stop, least, most):
     if not least <= float(start) <= float(stop) <= most:
         raise Refusal(404, "Your query produced no matching results.")
-    first, last = (int((float(own) - least) * ETOPO_CELLS_PER_DEGREE) for own in (start, stop))
+    first, last = (int((float(degrees) - least) * ETOPO_CELLS_PER_DEGREE) for degrees in (start, stop))
     return least + (np.arange(first, last + 1, int(stride or 1)) + 0.5) / ETOPO_CELLS_PER_DEGREE
 
 

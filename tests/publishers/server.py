@@ -57,7 +57,7 @@ def page(words):
 
 def timed_out(body):
     """Still well formed, so that only the remark shows that ways are missing."""
-    starts = [own.start() for own in re.finditer(rb"\n  <way |\n\n</osm>", body)] or [len(body)]
+    starts = [match.start() for match in re.finditer(rb"\n  <way |\n\n</osm>", body)] or [len(body)]
     return body[: starts[(len(starts) - 1) // 2]] + TIMED_OUT + b"\n</osm>\n"
 
 

@@ -80,7 +80,7 @@ def vulnerability_file(request, name):
 
 def survey_lines(name, rows):
     """A table's count of lines, and those that are not zero. The parts add up to their totals."""
-    homes, households, mobile, no_car = (rows[f"E_{own}"] for own in ("HU", "HH", "MOBILE", "NOVEH"))
+    homes, households, mobile, no_car = (rows[f"E_{code}"] for code in ("HU", "HH", "MOBILE", "NOVEH"))
     if name == "b25004":
         vacant = (homes - households).clip(lower=0)
         seasonal = (SEASONAL_SHARE * vacant).round().astype(int)

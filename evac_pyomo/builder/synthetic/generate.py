@@ -59,10 +59,8 @@ def generate(
     if size not in SIZES:
         raise InputError(f"There is no size {size!r}. Choose one of {', '.join(SIZES)}.")
     kind = SIZES[size]
-    zones, scenarios = (
-        kind.zones if zones is None else zones,
-        kind.scenarios if scenarios is None else scenarios,
-    )
+    zones = kind.zones if zones is None else zones
+    scenarios = kind.scenarios if scenarios is None else scenarios
     _check_counts(zones, scenarios, seed)
     # Separate streams: the coast stays the same when the number of zones or scenarios changes.
     for_land, for_people, for_storms = np.random.default_rng(seed).spawn(3)
@@ -181,11 +179,11 @@ def _names(places: Places, city: Ints, coast_km: Floats) -> tuple[str, ...]:
     """Made-up names that say what kind of place each is, numbered once they run out."""
     used: dict[tuple[str, ...], int] = {}
     names = []
-    for island, own_city, km in zip(places.island, city, coast_km, strict=True):
+    for island, its_city, km in zip(places.island, city, coast_km, strict=True):
         if island != MAINLAND:
             choices = tuple(f"{ISLANDS[island]} {ending}" for ending in BEACHES)
-        elif own_city >= 0:
-            choices = tuple(f"{CITIES[own_city]}{part}" for part in ("", " Park", " Heights", " Green"))
+        elif its_city >= 0:
+            choices = tuple(f"{CITIES[its_city]}{part}" for part in ("", " Park", " Heights", " Green"))
         else:
             words = list(product(PLANTS, HARBOURS if km < 10 else VILLAGES))
             choices = tuple(" ".join(words[7 * index % len(words)]) for index in range(len(words)))

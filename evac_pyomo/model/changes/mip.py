@@ -42,7 +42,7 @@ class MipSolution(NamedTuple):
     added_values: dict[tuple, float]
 
 
-class Columns:
+class MipColumns:
     """The numbering of the columns: for each scenario, its orders and then its objective terms."""
 
     def __init__(self, scenarios: int, units: int, options: int, terms: int) -> None:
@@ -53,7 +53,7 @@ class Columns:
         self.objective = numbers[:, units * options :]
 
     @classmethod
-    def of(cls, problem: Problem) -> "Columns":
+    def of(cls, problem: Problem) -> "MipColumns":
         return cls(
             len(problem.probability), len(problem.unit_ids), problem.order_periods + 1, len(problem.terms)
         )
@@ -135,7 +135,7 @@ class Columns:
 
 
 class Mip:
-    def __init__(self, changes: Changes, columns: Columns) -> None:
+    def __init__(self, changes: Changes, columns: MipColumns) -> None:
         self.changes = changes = replace(changes, rows=changes.rows + changes.rule_rows)
         self.columns = columns
         self._column_of = {key: columns.count + number for number, key in enumerate(changes.variables)}

@@ -11,7 +11,7 @@ from pyomo.core.plugins.transform.logical_to_linear import update_boolean_vars_f
 from evac_pyomo.arrays import Floats, Ints
 from evac_pyomo.errors import InputError
 from evac_pyomo.model.changes.detection import added_components, has_aversion, is_as_built, is_rule
-from evac_pyomo.model.changes.mip import Columns
+from evac_pyomo.model.changes.mip import MipColumns
 from evac_pyomo.model.changes.reading import Changes, Key, Reader, Row
 from evac_pyomo.model.order_costs import Costs
 from evac_pyomo.model.problem import Problem
@@ -88,7 +88,7 @@ class UserModels:
 def has_our_objective(problem: Problem, changes: Changes) -> bool:
     """Whether the objective equals the built-in expected cost F, term by term."""
     objective, probability = changes.objective, problem.instance.scenarios.probability
-    columns = Columns.of(problem).objective
+    columns = MipColumns.of(problem).objective
     ours: dict[Key, float] = dict(
         zip(columns.ravel().tolist(), (probability[:, None] * problem.weights).ravel(), strict=True)
     )

@@ -18,12 +18,13 @@ from evac_pyomo.storm.fixes import GALE_MS
 from evac_pyomo.tables.notes import Note
 from evac_pyomo.tables.text import listing
 
-FORECAST_HOURS, SURGE_ERROR_M = 6, 0.6
+FORECAST_HOURS = 6
 MOST_NEXT, MOST_NEXT_LETTERS = 4, 420  # so that it prints on one page
-FOREMOST = ("costs_lives", "dry_counties")
+FOREMOST = ("costs_lives", "dry_shore", "dry_counties")
 PLAINLY = {  # by code, from the note's figures. Any other caution is shown in its maker's words
     "derived_levels": "The zones shown for {counties} come from modelled surge, and are not official.",
     "dry_counties": "The modelled surge does not reach {counties}, so no order is advised there.",
+    "dry_shore": "The model floods no homes on the shore of {counties}. That is no all-clear.",
     "empty_zones": "These evacuation zones are too thin to get advice: {zones}.",
     "no_levee": "No levees are known here, so the low ground may flood less often than shown.",
     "assumed_levee": "The heights of the levees are assumed.",
@@ -31,7 +32,7 @@ PLAINLY = {  # by code, from the note's figures. Any other caution is shown in i
     "no_sea": "The data show no sea near here, so surge is missed.",
     "outside_relief": "Some places lie outside the surge model, so their surge is missed.",
     "far_from_water": "Some low ground far from the shore may flood more often than shown.",
-    "no_radii": "The forecast gives no size. A large storm would bring gales sooner, and more surge.",
+    "no_radii": "The storm's size is a guess. A large one would bring gales sooner, and more surge.",
     "not_rescaled": "The forecast's winds are a global model's, which are often far too weak.",
     "no_neighbours": "The traffic from neighbouring counties is left out.",
     "island": "The way off some islands is assumed. One with only a ferry needs an earlier order.",
@@ -147,8 +148,10 @@ class Briefing:
         """All that could change the order. The call to take refuge stands with the orders."""
         notes = [note for note in plan_warnings(self.plan) if note.must_be_seen]
         said = dict.fromkeys(plainly(note) for note in notes if note.code not in ("too_late", *FOREMOST))
-        error = words.depth(self.settings, SURGE_ERROR_M)
-        return [*said, f"Surge may be {error} higher than modelled, or more. River floods are not included."]
+        return [
+            *said,
+            "The worst spots may have deeper water than shown. River floods are not included.",
+        ]
 
     @property
     def rows(self) -> list[dict[str, Any]]:

@@ -167,10 +167,8 @@ def _find(pattern: re.Pattern[str], text: str, what: str) -> re.Match[str]:
 
 
 def _fix(match: re.Match[str], knots: str, issued: datetime, paragraph: str) -> Fix:
-    radii, pressure = (
-        {int(knots): miles for knots, *miles in RADII.findall(paragraph)},
-        PRESSURE.search(paragraph),
-    )
+    radii = {int(knots): miles for knots, *miles in RADII.findall(paragraph)}
+    pressure = PRESSURE.search(paragraph)
     # Only the day of the month is given, and the month may turn within a forecast.
     for days in range(-1, 15):
         if (date := issued + timedelta(days=days)).day == int(match["day"]):
