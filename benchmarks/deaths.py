@@ -26,21 +26,21 @@ DROWNED = {
     ("Ian", "Lee"): (36, {IAN: "12071"}),
     ("Ian", "Collier and Charlotte"): (5, {IAN: "12021 12015"}),
     ("Helene", "Pinellas"): (12, {HELENE: "12103"}),
-    (QUIET, "six coasts"): (
+    (QUIET, "five coasts"): (
         3,
         {
             "AL092017": "48007",
             "AL112017": "12021 12015",
             "AL062018": "37019 37129 37141 37133 37031",
-            "AL132020": "22023 22019",
             "AL192020": "01003 01097",
             "AL282020": "28045 28047 28059",
         },
     ),
 }
 RESCUED_IN_IAN = 2500  # Florida's Division of Emergency Management, as the press gave it on 3 October 2022
-# All assumed. The counts say little of mobile homes, so the fit is drawn to a guess for them.
-MODEL_ERROR, MOBILE_GUESS, MOBILE_DOUBT = 0.6, 1.5, 0.3
+# All assumed. The counts say little of mobile homes, and only Katrina's of the depth at which houses fail.
+# So the fit is drawn to a guess for each. The errors are in logs.
+MODEL_ERROR, GUESS, DOUBT = 0.6, np.log([1e-4, 4.0, 1.5]), np.array([np.inf, 0.25, 0.3])
 
 
 def at_home(data: Path, counties: str, storm: str) -> pd.DataFrame:
@@ -75,10 +75,9 @@ def fitted(cases: dict[tuple[str, str], pd.DataFrame]) -> Drowning:
     def misses(logs: np.ndarray) -> np.ndarray:
         modelled = [drowned(Drowning(*np.exp(logs)), zones) for zones in cases.values()]
         by_case = np.log(modelled / counts) / np.sqrt(MODEL_ERROR**2 + 1 / counts)
-        return np.append(by_case, (logs[-1] - np.log(MOBILE_GUESS)) / MOBILE_DOUBT)
+        return np.append(by_case, (logs - GUESS) / DOUBT)
 
-    bounds = np.log([[1e-4, 0.5, 1, 1], [0.01, 10, 6, 5]])  # no worse than in the basin of New Orleans
-    return Drowning(*np.exp(least_squares(misses, np.log([0.003, 2.5, 2, 1.5]), bounds=bounds).x).tolist())
+    return Drowning(*np.exp(least_squares(misses, GUESS).x).tolist())
 
 
 def report(cases: dict[tuple[str, str], pd.DataFrame]) -> None:

@@ -14,7 +14,7 @@ from evac_pyomo.builder.land import nearest_km
 from evac_pyomo.builder.links import taken
 from evac_pyomo.builder.locating import locate
 from evac_pyomo.builder.recipe import load_recipe
-from evac_pyomo.builder.recipe_tables import Recipe, Storm
+from evac_pyomo.builder.recipe_tables import Recipe, StormSource
 from evac_pyomo.builder.region import Region, build_region
 from evac_pyomo.builder.zones import read_zone_rows
 from evac_pyomo.download.cache import Provenance, record_of, sha256
@@ -212,7 +212,7 @@ def dry_destinations(region: Region, scenarios: Scenarios, notes: list[str]) -> 
     return replace(places, **taken(places, vars(places), np.flatnonzero(~shut)))
 
 
-def forecast_path(storm: Storm, data: Path, forecast: str | Path | None) -> Path:
+def forecast_path(storm: StormSource, data: Path, forecast: str | Path | None) -> Path:
     if forecast is not None:
         return local_forecast(here_or_in(data, forecast))
     if not storm.forecast:
@@ -226,7 +226,7 @@ def forecast_path(storm: Storm, data: Path, forecast: str | Path | None) -> Path
     return path
 
 
-def _adcirc_files(storm: Storm, ensemble: Ensemble, data: Path) -> list[Path]:
+def _adcirc_files(storm: StormSource, ensemble: Ensemble, data: Path) -> list[Path]:
     """One ADCIRC file for each member, or none where the recipe asks for the built-in surge."""
     if not storm.adcirc:
         return []

@@ -302,7 +302,7 @@ class Levees(Polygons):
     scale: float = Field(1.0, gt=0)  # to metres
 
 
-class Storm(Section):
+class StormSource(Section):
     forecast: str | None = None
     storm: Word | None = None  # which, in a file of several
     cycle: Word | None = None
@@ -330,7 +330,7 @@ class Recipe(Section):
     land: Land | None = None
     relief: Relief | None = None
     levees: Levees | None = None
-    storm: Storm = Storm()
+    storm: StormSource = StormSource()
     hazards: HazardSettings = HazardSettings()
     instance: Settings = Settings()
     notes: tuple[str, ...] = ()

@@ -108,11 +108,7 @@ def plan_in_words(plan: Plan) -> str:
 def _now(instance: Instance, now: Bools) -> list[str]:
     zones = instance.zones
     if not now.any():
-        doubt = (
-            ", but that is no all-clear. See the warning below"
-            if has_note(instance.notes, "dry_shore")
-            else ""
-        )
+        doubt = ", but that is no all-clear" if has_note(instance.notes, "dry_shore") else ""
         return [f"Order now ({_when(instance, 1)}): nothing{doubt}."]
     by_size = most_people_first(zones, now)
     places = list(dict.fromkeys(zones.order_groups[zone] or zones.names[zone] for zone in by_size))

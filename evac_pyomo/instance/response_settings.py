@@ -7,9 +7,7 @@ from pydantic import AfterValidator, model_validator
 
 from evac_pyomo.tables.section import Section, setting
 
-GRAVEST = (
-    0.003  # calibrated by `python -m benchmarks deaths`: of those at home in the deepest water, who drown
-)
+DANGER_MORTALITY = 0.001  # where deaths measure danger, this chance of death counts as one person in danger
 INJURIES_PER_LIFE, USUAL_HOURS_AWAY = 10, 72  # both assumed
 Points = tuple[tuple[float, float], ...]  # (hazard, share of people in danger)
 
@@ -104,14 +102,14 @@ class Valuation(Section):
     )
 
     def weights(self) -> dict[str, float]:
-        """Each objective's cost in thousands of dollars, if a share `GRAVEST` of those in danger die."""
+        """Each objective's cost in thousands of dollars, where deaths measure danger."""
         death = self.dollars_per_life * (1 + self.injuries_per_death / INJURIES_PER_LIFE)
         per_evacuee = self.dollars_per_evacuee + death * self.deaths_per_evacuee
         dollars = {
             "travel_time": self.dollars_per_hour + death * self.deaths_per_hour,
-            "travel_risk": death * GRAVEST,
+            "travel_risk": death * DANGER_MORTALITY,
             "time_away": self.dollars_per_day / 24 + per_evacuee / USUAL_HOURS_AWAY,
-            "home_risk": death * GRAVEST,
+            "home_risk": death * DANGER_MORTALITY,
         }
         return {name: float(f"{value / 1000:.6g}") for name, value in dollars.items()}
 

@@ -11,7 +11,7 @@ import numpy as np
 from evac_pyomo.arrays import Bools, Floats, Ints
 from evac_pyomo.compiled import kernel
 from evac_pyomo.instance.data import HOSPITAL, NURSING_HOME, Instance
-from evac_pyomo.instance.response_settings import GRAVEST
+from evac_pyomo.instance.response_settings import DANGER_MORTALITY
 from evac_pyomo.instance.support_settings import Ambulances, Buses
 from evac_pyomo.storm.fixes import GALE_MS
 
@@ -51,7 +51,7 @@ class Fleets:
             pace[where] = facility_settings.patients_per_hour * hours
             move_risk[where] = facility_settings.move_risk
         if settings.weights.counts_deaths:
-            move_risk[facility != ""] = settings.valuation.deaths_per_patient / GRAVEST
+            move_risk[facility != ""] = settings.valuation.deaths_per_patient / DANGER_MORTALITY
         seats = np.array([seats_of(vehicles, hours) for vehicles in (settings.buses, settings.ambulances)])
         return cls(np.where(facility != "", AMBULANCES, BUSES), riders, lead, pace, move_risk, seats)
 

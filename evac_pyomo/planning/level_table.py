@@ -26,7 +26,7 @@ LATE_SHARE = 0.25  # of a level's people
 MILD = 0.05  # of the advisories, the share that is milder than a mild one
 # A call is close within so many standard errors, or within this share of the danger that the level faces,
 # which is about twice what the fitted queues may miss.
-CLOSE, STAKE = 2.0, 0.01
+CLOSE, STAKE = 2.0, 0.02
 TEXTS = ("county_fips", "county", "level", "status", "notice", "bound_by", "watch_branches", "watch_side")
 
 
@@ -118,7 +118,9 @@ def level_table(program: Program, solution: Solution, late: Bools) -> pd.DataFra
     is_gone = table["status"].isin(["issued", "now"]).groupby(table["county"])
     at_edge = is_gone.shift(1, fill_value=True) & ~is_gone.shift(-1, fill_value=False)
     cost, error = table["waiting_cost"], table["waiting_cost_error"]
-    stake = STAKE * problem.weights[3] * table["people"] * table[["water_chance", "wind_chance"]].max(axis=1)
+    in_danger = program.sample.weather.worst_so_far[:, -1].mean(axis=0) * people
+    stake = STAKE * problem.weights[3] * np.array([in_danger[level.zones].sum() for level in levels])
+    stake += STAKE * program.lateness_weight * table["people"] * table["water_chance"]
     at_edge &= table["bound_by"] == ""
     is_against = (cost > 0) != (table["status"] == "now")
     table["is_close_call"] = (

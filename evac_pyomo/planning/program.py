@@ -46,7 +46,7 @@ LEAST_SAVING_IN_DANGER, LEAST_SAVING_HOURS = 5e-5, 0.005
 # As shares of the cost of being in danger: for departing from what the last plan said to do on this advisory,
 # and with no last plan for ordering at once. Near ties thus go to waiting, which a tree undervalues.
 STEADINESS, FIRST_STEADINESS = 0.0025, 0.0005
-FEE_HOURS = 120  # of driving, which one in danger costs at the `practice` weights
+FEE_HOURS = 120  # of driving: the most that being in danger is taken to cost, for these fees
 
 
 @dataclass(frozen=True)
@@ -197,13 +197,13 @@ class Program:
     @property
     def lateness_weight(self) -> float:
         settings = self.coast.settings
-        return 0.0 if settings.weights.counts_deaths else settings.orders.lateness * self._fee_weight
+        share = 0.0 if settings.weights.counts_deaths else settings.orders.lateness
+        return share * float(self.weights[HOME_RISK])
 
     @property
     def _fee_weight(self) -> float:
-        """Fees are shares of the weight on home risk. They stay small where that is the price of a death."""
-        counts_deaths = self.coast.settings.weights.counts_deaths
-        return float(FEE_HOURS * self.weights[0] if counts_deaths else self.weights[HOME_RISK])
+        """The weight on home risk, with a limit, so that fees stay small where that danger is a grave one."""
+        return float(min(self.weights[HOME_RISK], FEE_HOURS * self.weights[0] or np.inf))
 
     @cached_property
     def lateness(self) -> Lateness:
@@ -214,9 +214,8 @@ class Program:
         """[option, unit] that an order must make."""
         problem, settings = self.sample.problem, self.coast.settings
         disruption = 0.0 if settings.weights.counts_deaths else settings.orders.disruption
-        each = max(
-            max(LEAST_SAVING_IN_DANGER, disruption) * self._fee_weight, LEAST_SAVING_HOURS * self.weights[0]
-        )
+        least = max(LEAST_SAVING_IN_DANGER * self._fee_weight, LEAST_SAVING_HOURS * self.weights[0])
+        each = max(disruption * self.weights[HOME_RISK], least)
         is_order = np.arange(problem.order_periods + 1)[:, None] < problem.order_periods
         return is_order * each * (problem.members @ self.sample.people.at_home)
 

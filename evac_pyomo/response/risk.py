@@ -8,9 +8,10 @@ from scipy.special import ndtr
 from evac_pyomo.arrays import Floats
 from evac_pyomo.hazard.ground import is_sunken
 from evac_pyomo.instance.data import Instance, Scenarios, Zones
-from evac_pyomo.instance.response_settings import GRAVEST, HomeCurves, Points, TravelCurves
+from evac_pyomo.instance.response_settings import DANGER_MORTALITY, HomeCurves, Points, TravelCurves
 
 HARMLESS_M = 0.1  # assumed: a zone's mean depth up to this is rain in the streets
+IN_COLLAPSE, STEEPNESS = 0.01, 6  # both assumed. The first is the share who died in New Orleans's flood
 # In a basin the share of those exposed who die is normal in the log of the depth in metres. Recalled from
 # Jonkman et al. (2009), who fitted it to Katrina, and so assumed.
 LOG_DEPTH, LOG_SPREAD = 5.2, 2.0
@@ -21,30 +22,32 @@ MOBILE_IN_WIND, USUAL_MOBILE_SHARE = 15.0, 0.07
 class Drowning(NamedTuple):
     """On an open coast, where the water recedes within hours. Calibrated by `python -m benchmarks deaths`."""
 
-    most: float = GRAVEST
-    half_m: float = 2.5  # the depth that drowns half as many
-    power: float = 2.5
+    per_m: float = 1e-4  # while there is air to breathe indoors
+    collapse_m: float = 4.0  # the depth at which half of the houses fill or fail
     mobile: float = 1.5  # water in a mobile home is as deadly as so many times its depth in a house
 
     def chance(self, flood_m: Floats, mobile_share: Floats) -> Floats:
         """Of one who stays in a zone with that mean depth."""
-        depth = np.maximum(flood_m - HARMLESS_M, 0) / self.half_m
-        in_house, in_mobile_home = (1 - 1 / (1 + (times * depth) ** self.power) for times in (1, self.mobile))
-        return self.most * (in_house + mobile_share * (in_mobile_home - in_house))
+        depth_m = np.maximum(flood_m - HARMLESS_M, 0)
+        in_house, in_mobile_home = (self._in_house(times * depth_m) for times in (1, self.mobile))
+        return in_house + mobile_share * (in_mobile_home - in_house)
+
+    def _in_house(self, depth_m: Floats) -> Floats:
+        return self.per_m * depth_m + IN_COLLAPSE * (1 - 1 / (1 + (depth_m / self.collapse_m) ** STEEPNESS))
 
 
 def home_risk(instance: Instance) -> Floats:
     """[scenario, zone, period] the share in danger of those who are at home."""
     scenarios = instance.scenarios
     if instance.settings.weights.counts_deaths:
-        return np.add(*mortality(instance, scenarios.wind_ms, scenarios.flood_m)) / GRAVEST
+        return np.add(*mortality(instance, scenarios.wind_ms, scenarios.flood_m)) / DANGER_MORTALITY
     return _risk(scenarios, instance.settings.risk.home)
 
 
 def travel_risk(instance: Instance) -> Floats:
     """[scenario, zone, period] the share in danger of those who are on the zone's roads."""
     settings, risk = instance.settings, _risk(instance.scenarios, instance.settings.risk.travel)
-    return risk * settings.valuation.road_mortality / GRAVEST if settings.weights.counts_deaths else risk
+    return risk * settings.valuation.road_mortality / DANGER_MORTALITY if settings.weights.counts_deaths else risk
 
 
 def mortality(instance: Instance, wind_ms: Floats, flood_m: Floats) -> tuple[Floats, Floats]:

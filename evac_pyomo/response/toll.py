@@ -9,17 +9,17 @@ import numpy as np
 
 from evac_pyomo.arrays import Floats
 from evac_pyomo.instance.data import Instance
-from evac_pyomo.instance.response_settings import GRAVEST
+from evac_pyomo.instance.response_settings import DANGER_MORTALITY
 from evac_pyomo.instance.settings import Settings
 
 FLOOR_M = 0.3  # assumed: a home is flooded once the water on its ground is this deep
-RESCUED = 0.02  # of those at home in a flood. Calibrated to Ian, by `python -m benchmarks deaths`
+RESCUED = 0.014  # of those at home in a flood. Calibrated to Ian, by `python -m benchmarks deaths`
 RANGE = 3.0  # assumed: deaths may well be this many times fewer or more
 
 
 def road_deaths(settings: Settings, terms: Any) -> Any:
     values = settings.valuation
-    in_danger = GRAVEST if settings.weights.counts_deaths else values.road_mortality
+    in_danger = DANGER_MORTALITY if settings.weights.counts_deaths else values.road_mortality
     return (
         values.deaths_per_evacuee * terms["people_leaving"]
         + values.deaths_per_hour * terms["travel_time"]
