@@ -22,9 +22,9 @@ MOBILE_IN_WIND, USUAL_MOBILE_SHARE = 15.0, 0.07
 class Drowning(NamedTuple):
     """On an open coast, where the water recedes within hours. Calibrated by `python -m benchmarks deaths`."""
 
-    per_m: float = 1e-4  # while there is air to breathe indoors
+    per_m: float = 9.3e-5  # while there is air to breathe indoors
     collapse_m: float = 4.0  # the depth at which half of the houses fill or fail
-    mobile: float = 1.5  # water in a mobile home is as deadly as so many times its depth in a house
+    mobile: float = 1.4  # water in a mobile home is as deadly as so many times its depth in a house
 
     def chance(self, flood_m: Floats, mobile_share: Floats) -> Floats:
         """Of one who stays in a zone with that mean depth."""
@@ -47,7 +47,11 @@ def home_risk(instance: Instance) -> Floats:
 def travel_risk(instance: Instance) -> Floats:
     """[scenario, zone, period] the share in danger of those who are on the zone's roads."""
     settings, risk = instance.settings, _risk(instance.scenarios, instance.settings.risk.travel)
-    return risk * settings.valuation.road_mortality / DANGER_MORTALITY if settings.weights.counts_deaths else risk
+    return (
+        risk * settings.valuation.road_mortality / DANGER_MORTALITY
+        if settings.weights.counts_deaths
+        else risk
+    )
 
 
 def mortality(instance: Instance, wind_ms: Floats, flood_m: Floats) -> tuple[Floats, Floats]:
