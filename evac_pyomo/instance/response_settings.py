@@ -1,7 +1,7 @@
 """Settings for what endangers people, what harm costs and what an observer can tell apart."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, model_validator
 
@@ -81,25 +81,34 @@ class Valuation(Section):
     road_mortality: float = setting(
         2e-4, "Of those in danger from wind or water on the road, the share who die", "assumed", ge=0, le=1
     )
-    deaths_per_evacuee: float = setting(
-        1e-5, "Deaths that leaving causes, for each who leaves", "assumed", ge=0, le=1
+    deaths_per_hour: float = setting(
+        1e-6, "Deaths that leaving causes, for each person-hour on the road", "assumed", ge=0, le=1
     )
-    deaths_per_hour: float = setting(0.0, "And for each person-hour on the road", "assumed", ge=0, le=1)
+    deaths_per_evacuee: float = setting(0.0, "In place of that, for each who leaves", "assumed", ge=0, le=1)
     deaths_per_patient: float = setting(
-        0.03, "And for each who is moved from a hospital or a nursing home", "assumed", ge=0, le=1
+        0.03, "Deaths for each who is moved from a hospital or a nursing home", "assumed", ge=0, le=1
     )
     frailty: float = setting(
         30.0, "How many times as often such patients die where they stay", "assumed", ge=0, le=100
     )
     injuries_per_death: float = setting(3.0, "Each is valued at a tenth of a life", "assumed", ge=0)
-    dollars_per_evacuee: float = setting(
-        150.0, "Food, lodging and fuel, for each who leaves", "assumed", ge=0
+    dollars_per_day: float = setting(
+        130.0, "Food, lodging and fuel, for each person-day away", "assumed", ge=0
     )
-    dollars_per_day: float = setting(0.0, "And for each person-day away from home", "assumed", ge=0)
-    dollars_per_hour: float = setting(15.0, "For each person-hour on the road", "assumed", ge=0)
-    dollars_per_life: float = setting(
-        9.4e6, "The value of a statistical life", "published", "US Department of Transportation, 2015", ge=0
-    )
+    dollars_per_evacuee: float = setting(0.0, "In place of that, for each who leaves", "assumed", ge=0)
+    dollars_per_hour: float = setting(27.0, "For each person-hour on the road", "assumed", ge=0)
+    dollars_per_life: float = setting(14.2e6, "The value of a statistical life", "assumed", ge=0)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _flat_rates_stand_alone(cls, given: Any) -> Any:
+        """Unless the rate by time is given too. Stored instances may have only the flat ones."""
+        by_time = {"deaths_per_evacuee": "deaths_per_hour", "dollars_per_evacuee": "dollars_per_day"}
+        return (
+            {by_time[flat]: 0 for flat in by_time if given.get(flat)} | given
+            if isinstance(given, dict)
+            else given
+        )
 
     def weights(self) -> dict[str, float]:
         """Each objective's cost in thousands of dollars, where deaths measure danger."""

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import evac_pyomo as ev
+from evac_pyomo.builder.recipe import load_recipe
 from evac_pyomo.hazard.ground import Homes
 from evac_pyomo.instance.response_settings import Valuation
 from evac_pyomo.instance.settings import Settings
@@ -13,11 +14,8 @@ from evac_pyomo.planning.outlook import low_water_m
 from evac_pyomo.report.page.briefing import Briefing
 from evac_pyomo.report.policy_view import PolicyView
 from evac_pyomo.report.worth import Worth
+from evac_pyomo.response.risk import home_risk, mortality
 from evac_pyomo.response.toll import road_deaths
-
-BY_THE_HOUR = Valuation(
-    deaths_per_evacuee=0, deaths_per_hour=1e-6, dollars_per_evacuee=0, dollars_per_day=120
-)
 
 
 @pytest.fixture(scope="module")
@@ -33,14 +31,12 @@ def with_figures(plan, none, ours):
 
 
 def test_the_lives_objective_is_the_dollars_deaths_and_injuries_that_are_shown():
-    demo = ev.read_instance("demo")
-    demo = replace(demo, settings=demo.settings.model_copy(update={"valuation": BY_THE_HOUR}))
-    program = ev.plan_program(demo, storms=20, weights="lives", evaluator=ev.FreeFlow, threads=1)
-    costs = program.costs(np.full(len(demo.zones.ids), 2))
-    spent = 120 / 24 * costs["time_away"] + 15 * costs["travel_time"]
+    program = ev.plan_program("demo", storms=20, weights="lives", evaluator=ev.FreeFlow, threads=1)
+    costs = program.costs(np.full(len(program.coast.zones.ids), 2))
+    spent = 130 / 24 * costs["time_away"] + 27 * costs["travel_time"]
     # Those who leave during the storm have borne some of its risk, and are not among its dead.
     assert 1000 * costs["objective"].mean() == pytest.approx(
-        (spent + 9.4e6 * (1 + 3 / 10) * costs["deaths"]).mean(), rel=0.01
+        (spent + 14.2e6 * (1 + 3 / 10) * costs["deaths"]).mean(), rel=0.01
     )
     assert costs["storm_deaths"].mean() > 0 and costs["evacuation_deaths"].mean() > 0
 
@@ -48,14 +44,28 @@ def test_the_lives_objective_is_the_dollars_deaths_and_injuries_that_are_shown()
 def test_leaving_is_deadlier_in_a_jam_and_in_the_weather():
     def deaths(hours, in_danger=0):
         terms = {"people_leaving": 1e6, "travel_time": 1e6 * hours, "travel_risk": in_danger}
-        return road_deaths(Settings(valuation=BY_THE_HOUR), terms)
+        return road_deaths(Settings(), terms)
 
     assert (deaths(2), deaths(36), deaths(2, 1e4)) == pytest.approx((2, 36, 4))
 
 
+def test_stored_flat_rates_do_not_gain_those_by_time():
+    stored = Valuation(deaths_per_evacuee=1e-5, dollars_per_evacuee=150)
+    assert (stored.deaths_per_hour, stored.dollars_per_day) == (0, 0)
+
+
+def test_the_curves_of_us_coasts_give_the_deaths_that_are_reported():
+    demo, settings = ev.read_instance("demo"), load_recipe(None, ["12071"]).instance
+    depth_m = np.tile([0.5, 1, 1.8, 2.5], (1, len(demo.zones.ids), 1))
+    scenarios = replace(demo.scenarios, wind_ms=0 * depth_m, flood_m=depth_m)
+    zones = replace(demo.zones, mobile_home_share=None)
+    coast = replace(demo, settings=settings, scenarios=scenarios, zones=zones)
+    assert home_risk(coast) / 1000 == pytest.approx(mortality(coast, 0 * depth_m, depth_m)[1], rel=0.1)
+
+
 def test_the_water_quoted_is_that_which_a_tenth_of_the_people_have_deeper():
     """Homes stand evenly from 1 to 3 m in the first level, and from 2 to 12 m in the second."""
-    homes = Homes(np.array([1.0, 2, 0]), np.array([2.0, 10, 1]), np.full(3, np.nan))
+    homes = Homes(np.array([0, 1.0]), np.array([[1.0, 2, 0], [3, 12, 1]]), np.full(3, np.nan))
     level_m = np.array([[0.0] * 3, [2.5] * 3, [5] * 3])
     depths = low_water_m(homes, level_m, np.array([10, 99, 5]), np.array([0, 1, -1]))
     assert depths == pytest.approx(np.array([[0, 0], [1.3, 0], [3.8, 2]]), abs=0.02)
