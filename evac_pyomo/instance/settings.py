@@ -18,7 +18,6 @@ from evac_pyomo.tables.times import read_time
 
 FORMAT = 1
 QUIET_HOURS = 24  # by default no orders are issued this close to the end of the horizon
-PRACTICE_FACTOR = 4.0
 RISKS = ("travel_risk", "home_risk")
 YI = "Yi (2016), chapter 5"
 
@@ -69,10 +68,15 @@ class Weights(Section):
 
     preset: Literal["dissertation", "practice", "lives"] = setting(
         "dissertation",
-        f'The set for weights that are not given; "practice" has {PRACTICE_FACTOR:g} times those on risk, '
-        'and "lives" takes them from `[valuation]`',
+        'The set for weights that are not given; "lives" takes them from `[valuation]`',
+        "assumed",
+    )
+    practice_factor: float = setting(
+        4.0,
+        'For "practice", the factor on the dissertation\'s weights on risk. It depends on the curves of danger',
         "calibrated",
-        "practice: how often and how early counties gave orders, by `python -m benchmarks practice`",
+        "how often and how early counties gave orders, by `python -m benchmarks practice`",
+        ge=0,
     )
     travel_time: float = setting(0.001, "Per person-hour on the road", "published", YI, ge=0)
     travel_risk: float = setting(0.02, "Per person in danger on the road", "published", YI, ge=0)
@@ -85,7 +89,10 @@ class Weights(Section):
         given = {"preset": given} if isinstance(given, str) else given
         if not isinstance(given, dict) or given.get("preset") != "practice":
             return given
-        return {name: round(PRACTICE_FACTOR * cls.model_fields[name].default, 9) for name in RISKS} | given
+        factor = given.get("practice_factor", cls.model_fields["practice_factor"].default)
+        if not isinstance(factor, int | float):  # the field's check will name the fault
+            return given
+        return {name: round(factor * cls.model_fields[name].default, 9) for name in RISKS} | given
 
     @property
     def counts_deaths(self) -> bool:

@@ -349,7 +349,8 @@ def _weights(given: GivenWeights, settings: Settings) -> Weights:
     if given is None:
         return usual
     if isinstance(given, str) and given in ("practice", "lives", "dissertation"):
-        return Settings.model_validate({"valuation": settings.valuation, "weights": given}).weights
+        named = {"preset": given, "practice_factor": usual.practice_factor}
+        return Settings.model_validate({"valuation": settings.valuation, "weights": named}).weights
     try:
         if isinstance(given, str) and "=" in given:
             given = {
