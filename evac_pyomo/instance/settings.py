@@ -73,7 +73,7 @@ class Weights(Section):
     )
     practice_factor: float = setting(
         4.0,
-        'For "practice", the factor on the dissertation\'s weights on risk. It depends on the curves of danger',
+        'For "practice", the factor on the dissertation\'s weights on risk',
         "calibrated",
         "how often and how early counties gave orders, by `python -m benchmarks practice`",
         ge=0,

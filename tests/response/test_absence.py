@@ -5,7 +5,7 @@ import pytest
 
 import evac_pyomo as ev
 from evac_pyomo.instance.data import Track
-from evac_pyomo.instance.settings import PRACTICE_FACTOR, Settings
+from evac_pyomo.instance.settings import Settings
 from evac_pyomo.instance.write import write_instance
 from evac_pyomo.response.absence import return_hours
 from evac_pyomo.response.risk import home_risk
@@ -56,7 +56,7 @@ def test_named_weights_scale_only_risk_and_give_way_to_a_number(two_zones, tmp_p
     assert Settings(weights="dissertation").weights == Settings().weights
     practice = Settings(weights={"preset": "practice", "travel_risk": 1}).weights
     assert (practice.travel_time, practice.travel_risk) == (0.001, 1)
-    assert practice.home_risk == pytest.approx(0.03 * PRACTICE_FACTOR)
+    assert practice.home_risk == pytest.approx(0.12)
     instance = ev.read_instance(two_zones)
     write_instance(
         replace(instance, settings=instance.settings.model_copy(update={"weights": practice})),

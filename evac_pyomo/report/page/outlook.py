@@ -5,7 +5,8 @@ from typing import Any
 import pandas as pd
 
 from evac_pyomo.arrays import Bools
-from evac_pyomo.instance.settings import PRACTICE_FACTOR, Settings, Weights
+from evac_pyomo.instance.response_settings import DANGER_MORTALITY
+from evac_pyomo.instance.settings import Settings
 from evac_pyomo.planning.plan import Approach, Plan
 from evac_pyomo.planning.sampler import OVERHEAD_KM
 from evac_pyomo.policies.protocol import RISK_FACTORS
@@ -17,29 +18,25 @@ from evac_pyomo.tables.text import counted
 CHANCES = ("water_chance", "wind_chance", "gale_chance")
 MOVED = 0.05  # a chance that moves by less has hardly changed
 WORTH_A_ROW = 0.01  # a county whose every chance is less is only counted
-PRESETS = {  # each one's name and meaning
-    "practice": (
-        "the practice weights",
-        "At these, counties get orders about as often and as early as from their own officials. "
-        "They describe practice, and do not price a life.",
-    ),
-    "dissertation": (
-        "the dissertation's weights",
-        "The practice weights, which match how often officials give orders, "
-        f"count danger {PRACTICE_FACTOR:g} times as much.",
-    ),
-}
 
 
-def weighting(weights: Weights) -> str:
+def weighting(settings: Settings) -> str:
+    weights, values = settings.weights, settings.valuation
     if not weights.travel_time:
         return "Time on the road has no weight."
-    is_preset = weights == Weights(preset=weights.preset)
-    name, meaning = PRESETS[weights.preset] if is_preset else ("the weights given", "")
-    return (
-        f"At {name}, taking one person out of danger at home is worth "
-        f"{words.about(weights.home_risk / weights.travel_time)} person-hours of driving. {meaning}"
+    hours = weights.home_risk / weights.travel_time
+    named = {"valuation": values, "weights": weights.model_dump(include={"preset", "practice_factor"})}
+    is_preset = weights == Settings.model_validate(named).weights
+    said = (
+        f"At the {weights.preset if is_preset else 'given'} weights, taking one person out of danger at "
+        f"home is worth {words.about(hours)} person-hours of driving."
     )
+    if weights.counts_deaths:
+        return f"{said} They value a life at {words.dollars(values.dollars_per_life)}."
+    if values.wind_mortality == values.road_mortality == DANGER_MORTALITY:  # as on US coasts
+        life = hours * values.dollars_per_hour / DANGER_MORTALITY
+        return f"{said} That values a life at about {words.dollars(life)}."
+    return said
 
 
 def weight_rows(plan: Plan) -> list[dict[str, Any]]:
