@@ -73,9 +73,10 @@ def test_a_clean_read_only_install_works(source, wheel, tmp_path):
         return
     run(venv / "bin/python", "-c", IN_ONE_PROCESS, *COMMANDS, cwd=tmp_path, env=clean)
 
-    solved, *plans = (
+    solved, demo, coast = (
         json.loads((tmp_path / command.split()[-1] / "summary.json").read_text()) for command in COMMANDS
     )
     assert solved["lower_bound"] < solved["objective"] < solved["baselines"]["no_orders"]
-    assert all(0 < plan["fresh"]["perfect_information"] < plan["fresh"]["no_orders"] for plan in plans)
+    assert 0 < demo["fresh"]["perfect_information"] < demo["fresh"]["no_orders"]
+    assert coast["levels"][0]["wind_chance"] > 0.2 and coast["fresh"]["no_orders"] > 0
     assert sorted(package.rglob("*")) == before

@@ -5,6 +5,12 @@ import pytest
 
 import evac_pyomo as ev
 from evac_pyomo.builder.build import build
+from evac_pyomo.builder.recipe import load_recipe
+from evac_pyomo.builder.region import build_region
+from evac_pyomo.evaluate.real_evacuation import around_the_storm
+from evac_pyomo.model.objectives import departures
+from evac_pyomo.model.problem import Problem
+from evac_pyomo.storm.observed import read_observed
 from tests.conftest import ROOT
 
 
@@ -46,4 +52,15 @@ def test_raleigh_does_not_empty(irene):
     """In Florence, 3 to 9% left the surveyed counties around it."""
     wake = np.char.startswith(irene.instance.zones.ids, "37183")
     leaving = irene.zone_details.departures[:, wake].sum(axis=(1, 2))
-    assert leaving.max() < 0.1 * irene.instance.zones.people[wake].sum()
+    shares = leaving / irene.instance.zones.people[wake].sum()
+    # Members have no forecasts, and the stand-in for those about doubles the share in a direct hit.
+    assert np.median(shares) < 0.1 and shares.max() < 0.25
+
+
+def test_with_florences_forecasts_as_few_leave_raleigh_as_were_surveyed(data):
+    region = build_region(load_recipe(ROOT / "instances" / "north-carolina-irene"), data)
+    florence = read_observed(data / "storms" / "best_tracks" / "bal062018.dat", None)
+    problem = Problem.of(around_the_storm(region, florence, data / "archive/forecasts/aal062018.dat.gz"))
+    zones, leaving = problem.instance.zones, departures(problem, 0, problem.standing)
+    wake = np.char.startswith(zones.ids, "37183")
+    assert 0.03 < leaving[wake].sum() / zones.people[wake].sum() < 0.1

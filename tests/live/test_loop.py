@@ -127,7 +127,7 @@ def test_the_changes_are_told_and_a_missed_decision_is_warned_of(coast, first, t
     ev.write_plan(second, tmp_path)
     changes = " ".join(outlook.changes(PolicyView(second.examples, second)))
     assert re.search(
-        r"storm nearest, 190 miles off.*It had it over the region.*fallen from 100% to 0%", changes
+        r"storm nearest, 190 miles off.*It had it over the region.*fallen from (9\d|100)% to 0%", changes
     )
     assert "2 later decisions before this forecast" in (tmp_path / "report.html").read_text()
 

@@ -31,7 +31,8 @@ def with_notes(plan, notes):
 
 
 def briefed(plan):
-    return Briefing(PolicyView(plan.examples, plan)).cautions
+    briefing = Briefing(PolicyView(plan.examples, plan))
+    return briefing.foremost + briefing.cautions
 
 
 @pytest.mark.parametrize("code", PLAINLY)
