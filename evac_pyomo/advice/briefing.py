@@ -7,6 +7,7 @@ from evac_pyomo.advice.moments import in_words
 from evac_pyomo.arrays import Bools
 from evac_pyomo.instance.data import NO_ORDER, Zones
 from evac_pyomo.report.words import paragraphs, sentence, warning_lines
+from evac_pyomo.tables.notes import as_notes
 from evac_pyomo.tables.text import counted, listing
 
 
@@ -34,7 +35,8 @@ def _position(advice: Advice) -> list[str]:
 def _due(advice: Advice) -> list[str]:
     zones = advice.result.instance.zones
     if not advice.due.any():
-        return ["Order now: nothing."]
+        doubts = [note for note in as_notes(advice.result.instance.notes) if note.code == "dry_shore"]
+        return ["Order now: nothing.", *warning_lines(doubts)]
     heading = "Order now" if advice.hour >= 0 else "Order when the plan begins"
     lines = [f"{heading} (due {_start(advice, advice.period)}): {_size(zones, advice.due)}."]
     return lines + [f"  {line}" for line in _places(zones, advice.due)]

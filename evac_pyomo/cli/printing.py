@@ -49,6 +49,7 @@ def decision_in_words(decision: Decision, age: str = "") -> str:
     orders = [f"Order now. {text}" for text in said.orders]
     if alone.any() or not (orders or said.refuge):
         orders += _now(instance, alone)
+    cautions = gravest_first(said.cautions + _input_cautions(instance))
     return words.paragraphs(
         [
             instance.settings.name,
@@ -57,8 +58,7 @@ def decision_in_words(decision: Decision, age: str = "") -> str:
             *orders,
             *said.notices,
             *said.refuge,
-            *(note.text for note in said.cautions),
-            *words.warning_lines(_input_cautions(instance)),
+            *(f"Warning: {note.sentence}" if note in instance.notes else note.text for note in cautions),
             *(note for note in as_notes(instance.notes) if note.code == "hazards_unused"),
         ],
         _levels(said),
@@ -67,7 +67,7 @@ def decision_in_words(decision: Decision, age: str = "") -> str:
 
 
 def _input_cautions(instance: Instance) -> list[Note]:
-    return gravest_first(note for note in as_notes(instance.notes) if note.must_be_seen)
+    return [note for note in as_notes(instance.notes) if note.must_be_seen]
 
 
 def _levels(said: LevelWords) -> list[str]:

@@ -109,3 +109,12 @@ def test_a_note_is_frozen_and_survives_copying():
     assert pickle.loads(pickle.dumps(note)).record == copy.deepcopy(note).record == note.record
     with pytest.raises(AttributeError):
         note.code = "b"
+
+
+def test_a_dry_shore_is_no_plain_nothing_and_an_unknown_size_leads_the_cautions(plan):
+    notes = caution("island", "Ferry.") + caution("no_radii", "Size.") + caution("dry_shore", "Dry.")
+    decision = with_notes(plan, notes).decision
+    quiet = replace(decision, now=decision.now & False, too_late=decision.too_late & False)
+    said = decision_in_words(replace(quiet, levels=decision.levels.assign(status="none")))
+    assert "nothing, but that is no all-clear" in said
+    assert said.index("Dry.") < said.index("Size.") < said.index("Ferry.")
