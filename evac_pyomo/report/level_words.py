@@ -181,8 +181,8 @@ class LevelWords:
             said += caution(
                 "late_order",
                 f"{names(rows)}: the likely order comes after the last time at which everyone could leave, "
-                f"{words.stamp(self.settings, min(row.last_hour for row in rows))}. The model expects "
-                "only some to go. To clear all of them, order by then.",
+                f"{words.sentence(words.stamp(self.settings, min(row.last_hour for row in rows)))} "
+                "The model expects only some to go. To clear all of them, order by then.",
                 county=rows[0].county,
             )
         return said
@@ -305,9 +305,7 @@ class LevelWords:
         if self.decision.policy and (branches := [*map(int, row.watch_branches.split())]):
             if len(branches) > MOST_CONDITIONS:
                 chance = words.chance(row.watch_chance)
-                return (
-                    f"there is a {chance} chance of an order by {when}, on the branches that the report lists"
-                )
+                return f"the chance of an order by {when} is {chance}, on the branches that the report lists"
             conditions.append(route_words(self.settings, self.decision.policy.tree, branches, row.watch_hour))
         if row.watch_side:
             hemisphere = ("EW" if row.watch_side in ("east", "west") else "NS")[int(row.watch_degrees < 0)]
@@ -321,7 +319,7 @@ class LevelWords:
             return (
                 f"order at {when}, {'whatever the storm does' if is_firm else 'unless the threat has eased'}"
             )
-        return f"order at {when} if {' and '.join(conditions)} (a {words.chance(row.watch_chance)} chance)"
+        return f"order at {when} if {' and '.join(conditions)} ({words.chance(row.watch_chance)} chance)"
 
 
 def _is_in_time(row: Any) -> bool:
