@@ -109,13 +109,13 @@ class Join(File):
     on: Text | None = None  # in the source's own file; by default its id
 
 
-class Source(File):
+class TableSource(File):
     id: Text | None = None  # by default the row's number
     name: Text | None = None
     join: dict[str, Join] = Field(default_factory=dict)
 
 
-class Points(Source):
+class Points(TableSource):
     lon: Number
     lat: Number
 
@@ -201,7 +201,7 @@ class FacilitySource(Points):
     within_km: float = Field(8.0, gt=0)  # of a zone's centre; one further off is outside the region
 
 
-class LinkSource(Source):
+class LinkSource(TableSource):
     from_node: Text
     to_node: Text
     road_class: Text

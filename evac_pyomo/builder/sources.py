@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evac_pyomo.arrays import Bools, Floats, Ints
-from evac_pyomo.builder.recipe_tables import Columns, Filter, Join, Number, Source, Text
+from evac_pyomo.builder.recipe_tables import Columns, Filter, Join, Number, TableSource, Text
 from evac_pyomo.builder.sheet import Sheet, exists
 from evac_pyomo.errors import Fault, Findings, InputError
 from evac_pyomo.tables.columns import Column
@@ -55,7 +55,7 @@ class Rows:
             )
 
 
-def read_source(source: Source, data: Path, findings: Findings) -> Rows:
+def read_source(source: TableSource, data: Path, findings: Findings) -> Rows:
     """Every Text and Number of the source; missing values are "" and NaN. Raises any fault found."""
     wanted = {key: value for key, value in source if isinstance(value, Columns)}
     for key, value in [*wanted.items()]:
@@ -128,7 +128,7 @@ def require_position(table: Table) -> tuple[Floats, Floats]:
     return np.where(lon > 180, np.round(lon - 360, 10), lon), require(table, "lat", -90, 90)
 
 
-def _check_joins(source: Source, wanted: dict[str, Columns], keys: dict[str, Text | None]) -> None:
+def _check_joins(source: TableSource, wanted: dict[str, Columns], keys: dict[str, Text | None]) -> None:
     for key, value in wanted.items():
         if value.table and value.table not in source.join:
             near = closest(value.table, source.join)
