@@ -11,7 +11,7 @@ from benchmarks.solving import Bench
 from evac_pyomo.hazard.ground import is_sunken
 from evac_pyomo.model.objectives import departures
 from evac_pyomo.model.problem import Problem, weights_of
-from evac_pyomo.response.risk import Drowning, mobile_share, mortality
+from evac_pyomo.response.risk import USUAL_MOBILE_SHARE, Drowning, mortality
 from evac_pyomo.response.toll import FLOOR_M
 
 SANDY, HELENE, QUIET = "AL182012", "AL092024", "2017 to 2021"
@@ -53,7 +53,7 @@ def at_home(data: Path, counties: str, storm: str) -> pd.DataFrame:
     columns = {
         "people": zones.people - problem.gone - (leaving * is_before).sum(axis=1),
         "flood_m": flood_m.max(axis=1),
-        "mobile": mobile_share(zones),
+        "mobile": zones.mobile_share(USUAL_MOBILE_SHARE),
         "flooded": region.terrain.homes.share_flooded(level_m, FLOOR_M),
         "by_wind": mortality(instance, wind_ms, flood_m)[0].max(axis=1),
         "in_danger": problem.home_risk[0].max(axis=1),

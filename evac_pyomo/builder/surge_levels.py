@@ -29,10 +29,7 @@ HOURS, PASSING_HOUR = 30.0, 22.0
 APPROACH_KM, AT_SEA = np.arange(-300.0, -90, 10), 0.8  # a track is kept if this share of them is at sea
 ISLAND_KM2, ISLAND_PEOPLE = 300.0, 150_000  # a larger island, such as Manhattan, may be divided
 ISLAND_M = 2.0  # islands count as this much lower: waves reach them, and their roads flood first
-LEAST_SHARE, LEAST_PEOPLE = (
-    0.02,
-    10_000,
-)  # a level with less than both joins its neighbour
+LEAST_SHARE, LEAST_PEOPLE = 0.02, 10_000  # a level with less than both joins its neighbour
 MOST_IN_FIRST = 250_000  # people, or the first order could not be a small one
 FEWEST_LEVELS, COASTAL_KM = 3, 5.0
 # Calibrated to official zones, by `python -m benchmarks levels`. A zone's freeboard is the height above its
@@ -45,7 +42,7 @@ def with_surge_levels(
 ) -> Zones:
     """For the homes of each county in which no zone has a level or an order group yet."""
     county, levels = np.array(zones.counties), np.array(zones.levels or [""] * len(zones.ids), dtype=object)
-    is_home = np.array(zones.facilities or [""] * len(county)) == ""
+    is_home = ~zones.is_facility
     is_assigned = (levels != "") | (np.array(zones.order_groups) != "")
     wanted = is_home & ~np.isin(county, county[is_assigned])
     if not wanted.any():

@@ -163,7 +163,7 @@ class ScenarioCosts:
             ]
         else:
             seat_prices = fleets.seat_values(order_period, running, price)
-            (_, served) = fleets.dispatch(order_period, running)
+            _, served = fleets.dispatch(order_period, running)
             riding = [fleets.if_served(orders, running, served) for orders in problem.each_option]
         return np.stack(riding, axis=1), seat_prices
 

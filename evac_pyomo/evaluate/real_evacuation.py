@@ -21,6 +21,7 @@ from evac_pyomo.model.problem import OBJECTIVES, Problem
 from evac_pyomo.response.risk import mortality
 from evac_pyomo.response.toll import move_mortality, road_deaths, toll
 from evac_pyomo.solve.arguments import make_evaluator
+from evac_pyomo.storm.fixes import cycle_time
 from evac_pyomo.storm.forecasts import open_forecasts
 from evac_pyomo.storm.landfall import resampled
 from evac_pyomo.storm.loading import cycle_ensemble
@@ -54,9 +55,8 @@ def around_the_storm(region: Region, observed: Observed, forecast: Path | None =
     history = History(replace(region, recipe=recipe), observed, start)
     for cycle in (cycles := open_forecasts(forecast, None) if forecast else {}):
         with suppress(InputError):  # a cycle with no usable forecast
-            ensemble = cycle_ensemble(cycles, cycle, "", members=1)
-            if 0 <= (elapsed := (ensemble.start - start) // timedelta(hours=PERIOD_HOURS)) < periods:
-                history.ensembles[elapsed] = ensemble
+            if 0 <= (elapsed := (cycle_time(cycle) - start) // timedelta(hours=PERIOD_HOURS)) < periods:
+                history.ensembles[elapsed] = cycle_ensemble(cycles, cycle, "", members=1)
     if forecast and not history.ensembles:
         raise InputError(Fault(forecast.name, "it has no forecast of those days", "Give this storm's"))
     return history.outcome()

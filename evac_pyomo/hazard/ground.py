@@ -97,14 +97,6 @@ class Homes:
     def lowest_m(self) -> Floats:
         return self.heights_m[0]
 
-    @property
-    def spread_m(self) -> Floats:
-        return self.heights_m[-1] - self.lowest_m
-
-    @property
-    def in_basin(self) -> Bools:
-        return ~np.isnan(self.levee_m)
-
     def height_m(self, share: Floats | float) -> Floats:
         """The height of ground below which that share of the homes stands. The last axis is zone."""
         return self.lowest_m + sum(

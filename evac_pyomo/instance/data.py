@@ -61,6 +61,15 @@ class Zones:
         return replace(zones, **known)
 
     @property
+    def is_facility(self) -> Bools:
+        return np.array(self.facilities or ("",) * len(self.ids)) != ""
+
+    def mobile_share(self, unknown: float) -> Floats:
+        """Of the homes, those that are mobile, with `unknown` where that is not given."""
+        given = self.people * np.nan if self.mobile_home_share is None else self.mobile_home_share
+        return np.nan_to_num(given, nan=unknown)
+
+    @property
     def notices(self) -> dict[str, Floats]:
         """The notices that any zone has had, by field name."""
         given = ((name, getattr(self, name)) for name in NOTICES)

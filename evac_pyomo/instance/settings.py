@@ -258,6 +258,11 @@ class Settings(Section):
             for name in meant.keys() & {self.timezone}
         ]
 
+    def named_weights(self, preset: str) -> Weights:
+        """That set, with this valuation and this factor for "practice"."""
+        named = {"preset": preset, "practice_factor": self.weights.practice_factor}
+        return self.model_validate({"valuation": self.valuation, "weights": named}).weights
+
     def in_units(self, units: str) -> Self:
         return self.model_copy(update={"units": units})
 

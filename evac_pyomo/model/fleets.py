@@ -124,7 +124,7 @@ def without_car(instance: Instance) -> Floats:
     given = np.nan if zones.carless_share is None else zones.carless_share
     share = np.where(np.isnan(given), buses.carless_share, given) * (buses.fleet is not None)
     share = share * zones.population / np.maximum(zones.people, 1e-300)
-    return np.where(np.array(zones.facilities or "") != "", 1.0, share)
+    return np.where(zones.is_facility, 1.0, share)
 
 
 def seats_of(fleet: Buses | Ambulances, period_hours: float) -> float:

@@ -77,7 +77,9 @@ def compare_out_of_sample(
     }
     strategies = compare(problem, program.lateness_weight, checked, orders, scored)
     bad_case = _bad_case(costs["no_orders"]["storm_deaths"].to_numpy())
-    tolls = {name: _toll(world[name], orders[name], costs[name], bad_case) for name in orders}
+    assert fresh.sample.storms.level_m is not None
+    flooded = program.sampler.terrain.homes.share_flooded(fresh.sample.storms.level_m, FLOOR_M)
+    tolls = {name: _toll(world[name], orders[name], costs[name], flooded, bad_case) for name in orders}
     strategies = strategies.join(pd.DataFrame.from_dict(tolls, orient="index"))
     if solution.changes:
         value = partial(_users_objective, program, fresh, solution.changes, parts.solver)
@@ -137,10 +139,10 @@ def _bad_case(deaths: Floats) -> Ints:
     return np.argsort(deaths, kind="stable")[math.floor(first) : math.ceil(last)]
 
 
-def _toll(world: Program, order_period: Ints, costs: pd.DataFrame, bad_case: Ints) -> dict[str, float]:
-    """Means over the storms, by the surrogate alone."""
-    assert world.sample.storms.level_m is not None
-    flooded = world.sampler.terrain.homes.share_flooded(world.sample.storms.level_m, FLOOR_M)
+def _toll(
+    world: Program, order_period: Ints, costs: pd.DataFrame, flooded: Floats, bad_case: Ints
+) -> dict[str, float]:
+    """Means over the storms, by the surrogate alone. `flooded` is [storm, zone] the share of homes."""
     costs = costs.assign(
         people_flooded=flooded @ world.coast.zones.people,
         people_exposed=world.sample.staying(world.queues, order_period, flooded),

@@ -349,8 +349,7 @@ def _weights(given: GivenWeights, settings: Settings) -> Weights:
     if given is None:
         return usual
     if isinstance(given, str) and given in ("practice", "lives", "dissertation"):
-        named = {"preset": given, "practice_factor": usual.practice_factor}
-        return Settings.model_validate({"valuation": settings.valuation, "weights": named}).weights
+        return settings.named_weights(given)
     try:
         if isinstance(given, str) and "=" in given:
             given = {

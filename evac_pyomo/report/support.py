@@ -18,7 +18,7 @@ def support_summary(result: Result) -> Row:
     """Only the parts that the instance has. Figures are people, unless named otherwise."""
     instance, details, roads = result.instance, result.zone_details, result.road_details
     found: Row = {}
-    is_facility = np.array(instance.zones.facilities or ("",) * len(instance.zones.ids)) != ""
+    is_facility = instance.zones.is_facility
     if details.cut_off is not None:
         found["cut_off"] = _spread(result, details.cut_off)
     if roads and roads.turned_away is not None:

@@ -1,6 +1,7 @@
 """What a plan's orders do, as differences from giving none."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
@@ -18,7 +19,7 @@ class Worth:
 
     plan: Plan
 
-    @property
+    @cached_property
     def saved(self) -> pd.Series:
         """Each figure with no orders, less that under the plan."""
         saved = self.plan.strategies.loc["no_orders"] - self.plan.strategies.loc["triggers"]

@@ -90,7 +90,7 @@ def lead_zones(instance: Instance) -> Ints:
 
 @lru_cache(maxsize=6)
 def _first_levels(zones: Zones) -> Ints:
-    is_home = np.array(zones.facilities or ("",) * len(zones.ids)) == ""
+    is_home = ~zones.is_facility
     lettered = np.flatnonzero(is_home & (np.array(zones.levels) != "")).tolist()
     first: dict[str, int] = {}
     for zone in sorted(lettered, key=lambda zone: from_the_shore(zones.levels[zone])):
@@ -113,8 +113,7 @@ def _willing(instance: Instance) -> Floats:
     staying = behaviour.non_compliance * (1 - behaviour.low_ground_compliance * lowness(zones, behaviour))
     residents, early = zones.population * (1 - staying), np.zeros(len(zones.ids))
     if behaviour.early or behaviour.shadow_share or behaviour.follow_first_order or zones.notices:
-        given = early * np.nan if zones.mobile_home_share is None else zones.mobile_home_share
-        mobile = np.nan_to_num(given, nan=TYPICAL_MOBILE)
+        mobile = zones.mobile_share(TYPICAL_MOBILE)
         shadow = (1 - mobile) * behaviour.shadow_share * exposure(zones, behaviour)
         early = mobile * behaviour.mobile_homes_early + shadow
     visitors = zones.visitors * (1 - behaviour.visitor_non_compliance)

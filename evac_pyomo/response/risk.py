@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from evac_pyomo.arrays import Floats
 from evac_pyomo.hazard.ground import is_sunken
-from evac_pyomo.instance.data import Instance, Scenarios, Zones
+from evac_pyomo.instance.data import Instance, Scenarios
 from evac_pyomo.instance.response_settings import DANGER_MORTALITY, HomeCurves, Points, TravelCurves
 
 HARMLESS_M = 0.1  # assumed: a zone's mean depth up to this is rain in the streets
@@ -57,20 +57,14 @@ def travel_risk(instance: Instance) -> Floats:
 def mortality(instance: Instance, wind_ms: Floats, flood_m: Floats) -> tuple[Floats, Floats]:
     """The chances that one who stays dies of wind and of water. Arrays are [..., zone, period]."""
     zones, settings = instance.zones, instance.settings
-    mobile = mobile_share(zones)[:, None]
+    mobile = zones.mobile_share(USUAL_MOBILE_SHARE)[:, None]
     by_wind = _along(settings.risk.home.wind_ms, wind_ms) * settings.valuation.wind_mortality
     by_wind *= (1 + (MOBILE_IN_WIND - 1) * mobile) / (1 + (MOBILE_IN_WIND - 1) * USUAL_MOBILE_SHARE)
     by_water, basin = Drowning().chance(flood_m, mobile), is_sunken(zones.elevation_m, zones.coast_km)
     depth_m = flood_m[..., basin, :] - HARMLESS_M
     by_water[..., basin, :] = ndtr((np.log(depth_m.clip(1e-9)) - LOG_DEPTH) / LOG_SPREAD) * (depth_m > 0)
-    frailty = np.where(np.array(zones.facilities or "") != "", settings.valuation.frailty, 1)[..., None]
+    frailty = np.where(zones.is_facility, settings.valuation.frailty, 1)[:, None]
     return np.minimum(frailty * by_wind, 1), np.minimum(frailty * by_water, 1)
-
-
-def mobile_share(zones: Zones) -> Floats:
-    """[zone]"""
-    given = zones.people * np.nan if zones.mobile_home_share is None else zones.mobile_home_share
-    return np.nan_to_num(given, nan=USUAL_MOBILE_SHARE)
 
 
 def _risk(scenarios: Scenarios, curves: HomeCurves | TravelCurves) -> Floats:

@@ -5,8 +5,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from evac_pyomo.arrays import Floats
 from evac_pyomo.instance.data import Instance
 from evac_pyomo.instance.response_settings import DANGER_MORTALITY
@@ -29,9 +27,9 @@ def road_deaths(settings: Settings, terms: Any) -> Any:
 
 def move_mortality(instance: Instance) -> Floats:
     """[zone] the chance that being moved kills a patient. Weights that count deaths have it as road risk."""
-    settings, is_patient = instance.settings, np.array(instance.zones.facilities or "") != ""
+    settings = instance.settings
     rate = 0.0 if settings.weights.counts_deaths else settings.valuation.deaths_per_patient
-    return np.where(is_patient, rate, np.zeros(len(instance.zones.ids)))
+    return rate * instance.zones.is_facility
 
 
 def evacuation_dollars(settings: Settings, terms: Any) -> Any:

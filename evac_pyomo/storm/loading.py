@@ -90,7 +90,8 @@ def cycle_ensemble(
         )
     else:
         tracks, factor = rescale(tracks, official, over_land)
-        tracks = [with_official_size(track, with_likely_size(official)) for track in tracks]
+        sized = with_likely_size(official)
+        tracks = [with_official_size(track, sized) for track in tracks]
         notes += remark(
             "rescaled",
             f"Members' winds are multiplied by {factor.min():.2f} to {factor.max():.2f}, so that their "

@@ -25,8 +25,7 @@ def weighting(settings: Settings) -> str:
     if not weights.travel_time:
         return "Time on the road has no weight."
     hours = weights.home_risk / weights.travel_time
-    named = {"valuation": values, "weights": weights.model_dump(include={"preset", "practice_factor"})}
-    is_preset = weights == Settings.model_validate(named).weights
+    is_preset = weights == settings.named_weights(weights.preset)
     said = (
         f"At the {weights.preset if is_preset else 'given'} weights, taking one person out of danger at "
         f"home is worth {words.about(hours)} person-hours of driving."
