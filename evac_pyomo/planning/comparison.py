@@ -26,6 +26,7 @@ from evac_pyomo.planning.out_of_sample import TERMS, ControlVariate, compare
 from evac_pyomo.planning.outlook import WORST
 from evac_pyomo.planning.program import Parts, Program
 from evac_pyomo.planning.solution import Solution, search_only
+from evac_pyomo.policies.branches import AdvisoryTree
 from evac_pyomo.policies.protocol import RISK_FACTORS, YOURS
 from evac_pyomo.response.toll import FLOOR_M, toll
 from evac_pyomo.solve.baselines import THRESHOLDS, best_knowing
@@ -67,7 +68,7 @@ def compare_out_of_sample(
 
     progress("Checking with real traffic")
     checked = ControlVariate.drawn(costs["triggers"]["people_leaving"].to_numpy(), random)
-    examples, real = _with_real_traffic(world, checked, orders)
+    examples, real = _with_real_traffic(world, program.tree, checked, orders)
     scored = {
         name: (
             table[[*TERMS]].to_numpy(),
@@ -187,9 +188,9 @@ def _users_objective(
 
 
 def _with_real_traffic(
-    world: Mapping[str, Program], checked: ControlVariate, orders: Mapping[str, Ints]
+    world: Mapping[str, Program], tree: AdvisoryTree, checked: ControlVariate, orders: Mapping[str, Ints]
 ) -> tuple[Result, dict[str, Floats]]:
-    """The checked storms as a result under the plan, and by strategy their [storm, objective]."""
+    """The checked storms as a result on the plan's tree, and by strategy their [storm, objective]."""
     storms, outcomes, plan = checked.storms.ravel().tolist(), {}, world["triggers"]
     for shared in dict.fromkeys(program for program in world.values() if program is not plan):
         names = [name for name in orders if world[name] is shared]
@@ -203,15 +204,12 @@ def _with_real_traffic(
 
     sample = plan.sample
     given, instance = orders["triggers"][storms], sample.storms.on(sample.problem.instance, storms)
-    # Storms share a branch for as long as they have had the same orders.
-    choice, periods = sample.problem.options(given), range(1, instance.settings.horizon.periods + 1)
-    labels = [
-        np.unique(np.minimum(choice, period), axis=0, return_inverse=True)[1].ravel() for period in periods
-    ]
+    assert sample.storms.passages is not None
+    reached = tree.leaf_of(sample.storms.passages[storms, 0])
     instance = replace(
         instance,
         scenarios=replace(instance.scenarios, probability=checked.probability),
-        given_tree=Tree.from_labels(np.column_stack(labels)),
+        given_tree=Tree.from_labels(tree.branches(instance.settings.horizon.periods)[reached]),
     )
     problem = Problem.of(instance, sample.problem.issued, sample.problem.behaviour)
     space = Workspace(problem, plan.evaluator, sample.workers.comm, threads=sample.workers.threads)

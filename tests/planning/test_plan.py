@@ -14,6 +14,7 @@ from evac_pyomo.instance.write import write_instance
 from evac_pyomo.model.problem import Problem
 from evac_pyomo.traffic.evacuation import DynamicEquilibrium
 from tests.evaluate.made_up import rows_of, run, stormy_coast, track_file, write, write_forecasts
+from tests.small import is_nonanticipative
 from tests.solve.test_changed_models import needs
 
 DEMO = generate()  # the demo's coast, on which each zone decides alone
@@ -232,3 +233,14 @@ def test_advise_orders_out_of_a_hit_and_not_of_a_miss_and_warns_of_a_stray(demo_
     zone = int(hit.order_period.argmin())
     assert int(given[DEMO.zones.ids[zone]]["order_period"]) == hit.order_period[zone] - 5
     assert 0.2 < float(given[DEMO.zones.ids[zone]]["gone"]) / DEMO.zones.people[zone] < 0.9
+
+
+def test_the_example_storms_part_only_where_the_plans_tree_does(demo_plan):
+    node, periods = demo_plan.examples.tree.node, demo_plan.instance.settings.horizon.periods
+    partings = np.flatnonzero(np.diff(node.max(axis=0))) + 1
+    splits = {split.condition.period for split in demo_plan.triggers.tree.splits}
+    assert node.shape[1] == periods and len(partings) and set(partings) <= splits
+    assert all(
+        is_nonanticipative(node, rule - 1, demo_plan.triggers.periods)
+        for rule in demo_plan.examples.outcome.order_period.T
+    )
